@@ -1,0 +1,41 @@
+"""A disk cache whose loss or damage only costs time."""
+
+import contextlib
+import hashlib
+import os
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+from linksim.base.files import replacing
+
+_DIGEST_BYTES = hashlib.sha256().digest_size
+
+
+def directory() -> Path:
+    return Path(os.environ.get("LINKSIM_CACHE") or user_cache_path("linksim"))
+
+
+def _path(key: str) -> Path:
+    return directory() / hashlib.sha256(key.encode()).hexdigest()[:40]
+
+
+def _checksum(key: str, content: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + content).digest()
+
+
+def read(key: str) -> bytes | None:
+    """The entry, or None if it is absent or damaged."""
+    try:
+        stored = _path(key).read_bytes()
+    except OSError:
+        return None
+    content = stored[_DIGEST_BYTES:]
+    return content if stored[:_DIGEST_BYTES] == _checksum(key, content) else None
+
+
+def write(key: str, content: bytes) -> None:
+    with contextlib.suppress(OSError):
+        directory().mkdir(mode=0o700, parents=True, exist_ok=True)
+        with replacing(_path(key)) as draft:
+            draft.write_bytes(_checksum(key, content) + content)

@@ -1,0 +1,1 @@
+"""Cell arrays, noise and the Wyner uplink."""

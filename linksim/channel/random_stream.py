@@ -1,0 +1,103 @@
+"""Random bits and Gaussian noise from 16 parallel xoshiro256++ generators (Blackman and Vigna)."""
+
+import hashlib
+import json
+import math
+
+import numpy as np
+
+from linksim.kernels import elementary
+from linksim.kernels.jit import lean_kernel
+from linksim.kernels.simd import F32, I32, Buffer, Variable, Vector, loop, traced
+
+_LANES = 16
+_NORMALS_A_DRAW = 2 * _LANES
+_BITS_A_DRAW = 64 * _LANES
+
+
+class RandomStream:
+    """A sequence that depends only on `identity`, which is any JSON values."""
+
+    def __init__(self, *identity: object) -> None:
+        material = hashlib.shake_256(json.dumps(identity, sort_keys=True).encode()).digest(4 * _LANES * 8)
+        self._state = np.frombuffer(material, "<u8").astype(np.uint64)
+
+    def bits(self, rows: int, columns: int) -> np.ndarray:
+        """uint8 [rows, columns]."""
+        drawn = np.empty(rows * columns + _BITS_A_DRAW, np.uint8)
+        _draw_bits(self._state, np.empty(_LANES, np.uint64), drawn, rows * columns)
+        return drawn[: rows * columns].reshape(rows, columns)
+
+    def add_noise(self, signal: np.ndarray, deviation: float) -> None:
+        """In place, on a contiguous float32 array."""
+        _add_noise(self._state, signal, deviation, np.zeros(_NORMALS_A_DRAW, np.float32))
+
+
+class _Generator:
+    def __init__(self, state: Buffer) -> None:
+        self._state = state
+        self._words = [Variable(state.load(i * _LANES, _LANES)) for i in range(4)]
+
+    def draw(self) -> Vector:
+        a, b, c, d = (word.get() for word in self._words)
+        result = _rotate(a + d, 23) + a
+        c, d = c ^ a, d ^ b
+        for word, value in zip(self._words, (a ^ d, b ^ c, c ^ (b << 17), _rotate(d, 45)), strict=True):
+            word.set(value)
+        return result
+
+    def save(self) -> None:
+        for i, word in enumerate(self._words):
+            self._state.store(i * _LANES, word.get())
+
+
+def _rotate(word: Vector, bits: int) -> Vector:
+    return (word << bits) | (word >> (64 - bits))
+
+
+def box_muller(word: Vector) -> tuple[Vector, Vector]:
+    """Two standard normals from 64 bits. The radius takes the top 42, which reach 7.7 sigma."""
+    high, low = (word >> 33).to(I32), word.to(I32)
+    fine = (word >> 22).to(I32) & 0x7FF
+    uniform = high.to(F32) * 2.0**-31 + (fine.to(F32) + 0.5) * 2.0**-42
+    radius = abs(elementary.log(uniform) * -2).sqrt()
+    # 20 bits place the angle in a quarter circle; a swap and a sign choose the quarter.
+    sine, cosine = elementary.sin_cos((((low >> 2) & 0xFFFFF).to(F32) + (0.5 - 2**19)) * (math.pi / 2**21))
+    radius = (radius.view(I32) ^ (low << 31)).view(F32)
+    straight = (low & 2).equals(0)
+    return radius * straight.choose(sine, cosine), radius * straight.choose(cosine, sine)
+
+
+@traced
+def _emit_bits(state: Buffer, words: Buffer, bits: Buffer, count: Vector) -> None:
+    generator = _Generator(state)
+    with loop(0, count, _BITS_A_DRAW) as index:
+        words.store(0, generator.draw())
+        for lane in range(_LANES):
+            bits.store(index + 64 * lane, words.load(lane).unpack_bits())
+    generator.save()
+
+
+@traced
+def _emit_noise(state: Buffer, signal: Buffer, count: Vector, deviation: Vector) -> None:
+    generator = _Generator(state)
+    with loop(0, count, _NORMALS_A_DRAW) as index:
+        for half, normal in enumerate(box_muller(generator.draw())):
+            at = index + half * _LANES
+            signal.store(at, signal.load(at, _LANES) + normal * deviation)
+    generator.save()
+
+
+@lean_kernel()
+def _draw_bits(state: np.ndarray, words: np.ndarray, bits: np.ndarray, count: int) -> None:
+    _emit_bits(state, words, bits, count)
+
+
+@lean_kernel()
+def _add_noise(state: np.ndarray, signal: np.ndarray, deviation: float, tail: np.ndarray) -> None:
+    whole = signal.size & -_NORMALS_A_DRAW
+    _emit_noise(state, signal, whole, deviation)
+    if whole < signal.size:
+        _emit_noise(state, tail, _NORMALS_A_DRAW, deviation)
+        for index in range(whole, signal.size):
+            signal.flat[index] += tail[index - whole]

@@ -1,0 +1,1 @@
+"""Bits to symbols and back: LDPC codes, CRC, modulation."""

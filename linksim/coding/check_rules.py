@@ -1,0 +1,105 @@
+"""Check-node update rules on vectors: the incoming messages of one row to its outgoing ones."""
+
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from linksim.kernels import elementary
+from linksim.kernels.simd import F32, Vector, fold
+
+T = TypeVar("T")
+
+# In LLR units. A message may outvote the channel, and 30 messages with the channel still fit in an int16.
+CHANNEL_LIMIT = 24.0
+MESSAGE_LIMIT = 31.0
+MIN_SUM_OFFSET = 0.5
+_FAST_STEPS = 32  # fixed-point steps in one LLR unit
+# Min-sum is bound by memory traffic, so its messages are int8: coarser steps and limits near 16.
+_MIN_SUM_STEPS = 8
+_MIN_SUM_CHANNEL_LIMIT = 15.0
+
+
+@dataclass(frozen=True)
+class CheckRule:
+    update: Callable[[list[Vector]], list[Vector]]
+    belief_type: type
+    message_type: type
+    steps_per_llr: int
+    channel_limit: float
+
+    @property
+    def lanes(self) -> int:
+        return 64 // np.dtype(self.belief_type).itemsize
+
+
+def _leave_one_out(combine: Callable[[T, T], T], items: list[T]) -> list[T]:
+    """For each item, all the others combined: 3 (n - 2) operations, in a tree."""
+    if len(items) == 2:
+        return items[::-1]
+    pairs = [items[start : start + 2] for start in range(0, len(items), 2)]
+    outside = _leave_one_out(combine, [fold(combine, pair) for pair in pairs])
+    results = []
+    for pair, rest in zip(pairs, outside, strict=True):
+        results += [combine(rest, other) for other in pair[::-1]] if len(pair) == 2 else [rest]
+    return results
+
+
+def _box_plus(a: Vector, b: Vector) -> Vector:
+    """min(a, b) + f(a + b) - f(|a - b|) of magnitudes, with f(x) = log(1 + e^-x) taken as max(0, 2.5 - x) / 4."""
+    low, high = a.smaller_magnitude(b), a.larger_magnitude(b)
+    return low - ((low + 2.5 * _FAST_STEPS).excess(high).smaller_magnitude(low + low) >> 2)
+
+
+def _fast(incoming: list[Vector]) -> list[Vector]:
+    """Sum-product in fixed point, with a piecewise-linear box-plus."""
+    magnitudes = [abs(message).smaller_magnitude(MESSAGE_LIMIT * _FAST_STEPS) for message in incoming]
+    parity = fold(operator.xor, incoming)
+    return [
+        ((parity ^ message) < 0).choose(-magnitude, magnitude)
+        for message, magnitude in zip(incoming, _leave_one_out(_box_plus, magnitudes), strict=True)
+    ]
+
+
+def _offset_min_sum(incoming: list[Vector]) -> list[Vector]:
+    magnitudes = [abs(message) for message in incoming]
+    losers = []
+
+    def play(a: Vector, b: Vector) -> Vector:
+        losers.append(a.larger_magnitude(b))
+        return a.smaller_magnitude(b)
+
+    smallest = fold(play, magnitudes)
+    odd = fold(operator.xor, incoming) < 0
+
+    def outgoing(magnitude: Vector) -> Vector:
+        reduced = magnitude.excess(MIN_SUM_OFFSET * _MIN_SUM_STEPS).smaller_magnitude(127)
+        return odd.choose(-reduced, reduced)
+
+    to_weakest, to_rest = outgoing(fold(Vector.smaller_magnitude, losers)), outgoing(smallest)
+    chosen = [magnitude.equals(smallest).choose(to_weakest, to_rest) for magnitude in magnitudes]
+    return [(message < 0).choose(-value, value) for message, value in zip(incoming, chosen, strict=True)]
+
+
+def _sum_product(incoming: list[Vector]) -> list[Vector]:
+    """Exact, on the weights of even and odd error patterns. Unlike tanh, these keep large LLRs apart in float32."""
+
+    def combine(a: tuple[Vector, Vector], b: tuple[Vector, Vector]) -> tuple[Vector, Vector]:
+        return a[0] * b[0] + a[1] * b[1], a[0] * b[1] + a[1] * b[0]
+
+    weights = [(message.like(1), elementary.exp(-abs(message).min(MESSAGE_LIMIT))) for message in incoming]
+    signs = [message.signs() & -(1 << 31) for message in incoming]
+    parity = fold(operator.xor, signs)
+    return [
+        (elementary.log(even / odd).signs() ^ parity ^ sign).view(F32)
+        for (even, odd), sign in zip(_leave_one_out(combine, weights), signs, strict=True)
+    ]
+
+
+RULES = {
+    "fast": CheckRule(_fast, np.int16, np.int16, _FAST_STEPS, CHANNEL_LIMIT),
+    "min-sum": CheckRule(_offset_min_sum, np.int16, np.int8, _MIN_SUM_STEPS, _MIN_SUM_CHANNEL_LIMIT),
+    "sum-product": CheckRule(_sum_product, np.float32, np.float32, 1, CHANNEL_LIMIT),
+}

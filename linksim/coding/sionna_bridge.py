@@ -1,0 +1,95 @@
+"""The only module that imports Sionna. Importing it costs seconds and most of a gigabyte, so do it late.
+
+Run as a program, it writes the tables that define the codes and constellations to the named file.
+Sionna's LLRs have the opposite sign to ours; they are turned here.
+"""
+
+import functools
+import os
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
+
+import tensorflow as tf
+from sionna import phy
+
+_CHECK_RULES = {"sum-product": "boxplus-phi", "min-sum": "offset-minsum"}
+_ITERATIONS_BETWEEN_CHECKS = 10
+
+
+def tables() -> dict[str, np.ndarray]:
+    """Base graphs, the lifting size for each k, PAM points and CRC polynomials, as Sionna has them."""
+    encoder = phy.fec.ldpc.LDPC5GEncoder(12, 24)
+    found = {f"pam{bits}": phy.mapping.pam(bits).real.astype(np.float32) for bits in range(1, 6)}
+    for name in ("CRC16", "CRC24B"):
+        found[name] = np.array(phy.fec.crc.CRCEncoder(name).crc_pol, np.uint8)
+    for base_graph, max_k in ((1, 8448), (2, 3840)):
+        name = f"bg{base_graph}"
+        found[f"{name}_shifts"] = np.array([encoder._load_basegraph(index, name) for index in range(8)], np.int16)
+        found[f"{name}_lifting"] = np.array([encoder._sel_lifting(k, name)[:2] for k in range(max_k + 1)], np.int16)
+    return found
+
+
+@functools.lru_cache(maxsize=64)
+def nr_encoder(k: int, base_graph: int, length: int) -> Callable[[np.ndarray], np.ndarray]:
+    """[blocks, k] to the first `length` bits of the circular buffer."""
+    encoder = phy.fec.ldpc.LDPC5GEncoder(k, 2 * k, bg=f"bg{base_graph}")
+    # The constructor refuses rates under 1/5 or 1/3, although the buffer holds more bits than that.
+    encoder._n = length
+    return lambda bits: encoder(tf.constant(bits, tf.float32)).numpy().astype(np.uint8)
+
+
+@functools.cache
+def _pam(bits_per_symbol: int) -> tuple[Any, Any]:
+    return phy.mapping.Mapper("pam", bits_per_symbol), phy.mapping.Demapper("app", "pam", bits_per_symbol)
+
+
+def modulate(planes: np.ndarray) -> np.ndarray:
+    """[blocks, bits per symbol, symbols] to [blocks, symbols]."""
+    bits = planes.transpose(0, 2, 1).reshape(len(planes), -1)
+    return np.ascontiguousarray(_pam(planes.shape[1])[0](tf.constant(bits, tf.float32)).numpy().real)
+
+
+def demap(samples: np.ndarray, noise_variance: float, bits_per_symbol: int) -> np.ndarray:
+    """[blocks, symbols] to [blocks, bits per symbol, symbols]."""
+    # Sionna's noise is complex, with half of its variance in our one dimension.
+    llr = _pam(bits_per_symbol)[1](tf.constant(samples.astype(np.complex64)), np.float32(2 * noise_variance))
+    return np.ascontiguousarray(-llr.numpy().reshape(len(samples), -1, bits_per_symbol).transpose(0, 2, 1))
+
+
+class BeliefPropagation:
+    """Sionna's decoder under XLA. It cannot stop early, so it runs in stretches until every block is a codeword."""
+
+    def __init__(self, parity_check: Any, lifting: int, rule: str, schedule: str) -> None:
+        layers = np.arange(parity_check.shape[0]).reshape(-1, lifting)
+        self._parity_check = parity_check
+        self._decoder = phy.fec.ldpc.LDPCBPDecoder(
+            parity_check,
+            cn_update=_CHECK_RULES[rule],
+            cn_schedule=layers if schedule == "layered" else "flooding",
+            hard_out=False,
+            return_state=True,
+        )
+        # Sionna's state lacks the check messages, which a layered schedule needs to continue.
+        self._stretch = _ITERATIONS_BETWEEN_CHECKS if schedule == "flooding" else sys.maxsize
+        self._run = tf.function(lambda llr, count, state: self._decoder(llr, num_iter=count, msg_v2c=state), jit_compile=True)
+
+    def __call__(self, llr: np.ndarray, iterations: int) -> tuple[np.ndarray, int]:
+        """The posterior LLRs, and the iterations that were run."""
+        channel, state, done = tf.constant(-llr), None, 0
+        while True:
+            count = min(self._stretch, iterations - done)
+            output, state = self._run(channel, tf.constant(count), state)
+            posterior, done = -output.numpy(), done + count
+            if done == iterations or not (self._parity_check @ (posterior <= 0).T.astype(np.uint8) & 1).any():
+                return posterior, done
+
+
+if __name__ == "__main__":
+    with open(sys.argv[1], "wb") as file:
+        np.savez(file, allow_pickle=False, **tables())

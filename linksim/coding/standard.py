@@ -1,0 +1,47 @@
+"""The tables of TS 38.211 and 38.212, taken from Sionna once and then read from the disk cache."""
+
+import functools
+import io
+import subprocess
+import sys
+import tempfile
+from importlib import metadata
+from pathlib import Path
+
+import numpy as np
+
+from linksim.base import cache
+from linksim.base.errors import LinksimError
+
+_BRIDGE = Path(__file__).with_name("sionna_bridge.py")
+
+
+def sionna_version() -> str:
+    for distribution in ("sionna-no-rt", "sionna"):
+        try:
+            return metadata.version(distribution)
+        except metadata.PackageNotFoundError:
+            continue
+    raise LinksimError("Sionna is not installed; run pip install 'sionna-no-rt>=1.2.2,<1.3'")
+
+
+@functools.cache
+def tables() -> dict[str, np.ndarray]:
+    key = f"tables of Sionna {sionna_version()}\n{_BRIDGE.read_text(encoding='utf-8')}"
+    content = cache.read(key)
+    if content is None:
+        content = _ask_sionna()
+        cache.write(key, content)
+    with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+        return dict(archive)
+
+
+def _ask_sionna() -> bytes:
+    """In a process of its own, so that the caller never carries TensorFlow."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "tables.npz"
+        result = subprocess.run([sys.executable, "-P", str(_BRIDGE), str(path)], capture_output=True, text=True)
+        if result.returncode:
+            reason = (result.stderr.strip().splitlines() or [f"exit status {result.returncode}"])[-1]
+            raise LinksimError(f"Sionna could not build the NR tables ({reason}); check that `import sionna.phy` works")
+        return path.read_bytes()

@@ -1,0 +1,1 @@
+"""Tools for compiled code: cached numba kernels and explicit SIMD."""

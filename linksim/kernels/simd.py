@@ -1,0 +1,273 @@
+"""Explicit SIMD for numba, which widens small integers and so vectorises them badly.
+
+A `@traced` function runs once, at compile time, on `Vector` and `Buffer` objects that emit LLVM's generic vector
+instructions. Its Python loops unroll. Nothing here is tied to an instruction set, and no float operation is fused
+or reordered, so that results are the same on every processor.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+U8, I32, I64, F32 = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.FloatType()
+FLOAT_LANES = 16
+
+
+def _shaped(element: Any, lanes: int) -> Any:
+    return element if lanes == 1 else ir.VectorType(element, lanes)
+
+
+def _operator(on_integers: str, on_floats: str = "", reflected: bool = False) -> Callable[[Vector, Operand], Vector]:
+    def apply(self: Vector, other: Operand) -> Vector:
+        operands = [self.value, self.like(other).value]
+        emit = getattr(self.builder, on_floats if self.is_float else on_integers)
+        return Vector(self.builder, emit(*(operands[::-1] if reflected else operands)))
+
+    return apply
+
+
+def _comparison(relation: str) -> Callable[[Vector, Operand], Vector]:
+    def apply(self: Vector, other: Operand) -> Vector:
+        emit = self.builder.fcmp_ordered if self.is_float else self.builder.icmp_signed
+        return Vector(self.builder, emit(relation, self.value, self.like(other).value))
+
+    return apply
+
+
+@dataclass(frozen=True, eq=False)
+class Vector:
+    """Lanes of signed integers or floats. A scalar is a vector of one lane; `>>` shifts in zeros."""
+
+    builder: Any
+    value: Any
+
+    __add__ = __radd__ = _operator("add", "fadd")
+    __sub__ = _operator("sub", "fsub")
+    __rsub__ = _operator("sub", "fsub", reflected=True)
+    __mul__ = __rmul__ = _operator("mul", "fmul")
+    __truediv__ = _operator("", "fdiv")
+    __rtruediv__ = _operator("", "fdiv", reflected=True)
+    __and__ = _operator("and_")
+    __or__ = _operator("or_")
+    __xor__ = _operator("xor")
+    __lshift__ = _operator("shl")
+    __rshift__ = _operator("lshr")
+    __lt__ = _comparison("<")
+    __le__ = _comparison("<=")
+    __gt__ = _comparison(">")
+    __ge__ = _comparison(">=")
+    equals = _comparison("==")
+
+    @property
+    def lanes(self) -> int:
+        return int(getattr(self.value.type, "count", 1))
+
+    @property
+    def element(self) -> Any:
+        return getattr(self.value.type, "element", self.value.type)
+
+    @property
+    def is_float(self) -> bool:
+        return bool(self.element == F32)
+
+    def like(self, other: Operand) -> Vector:
+        """A number or a scalar, in every lane of this type."""
+        if not isinstance(other, Vector):
+            constant = self.element(float(other) if self.is_float else int(other))
+            lanes = constant if self.lanes == 1 else ir.Constant(self.value.type, [constant] * self.lanes)
+            return Vector(self.builder, lanes)
+        if other.lanes == self.lanes:
+            return other
+        empty = ir.Constant(self.value.type, ir.Undefined)
+        first = self.builder.insert_element(empty, other.value, I32(0))
+        zeros = ir.Constant(ir.VectorType(I32, self.lanes), None)
+        return Vector(self.builder, self.builder.shuffle_vector(first, empty, zeros))
+
+    def _call(self, name: str, *others: Operand) -> Vector:
+        kind = self.value.type
+        suffix = (f"v{self.lanes}" if self.lanes > 1 else "") + ("f32" if self.is_float else f"i{self.element.width}")
+        signature = ir.FunctionType(kind, [kind] * (1 + len(others)))
+        function = cgutils.get_or_insert_function(self.builder.module, signature, f"llvm.{name}.{suffix}")
+        return Vector(self.builder, self.builder.call(function, [self.value, *(self.like(x).value for x in others)]))
+
+    def __neg__(self) -> Vector:
+        return Vector(self.builder, self.builder.fneg(self.value)) if self.is_float else 0 - self
+
+    def __abs__(self) -> Vector:
+        return self._call("fabs") if self.is_float else (self < 0).choose(-self, self)
+
+    def min(self, other: Operand) -> Vector:
+        return (self < other).choose(self, other) if self.is_float else self._call("smin", other)
+
+    def max(self, other: Operand) -> Vector:
+        return (self > other).choose(self, other) if self.is_float else self._call("smax", other)
+
+    def smaller_magnitude(self, other: Operand) -> Vector:
+        """The minimum of two results of abs(). Unsigned, since abs() leaves the lowest integer negative."""
+        return self.min(other) if self.is_float else self._call("umin", other)
+
+    def larger_magnitude(self, other: Operand) -> Vector:
+        return self.max(other) if self.is_float else self._call("umax", other)
+
+    def signs(self) -> Vector:
+        """Integers with the same sign bits."""
+        return self.view(I32) if self.is_float else self
+
+    def clip(self, limit: float) -> Vector:
+        return self.min(limit).max(-limit)
+
+    def plus(self, other: Operand) -> Vector:
+        """A sum that saturates instead of wrapping."""
+        return self + other if self.is_float else self._call("sadd.sat", other)
+
+    def minus(self, other: Operand) -> Vector:
+        """A difference that saturates instead of wrapping."""
+        return self - other if self.is_float else self._call("ssub.sat", other)
+
+    def excess(self, other: Operand) -> Vector:
+        """max(self - other, 0) of non-negative integers."""
+        return self._call("usub.sat", other)
+
+    def sqrt(self) -> Vector:
+        return self._call("sqrt")
+
+    def rounded(self) -> Vector:
+        return self._call("rint")
+
+    def choose(self, if_true: Vector, if_false: Operand) -> Vector:
+        """Lane by lane, with `self` the result of a comparison."""
+        return Vector(self.builder, self.builder.select(self.value, if_true.value, if_true.like(if_false).value))
+
+    def to(self, element: Any, signed: bool = False) -> Vector:
+        """Converts the values. `signed` matters only when an integer is widened."""
+        builder = self.builder
+        if element == self.element:
+            return self
+        if self.is_float:
+            convert = builder.fptosi
+        elif element == F32:
+            convert = builder.sitofp
+        elif element.width < self.element.width:
+            convert = builder.trunc
+        else:
+            convert = builder.sext if signed else builder.zext
+        return Vector(builder, convert(self.value, _shaped(element, self.lanes)))
+
+    def view(self, element: Any, lanes: int | None = None) -> Vector:
+        """Reinterprets the bits."""
+        return Vector(self.builder, self.builder.bitcast(self.value, _shaped(element, lanes or self.lanes)))
+
+    def bitmask(self) -> Vector:
+        """The lanes of a comparison as the bits of one integer."""
+        return self.view(ir.IntType(self.lanes), 1).to(I64)
+
+    def unpack_bits(self) -> Vector:
+        """A 64-bit scalar as 64 bytes of 0 or 1."""
+        return self.view(ir.IntType(1), 64).to(U8)
+
+
+Operand = Vector | float
+
+
+@dataclass(frozen=True)
+class Buffer:
+    """A contiguous array, indexed flat and without bounds checks."""
+
+    builder: Any
+    pointer: Any
+    element: Any
+
+    def _address(self, index: Vector | int, kind: Any) -> Any:
+        offset = index.value if isinstance(index, Vector) else I64(index)
+        return self.builder.bitcast(self.builder.gep(self.pointer, [offset]), kind.as_pointer())
+
+    def load(self, index: Vector | int, lanes: int = 1) -> Vector:
+        return Vector(self.builder, self.builder.load(self._address(index, _shaped(self.element, lanes)), align=1))
+
+    def store(self, index: Vector | int, vector: Vector) -> None:
+        self.builder.store(vector.value, self._address(index, vector.value.type), align=1)
+
+
+class Variable:
+    """A value that a loop carries from one pass to the next."""
+
+    def __init__(self, initial: Vector) -> None:
+        self._builder = initial.builder
+        self._slot = cgutils.alloca_once_value(initial.builder, initial.value)
+
+    def get(self) -> Vector:
+        return Vector(self._builder, self._builder.load(self._slot))
+
+    def set(self, vector: Vector) -> None:
+        self._builder.store(vector.value, self._slot)
+
+
+@contextlib.contextmanager
+def loop(start: Vector | int, stop: Vector, step: int = 1) -> Iterator[Vector]:
+    """`for index in range(start, stop, step)` at run time."""
+    with cgutils.for_range_slice(stop.builder, stop.like(start).value, stop.value, I64(step)) as (index, _):
+        yield Vector(stop.builder, index)
+
+
+def when(condition: Vector) -> contextlib.AbstractContextManager[Any]:
+    """`if condition` at run time."""
+    return condition.builder.if_then(condition.value)
+
+
+def each_chunk(count: Vector, lanes: int = FLOAT_LANES) -> Iterator[tuple[Vector, int]]:
+    """Covers range(count) exactly. The caller's loop body is traced twice: for whole vectors, then for the rest."""
+    whole = count & -lanes
+    with loop(0, whole, lanes) as index:
+        yield index, lanes
+    with loop(whole, count) as index:
+        yield index, 1
+
+
+def fold(operation: Callable[[Any, Any], Any], items: Sequence[Any]) -> Any:
+    """Reduces as a balanced tree, which keeps dependency chains short."""
+    half = len(items) // 2
+    return operation(fold(operation, items[:half]), fold(operation, items[half:])) if half else items[0]
+
+
+def traced(emit: Callable[..., Vector | None]) -> Callable[..., Any]:
+    """Makes `emit` callable from a kernel. Arrays arrive as buffers, numbers as int64 or float32 scalars.
+
+    The call returns what `emit` returns, an int64 scalar, or 0.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
+        arguments: list[Buffer | Vector] = []
+        for kind, value in zip(signature.args[0], cgutils.unpack_tuple(builder, packed[0]), strict=True):
+            if isinstance(kind, types.Array):
+                data = context.make_array(kind)(context, builder, value).data
+                arguments.append(Buffer(builder, data, context.get_data_type(kind.dtype)))
+            else:
+                scalar = types.float32 if isinstance(kind, types.Float) else types.int64
+                arguments.append(Vector(builder, context.cast(builder, value, kind, scalar)))
+        result = emit(*arguments)
+        return I64(0) if result is None else result.value
+
+    def declare(typing_context: Any, *arguments: Any) -> Any:
+        if any(isinstance(kind, types.Array) and kind.layout != "C" for kind in arguments):
+            raise TypeError(f"{emit.__name__} needs contiguous arrays")
+        return types.int64(types.StarArgTuple.from_types(arguments)), generate
+
+    return intrinsic(declare)
+
+
+def _copy(target: Buffer, to: Vector, source: Buffer, start: Vector, count: Vector) -> None:
+    """target[to:to + count] = source[start:start + count], for ranges that do not overlap."""
+    width = 4 if source.element == F32 else source.element.width // 8
+    destination, origin = target._address(to, U8), source._address(start, U8)
+    cgutils.raw_memcpy(count.builder, destination, origin, count.value, width)
+
+
+copy = traced(_copy)

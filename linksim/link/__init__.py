@@ -1,0 +1,1 @@
+"""One coded frame: design, transmitter, receivers, backhaul and scorer."""

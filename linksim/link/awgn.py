@@ -1,0 +1,50 @@
+"""One coded link in Gaussian noise: the chain behind `linksim bler` and the threshold tables."""
+
+import math
+
+import numpy as np
+
+from linksim.channel.random_stream import RandomStream
+from linksim.coding.modem import Modem
+from linksim.kernels.jit import kernel
+
+_VALUES_A_PASS = 2**16  # every stage's output then stays in L2
+
+
+def blocks_a_pass(modem: Modem) -> int:
+    """A power of two, and enough to fill the decoder's vectors."""
+    graph = modem.code.graph
+    wanted = max(_VALUES_A_PASS / max(modem.code.n, graph.variables), 32 / graph.lifting, 1)
+    return 2 ** math.ceil(math.log2(wanted))
+
+
+def send(modem: Modem, snr_db: float, blocks: int, random: RandomStream) -> tuple[np.ndarray, np.ndarray]:
+    """Random bits, [blocks, k], and the LLR planes that arrive."""
+    noise_variance = 10 ** (-snr_db / 10)
+    bits = random.bits(blocks, modem.code.k)
+    samples = modem.modulate(modem.encode(bits))
+    random.add_noise(samples, math.sqrt(noise_variance))
+    return bits, modem.demap(samples, noise_variance)
+
+
+def count_errors(modem: Modem, snr_db: float, blocks: int, random: RandomStream) -> tuple[int, int]:
+    """Wrong blocks and wrong information bits."""
+    block_errors = bit_errors = 0
+    step = blocks_a_pass(modem)
+    for done in range(0, blocks, step):
+        bits, llr = send(modem, snr_db, min(step, blocks - done), random)
+        wrong_blocks, wrong_bits = _compare(bits, modem.code.information(modem.decode(llr).bits))
+        block_errors, bit_errors = block_errors + wrong_blocks, bit_errors + wrong_bits
+    return block_errors, bit_errors
+
+
+@kernel
+def _compare(sent: np.ndarray, decoded: np.ndarray) -> tuple[int, int]:
+    blocks = bits = 0
+    for block in range(len(sent)):
+        ours, theirs, wrong = sent[block], np.ascontiguousarray(decoded[block]), np.int32(0)
+        for index in range(len(ours)):
+            wrong = np.int32(wrong + (ours[index] ^ theirs[index]))
+        blocks += wrong > 0
+        bits += wrong
+    return blocks, bits

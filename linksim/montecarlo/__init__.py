@@ -1,0 +1,1 @@
+"""Many frames: batches, stop rules, intervals, workers and the store."""

@@ -1,0 +1,1 @@
+"""What users call: settings, experiment files and the public functions."""
