@@ -29,7 +29,7 @@ class Format:
     @classmethod
     def for_rate(cls, rate: float, symbols: int, bits_per_symbol: int) -> "Format":
         """The longest blocks that carry `rate` payload bits per channel use."""
-        payload = round(rate * symbols)
+        payload = math.ceil(rate * symbols)
         # Graph 1 has no parity below rate 1/3, so graph 2 takes those rates, in shorter blocks.
         low_rate = rate / bits_per_symbol < 1 / 3
         base_graph = 2 if low_rate else nr.choose_base_graph(payload + 16, symbols * bits_per_symbol)
@@ -64,7 +64,7 @@ def _crc_name(blocks: int, k: int) -> str:
     return "CRC16" if blocks == 1 and k <= nr.MAX_K[2] else "CRC24B"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Decoding:
     """What a decoder made of one stream."""
 
@@ -72,6 +72,12 @@ class Decoding:
     ok: np.ndarray  # [blocks]: the CRC holds
     iterations: np.ndarray  # [blocks]
     extrinsic: np.ndarray | None = None  # LLR planes, if soft output was asked for and a block failed
+
+    def completed_by(self, other: "Decoding") -> "Decoding":
+        """With its failed blocks taken from `other`."""
+        if self.ok.all():
+            return self
+        return Decoding(np.where(self.ok[:, None], self.payload, other.payload), self.ok | other.ok, self.iterations)
 
 
 class Transport:
@@ -99,7 +105,9 @@ class Transport:
 
     def demap(self, estimate: np.ndarray, noise_variance: float) -> np.ndarray:
         """Symbols in Gaussian noise, [symbols], to the input of `decode`."""
-        return self._modem.demap(self._deinterleave(estimate), noise_variance)
+        if not noise_variance > 0:
+            raise InputError(f"noise_variance={noise_variance} is not positive; pass the variance around the symbols")
+        return self._modem.demap(self._deinterleave(estimate), float(noise_variance))
 
     def arrange(self, llr: np.ndarray) -> np.ndarray:
         """LLRs in the order of the channel, [symbols, bits per symbol], to the input of `decode`."""
@@ -111,6 +119,8 @@ class Transport:
         """Blocks that passed their CRC in `earlier` are kept, and not decoded again."""
         if llr.shape != self._scrambler.shape:
             raise InputError(f"decode got shape {llr.shape}; pass it what demap or arrange returned")
+        if math.isnan(llr.max()):
+            raise InputError("decode got NaN; look for 0/0, inf - inf or an overflowing exp")
         code, format = self._modem.code, self.format
         pending = slice(None) if earlier is None or not earlier.ok.any() else np.flatnonzero(~earlier.ok)
         plain = _flip_signs(np.ascontiguousarray(llr[pending], np.float32), self._scrambler[pending])

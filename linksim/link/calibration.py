@@ -16,8 +16,9 @@ from linksim.link.thresholds import RESIDUAL_COLUMNS, SHORTFALLS_DB, SOFT_ITERAT
 _LENGTHS = {1: (352, 1408, 4224, 8448), 2: (48, 192, 1040, 3840)}
 _CODE_RATES = (0.01, 0.04, 0.1, 0.15, 0.2, 0.25, 0.3, 1 / 3, 0.4, 0.45, 0.5, 0.55, 0.6, 2 / 3, 0.73, 0.8, 0.86, 0.925)
 _LOWEST_CODE_RATE = {1: 0.0, 2: 0.3, 3: 0.4, 4: 0.5, 5: 0.55}  # below it, the next smaller modulation is better
-_ERRORS_A_STEP = 30
-_LAST_STEP_BLER = 0.006
+_ERRORS_A_STEP = 60
+_LAST_STEP_BLER = 0.003
+_BLOCKS_A_STEP = 6400
 
 
 def grid() -> Iterator[tuple[int, int, int, float]]:
@@ -70,7 +71,7 @@ def _descend(modem: Modem, snr_db: float, step_db: float, random: RandomStream) 
     steps = []
     while True:
         errors = blocks = 0
-        while errors < _ERRORS_A_STEP and blocks < 2048:
+        while errors < _ERRORS_A_STEP and blocks < _BLOCKS_A_STEP:
             errors, blocks = errors + awgn.count_errors(modem, snr_db, 32, random)[0], blocks + 32
         steps.append((snr_db, errors, blocks))
         if errors < _LAST_STEP_BLER * blocks:

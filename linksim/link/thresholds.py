@@ -13,6 +13,7 @@ from scipy import special
 from linksim.base.files import shipped
 from linksim.coding import nr
 from linksim.coding.transport import Format
+from linksim.theory.capacity import shannon_limit_db
 
 TABLE_BLER = 0.01
 SHORTFALLS_DB = (0.25, 0.6, 1.2, 2.5, 5.0, 8.0, 12.0)  # below the middle of the waterfall
@@ -43,26 +44,26 @@ class Ladder:
     residual: np.ndarray  # [formats, SHORTFALLS_DB]
 
 
+@functools.lru_cache(maxsize=4)
+def _measured_formats(symbols: int, modulations: tuple[int, ...]) -> list[tuple[Format, np.ndarray]]:
+    rates = MIN_RATE * _RATE_STEP ** np.arange(np.log(_MAX_RATE / MIN_RATE) / np.log(_RATE_STEP))
+    formats = (Format.for_rate(rate, symbols, bits) for bits in modulations for rate in rates[rates < bits].tolist())
+    return [(format, measured) for format in dict.fromkeys(formats) if (measured := _look_up(format)) is not None]
+
+
 @functools.lru_cache(maxsize=16)
 def ladder(symbols: int, modulations: tuple[int, ...], block_error_rate: float) -> Ladder:
-    rates = MIN_RATE * _RATE_STEP ** np.arange(np.log(_MAX_RATE / MIN_RATE) / np.log(_RATE_STEP))
-    formats = [Format.for_rate(rate, symbols, bits) for bits in modulations for rate in rates[rates < bits].tolist()]
+    table_score, wanted_score = special.ndtri([TABLE_BLER, block_error_rate])
     rungs = []
-    for format in dict.fromkeys(formats):
-        measured = _look_up(format)
-        if measured is not None:
-            middle_db = measured[0] + measured[1] * special.ndtri(TABLE_BLER)
-            rungs.append((middle_db - measured[1] * special.ndtri(block_error_rate), format, middle_db, measured[2:]))
+    for format, measured in _measured_formats(symbols, modulations):
+        middle_db = measured[0] + measured[1] * table_score
+        rungs.append((middle_db - measured[1] * wanted_score, format, middle_db, measured[2:]))
     best: list[tuple[float, Format, float, np.ndarray]] = []
     for rung in sorted(rungs, key=lambda rung: rung[0]):
         if not best or rung[1].rate > best[-1][1].rate:
             best.append(rung)
     sinr_db, chosen, middle, residual = zip(*best, strict=True)
     return Ladder(chosen, *map(np.array, ([format.rate for format in chosen], sinr_db, middle, residual)))
-
-
-def _shannon_db(rate: float) -> float:
-    return float(10 * np.log10(4**rate - 1))
 
 
 @functools.cache
@@ -72,7 +73,7 @@ def _table() -> dict[tuple[int, int], tuple[np.ndarray, np.ndarray, np.ndarray]]
     with table_path().open(encoding="utf-8", newline="") as file:
         for row in csv.DictReader(file):
             bits, rate = int(row["bits_per_symbol"]), float(row["code_rate"])
-            gap_db = float(row["threshold_db"]) - _shannon_db(bits * rate)
+            gap_db = float(row["threshold_db"]) - shannon_limit_db(bits * rate)
             values = [gap_db, *(float(row[column]) for column in ("spread_db", *RESIDUAL_COLUMNS))]
             groups[int(row["base_graph"]), bits][int(row["k"]), rate] = values
     table = {}
@@ -89,7 +90,7 @@ def _look_up(format: Format) -> np.ndarray | None:
     if not (lengths[0] <= format.k and rates[0] <= code_rate <= min(rates[-1], nr.MAX_RATE)):
         return None
     found = _between(rates, _between(-(lengths**-0.5), values, -(format.k**-0.5)), code_rate)
-    found[0] += _shannon_db(format.bits_per_symbol * code_rate)
+    found[0] += shannon_limit_db(format.bits_per_symbol * code_rate)
     return found
 
 

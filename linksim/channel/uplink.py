@@ -1,0 +1,35 @@
+"""y = H x + z, with real noise of unit variance."""
+
+import numpy as np
+from scipy import sparse
+
+from linksim.channel.random_stream import RandomStream
+from linksim.kernels.jit import kernel
+
+
+def propagate(gains: sparse.csr_array, sent: np.ndarray, random: RandomStream) -> np.ndarray:
+    """float32 [transmitters, symbols] to [antennas, symbols]."""
+    received = np.zeros((gains.shape[0], sent.shape[1]), np.float32)
+    for antenna, samples in enumerate(received):
+        links = slice(gains.indptr[antenna], gains.indptr[antenna + 1])
+        add_rows(samples, gains.data[links], sent, gains.indices[links].astype(np.int64))
+        random.add_noise(samples, 1.0)
+    return received
+
+
+@kernel
+def add_rows(total: np.ndarray, weights: np.ndarray, signals: np.ndarray, rows: np.ndarray) -> None:
+    """total += weights @ signals[rows], in a fixed order that no BLAS can change."""
+    for index, row in enumerate(rows):
+        weight, signal = np.float32(weights[index]), signals[row]
+        for symbol in range(len(total)):
+            total[symbol] += weight * signal[symbol]
+
+
+@kernel
+def add_to_rows(signals: np.ndarray, weights: np.ndarray, source: np.ndarray) -> None:
+    """signals += outer(weights, source)."""
+    for row in np.flatnonzero(weights):
+        weight, signal = np.float32(weights[row]), signals[row]
+        for symbol in range(len(source)):
+            signal[symbol] += weight * source[symbol]

@@ -1,0 +1,59 @@
+"""Symmetries of a plan, which shrink its rate regions from 2^streams faces to 2^orbits.
+
+The slack of a set of streams is submodular, so its largest minimiser is invariant under a step's symmetries:
+unions of orbits are the only faces that can bind.
+"""
+
+from collections import Counter, defaultdict
+
+from linksim.channel.array import Position, offsets, rotated, symmetries
+from linksim.schemes.schedule import Schedule, Task
+
+_View = dict[tuple[Position, str], tuple[str, int]]  # (offset, layer): (what the receiver does with it, stream)
+
+
+def _view(schedule: Schedule, task: Task) -> _View:
+    array, radius = schedule.array, 0
+    while len(offsets(array.name, radius)) < len(task.observed):
+        radius += 1
+    offset = {array.at(task.cell, position): position for position in offsets(array.name, radius + 1)}
+    return {
+        (offset[schedule.streams[stream].cell], schedule.kinds[schedule.streams[stream].kind].layer): (use, stream)
+        for use, streams in (("known", task.known), ("decodes", task.decodes), ("noise", task.noise))
+        for stream in streams
+    }
+
+
+def rate_classes(schedule: Schedule) -> list[int]:
+    """A class for each kind. Kinds that a rotation of the whole plan swaps can have one rate at no loss."""
+    array, kinds = schedule.array, schedule.kinds
+    colour = {stream.cell: kinds[stream.kind].colour for stream in schedule.streams}
+    index = {kind[:2]: number for number, kind in enumerate(kinds)}
+    views = {(task.phase, colour[task.cell]): _view(schedule, task) for task in schedule.typical_tasks}
+    layer_count = Counter(kind.colour for kind in kinds)
+    power = [kind.share if layer_count[kind.colour] > 1 else None for kind in kinds]
+    classes = list(range(len(kinds)))
+    for turns in range(1, 6 if array.name == "hex" else 2):
+        image = {colour[cell]: colour[array.at(0, rotated(array.name, p, turns))] for cell, p in enumerate(array.positions)}
+        mapped = [index.get((image[kind.colour], kind.layer), -1) for kind in kinds]
+        if all(other >= 0 and power[kind] == power[other] for kind, other in enumerate(mapped)) and all(
+            {(rotated(array.name, p, turns), layer): use for (p, layer), (use, _) in view.items()}
+            == {key: use for key, (use, _) in views.get((phase, image[c]), {}).items()}
+            for (phase, c), view in views.items()
+        ):
+            classes = [min(known, other) for known, other in zip(classes, mapped, strict=True)]
+    return classes
+
+
+def orbits(schedule: Schedule, task: Task, classes: list[int]) -> list[list[int]]:
+    """The streams that a task decodes, grouped by the rotations and reflections that leave the task as it is."""
+    view = _view(schedule, task)
+    traits = {key: (use, classes[schedule.streams[stream].kind]) for key, (use, stream) in view.items()}
+    images = {key: [(image, key[1]) for image in symmetries(schedule.array.name, key[0])] for key in view}
+    operations = range(len(symmetries(schedule.array.name, (0, 0))))
+    kept = [i for i in operations if all(traits.get(images[key][i]) == traits[key] for key in view)]
+    groups = defaultdict(list)
+    for key, (use, stream) in view.items():
+        if use == "decodes":
+            groups[min(images[key][i] for i in kept)].append(stream)
+    return list(groups.values())
