@@ -40,9 +40,9 @@ def symmetries(array: str, position: Position) -> list[Position]:
 
 
 @functools.cache
-def colour_step(array: str, colours: int) -> int | None:
-    """The m with which (q + m r) mod `colours` looks the same after a rotation, if there is one."""
-    return 0 if array == "line" else next((m for m in range(colours) if (m * m - m + 1) % colours == 0), None)
+def colour_steps(array: str, colours: int) -> list[int]:
+    """Each m with which the colouring (q + m r) mod `colours` looks the same after a rotation."""
+    return [0] if array == "line" else [m for m in range(colours) if (m * m - m + 1) % colours == 0]
 
 
 @dataclass(frozen=True)
@@ -98,12 +98,14 @@ class CellArray:
         """No cell is twice within `radius` of another."""
         return distance(self.period) > 2 * radius
 
+    def _tiling_steps(self, colours: int) -> list[int]:
+        return [m for m in colour_steps(self.name, colours) if (self.period[0] + m * self.period[1]) % colours == 0]
+
     def is_tiled_by(self, colours: int) -> bool:
-        step = colour_step(self.name, colours)
-        return step is not None and (self.period[0] + step * self.period[1]) % colours == 0
+        return bool(self._tiling_steps(colours))
 
     def colouring(self, colours: int) -> list[int]:
-        step = colour_step(self.name, colours) or 0
+        step = self._tiling_steps(colours)[0]
         return [(q + step * r) % colours for q, r in self.positions]
 
     def gains(self, alpha: float) -> sparse.csr_array:

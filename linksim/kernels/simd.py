@@ -265,9 +265,9 @@ def traced(emit: Callable[..., Vector | None]) -> Callable[..., Any]:
 
 def _copy(target: Buffer, to: Vector, source: Buffer, start: Vector, count: Vector) -> None:
     """target[to:to + count] = source[start:start + count], for ranges that do not overlap."""
-    width = 4 if source.element == F32 else source.element.width // 8
+    width = {F32: 32, ir.DoubleType(): 64}.get(source.element) or source.element.width
     destination, origin = target._address(to, U8), source._address(start, U8)
-    cgutils.raw_memcpy(count.builder, destination, origin, count.value, width)
+    cgutils.raw_memcpy(count.builder, destination, origin, count.value, width // 8)
 
 
 copy = traced(_copy)

@@ -4,88 +4,103 @@ The coded rate has steps (a layer is on or off, an order changes) and ridges (a 
 so this is simulated annealing, with a fixed seed.
 """
 
+import functools
+
 import numpy as np
 
-from linksim.kernels.jit import kernel
-from linksim.link.sinr_model import Model, coded_rate, iterative_sinr, rungs_for, sic_sinr
+from linksim.kernels.jit import Kernel, lean_kernel
+from linksim.kernels.simd import copy
+from linksim.link.sinr_model import Model, State, coded_rate, new_state, run_iterative, run_sic
 
-_HOTTEST, _COLDEST = 4e-3, 2e-5  # as shares of the rate
-_SETTLING_PASSES = 3
-
-
-@kernel
-def evaluate(model: Model, shares: np.ndarray, order: np.ndarray, iterative: bool) -> float:
-    power = shares[model.kind_share]
-    sinr = sic_sinr(model, power, order)
-    rungs = rungs_for(model, sinr)
-    # Higher rates cancel less well, so passes fall on alternate sides of the fixed point. Averaging settles them.
-    for step in range(_SETTLING_PASSES if iterative else 0):
-        found = iterative_sinr(model, power, order, rungs)
-        sinr = found if step == 0 else np.sqrt(sinr * found)
-        rungs = rungs_for(model, sinr)
-    return coded_rate(model, power, sinr, rungs)
+_HOTTEST, _COLDEST = 3e-3, 1e-5  # as shares of the rate
+_DRAWS_A_MOVE = 8
 
 
-@kernel
 def anneal(
     model: Model, sizes: np.ndarray, shares: np.ndarray, order: np.ndarray, iterative: bool, moves: int
-) -> tuple[float, np.ndarray, np.ndarray]:
-    """The best rate, shares and order that were met."""
-    np.random.seed(0)
-    has_split, has_order = sizes.max() > 1, (model.tasks[:, 2] - model.tasks[:, 1]).max() > 1
-    value = evaluate(model, shares, order, iterative)
-    best = value, shares, order
-    for move in range(moves if has_split or has_order else 0):
-        new_shares, new_order = shares, order
-        if has_split and (not has_order or np.random.random() < 0.5):
-            new_shares = _moved_shares(shares, sizes)
-        if has_order and (new_shares is shares or np.random.random() < 0.1):
-            new_order = _moved_order(model, order)
-        found = evaluate(model, new_shares, new_order, iterative)
-        temperature = abs(best[0]) * _HOTTEST * (_COLDEST / _HOTTEST) ** (move / moves)
-        if found >= value + temperature * np.log(np.random.random()):
-            value, shares, order = found, new_shares, new_order
-            if value > best[0]:
-                best = value, shares, order
-        if move == moves * 3 // 4:
-            value, shares, order = best
-    return best
+) -> tuple[float, State]:
+    """The best rate that was met, and its state."""
+    split_starts = np.cumsum(sizes) - sizes
+    splits = np.column_stack([split_starts, sizes])[sizes > 1]
+    joint = np.flatnonzero(model.tasks[:, 2] - model.tasks[:, 1] > 1)
+    draws = np.random.RandomState(0).random((moves if len(splits) or len(joint) else 0, _DRAWS_A_MOVE))
+    current, trial, best = (new_state(model, shares, order) for _ in range(3))
+    return _annealer(iterative)(model, splits, joint, draws, current, trial, best), best
 
 
-@kernel
-def _moved_shares(shares: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    moved = shares.copy()
-    split = np.random.randint(len(sizes))
-    while sizes[split] == 1:
-        split = np.random.randint(len(sizes))
-    layers = moved[sizes[:split].sum() : sizes[: split + 1].sum()]
-    layer, choice = np.random.randint(len(layers)), np.random.random()
-    factor = np.exp(np.random.standard_normal() * 10 ** np.random.uniform(-2.0, 0.2))
-    if choice < 0.1:  # hand a layer's power to another, which switches it off
-        other = (layer + np.random.randint(1, len(layers))) % len(layers)
-        layers[other] += layers[layer]
-        layers[layer] = 0
-    elif layers[layer] == 0:
-        layers[layer] = 10 ** np.random.uniform(-3.0, 0.5)
-    elif choice < 0.6:
-        layers[layer] *= factor
-    else:
-        for later in range(layer, len(layers)):
-            layers[later] *= factor
-    total = layers.sum()
-    for layer in range(len(layers)):
-        layers[layer] /= total
-    return moved
+@functools.cache
+def _annealer(iterative: bool) -> Kernel:
+    run = run_iterative if iterative else run_sic
+    # Higher rates cancel less well, so the SINRs and the rates of iterative decoding must settle together.
+    passes = 3 if iterative else 1
+
+    @lean_kernel(iterative)
+    def search(
+        model: Model, splits: np.ndarray, joint: np.ndarray, draws: np.ndarray, current: State, trial: State, best: State
+    ) -> float:
+        value = best_value = -np.inf
+        for move in range(-1, len(draws)):
+            _assign(trial, current)
+            first, stop = 0, len(model.tasks)
+            if move >= 0 and len(splits) and (not len(joint) or draws[move, 0] < 1 / (1 + len(joint) ** 0.5)):
+                _move_shares(trial.shares, splits, draws[move])
+            elif move >= 0:
+                task = joint[int(draws[move, 1] * len(joint))]
+                _move_order(trial.order, model.tasks[task, 1], model.tasks[task, 2], draws[move])
+                if passes == 1:
+                    first, stop = task, task + 1
+            found = 0.0
+            for _ in range(passes):
+                for task in range(first, stop):
+                    run(model, trial, task)
+                found = coded_rate(model, trial)
+            temperature = abs(best_value) * _HOTTEST * (_COLDEST / _HOTTEST) ** (move / max(len(draws), 1))
+            if move < 0 or found >= value + temperature * np.log(draws[move, -1]):
+                value = found
+                _assign(current, trial)
+                if value > best_value:
+                    best_value = value
+                    _assign(best, trial)
+            if move == len(draws) * 2 // 3:
+                value = best_value
+                _assign(current, best)
+        return best_value
+
+    return search
 
 
-@kernel
-def _moved_order(model: Model, order: np.ndarray) -> np.ndarray:
-    moved = order.copy()
-    first = stop = 0
-    while stop - first < 2:
-        _, first, stop, _ = model.tasks[np.random.randint(len(model.tasks))]
-    origin, target = np.random.randint(first, stop), np.random.randint(first, stop)
+@lean_kernel()
+def _assign(target: State, source: State) -> None:
+    copy(target.shares, 0, source.shares, 0, len(source.shares))
+    copy(target.order, 0, source.order, 0, len(source.order))
+    copy(target.entry_sinr, 0, source.entry_sinr, 0, len(source.entry_sinr))
+    copy(target.rungs, 0, source.rungs, 0, len(source.rungs))
+
+
+@lean_kernel()
+def _move_shares(shares: np.ndarray, splits: np.ndarray, draw: np.ndarray) -> None:
+    split = int(draw[1] * len(splits))
+    start, size = splits[split, 0], splits[split, 1]
+    layer = start + int(draw[2] * size)
+    if draw[3] < 0.1:  # hand a layer's power to another, which switches it off
+        shares[start + (layer - start + 1 + int(draw[4] * (size - 1))) % size] += shares[layer]
+        shares[layer] = 0
+    elif shares[layer] == 0:
+        shares[layer] = 10 ** (0.5 - 3.5 * draw[4])
+    else:  # scale the layer, or it and all below it
+        factor = np.exp((2 * draw[4] - 1) * 10 ** (0.4 - 2.2 * draw[5]))
+        for scaled in range(layer, layer + 1 if draw[3] < 0.6 else start + size):
+            shares[scaled] *= factor
+    total = 0.0
+    for layer in range(start, start + size):
+        total += shares[layer]
+    for layer in range(start, start + size):
+        shares[layer] /= total
+
+
+@lean_kernel()
+def _move_order(order: np.ndarray, first: int, stop: int, draw: np.ndarray) -> None:
+    origin, target = first + int(draw[2] * (stop - first)), first + int(draw[3] * (stop - first))
     step = 1 if target > origin else -1
     for position in range(origin, target, step):
-        moved[position], moved[position + step] = moved[position + step], moved[position]
-    return moved
+        order[position], order[position + step] = order[position + step], order[position]

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,11 +10,12 @@ import numpy as np
 
 from linksim.channel.quantiser import quantiser
 from linksim.coding.transport import Format
+from linksim.kernels.jit import Kernel
 from linksim.link import annealing, sinr_model, thresholds
 from linksim.schemes.schedule import Schedule
 
-_WORK = 4e8  # multiplications for one annealing run
-_MOST_MOVES = 30_000
+_WORK = 2e8  # for one annealing run, in multiplications
+_MOVES_A_FREEDOM = 3000
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class LayerDesign:
 
 @dataclass(frozen=True)
 class Design:
+    colours: int  # a multiple of the plan's, if its cells got unequal rates
     layers: tuple[LayerDesign | None, ...]  # for each kind; None is not sent
     orders: tuple[tuple[int, ...], ...]  # for each role, positions in its task's `decodes`
     iterative: bool
@@ -57,15 +60,20 @@ class Design:
 class Candidate:
     """Powers and orders, before rates are fixed."""
 
+    designer: "Designer"
     value: float
     shares: np.ndarray
     order: np.ndarray
     iterative: bool
 
 
+def best_of(candidates: Iterable[Candidate]) -> Candidate:
+    return max(candidates, key=lambda candidate: candidate.value)
+
+
 class Designer:
     def __init__(self, schedule: Schedule, needs: Requirements) -> None:
-        self._schedule = schedule
+        self.schedule = schedule
         block_error_rate = _block_error_budget(schedule, needs.target_bler)
         self._ladder = thresholds.ladder(needs.symbols // schedule.time_slots, needs.modulations, block_error_rate)
         noise_share = quantiser(needs.fronthaul_bits).noise_share if needs.fronthaul_bits else 0.0
@@ -73,76 +81,83 @@ class Designer:
         self._model = sinr_model.build_model(schedule, gains, power, noise_share, self._ladder)
         self._sizes = np.array(schedule.split_sizes)
 
-    @property
-    def has_joint_steps(self) -> bool:
-        return any(len(task.decodes) > 1 for task in self._schedule.typical_tasks)
-
     def for_sic(self, gaussian_shares: np.ndarray) -> Candidate:
         """Starts from the split that is best in theory, from the last layer alone, and from an even split."""
         last = np.zeros(len(gaussian_shares))
         last[np.cumsum(self._sizes) - 1] = 1
-        starts = np.unique([self._normalised(gaussian_shares), last, self._normalised(np.ones(len(last)))], axis=0)
-        return max((self._anneal(shares, None, iterative=False) for shares in starts), key=lambda found: found.value)
+        starts = np.unique([self._normalised(shares) for shares in (gaussian_shares, last, np.ones(len(last)))], axis=0)
+        return best_of(self._anneal(shares, sinr_model.strongest_first(self._model, shares), False) for shares in starts)
 
-    def for_iteration(self, sic: Candidate, gaussian_shares: np.ndarray) -> Candidate:
-        trimmed = self._normalised(gaussian_shares)
-        found = [self._anneal(sic.shares, sic.order, iterative=True), self._anneal(trimmed, None, iterative=True)]
-        return max(found, key=lambda candidate: candidate.value)
+    def in_common_order(self, gaussian_shares: np.ndarray) -> Candidate:
+        """Starts with all receivers taking the colours in one order, so that no stream is first at one and last at another."""
+        model, order = self._model, np.arange(len(self._model.kind))
+        for _, first, stop, _ in model.tasks:
+            kinds = model.kind[first:stop]
+            order[first:stop] = first + np.lexsort([kinds, model.kind_share[kinds]])
+        starts = (gaussian_shares, gaussian_shares + 0.02)
+        return best_of(self._anneal(self._normalised(shares), order, False) for shares in starts)
 
-    def _anneal(self, shares: np.ndarray, order: np.ndarray | None, iterative: bool) -> Candidate:
-        model = self._model
-        signals, decoded, entries = model.tasks[:, 0], *(model.tasks[:, 2:] - model.tasks[:, 1:2]).T
-        updates = entries + iterative * 3 * (entries + decoded * (decoded + 8) / 2)
-        moves = int(min(_MOST_MOVES, _WORK / (updates @ (2 * signals**2 + 40))))
-        if order is None:
-            order = sinr_model.strongest_first(model, shares[model.kind_share])
-        return Candidate(*annealing.anneal(model, self._sizes, shares, order, iterative, moves), iterative)
+    def polished(self, sic: Candidate) -> Candidate:
+        """A second, longer search from the best candidate so far."""
+        return self._anneal(sic.shares, sic.order, iterative=False, effort=3)
+
+    def for_iteration(self, sic: Candidate) -> Candidate:
+        return self._anneal(sic.shares, sic.order, iterative=True)
+
+    def _anneal(self, shares: np.ndarray, order: np.ndarray, iterative: bool, effort: int = 1) -> Candidate:
+        tasks = self._model.tasks
+        signals, decoded, entries = tasks[:, 0], tasks[:, 2] - tasks[:, 1], tasks[:, 3] - tasks[:, 1]
+        updates = 3 * (entries + decoded * (decoded + 8) / 2) if iterative else entries / len(tasks) ** 0.5
+        freedom = len(shares) - len(self._sizes) + (decoded - 1).sum()
+        moves = effort * int(min(_MOVES_A_FREEDOM * freedom, _WORK / (updates @ (signals**2 + 20))))
+        value, best = annealing.anneal(self._model, self._sizes, shares, order, iterative, moves)
+        return Candidate(self, value, best.shares, best.order, iterative)
 
     def _normalised(self, shares: np.ndarray) -> np.ndarray:
         """Shares that are rounding error become 0, and each split sums to 1."""
         shares = np.where(shares > 1e-12, shares, 0)
         return shares / np.repeat(np.add.reduceat(shares, np.cumsum(self._sizes) - self._sizes), self._sizes)
 
-    def fix_rates(self, candidate: Candidate, margins_db: np.ndarray) -> Design:
+    def fix_rates(self, candidate: Candidate, margins_db: np.ndarray | float = 0.0) -> Design:
         """The best format for each kind, `margins_db` short of its SINR. A kind too weak for any is not sent."""
-        model, ladder = self._model, self._ladder
-        power = candidate.shares[model.kind_share]
+        ladder, kinds = self._ladder, np.arange(len(self._model.kind_share))
+        model = self._model._replace(kind_share=kinds)  # so that one kind of a common split can fall silent
+        state = sinr_model.new_state(model, candidate.shares[self._model.kind_share], candidate.order)
+        discount = np.broadcast_to(10 ** (-margins_db / 10), len(kinds))[model.kind]
+
+        def rungs_after(run: Kernel) -> np.ndarray:
+            for task in range(len(model.tasks)):
+                run(model, state, task)
+            state.entry_sinr[:] *= discount
+            sinr_model.coded_rate(model, state)
+            return state.rungs.copy()
+
         while True:
-            rungs = self._rungs(power, candidate, 10 ** (-margins_db / 10))
-            too_weak = np.flatnonzero((rungs < 0) & (power > 0))
+            rungs = rungs_after(sinr_model.run_sic)
+            sic_rate = float(model.kind_weight @ np.log2(1 + state.sinr * 10 ** (margins_db / 10)) / 2)
+            if candidate.iterative:
+                for _ in range(8):  # passes fall on alternate sides of the fixed point, so average them
+                    rungs = state.rungs[:] = (rungs + rungs_after(sinr_model.run_iterative) + 1) // 2
+                while ((supported := rungs_after(sinr_model.run_iterative)) < rungs).any():
+                    rungs = state.rungs[:] = np.minimum(rungs, supported)
+            too_weak = np.flatnonzero((rungs < 0) & (state.shares > 0))
             if not len(too_weak):
                 break
-            power[too_weak[0]] = 0
+            state.shares[too_weak[0]] = 0
         layers = tuple(
             LayerDesign(float(share), ladder.formats[rung], float(ladder.sinr_db[rung]), float(ladder.middle_db[rung]))
             if share > 0
             else None
-            for share, rung in zip(power, rungs, strict=True)
+            for share, rung in zip(state.shares, rungs, strict=True)
         )
         orders = tuple(tuple((candidate.order[first:stop] - first).tolist()) for _, first, stop, _ in model.tasks)
-        gaussian = np.log2(1 + sinr_model.sic_sinr(model, power, candidate.order)) / 2
-        coded = np.where(power > 0, ladder.rate[rungs], 0)
-        weights = model.kind_weight
-        return Design(layers, orders, candidate.iterative, float(weights @ gaussian), float(weights @ coded))
-
-    def _rungs(self, power: np.ndarray, candidate: Candidate, discount: np.ndarray) -> np.ndarray:
-        model, order = self._model, candidate.order
-        sinr = sinr_model.sic_sinr(model, power, order) * discount
-        rungs = sinr_model.rungs_for(model, sinr)
-        if not candidate.iterative:
-            return rungs
-        for _ in range(8):
-            sinr = np.sqrt(sinr * sinr_model.iterative_sinr(model, power, order, rungs) * discount)
-            rungs = sinr_model.rungs_for(model, sinr)
-        # From here rates only fall, until the SINRs that they lead to support them all.
-        while True:
-            supported = sinr_model.rungs_for(model, sinr_model.iterative_sinr(model, power, order, rungs) * discount)
-            if (supported >= rungs).all():
-                return rungs
-            rungs = np.minimum(rungs, supported)
+        rate = float(model.kind_weight @ np.where(state.shares > 0, ladder.rate[rungs], 0))
+        return Design(self.schedule.kinds[-1].colour + 1, layers, orders, candidate.iterative, sic_rate, rate)
 
 
 def _block_error_budget(schedule: Schedule, target_bler: float) -> float:
     """A block that fails takes with it those that depend on it, so it gets a smaller part of the target."""
-    dependents = max(len(task.known) + len(task.decodes) for task in schedule.typical_tasks) * max(1, schedule.phases / 2)
-    return 10 ** (math.floor(2 * math.log10(target_bler / 4 / dependents)) / 2)
+    # Of the streams that a task decodes, only about one for each layer has no SINR to spare.
+    layers = max(schedule.split_sizes)
+    exposure = max(len(task.known) + min(len(task.decodes), layers + 1) for task in schedule.typical_tasks)
+    return 10 ** (round(4 * math.log10(target_bler / 5 / exposure / max(1, schedule.phases / 2))) / 4)

@@ -6,51 +6,61 @@ interferers, quantised samples, another decoder.
 
 import numpy as np
 
+from linksim.channel.array import CellArray
 from linksim.channel.random_stream import RandomStream
 from linksim.coding.modem import CodingOptions
-from linksim.link.design import Candidate, Design, Designer, Requirements
+from linksim.link.design import Candidate, Design, Designer, Requirements, best_of
 from linksim.link.network import Network
 from linksim.link.receiver import PlanReceiver
 from linksim.link.scoring import lost_blocks
-from linksim.schemes.schedule import Schedule
+from linksim.schemes.plan import Plan
+from linksim.schemes.schedule import lay_out
+from linksim.theory.bound import Bound
 
 _FIRST_MARGIN_DB = 0.06
 _MOST_ROUNDS = 80
 _EXPECTED_ERRORS = 10  # a pilot is long enough to see this many at the target BLER, and may show a fifth of them
 _LEAST_FRAMES, _MOST_FRAMES = 6, 200
-_WORTH_ITERATING = 1.005
+_NEAR_ENOUGH = 0.97
+_MOST_COLOURS = 7
+_WORTH_IT = 1.005  # a more involved design must gain this much
 
 
 def design_link(
-    schedule: Schedule, needs: Requirements, gaussian_shares: np.ndarray, receiver: str, coding: CodingOptions
+    plan: Plan | None, array: CellArray, needs: Requirements, bound: Bound, receiver: str, coding: CodingOptions
 ) -> Design:
-    """`receiver` is sic, iterative, or auto for the one that carries more."""
-    designer = Designer(schedule, needs)
+    """`plan` is None for `wyner`. `receiver` is sic, iterative, or auto for the one that carries more."""
+    designer = Designer(lay_out(plan, array), needs)
+    sic = designer.for_sic(bound.shares)
+    if all(len(task.decodes) == 1 for task in designer.schedule.typical_tasks):
+        return _back_off(sic, needs, coding)
 
-    def piloted(candidate: Candidate) -> Design:
-        return _back_off(designer, candidate, schedule, needs, coding.for_pilots())
+    # With one rate for all cells, SIC cannot reach a symmetric point of the MAC region. With the same split but a rate
+    # for each of several colours it can come close, and by convexity their mean is still under the plan's bound.
+    if plan and not plan.time_shared and designer.fix_rates(sic).sic_rate < _NEAR_ENOUGH * bound.rate:
+        finer = [c for c in range(2 * plan.colours, _MOST_COLOURS + 1, plan.colours) if array.is_tiled_by(c)]
+        if finer:
+            designers = (Designer(lay_out(plan.recoloured(c), array), needs) for c in finer[-2:])
+            unequal = best_of(designer.in_common_order(bound.shares) for designer in designers)
+            unequal = unequal.designer.polished(unequal)
+            sic = unequal if unequal.value > _WORTH_IT * sic.value else sic
 
-    sic = designer.for_sic(gaussian_shares)
-    if receiver == "sic" or not designer.has_joint_steps:
-        return piloted(sic)
-    iterative = designer.for_iteration(sic, gaussian_shares)
-    if receiver == "iterative":
-        return piloted(iterative)
-    if iterative.value < _WORTH_ITERATING * sic.value:
-        return piloted(sic)
-    design = piloted(iterative)
-    if design.rate > designer.fix_rates(sic, np.zeros(len(schedule.kinds))).rate:
-        return design
-    return max(piloted(sic), design, key=lambda found: found.rate)
+    if receiver != "sic":
+        iterative = sic.designer.for_iteration(sic)
+        if receiver == "iterative" or iterative.value > _WORTH_IT * sic.value:
+            design = _back_off(iterative, needs, coding)
+            if receiver == "iterative" or design.rate > sic.designer.fix_rates(sic).rate:
+                return design
+            return max(_back_off(sic, needs, coding), design, key=lambda found: found.rate)
+    return _back_off(sic, needs, coding)
 
 
-def _back_off(
-    designer: Designer, candidate: Candidate, schedule: Schedule, needs: Requirements, coding: CodingOptions
-) -> Design:
+def _back_off(candidate: Candidate, needs: Requirements, coding: CodingOptions) -> Design:
+    designer, schedule = candidate.designer, candidate.designer.schedule
     margins_db = np.zeros(len(schedule.kinds))
     for attempt in range(_MOST_ROUNDS):
         design = designer.fix_rates(candidate, margins_db)
-        network = Network(schedule, design, needs.alpha, needs.snr_db, needs.fronthaul_bits, coding)
+        network = Network(schedule, design, needs.alpha, needs.snr_db, needs.fronthaul_bits, coding.for_pilots())
         culprits = _pilot(network, design.iterative, needs.target_bler, attempt)
         if not culprits:
             break

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from linksim.kernels.jit import kernel, lean_kernel
+from linksim.kernels.jit import lean_kernel
 from linksim.link.thresholds import SHORTFALLS_DB, Ladder
 from linksim.schemes.schedule import Schedule
 
-_FIRST_SWEEPS = 3  # soft sweeps that a design may count on before the first stream decodes; one follows each stream
+_FIRST_SWEEPS = 4  # soft sweeps that a design may count on before the first stream decodes; one follows each stream
 
 
 class Model(NamedTuple):
@@ -22,9 +22,27 @@ class Model(NamedTuple):
     kind_share: np.ndarray  # [kinds]
     kind_weight: np.ndarray  # [kinds]
     rate: np.ndarray  # from here on, the ladder
-    sinr_db: np.ndarray
+    threshold: np.ndarray
     middle_db: np.ndarray
     residual: np.ndarray
+    inverse: np.ndarray  # from here on, scratch: K^-1 of the task at hand,
+    filter: np.ndarray  # K^-1 h of the entry at hand,
+    left: np.ndarray  # and the power of each entry that is not cancelled
+
+
+class State(NamedTuple):
+    """Powers and orders, and what they lead to."""
+
+    shares: np.ndarray
+    order: np.ndarray  # [entries] each task's decoded entries, permuted
+    entry_sinr: np.ndarray  # [entries]
+    sinr: np.ndarray  # [kinds] the lowest of its entries
+    rungs: np.ndarray  # [kinds] on the ladder, or -1
+
+
+def new_state(model: Model, shares: np.ndarray, order: np.ndarray) -> State:
+    kinds = len(model.kind_share)
+    return State(shares.copy(), order.copy(), np.full(len(order), np.inf), np.zeros(kinds), np.zeros(kinds, np.int64))
 
 
 def build_model(schedule: Schedule, gains: sparse.csr_array, power: float, noise_share: float, ladder: Ladder) -> Model:
@@ -42,66 +60,58 @@ def build_model(schedule: Schedule, gains: sparse.csr_array, power: float, noise
         kind += [stream.kind for stream in streams]
     shares = [kind.share for kind in schedule.kinds]
     arrays = tasks, noise, signature, kind, shares, schedule.kind_weights
-    return Model(*map(np.array, arrays), ladder.rate, ladder.sinr_db, ladder.middle_db, ladder.residual)
+    scratch = np.empty((size, size)), np.empty(size), np.empty(len(kind))
+    steps = ladder.rate, 10 ** (ladder.sinr_db / 10), ladder.middle_db, ladder.residual
+    return Model(*map(np.array, arrays), *steps, *scratch)
 
 
 @lean_kernel()
-def _gain(inverse: np.ndarray, size: int, signature: np.ndarray, filter: np.ndarray) -> float:
-    """h' K^-1 h, leaving K^-1 h in `filter`."""
+def _gain(model: Model, size: int, entry: int) -> float:
+    """h' K^-1 h."""
     total = 0.0
     for i in range(size):
-        value = 0.0
-        for j in range(size):
-            value += inverse[i, j] * signature[j]
-        filter[i] = value
-        total += value * signature[i]
+        model.filter[i] = 0.0
+    for j in range(size):
+        amplitude = model.signature[entry, j]
+        if amplitude != 0:
+            for i in range(size):
+                model.filter[i] += model.inverse[j, i] * amplitude
+    for i in range(size):
+        total += model.filter[i] * model.signature[entry, i]
     return total
 
 
 @lean_kernel()
-def _add_power(inverse: np.ndarray, size: int, filter: np.ndarray, gain: float, power: float) -> None:
-    """K += power h h', by Sherman and Morrison."""
+def _add_power(model: Model, size: int, gain: float, power: float) -> None:
+    """K += power h h' for the entry whose gain was just taken, by Sherman and Morrison."""
     scale = power / max(1 + power * gain, 1e-15)
     for i in range(size):
+        factor = scale * model.filter[i]
         for j in range(size):
-            inverse[i, j] -= scale * filter[i] * filter[j]
+            model.inverse[i, j] -= factor * model.filter[j]
 
 
 @lean_kernel()
-def _start(model: Model, task: int, power: np.ndarray, inverse: np.ndarray, filter: np.ndarray) -> None:
-    """K^-1 of what a task never decodes."""
-    size = model.tasks[task, 0]
+def run_sic(model: Model, state: State, task: int) -> None:
+    """Sets the task's `entry_sinr` under MMSE-SIC. It works back from the last stream, so it ends with all in K."""
+    size, first, stop, end = model.tasks[task, 0], model.tasks[task, 1], model.tasks[task, 2], model.tasks[task, 3]
     for i in range(size):
         for j in range(size):
-            inverse[i, j] = 1 / model.noise[task, i] if i == j else 0.0
-    for entry in range(model.tasks[task, 2], model.tasks[task, 3]):
-        if power[model.kind[entry]] > 0:
-            gain = _gain(inverse, size, model.signature[entry], filter)
-            _add_power(inverse, size, filter, gain, power[model.kind[entry]])
-
-
-@kernel
-def sic_sinr(model: Model, power: np.ndarray, order: np.ndarray) -> np.ndarray:
-    """The lowest SINR of each kind under MMSE-SIC. `power` is the share of each kind; `order` permutes the entries."""
-    lowest = np.full(len(power), np.inf)
-    inverse, filter = np.empty((model.noise.shape[1], model.noise.shape[1])), np.empty(model.noise.shape[1])
-    for task, (size, first, stop, _) in enumerate(model.tasks):
-        _start(model, task, power, inverse, filter)
-        for entry in order[first:stop][::-1]:
-            kind, gain = model.kind[entry], 0.0
-            if power[kind] > 0:
-                gain = _gain(inverse, size, model.signature[entry], filter)
-                _add_power(inverse, size, filter, gain, power[kind])
-            lowest[kind] = min(lowest[kind], power[kind] * gain)
-    return lowest
+            model.inverse[i, j] = 1 / model.noise[task, i] if i == j else 0.0
+    for position in range(end - 1, first - 1, -1):
+        entry, gain = state.order[position], 0.0
+        power = model.left[entry] = state.shares[model.kind_share[model.kind[entry]]]
+        if power > 0:
+            gain = _gain(model, size, entry)
+            _add_power(model, size, gain, power)
+        if position < stop:
+            state.entry_sinr[entry] = power * gain
 
 
 @lean_kernel()
 def _residual(model: Model, rung: int, sinr: float) -> float:
     """The share of a stream's power that soft cancellation leaves, if it does not decode at `sinr`."""
-    shortfall = model.middle_db[rung] - 10 * np.log10(max(sinr, 1e-30))
-    if shortfall <= SHORTFALLS_DB[0]:
-        return model.residual[rung, 0]
+    shortfall = max(model.middle_db[rung] - 10 * np.log10(max(sinr, 1e-30)), SHORTFALLS_DB[0])
     for index in range(1, len(SHORTFALLS_DB)):
         if shortfall <= SHORTFALLS_DB[index]:
             part = (shortfall - SHORTFALLS_DB[index - 1]) / (SHORTFALLS_DB[index] - SHORTFALLS_DB[index - 1])
@@ -109,86 +119,64 @@ def _residual(model: Model, rung: int, sinr: float) -> float:
     return 1.0
 
 
-@kernel
-def iterative_sinr(model: Model, power: np.ndarray, order: np.ndarray, rungs: np.ndarray) -> np.ndarray:
-    """As `sic_sinr`, with the streams that are still to come cancelled softly. That depends on their `rungs`."""
-    lowest = np.where(power > 0, np.inf, 0.0)
-    inverse, filter = np.empty((model.noise.shape[1], model.noise.shape[1])), np.empty(model.noise.shape[1])
-    left = np.empty(len(order))
-    for task, (size, first, stop, _) in enumerate(model.tasks):
-        _start(model, task, power, inverse, filter)
-        for entry in range(first, stop):
-            left[entry] = power[model.kind[entry]]
-            _add_power(inverse, size, filter, _gain(inverse, size, model.signature[entry], filter), left[entry])
-        sweeps = _FIRST_SWEEPS
-        for position in range(first, stop):
-            target = order[position]
-            if left[target] == 0:
-                continue
-            for _ in range(sweeps):
-                for entry in order[position:stop]:
-                    kind = model.kind[entry]
-                    if left[entry] > 0:
-                        gain = _gain(inverse, size, model.signature[entry], filter)
-                        sinr = power[kind] * gain / max(1 - left[entry] * gain, 1e-15)
-                        now = power[kind] * _residual(model, max(rungs[kind], 0), sinr)
-                        _add_power(inverse, size, filter, gain, now - left[entry])
-                        left[entry] = now
-            sweeps = 1
-            kind, gain = model.kind[target], _gain(inverse, size, model.signature[target], filter)
-            lowest[kind] = min(lowest[kind], power[kind] * gain / max(1 - left[target] * gain, 1e-15))
-            _add_power(inverse, size, filter, gain, -left[target])
-    return lowest
+@lean_kernel()
+def run_iterative(model: Model, state: State, task: int) -> None:
+    """As `run_sic`, with the streams that are still to come cancelled softly. That depends on their `rungs`."""
+    run_sic(model, state, task)
+    size, first, stop = model.tasks[task, 0], model.tasks[task, 1], model.tasks[task, 2]
+    sweeps = _FIRST_SWEEPS
+    for position in range(first, stop):
+        if model.left[state.order[position]] == 0:
+            continue
+        waiting = stop - position
+        for turn in range(sweeps * waiting + 1):
+            entry = state.order[position + turn % waiting]
+            kind, left = model.kind[entry], model.left[entry]
+            if left > 0:
+                power, gain = state.shares[model.kind_share[kind]], _gain(model, size, entry)
+                sinr = state.entry_sinr[entry] = power * gain / max(1 - left * gain, 1e-15)
+                decoded = turn == sweeps * waiting
+                model.left[entry] = 0.0 if decoded else power * _residual(model, max(state.rungs[kind], 0), sinr)
+                _add_power(model, size, gain, model.left[entry] - left)
+        sweeps = 1
 
 
-@kernel
-def rungs_for(model: Model, sinr: np.ndarray) -> np.ndarray:
-    """The best rung of the ladder at each SINR, or -1."""
-    rungs = np.empty(len(sinr), np.int64)
-    for kind in range(len(sinr)):
-        rungs[kind] = np.searchsorted(model.sinr_db, 10 * np.log10(max(sinr[kind], 1e-30)), side="right") - 1
-    return rungs
+@lean_kernel()
+def coded_rate(model: Model, state: State) -> float:
+    """Sets `sinr` and `rungs` from `entry_sinr`. The rate is per cell, and smooth between rungs.
 
-
-@kernel
-def coded_rate(model: Model, power: np.ndarray, sinr: np.ndarray, rungs: np.ndarray) -> float:
-    """Per cell, and smooth between rungs. A layer that is sent but too weak for any code counts against it."""
-    total = 0.0
-    for kind, rung in enumerate(rungs):
-        rate = model.rate[rung]
-        if power[kind] == 0:
-            rate = 0.0
-        elif rung < 0:
-            rate = model.rate[0] * (sinr[kind] / 10 ** (model.sinr_db[0] / 10) - 1)
-        elif rung + 1 < len(model.rate):
-            part = (10 * np.log10(sinr[kind]) - model.sinr_db[rung]) / (model.sinr_db[rung + 1] - model.sinr_db[rung])
-            rate += min(part, 1.0) * (model.rate[rung + 1] - rate)
+    A layer that is sent but too weak for any code counts against it.
+    """
+    for kind in range(len(state.sinr)):
+        state.sinr[kind] = np.inf
+    for entry in range(len(model.kind)):
+        state.sinr[model.kind[entry]] = min(state.sinr[model.kind[entry]], state.entry_sinr[entry])
+    total, top = 0.0, len(model.rate) - 1
+    for kind in range(len(state.sinr)):
+        sinr, rung, above = state.sinr[kind], -1, top + 1
+        while above - rung > 1:
+            middle = (rung + above) // 2
+            rung, above = (middle, above) if model.threshold[middle] <= sinr else (rung, middle)
+        state.rungs[kind], rate = rung, model.rate[rung]
+        if rung < 0:
+            rate = model.rate[0] * (sinr / model.threshold[0] - 1) if sinr > 0 else 0.0
+        elif rung < top:
+            part = (sinr - model.threshold[rung]) / (model.threshold[above] - model.threshold[rung])
+            rate += part * (model.rate[above] - rate)
         total += model.kind_weight[kind] * rate
     return total
 
 
-@kernel
-def strongest_first(model: Model, power: np.ndarray) -> np.ndarray:
+def strongest_first(model: Model, shares: np.ndarray) -> np.ndarray:
     """The order that always takes the stream with the best SINR next."""
     order = np.arange(len(model.kind))
-    inverse, filter = np.empty((model.noise.shape[1], model.noise.shape[1])), np.empty(model.noise.shape[1])
-    for task, (size, first, stop, _) in enumerate(model.tasks):
-        _start(model, task, power, inverse, filter)
-        for entry in range(first, stop):
-            gain = _gain(inverse, size, model.signature[entry], filter)
-            _add_power(inverse, size, filter, gain, power[model.kind[entry]])
+    scaled = model.signature * np.sqrt(shares[model.kind_share[model.kind]])[:, None]
+    for noise, (_, first, stop, end) in zip(model.noise, model.tasks, strict=True):
+        heard = scaled[first:end]
+        coupling = heard @ np.linalg.solve(np.diag(noise) + heard.T @ heard, heard.T)
+        waiting = list(range(stop - first))
         for position in range(first, stop):
-            best, best_score = position, -1.0
-            for candidate in range(position, stop):
-                signature, score = model.signature[order[candidate]], 0.0
-                heard = np.flatnonzero(signature)
-                for i in heard:
-                    for j in heard:
-                        score += power[model.kind[order[candidate]]] * signature[i] * inverse[i, j] * signature[j]
-                if score > best_score:
-                    best, best_score = candidate, score
-            entry = order[best]
-            order[best], order[position] = order[position], entry
-            gain = _gain(inverse, size, model.signature[entry], filter)
-            _add_power(inverse, size, filter, gain, -power[model.kind[entry]])
+            best = waiting.pop(int(np.argmax(coupling.diagonal()[waiting].round(9))))
+            order[position] = first + best
+            coupling += np.outer(coupling[best], coupling[best]) / max(1 - coupling[best, best], 1e-15)
     return order

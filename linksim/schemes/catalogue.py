@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from linksim.channel.array import colour_step, distance, offsets
+from linksim.channel.array import colour_steps, distance, offsets
 from linksim.schemes.plan import Plan, Step, neighbours, own
 
 WYNER = "wyner"
@@ -98,7 +98,7 @@ def _in_turns(name: str, array: str, order: Sequence[int], rings: int) -> Plan:
     A layer for the second ring is decoded in the first ring too. Keeping the two apart makes the full scheme
     contain the simplified one, which it would not if the second ring had to be decoded.
     """
-    step = colour_step(array, len(order)) or 0
+    step = colour_steps(array, len(order))[0]
     layers: list[list[str]] = [[] for _ in order]
     phases = []
     for turn, colour in enumerate(order):

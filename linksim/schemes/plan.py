@@ -132,6 +132,29 @@ class Plan:
         """The distance of the farthest transmitter that a receiver hears."""
         return 1 + max(step.observes for phase in self.phases for step in phase)
 
+    def recoloured(self, colours: int) -> "Plan":
+        """The same steps and power splits, with each colour divided into several that can have rates of their own."""
+
+        def images(group: Sequence[int]) -> tuple[int, ...]:
+            return tuple(colour for colour in range(colours) if colour % self.colours in group)
+
+        def widened(selections: tuple[Layers, ...]) -> list[Layers]:
+            return [Layers(x.names, x.distance, x.colours and images(x.colours)) for x in selections]
+
+        def step(old: Step) -> Step:
+            subtracts = old.subtracts and widened(old.subtracts)
+            return Step(images(old.colours), widened(old.decodes), observes=old.observes, shares=old.shares, subtracts=subtracts)
+
+        if colours == self.colours:
+            return self
+        alone = [(colour,) for colour in range(self.colours) if not any(colour in group for group in self.same_split)]
+        return Plan(
+            self.name,
+            self.layers * (colours // self.colours),
+            [[step(old) for old in phase] for phase in self.phases],
+            same_split=[images(group) for group in sorted([*self.same_split, *alone], key=min)],
+        )
+
     def refusal(self, reason: str) -> InputError:
         return InputError(f"plan {self.name!r}: {reason}")
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from linksim.base import limits
 from linksim.base.errors import InputError
-from linksim.channel.array import DEFAULT_CELLS, CellArray, colour_step, distance, offsets
+from linksim.channel.array import DEFAULT_CELLS, CellArray, colour_steps, distance, offsets
 from linksim.schemes.catalogue import WYNER
 from linksim.schemes.plan import Layers, Plan, Step
 
@@ -96,7 +96,7 @@ def fitting_array(plan: Plan | None, name: str, cells: int | None = None) -> Cel
     """The array of `cells` for a plan (None for `wyner`), or without `cells` the smallest from the default up."""
     scheme, colours, reach = (plan.name, plan.colours, plan.reach) if plan else (WYNER, 1, 1)
     most = limits.CELLS if plan else limits.WYNER_CELLS
-    if colour_step(name, colours) is None:
+    if not colour_steps(name, colours):
         raise InputError(f"plan {scheme!r}: {colours} colours cannot tile the hex array; use 1, 3, 7, 13, 19 or 21")
     if cells is not None and cells > most:
         raise InputError(f"cells={cells} is above the limit of {most} for {scheme!r}; use fewer cells")
