@@ -1,0 +1,49 @@
+"""Monte Carlo link-level simulation of cooperative cellular uplinks.
+
+The names below are the whole public API. They load on first use, so that importing linksim is instant.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from linksim.base.version import __version__
+
+if TYPE_CHECKING:
+    from linksim.base.errors import InputError, LinksimError
+    from linksim.base.plugins import PluginError
+    from linksim.coding.modem import Decoder
+    from linksim.coding.transport import Decoding
+    from linksim.link.frame import Detector, Frame, Observation, Receiver, Stream
+    from linksim.report.array_picture import plot_trace
+    from linksim.report.plots import plot_backhaul, plot_bler, plot_gap, plot_goodput
+    from linksim.schemes.plan import Plan, Step, neighbours, own
+    from linksim.study.api import bler, bounds, load, plot, run, trace
+
+_HOMES = {
+    "base.errors": ("InputError", "LinksimError"),
+    "base.plugins": ("PluginError",),
+    "coding.modem": ("Decoder",),
+    "coding.transport": ("Decoding",),
+    "link.frame": ("Detector", "Frame", "Observation", "Receiver", "Stream"),
+    "report.array_picture": ("plot_trace",),
+    "report.plots": ("plot_backhaul", "plot_bler", "plot_gap", "plot_goodput"),
+    "schemes.plan": ("Plan", "Step", "neighbours", "own"),
+    "study.api": ("bler", "bounds", "load", "plot", "run", "trace"),
+}
+
+__all__ = [
+    "Decoder", "Decoding", "Detector", "Frame", "InputError", "LinksimError", "Observation", "Plan", "PluginError",
+    "Receiver", "Step", "Stream", "__version__", "bler", "bounds", "load", "neighbours", "own", "plot",
+    "plot_backhaul", "plot_bler", "plot_gap", "plot_goodput", "plot_trace", "run", "trace",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"linksim.{home}"), name)
+    raise AttributeError(f"module 'linksim' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

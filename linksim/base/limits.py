@@ -19,6 +19,6 @@ FRAMES = 10**12
 WORKERS = 1024
 LINK_SNR_DB = 300.0
 NETWORK_SNR_DB = 100.0  # beyond it, float32 rounding in cancellation reaches the noise
-ALPHA = 10.0
+ALPHA = 2.0  # twice the model's range, and low enough to catch 0,5 typed for 0.5
 SETTINGS_FILE_BYTES = 2**20
 MATRIX_FILE_BYTES = 2**25

@@ -12,7 +12,6 @@ from linksim.coding.check_rules import RULES, CheckRule
 from linksim.coding.graph import Graph
 from linksim.coding.layout import Layout, lay_out, round_up
 
-
 _NR_DEGREES = (3, 4, 5, 6, 7, 8, 9, 10, 19)
 _MIN_FILL = 0.8
 
@@ -42,7 +41,9 @@ class VectorDecoder:
     def __init__(self, graph: Graph, rule: str = "fast", schedule: str = "layered", early_stop: bool = True) -> None:
         degrees = tuple(sorted(set(np.diff(graph.row_start).tolist())))
         self._graph, self._rule, self._early_stop = graph, RULES[rule], early_stop
-        self._kernel = vector_kernel.build(rule, schedule == "flooding", _NR_DEGREES if set(degrees) <= set(_NR_DEGREES) else degrees)
+        self._kernel = vector_kernel.build(
+            rule, schedule == "flooding", _NR_DEGREES if set(degrees) <= set(_NR_DEGREES) else degrees
+        )
         self._layouts: dict[int, Layout] = {}
 
     def _layout(self, blocks: int) -> Layout:

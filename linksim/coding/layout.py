@@ -58,4 +58,6 @@ def lay_out(graph: Graph, group: int, lanes: int) -> Layout:
     reads = loads(np.array(sources), np.array(offsets))
     home_reads = loads(graph.column, graph.shift - home_turn[graph.column])
     target_offsets = np.array(targets, np.int64) * stride
-    return Layout(graph.row_start, reads, home_reads, target_offsets, home_turn, graph.lifting, group, stride, slots * stride)
+    return Layout(
+        graph.row_start, reads, home_reads, target_offsets, home_turn, graph.lifting, group, stride, slots * stride
+    )

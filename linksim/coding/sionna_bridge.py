@@ -77,7 +77,9 @@ class BeliefPropagation:
         )
         # Sionna's state lacks the check messages, which a layered schedule needs to continue.
         self._stretch = _ITERATIONS_BETWEEN_CHECKS if schedule == "flooding" else sys.maxsize
-        self._run = tf.function(lambda llr, count, state: self._decoder(llr, num_iter=count, msg_v2c=state), jit_compile=True)
+        self._run = tf.function(
+            lambda llr, count, state: self._decoder(llr, num_iter=count, msg_v2c=state), jit_compile=True
+        )
 
     def __call__(self, llr: np.ndarray, iterations: int) -> tuple[np.ndarray, int]:
         """The posterior LLRs, and the iterations that were run."""

@@ -126,7 +126,9 @@ class Transport:
         plain = _flip_signs(np.ascontiguousarray(llr[pending], np.float32), self._scrambler[pending])
         decoded = self._modem.decode(plain, soft, iteration_share)
         bits = code.information(decoded.bits)
-        payload = np.empty((format.blocks, format.payload_bits), np.uint8) if earlier is None else earlier.payload.copy()
+        payload = (
+            np.empty((format.blocks, format.payload_bits), np.uint8) if earlier is None else earlier.payload.copy()
+        )
         ok, iterations = np.ones(format.blocks, bool), np.zeros(format.blocks, int)
         payload[pending] = bits[:, : format.payload_bits]
         ok[pending], iterations[pending] = crc.holds(bits, format.crc), decoded.iterations
@@ -134,7 +136,9 @@ class Transport:
             return Decoding(payload, ok, iterations)
         extrinsic = np.zeros(llr.shape, np.float32)
         posterior = code.sent(decoded.posterior).reshape(plain.shape)
-        extrinsic[pending] = _flip_signs(posterior - plain.clip(-CHANNEL_LIMIT, CHANNEL_LIMIT), self._scrambler[pending])
+        extrinsic[pending] = _flip_signs(
+            posterior - plain.clip(-CHANNEL_LIMIT, CHANNEL_LIMIT), self._scrambler[pending]
+        )
         return Decoding(payload, ok, iterations, extrinsic)
 
     def rebuild(self, decoding: Decoding) -> tuple[np.ndarray, float]:

@@ -44,7 +44,9 @@ def _iteration(rule: CheckRule, flooding: bool, degrees: tuple[int, ...]) -> Tra
                         old = [messages.load((at + e) * lanes, lanes).to(pool.element, signed=True) for e in edges]
                         incoming = rest = [pool.load(reads.load(at + e).to(I64), lanes).minus(old[e]) for e in edges]
                         if flooding:
-                            incoming = [frozen.load(home_reads.load(at + e).to(I64), lanes).minus(old[e]) for e in edges]
+                            incoming = [
+                                frozen.load(home_reads.load(at + e).to(I64), lanes).minus(old[e]) for e in edges
+                            ]
                         for e, message in enumerate(rule.update(incoming)):
                             messages.store((at + e) * lanes, message.to(messages.element))
                             pool.store(slots[e] + lane, rest[e].plus(message))

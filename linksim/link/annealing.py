@@ -36,7 +36,13 @@ def _annealer(iterative: bool) -> Kernel:
 
     @lean_kernel(iterative)
     def search(
-        model: Model, splits: np.ndarray, joint: np.ndarray, draws: np.ndarray, current: State, trial: State, best: State
+        model: Model,
+        splits: np.ndarray,
+        joint: np.ndarray,
+        draws: np.ndarray,
+        current: State,
+        trial: State,
+        best: State,
     ) -> float:
         value = best_value = -np.inf
         for move in range(-1, len(draws)):

@@ -5,16 +5,16 @@ import math
 import numpy as np
 
 from linksim.channel.random_stream import RandomStream
-from linksim.coding.modem import Modem
+from linksim.coding.modem import Code, Modem
 from linksim.kernels.jit import kernel
 
 _VALUES_A_PASS = 2**16  # every stage's output then stays in L2
 
 
-def blocks_a_pass(modem: Modem) -> int:
+def blocks_a_pass(code: Code) -> int:
     """A power of two, and enough to fill the decoder's vectors."""
-    graph = modem.code.graph
-    wanted = max(_VALUES_A_PASS / max(modem.code.n, graph.variables), 32 / graph.lifting, 1)
+    graph = code.graph
+    wanted = max(_VALUES_A_PASS / max(code.n, graph.variables), 32 / graph.lifting, 1)
     return 2 ** math.ceil(math.log2(wanted))
 
 
@@ -30,7 +30,7 @@ def send(modem: Modem, snr_db: float, blocks: int, random: RandomStream) -> tupl
 def count_errors(modem: Modem, snr_db: float, blocks: int, random: RandomStream) -> tuple[int, int]:
     """Wrong blocks and wrong information bits."""
     block_errors = bit_errors = 0
-    step = blocks_a_pass(modem)
+    step = blocks_a_pass(modem.code)
     for done in range(0, blocks, step):
         bits, llr = send(modem, snr_db, min(step, blocks - done), random)
         wrong_blocks, wrong_bits = _compare(bits, modem.code.information(modem.decode(llr).bits))

@@ -86,7 +86,9 @@ class Designer:
         last = np.zeros(len(gaussian_shares))
         last[np.cumsum(self._sizes) - 1] = 1
         starts = np.unique([self._normalised(shares) for shares in (gaussian_shares, last, np.ones(len(last)))], axis=0)
-        return best_of(self._anneal(shares, sinr_model.strongest_first(self._model, shares), False) for shares in starts)
+        return best_of(
+            self._anneal(shares, sinr_model.strongest_first(self._model, shares), False) for shares in starts
+        )
 
     def in_common_order(self, gaussian_shares: np.ndarray) -> Candidate:
         """Starts with all receivers taking the colours in one order, so that no stream is first at one and last at another."""

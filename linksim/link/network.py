@@ -55,7 +55,8 @@ class Network:
     def _job(self, task: Task) -> Job:
         ordered = [task.decodes[position] for position in self._design.orders[task.role]]
         decodes, known, noise = (
-            [self._streams[index] for index in group if index in self._streams] for group in (ordered, task.known, task.noise)
+            [self._streams[index] for index in group if index in self._streams]
+            for group in (ordered, task.known, task.noise)
         )
         streams = (*decodes, *known, *noise)
         heard = self._gains[list(task.observed)].toarray()[:, [stream.cell for stream in streams]]
@@ -77,4 +78,6 @@ class Network:
 
     def frame(self, samples: np.ndarray) -> Frame:
         backhaul = Backhaul(self._connected)
-        return Frame(samples, self._variances, self._gains.copy(), tuple(self.kind), self._jobs, self._quantiser, backhaul)
+        return Frame(
+            samples, self._variances, self._gains.copy(), tuple(self.kind), self._jobs, self._quantiser, backhaul
+        )

@@ -47,17 +47,23 @@ class PlanReceiver:
             for position in job.known:
                 if (message := held[job.cell].get(job.streams[position])) is not None:
                     self._cancel(canceller, job, position, message)
-            decodings = self._iterate(canceller, job) if self._iterative and job.decode_count > 1 else self._sic(canceller, job)
+            decodings = (
+                self._iterate(canceller, job) if self._iterative and job.decode_count > 1 else self._sic(canceller, job)
+            )
             results = [(job.streams[position], decodings[position]) for position in range(job.decode_count)]
             self.first_failures += [(job.phase, stream) for stream, decoding in results if not decoding.ok.all()][:1]
             before = len(frame.backhaul.messages)
             for stream, decoding in results:
                 self._deliver(frame, job, stream, decoding, held)
             self.messages_sent[job] = frame.backhaul.messages[before:]
-        return {stream: held[stream.destination][stream] for stream in frame.streams if stream in held[stream.destination]}
+        return {
+            stream: held[stream.destination][stream] for stream in frame.streams if stream in held[stream.destination]
+        }
 
     @staticmethod
-    def _deliver(frame: Frame, job: Job, stream: Stream, decoding: Decoding, held: dict[int, dict[Stream, Decoding]]) -> None:
+    def _deliver(
+        frame: Frame, job: Job, stream: Stream, decoding: Decoding, held: dict[int, dict[Stream, Decoding]]
+    ) -> None:
         """Cells of one phase cannot profit from this: a job subtracts only what earlier phases were to deliver."""
         if decoding.extrinsic is not None:
             decoding = dataclasses.replace(decoding, extrinsic=None)
@@ -108,7 +114,9 @@ class PlanReceiver:
             if sinr_db < max(least_db, tried_db[position] + _LEAST_GAIN_DB):
                 return False
             tried_db[position] = sinr_db
-            share = 1.0 if thorough or sinr_db > job.streams[position].middle_db - _HOPELESS_DB else SOFT_ITERATION_SHARE
+            share = (
+                1.0 if thorough or sinr_db > job.streams[position].middle_db - _HOPELESS_DB else SOFT_ITERATION_SHARE
+            )
             decodings[position] = decoding = self._decode(
                 canceller, job, position, mmse, soft=True, earlier=decodings.get(position), iteration_share=share
             )

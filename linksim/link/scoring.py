@@ -30,7 +30,9 @@ def receive_with(receiver: Receiver, frame: Frame) -> Mapping[Stream, Decoding]:
     streams = set(frame.streams)
     with plugins.blaming("receiver", receiver):
         decoded = receiver(frame)
-    if not isinstance(decoded, Mapping) or not all(s in streams and isinstance(d, Decoding) for s, d in decoded.items()):
+    if not isinstance(decoded, Mapping) or not all(
+        s in streams and isinstance(d, Decoding) for s, d in decoded.items()
+    ):
         raise plugins.PluginError(
             f"receiver {plugins.name_of(receiver)!r} returned {type(decoded).__name__} of the wrong form; "
             "return a dict from the streams of frame.streams to what their transport.decode gave"

@@ -13,7 +13,7 @@ from scipy import special
 from linksim.base.files import shipped
 from linksim.coding import nr
 from linksim.coding.transport import Format
-from linksim.theory.capacity import shannon_limit_db
+from linksim.theory.single_link import shannon_limit_db
 
 TABLE_BLER = 0.01
 SHORTFALLS_DB = (0.25, 0.6, 1.2, 2.5, 5.0, 8.0, 12.0)  # below the middle of the waterfall

@@ -104,7 +104,9 @@ def _in_turns(name: str, array: str, order: Sequence[int], rings: int) -> Plan:
     for turn, colour in enumerate(order):
         decodes = [own()]
         for later in order[turn + 1 :]:
-            heard = {distance((q, r)) for q, r in offsets(array, rings) if (colour + q + step * r) % len(order) == later}
+            heard = {
+                distance((q, r)) for q, r in offsets(array, rings) if (colour + q + step * r) % len(order) == later
+            }
             for ring in sorted(heard, reverse=True):
                 layer = f"{'d' if rings == 1 else 'intra' if ring == 1 else 'inter'}{turn + 1}"
                 layers[later].append(layer)

@@ -143,7 +143,9 @@ class Plan:
 
         def step(old: Step) -> Step:
             subtracts = old.subtracts and widened(old.subtracts)
-            return Step(images(old.colours), widened(old.decodes), observes=old.observes, shares=old.shares, subtracts=subtracts)
+            return Step(
+                images(old.colours), widened(old.decodes), observes=old.observes, shares=old.shares, subtracts=subtracts
+            )
 
         if colours == self.colours:
             return self

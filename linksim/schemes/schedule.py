@@ -112,7 +112,8 @@ def fitting_array(plan: Plan | None, name: str, cells: int | None = None) -> Cel
     nearest = " or ".join(str(array.cells) for array in (first(range(start - 1, 0, -1)), above) if array)
     raise InputError(
         f"{scheme!r} cannot tile a {name} array of {start} cells (it has {colours} colour{'s' * (colours > 1)} and "
-        f"hears {reach} cell{'s' * (reach > 1)} away); " + (f"use --cells {nearest}" if nearest else "simplify the plan")
+        f"hears {reach} cell{'s' * (reach > 1)} away); "
+        + (f"use --cells {nearest}" if nearest else "simplify the plan")
     )
 
 
@@ -142,10 +143,14 @@ class _Unroller:
             if leader.get(colour, colour) == colour:
                 first_share[colour] = sum(self.split_sizes)
                 self.split_sizes.append(len(names))
-            self.kinds += [Kind(colour, name, first_share[leader.get(colour, colour)] + i) for i, name in enumerate(names)]
+            self.kinds += [
+                Kind(colour, name, first_share[leader.get(colour, colour)] + i) for i, name in enumerate(names)
+            ]
         kinds_of = [[i for i, kind in enumerate(self.kinds) if kind.colour == c] for c in range(plan.colours)]
         self.streams = [Source(cell, kind) for cell in range(array.cells) for kind in kinds_of[self.colour[cell]]]
-        self.streams_of = [list(run) for _, run in itertools.groupby(range(len(self.streams)), lambda s: self.streams[s].cell)]
+        self.streams_of = [
+            list(run) for _, run in itertools.groupby(range(len(self.streams)), lambda s: self.streams[s].cell)
+        ]
         self.decoded_by: list[set[int]] = [set() for _ in range(array.cells)]
         self.shared: set[int] = set()
 
@@ -164,7 +169,9 @@ class _Unroller:
                 self.shared.update(task.decodes if task.shares else ())
             tasks += now
         destination = [self._destination(cell) for cell in range(self.array.cells)]
-        return Schedule(self.plan.name, self.array, self.kinds, self.split_sizes, self.streams, tasks, destination, self.time_slot)
+        return Schedule(
+            self.plan.name, self.array, self.kinds, self.split_sizes, self.streams, tasks, destination, self.time_slot
+        )
 
     def _describe(self, stream: int) -> str:
         kind = self.kinds[self.streams[stream].kind]
@@ -182,7 +189,9 @@ class _Unroller:
         def select(selections: tuple[Layers, ...], verb: str) -> list[int]:
             chosen: set[int] = set()
             for selection in selections:
-                found = [s for s, away in heard.items() if selection.selects(away, *self.kinds[self.streams[s].kind][:2])]
+                found = [
+                    s for s, away in heard.items() if selection.selects(away, *self.kinds[self.streams[s].kind][:2])
+                ]
                 if not found:
                     what = " or ".join(map(repr, selection.names)) or "layer"
                     raise self.plan.refusal(
@@ -217,4 +226,6 @@ class _Unroller:
         for stream in private:
             if not any(stream in self.decoded_by[candidate] for candidate in nearby):
                 raise self.plan.refusal(f"it leaves {self._describe(stream)} undecoded; add it to a step, or remove it")
-        raise self.plan.refusal(f"no one cell gets all layers of colour {self.colour[cell]}; pass them on with shares=True")
+        raise self.plan.refusal(
+            f"no one cell gets all layers of colour {self.colour[cell]}; pass them on with shares=True"
+        )

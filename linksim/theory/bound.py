@@ -67,7 +67,9 @@ def _samples(sizes: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     random = np.random.RandomState(0)
     points, depths = [], []
     for size in sizes:
-        weights = random.exponential(size=(count, size)) * (random.random((count, size)) > random.random((count, 1)) * 0.6)
+        weights = random.exponential(size=(count, size)) * (
+            random.random((count, size)) > random.random((count, 1)) * 0.6
+        )
         weights[weights.sum(axis=1) == 0, -1] = 1
         below = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]
         points.append(below[:, 1:] / np.maximum(below[:, :-1], 1e-300))

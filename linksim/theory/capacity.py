@@ -1,9 +1,9 @@
-"""Wyner's capacity, and the limits of a single link. Rates are in bit per real channel use."""
+"""Wyner's capacity, in bit per real channel use."""
 
 import math
 
 import numpy as np
-from scipy import integrate, sparse, special
+from scipy import integrate, sparse
 
 
 def wyner_capacity(array: str, alpha: float, power: float) -> float:
@@ -28,18 +28,3 @@ def array_capacity(gains: sparse.csr_array, power: float) -> float:
     """Per cell, on a finite array."""
     singular_values = np.linalg.svd(gains.toarray(), compute_uv=False)
     return float(np.mean(np.log2(1 + power * singular_values**2)) / 2)
-
-
-def shannon_limit_db(rate: float) -> float:
-    """The SNR at which the real Gaussian channel's capacity is `rate`."""
-    return 10 * math.log10(4**rate - 1)
-
-
-def normal_approximation(k: int, uses: int, snr_db: np.ndarray) -> np.ndarray:
-    """The BLER of the best code with k bits in `uses` real channel uses (Polyanskiy, Poor and Verdu, 2010).
-
-    The input is any signal of that power, so a fixed modulation does worse.
-    """
-    snr = 10 ** (np.asarray(snr_db, float) / 10)
-    dispersion = snr * (snr + 2) / (2 * (snr + 1) ** 2) * math.log2(math.e) ** 2
-    return special.ndtr((k - uses * np.log2(1 + snr) / 2 - math.log2(uses) / 2) / np.sqrt(uses * dispersion))

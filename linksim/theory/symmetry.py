@@ -34,7 +34,9 @@ def rate_classes(schedule: Schedule) -> list[int]:
     power = [kind.share if layer_count[kind.colour] > 1 else None for kind in kinds]
     classes = list(range(len(kinds)))
     for turns in range(1, 6 if array.name == "hex" else 2):
-        image = {colour[cell]: colour[array.at(0, rotated(array.name, p, turns))] for cell, p in enumerate(array.positions)}
+        image = {
+            colour[cell]: colour[array.at(0, rotated(array.name, p, turns))] for cell, p in enumerate(array.positions)
+        }
         mapped = [index.get((image[kind.colour], kind.layer), -1) for kind in kinds]
         if all(other >= 0 and power[kind] == power[other] for kind, other in enumerate(mapped)) and all(
             {(rotated(array.name, p, turns), layer): use for (p, layer), (use, _) in view.items()}

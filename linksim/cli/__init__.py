@@ -1,0 +1,34 @@
+"""The command line. Heavy imports wait until a command needs them, so that help and completion are instant."""
+
+import os
+import signal
+import sys
+
+import typer
+
+from linksim.base.errors import InputError, LinksimError
+from linksim.cli.commands import app
+
+
+def main() -> None:
+    """Exit status: 2 for bad input, 1 for any other failure, 130 after Ctrl-C."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's time limit is a Ctrl-C
+    try:
+        status = app(args=sys.argv[1:] or ["--help"], prog_name="linksim", standalone_mode=False)
+    except LinksimError as error:
+        if os.environ.get("LINKSIM_TRACEBACK"):
+            raise
+        status = _fail(str(error), 2 if isinstance(error, InputError) else 1)
+    except typer.TyperException as error:
+        status = _fail(f"{error.format_message().rstrip('.')}; see --help", 2)
+    except (KeyboardInterrupt, typer.Abort):
+        status = 130
+    if status == 130:
+        print("linksim: interrupted; finished batches are stored, and the same command resumes", file=sys.stderr)
+    sys.exit(status)
+
+
+def _fail(message: str, status: int) -> int:
+    print("linksim: error:", " ".join(message.splitlines()), file=sys.stderr)
+    return status

@@ -1,0 +1,158 @@
+"""A digest of a plug-in's code and state, so that an edited plug-in never meets its old version's results.
+
+Pickles will not do: they name a function instead of holding it, or differ from one process to the next.
+"""
+
+import contextlib
+import dis
+import functools
+import hashlib
+import importlib
+import pickle
+import site
+import sys
+import sysconfig
+import types
+import uuid
+from collections.abc import Iterator
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+_LIBRARY_FOLDERS = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
+_CLASS_BOOKKEEPING = {"__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "_abc_impl"}
+_PLAIN = (type(None), bool, int, float, complex, str, bytes, type(Ellipsis))
+
+
+def is_users(module: types.ModuleType | None) -> bool:
+    """Not part of Python, of an installed package or of linksim."""
+    if module is None or module.__name__ == "__main__":
+        return True
+    file = getattr(module, "__file__", None)
+    if not file or module.__name__.partition(".")[0] == "linksim":
+        return False
+    return not any(Path(file).is_relative_to(folder) for folder in _LIBRARY_FOLDERS)
+
+
+def _nested(code: types.CodeType) -> Iterator[types.CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _nested(constant)
+
+
+def _captured(function: types.FunctionType) -> Iterator[object]:
+    for cell in function.__closure__ or ():
+        with contextlib.suppress(ValueError):  # not assigned yet
+            yield cell.cell_contents
+
+
+def _local_imports(code: types.CodeType, package: str | None) -> Iterator[types.ModuleType]:
+    """Modules that a function imports as it runs, which are not among its globals."""
+    for part in _nested(code):
+        for instruction in dis.get_instructions(part):
+            if instruction.opname == "IMPORT_NAME":
+                for name in (instruction.argval, f".{instruction.argval}"):
+                    with contextlib.suppress(Exception):  # the plug-in will report it, if it gets there
+                        yield importlib.import_module(name, package)
+                        break
+
+
+@functools.cache
+def _library_version(package: str) -> str:
+    try:
+        return metadata.version(package)
+    except (metadata.PackageNotFoundError, ValueError):
+        return str(getattr(sys.modules.get(package), "__version__", ""))
+
+
+class Fingerprint:
+    """Follows everything that the object refers to, down to installed libraries, which count by version."""
+
+    def __init__(self, plugin: object) -> None:
+        self.modules: set[types.ModuleType] = set()  # the user's, which workers may not be able to import
+        self._hash = hashlib.sha256()
+        self._seen: dict[int, tuple[int, object]] = {}  # holding each object keeps its id from being reused
+        self._add(plugin)
+        # A plug-in inside an installed package can be edited, too.
+        self._add_source(sys.modules.get(getattr(plugin, "__module__", None) or ""))
+        self.digest = self._hash.hexdigest()
+
+    def _note(self, *parts: object) -> None:
+        self._hash.update(repr(parts).encode())
+
+    def _add_source(self, module: types.ModuleType | None) -> None:
+        file = getattr(module, "__file__", None)
+        if module and module.__name__ != "__main__" and file and Path(file).is_file():
+            self._hash.update(Path(file).read_bytes())
+
+    def _add(self, value: Any) -> None:
+        if type(value) in _PLAIN:
+            self._note(value)
+        elif type(value) in (tuple, set, frozenset):
+            self._note(type(value).__name__, len(value))
+            for item in value if isinstance(value, tuple) else sorted(value, key=repr):
+                self._add(item)
+        elif id(value) in self._seen:
+            self._note("again", self._seen[id(value)][0])
+        else:
+            self._seen[id(value)] = len(self._seen), value
+            self._add(self._parts(value))
+
+    def _parts(self, value: Any) -> tuple[Any, ...]:
+        if isinstance(value, types.ModuleType):
+            return self._module_parts(value)
+        if isinstance(value, types.CodeType):
+            return value.co_code, value.co_consts, value.co_names, value.co_varnames, value.co_exceptiontable
+        if isinstance(value, types.FunctionType | type):
+            return self._definition_parts(value)
+        if isinstance(value, dict | types.MappingProxyType):
+            return type(value).__name__, *value.items()
+        if isinstance(value, list):
+            return "list", *value
+        if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+            return str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).digest()
+        if isinstance(value, property):
+            return value.fget, value.fset
+        if isinstance(value, functools.cached_property):
+            return (value.func,)
+        if isinstance(value, types.MemberDescriptorType):
+            return (value.__name__,)
+        if hasattr(value, "__wrapped__") and not is_users(sys.modules.get(type(value).__module__)):
+            return type(value).__name__, value.__wrapped__, getattr(value, "__self__", None)  # a cache, numba, a method
+        try:
+            reduced = value.__reduce_ex__(pickle.DEFAULT_PROTOCOL)
+        except Exception:
+            return (uuid.uuid4().hex,)  # its state is unknown, so nothing stored may be reused
+        return (
+            (reduced,)
+            if isinstance(reduced, str)
+            else tuple(tuple(x) if isinstance(x, Iterator) else x for x in reduced)
+        )
+
+    def _module_parts(self, module: types.ModuleType) -> tuple[Any, ...]:
+        if not is_users(module):
+            return module.__name__, _library_version(module.__name__.partition(".")[0])
+        self._take_in(module)
+        return tuple(item for item in vars(module).items() if not item[0].startswith("__"))
+
+    def _take_in(self, module: types.ModuleType | None) -> None:
+        if module and module.__name__ != "__main__" and module not in self.modules:
+            self.modules.add(module)
+            self._add_source(module)
+
+    def _definition_parts(self, value: Any) -> tuple[Any, ...]:
+        module = sys.modules.get(value.__module__)
+        closure = () if isinstance(value, type) else tuple(_captured(value))
+        if not is_users(module):
+            return module, value.__qualname__, closure
+        self._take_in(module)
+        if isinstance(value, type):
+            members = (item for item in vars(value).items() if item[0] not in _CLASS_BOOKKEEPING)
+            return value.__qualname__, value.__bases__, *members
+        names = dict.fromkeys(name for part in _nested(value.__code__) for name in part.co_names)
+        used = tuple((name, value.__globals__[name]) for name in names if name in value.__globals__)
+        imported = tuple(_local_imports(value.__code__, value.__globals__.get("__package__")))
+        return value.__code__, value.__defaults__, value.__kwdefaults__, vars(value), closure, used, imported

@@ -1,0 +1,111 @@
+"""Keeps a pool busy with what the points still need, and stores each result as it arrives."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import Any, NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from linksim.base.errors import LinksimError
+from linksim.montecarlo.pools import Pool
+from linksim.montecarlo.store import Store
+from linksim.montecarlo.tally import Batch, StopRule, SweepEnds, Tally
+from linksim.montecarlo.work import Point
+
+_POLL_SECONDS = 0.2
+_MOST_LOSSES = 5  # of one piece of work, to dying workers
+
+Progress = Callable[[float, str], None]  # points done, and what is going on
+
+
+class _Piece(NamedTuple):
+    key: str
+    batch: Batch | None  # None for a calculation
+
+
+class Runner:
+    def __init__(self, points: Sequence[Point], rule: StopRule, store: Store, pool: Pool) -> None:
+        self._store, self._pool, self._count = store, pool, len(points)
+        everything = [(point, store.tally(point.entry, rule)) for point in points]
+        self._ends = SweepEnds(tally for _, tally in everything)
+        self._open = deque(pair for pair in everything if not pair[1].done)
+        self._under_way: dict[Future[Any], tuple[_Piece, Tally]] = {}
+        self._losses: dict[_Piece, int] = {}
+
+    def run(self, max_seconds: float | None, progress: Progress) -> None:
+        """Points go in order. Under a time limit they take turns instead, so that each gets a part of it."""
+        deadline = time.monotonic() + (max_seconds or float("inf"))
+        with threadpool_limits(1):
+            while self._first_open() and time.monotonic() < deadline:
+                tally = self._open[0][1]
+                progress(self._count - len(self._open) + tally.progress, self._pool.status or _describe(tally))
+                while len(self._under_way) < self._pool.capacity() and self._submit_next():
+                    if max_seconds:
+                        self._open.rotate(-1)
+                if self._under_way:
+                    self._collect()
+                elif self._pool.status:
+                    time.sleep(_POLL_SECONDS)
+
+    def _is_over(self, tally: Tally) -> bool:
+        if tally.facts is None:
+            self._store.offer_facts(tally)
+            self._ends.note(tally)
+        return tally.done or self._ends.excludes(tally.entry)
+
+    def _first_open(self) -> bool:
+        while self._open and self._is_over(self._open[0][1]):
+            self._open.popleft()
+        return bool(self._open)
+
+    def _submit_next(self) -> bool:
+        busy, index = {piece for piece, _ in self._under_way.values()}, 0
+        while index < len(self._open):
+            point, tally = self._open[index]
+            if self._is_over(tally):
+                del self._open[index]
+                continue
+            if tally.facts is None:
+                for calculation in point.calculations:
+                    if (piece := _Piece(calculation.key, None)) not in busy and self._store.facts(piece.key) is None:
+                        self._under_way[self._pool.submit(calculation)] = piece, tally
+                        return True
+            elif point.simulation:
+                for batch in tally.missing():
+                    if (piece := _Piece(point.simulation.key, batch)) not in busy:
+                        self._under_way[self._pool.submit(point.simulation, tally.facts, batch)] = piece, tally
+                        return True
+            index += 1
+        return False
+
+    def _collect(self) -> None:
+        wait(self._under_way, _POLL_SECONDS, FIRST_COMPLETED)
+        finished = [future for future in self._under_way if future.done()]
+        # Results first, so that one worker's failure does not cost the others' work.
+        for future in sorted(finished, key=lambda future: future.cancelled() or future.exception() is not None):
+            piece, tally = self._under_way.pop(future)
+            if self._pool.lost(future):
+                self._note_loss(piece, future)
+            elif piece.batch is None:
+                self._store.add_facts(piece.key, future.result())
+            else:
+                self._store.add_batch(piece.key, piece.batch, future.result())
+                tally.add(piece.batch, future.result())
+                self._ends.note(tally)
+
+    def _note_loss(self, piece: _Piece, future: Future[Any]) -> None:
+        self._losses[piece] = self._losses.get(piece, 0) + 1
+        if self._losses[piece] > _MOST_LOSSES:
+            raise LinksimError(
+                f"workers died {self._losses[piece]} times on the same work, from lack of memory or a crashing plug-in; "
+                "finished batches are stored, so run again with fewer --workers"
+            ) from (None if future.cancelled() else future.exception())
+
+
+def _describe(tally: Tally) -> str:
+    labels = tally.entry.labels
+    if "scheme" not in labels:
+        return f"Eb/N0 {labels['ebn0_db']:g} dB, {tally.counts['0/errors']} errors in {tally.frames} blocks"
+    return f"{labels['array']} {labels['scheme']}, alpha {labels['alpha']:g}, {labels['snr_db']:g} dB"

@@ -1,0 +1,141 @@
+"""A point's batches, added in index order until a stop rule holds. That makes counts independent of the workers."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from linksim.montecarlo.intervals import mean_interval
+
+Counts = Mapping[str, int]
+
+
+class Batch(NamedTuple):
+    first: int  # frame
+    frames: int
+
+
+@dataclass(frozen=True)
+class StopRule:
+    """A point stops at the first limit that it meets."""
+
+    max_frames: int = 0
+    min_errors: int | None = None
+    relative_width: float | None = None
+    stop_below: float | None = None  # ends a sweep over SNR after the first point under this BLER
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A point as the store records it: enough to find its results again without the objects that made them."""
+
+    labels: dict[str, Any]  # its leading columns
+    fact_keys: list[str]  # of the bound and the design
+    counts_key: str | None = None  # None for theory alone
+    smallest_batch: int = 1
+    largest_batch: int = 1
+    variants: list[dict[str, str]] = field(
+        default_factory=lambda: [{}]
+    )  # labels of the receivers that share its frames
+    curve: bool = False  # only there to draw a smooth line
+
+
+class Tally:
+    def __init__(self, entry: Entry, rule: StopRule, stored: Mapping[Batch, Counts]) -> None:
+        self.entry, self._rule = entry, rule
+        self.facts: dict[str, Any] | None = None
+        self.frames = 0
+        self.counts: Counter[str] = Counter()
+        self.stopped_by: str | None = None
+        self._finished = dict(stored)
+
+    @property
+    def done(self) -> bool:
+        return self.facts is not None and (self.entry.counts_key is None or self.stopped_by is not None)
+
+    @property
+    def blocks_a_frame(self) -> int:
+        return int((self.facts or {}).get("blocks", 1))
+
+    def learn(self, facts: Iterable[Mapping[str, Any]]) -> None:
+        self.facts = {name: value for part in facts for name, value in part.items()}
+        if self.entry.counts_key is not None:
+            self.stopped_by = None if self.blocks_a_frame else "nothing sent"
+            self._advance()
+
+    def add(self, batch: Batch, counts: Counts) -> None:
+        self._finished[batch] = counts
+        self._advance()
+
+    def missing(self) -> Iterator[Batch]:
+        """The batches that may still be needed, in order."""
+        return (batch for batch in self._batches() if batch not in self._finished)
+
+    def _batches(self) -> Iterator[Batch]:
+        """Sizes grow from the smallest to the largest, so that an easy point ends soon and a hard one runs efficiently."""
+        first, smallest = self.frames, self.entry.smallest_batch
+        while first < self._rule.max_frames:
+            size = min(
+                max(first // 4 // smallest, 1) * smallest, self.entry.largest_batch, self._rule.max_frames - first
+            )
+            yield Batch(first, size)
+            first += size
+
+    def _advance(self) -> None:
+        for batch in self._batches():
+            if self.stopped_by or batch not in self._finished:
+                return
+            self.counts.update(self._finished.pop(batch))
+            self.frames += batch.frames
+            self.stopped_by = self._reason()
+
+    def bler(self, variant: int, name: str = "errors", blocks: int | None = None) -> tuple[float, float, float]:
+        """The estimate and its interval."""
+        blocks = blocks or self.blocks_a_frame
+        errors, squares = self.counts[f"{variant}/{name}"], self.counts[f"{variant}/{name}^2"]
+        return errors / (self.frames * blocks), *mean_interval(self.frames, errors, squares, blocks)
+
+    def _fewest_errors(self) -> int:
+        return min(self.counts[f"{variant}/errors"] for variant in range(len(self.entry.variants)))
+
+    def _reason(self) -> str | None:
+        rule = self._rule
+        if rule.min_errors and self._fewest_errors() >= rule.min_errors:
+            return "errors"
+        estimates = map(self.bler, range(len(self.entry.variants)))
+        if rule.relative_width and all(high - low <= rule.relative_width * bler for bler, low, high in estimates):
+            return "width"
+        return "frames" if self.frames >= rule.max_frames else None
+
+    @property
+    def progress(self) -> float:
+        if self.done or not self.frames:
+            return float(self.done)
+        return max(self.frames / self._rule.max_frames, self._fewest_errors() / (self._rule.min_errors or float("inf")))
+
+    def ends_sweep(self) -> bool:
+        limit, variants = self._rule.stop_below, range(len(self.entry.variants))
+        return bool(limit and self.stopped_by and self.frames and all(self.bler(v)[0] < limit for v in variants))
+
+
+class SweepEnds:
+    """The SNR at which each curve fell under `stop_below`."""
+
+    def __init__(self, tallies: Iterable[Tally] = ()) -> None:
+        self._snr_db: dict[str, float] = {}
+        for tally in tallies:
+            self.note(tally)
+
+    @staticmethod
+    def _curve(entry: Entry) -> str:
+        return repr([value for name, value in entry.labels.items() if name not in ("snr_db", "ebn0_db")])
+
+    def note(self, tally: Tally) -> None:
+        if tally.ends_sweep():
+            curve, snr_db = self._curve(tally.entry), tally.entry.labels["snr_db"]
+            self._snr_db[curve] = min(snr_db, self._snr_db.get(curve, snr_db))
+
+    def excludes(self, entry: Entry) -> bool:
+        if not self._snr_db or entry.counts_key is None:
+            return False
+        return bool(entry.labels["snr_db"] > self._snr_db.get(self._curve(entry), float("inf")))

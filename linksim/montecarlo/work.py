@@ -1,0 +1,50 @@
+"""What a worker can be asked to do, and the keys under which the results are stored."""
+
+import dataclasses
+import hashlib
+import json
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
+
+from linksim.base.version import ENGINE_REVISION
+from linksim.montecarlo.tally import Batch, Counts, Entry
+
+T = TypeVar("T")
+_latest = threading.local()
+
+
+class Calculation(Protocol):
+    """Deterministic facts about a point: its bound, or its design."""
+
+    @property
+    def key(self) -> str: ...
+    def __call__(self) -> dict[str, Any]: ...
+
+
+class Simulation(Protocol):
+    @property
+    def key(self) -> str: ...
+    def __call__(self, facts: dict[str, Any], batch: Batch) -> Counts: ...
+
+
+@dataclass(frozen=True)
+class Point:
+    entry: Entry
+    calculations: Sequence[Calculation]
+    simulation: Simulation | None = None
+
+
+def key_of(*parts: object) -> str:
+    """A hash of JSON values and dataclasses of them. Leave out nothing that affects the result."""
+    text = json.dumps([ENGINE_REVISION, *parts], sort_keys=True, default=dataclasses.asdict)
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+def kept(key: str, build: Callable[[], T]) -> T:
+    """Builds a point's chain once for a row of its batches. Only the latest is kept, so that memory does not grow."""
+    if getattr(_latest, "key", None) != key:
+        _latest.key = _latest.value = None
+        _latest.value, _latest.key = build(), key
+    return _latest.value

@@ -1,0 +1,105 @@
+"""Pictures of the array: one phase of a traced frame, and a scheme's schedule."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch, RegularPolygon
+
+from linksim.base.errors import InputError
+from linksim.base.limits import RADIUS
+from linksim.channel.array import CellArray, Position, offsets
+from linksim.report.style import add_legend, axes_or_new, plain
+from linksim.schemes.schedule import Schedule
+
+_IDLE, _GOOD, _BAD, _OBSERVED = "#f2f2f2", "#b8e0b0", "#f4a9a0", "#cfe3f5"
+_CORNER = 1 / math.sqrt(3)
+
+
+def _point(position: Position) -> np.ndarray:
+    return np.array([position[0] + position[1] / 2, position[1] * math.sqrt(3) / 2])
+
+
+def _draw_cell(ax: Axes, position: Position, fill: str, text: str, size: float = 7, edge: str = "0.6") -> None:
+    x, y = _point(position)
+    ax.add_patch(RegularPolygon((x, y), 6, radius=_CORNER * 0.97, facecolor=fill, edgecolor=edge, linewidth=0.8))
+    ax.text(x, y, plain(text), ha="center", va="center", fontsize=size, zorder=4)
+
+
+def _frame(ax: Axes, title: str) -> Axes:
+    ax.margins(0.01)
+    ax.autoscale_view()
+    ax.set(aspect="equal")
+    ax.set_title(title, fontsize="small", loc="left")
+    ax.axis("off")
+    return ax
+
+
+def plot_trace(table: pd.DataFrame, ax: Axes | None = None, *, phase: int = 1) -> Axes:
+    """One phase of a `trace`: each cell's own layers with predicted / measured SINR, its CRCs and its messages."""
+    array = table.attrs.get("array")
+    if not isinstance(array, CellArray):
+        raise InputError("this table is not a trace; pass the result of linksim.trace")
+    ax = axes_or_new(ax)
+    final = table[table["phase"] == phase].drop_duplicates(["cell", "source", "layer"], keep="last")
+    for cell, position in enumerate(array.positions):
+        rows = final[final["cell"] == cell]
+        lines = [f"cell {cell}"]
+        own = rows[rows["source"] == cell]
+        for row in own.head(2).itertuples():
+            lines += [
+                f"{row.layer}, {row.iterations} it.",
+                f"{row.predicted_sinr_db:.1f} / {row.measured_sinr_db:.1f} dB",
+            ]
+        if len(rows) > min(len(own), 2):
+            lines.append(f"CRC {rows['crc_ok'].sum()} of {len(rows)}")
+        _draw_cell(
+            ax, position, _IDLE if rows.empty else _GOOD if rows["crc_ok"].all() else _BAD, "\n".join(lines), 6.5
+        )
+        for recipient in {int(word) for sent in rows["sent_to"] for word in sent.split()}:
+            way = _point(next(step for step in offsets(array.name, 2 * RADIUS) if array.at(cell, step) == recipient))
+            start, end = (_point(position) + way / np.hypot(*way) * reach for reach in (0.42, np.hypot(*way) - 0.42))
+            if np.hypot(*way) > 1.01:  # farther than a neighbour: a stub, so as not to cross the text
+                end = _point(position) + way / np.hypot(*way) * 0.66
+            ax.annotate(
+                "",
+                tuple(end),
+                tuple(start),
+                annotation_clip=False,
+                arrowprops={"arrowstyle": "->", "color": "#08519c", "shrinkA": 0, "shrinkB": 0},
+            )
+    return _frame(ax, f"phase {phase}")
+
+
+def trace_figure(table: pd.DataFrame) -> Figure:
+    array, phases = table.attrs["array"], sorted(table["phase"].unique())
+    width, height = np.minimum((np.ptp([_point(p) for p in array.positions], axis=0) + 1.5) * 1.0, 30)
+    columns = 1 if array.name == "line" else min(len(phases), 3)
+    rows = math.ceil(len(phases) / columns)
+    figure = Figure(figsize=(max(columns * width, 8), min(rows * height, 100) + 0.9), layout="constrained")
+    for number, phase in enumerate(phases, 1):
+        plot_trace(table, figure.add_subplot(rows, columns, number), phase=phase)
+    figure.suptitle("Own layers: iterations, and predicted / measured SINR. Arrows are messages.", fontsize="medium")
+    keys = {"every CRC holds": _GOOD, "a CRC fails": _BAD, "does not decode": _IDLE}
+    add_legend(
+        figure, {name: Patch(color=colour) for name, colour in keys.items()}, loc="outside lower center", ncols=3
+    )
+    return figure
+
+
+def draw_step(ax: Axes, schedule: Schedule, role: int) -> Axes:
+    """What one receiver observes (blue), decodes (named) and has been told (ticked)."""
+    task, array = schedule.typical_tasks[role], schedule.array
+    for offset in offsets(array.name, 2 if len(task.observed) > 1 else 1):
+        cell = array.at(task.cell, offset)
+        decoded = [
+            schedule.kinds[schedule.streams[s].kind].layer for s in task.decodes if schedule.streams[s].cell == cell
+        ]
+        told = "\N{CHECK MARK}" * sum(schedule.streams[s].cell == cell for s in task.known)
+        fill = _GOOD if cell == task.cell else _OBSERVED if cell in task.observed else _IDLE
+        _draw_cell(ax, offset, fill, "\n".join(filter(None, [told, *decoded])), 6.5)
+    return _frame(
+        ax, f"phase {task.phase + 1}" + (", passes on" if task.shares and task.phase + 1 < schedule.phases else "")
+    )

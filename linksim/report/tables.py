@@ -1,0 +1,132 @@
+"""A run's tables, derived from the store."""
+
+import csv
+import math
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from linksim.base.files import replacing
+from linksim.montecarlo.intervals import mean_interval
+from linksim.montecarlo.store import Run, Store
+from linksim.montecarlo.tally import SweepEnds, Tally
+
+TABLES = ("results", "layers", "design", "curves")
+Row = dict[str, Any]
+_POINT_COLUMNS = ("array", "scheme", "alpha", "snr_db", "ebn0_db")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def derive(store: Store, run: Run) -> dict[str, pd.DataFrame]:
+    """The tables that have rows. A point that has no frames yet is absent."""
+    tallies = [store.tally(entry, run.rule) for entry in run.entries]
+    ends = SweepEnds(tallies)
+    rows: dict[str, list[Row]] = {name: [] for name in TABLES}
+    for tally in tallies:
+        entry = tally.entry
+        if tally.facts is None or ends.excludes(entry) or not (tally.frames or tally.done):
+            continue
+        if entry.counts_key is None:
+            rows["curves" if entry.curve else "results"].append(_labelled(tally, tally.facts))
+        elif run.command == "bler":
+            rows["results"].append(_labelled(tally, _link_row(tally)))
+        else:
+            rows["design"] += [_labelled(tally, layer) for layer in tally.facts["layers"]]
+            for number, variant in enumerate(entry.variants):
+                rows["results"].append(_labelled(tally, {**_network_row(tally, tally.facts, number), **variant}))
+                rows["layers"] += [
+                    _labelled(tally, {**row, **variant}) for row in _layer_rows(tally, tally.facts, number)
+                ]
+    return {name: pd.DataFrame(found) for name, found in rows.items() if found}
+
+
+def _labelled(tally: Tally, values: Row) -> Row:
+    """Where the point is, then its numbers, then its other settings."""
+    labels = tally.entry.labels
+    return {**{name: value for name, value in labels.items() if name in _POINT_COLUMNS}, **values, **labels}
+
+
+def _block_columns(tally: Tally, variant: int, blocks: int, name: str = "errors") -> Row:
+    bler, low, high = tally.bler(variant, name, blocks) if tally.frames else (math.nan,) * 3
+    errors = tally.counts[f"{variant}/{name}"]
+    return {"blocks": tally.frames * blocks, "block_errors": errors, "bler": bler, "bler_low": low, "bler_high": high}
+
+
+def _link_row(tally: Tally) -> Row:
+    bit_errors = tally.counts["0/bit_errors"]
+    return {
+        **_block_columns(tally, 0, 1),
+        "bit_errors": bit_errors,
+        "ber": bit_errors / (tally.frames * tally.entry.labels["k"]),
+        "stopped_by": tally.stopped_by or "unfinished",
+    }
+
+
+def _network_row(tally: Tally, facts: Row, variant: int) -> Row:
+    labels, frames = tally.entry.labels, tally.frames
+    uses = labels["cells"] * labels["symbols"]
+    offered = sum(layer["streams"] * layer["blocks_per_stream"] * layer["payload_bits"] for layer in facts["layers"])
+
+    def count(name: str) -> int:
+        return tally.counts[f"{variant}/{name}"]
+
+    def per_use(name: str) -> float:
+        return count(name) / (frames * uses) if frames else 0.0
+
+    least, most = mean_interval(frames, count("lost_bits"), count("lost_bits^2"), offered) if frames else (0, 0)
+    goodput = per_use("delivered_bits")
+    row = {
+        "bound": facts["bound"],
+        "capacity": facts["capacity"],
+        "frames": frames,
+        **_block_columns(tally, variant, facts["blocks"]),
+        "goodput": goodput,
+        "goodput_low": min((1 - most) * offered / uses, goodput),
+        "goodput_high": max((1 - least) * offered / uses, goodput),
+        "share_of_bound": goodput / facts["bound"] if facts["bound"] else math.nan,
+        "sic_rate": facts["design"]["sic_rate"],
+        "designed_rate": offered / uses,
+        "undetected_errors": count("undetected"),
+        "backhaul_samples": per_use("samples"),
+        "backhaul_bits": per_use("message_bits"),
+        "phases": facts["phases"],
+        "designed_for": "iterative" if facts["design"]["iterative"] else "sic",
+        "stopped_by": tally.stopped_by or "unfinished",
+    }
+    if len(tally.entry.variants) > 1:
+        low = high = 0.5
+        if variant and frames:  # a frame's gain lies within +-offered, so it is shifted to start at 0
+            gained = count("gained_bits")
+            squares = count("gained_bits^2") + 2 * offered * gained + frames * offered**2
+            low, high = mean_interval(frames, gained + frames * offered, squares, 2 * offered)
+        row |= {
+            "goodput_gain": per_use("gained_bits"),
+            "goodput_gain_low": (2 * low - 1) * offered / uses,
+            "goodput_gain_high": (2 * high - 1) * offered / uses,
+        }
+    return row
+
+
+def _layer_rows(tally: Tally, facts: Row, variant: int) -> Iterator[Row]:
+    blocks: Counter[tuple[int, str]] = Counter()
+    for layer in facts["layers"]:
+        blocks[layer["phase"], layer["layer"]] += layer["streams"] * layer["blocks_per_stream"]
+    for (phase, name), count in sorted(blocks.items(), key=lambda item: item[0][0]):
+        yield {"phase": phase, "layer": name, **_block_columns(tally, variant, count, f"errors/{phase}/{name}")}
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def cell(value: object) -> object:
+        if isinstance(value, str):
+            return "'" + value if value.lstrip(" ").startswith(_FORMULA_STARTS) else value
+        return "" if pd.isna(value) else value
+
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(table.columns)
+        writer.writerows([cell(value) for value in row] for row in table.itertuples(index=False))

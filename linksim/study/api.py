@@ -1,0 +1,92 @@
+"""The public functions. Each is a command of the same name; its options are the command's, with `_` for `-`."""
+
+from pathlib import Path
+from typing import Any, Unpack
+
+import pandas as pd
+
+from linksim.base import limits as size_limits
+from linksim.base.errors import InputError, LinksimError
+from linksim.montecarlo import store
+from linksim.report import tables
+from linksim.study import values
+from linksim.study.execution import execute, publish
+from linksim.study.experiment_files import resolve
+from linksim.study.settings import BlerOptions, BoundsOptions, PathOption, RunOptions
+
+
+def bounds(experiment: PathOption | None = None, **options: Unpack[BoundsOptions]) -> pd.DataFrame:
+    """Analytic rates on the infinite arrays, in bit per real channel use per cell.
+
+    >>> round(float(bounds(scheme="scheduled", alpha=0.5, snr_db=10).bound[0]), 3)
+    1.219
+    """
+    return execute(resolve("bounds", experiment, options))[0]
+
+
+def run(experiment: PathOption | None = None, **options: Unpack[RunOptions]) -> pd.DataFrame:
+    """Goodput and BLER of coded networks, a row for each point and receiver. Files are written only with `out`.
+
+    `experiment` is a TOML file or the name of a shipped one; options override it. Several receivers or detectors
+    run on the same frames, and their rows get the gain over the first, with its interval.
+    """
+    return execute(resolve("run", experiment, options))[0]
+
+
+def bler(experiment: PathOption | None = None, **options: Unpack[BlerOptions]) -> pd.DataFrame:
+    """Block and bit error rates of one code in Gaussian noise, a row for each SNR."""
+    return execute(resolve("bler", experiment, options))[0]
+
+
+def trace(experiment: PathOption | None = None, *, frame: int = 0, **options: Unpack[RunOptions]) -> pd.DataFrame:
+    """One frame of one point of `run`: a row for each run of the decoder. With `out`, also trace.csv and a picture."""
+    from linksim.study.tracing import trace_frame
+
+    study = resolve("run", experiment, options)
+    table = trace_frame(study, _parsed("frame", values.whole(0, size_limits.FRAMES), frame))
+    if folder := study.settings.out:
+        from linksim.report.array_picture import trace_figure
+        from linksim.report.folder import save_figure
+
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tables.write_csv(table, folder / "trace.csv")
+            if study.settings.figures:
+                save_figure(trace_figure(table), folder / "trace")
+        except OSError as error:
+            raise LinksimError(f"cannot write to the folder {folder} ({error.strerror}); use another --out") from error
+    return table
+
+
+def load(folder: PathOption, table: str = "results", *, run: int | None = None) -> pd.DataFrame:
+    """A table of a results folder: results, layers, design or curves. Runs count from 1; the default is the latest."""
+    name = _parsed("table", values.name("table", tables.TABLES), table)
+    with store.for_reading(Path(folder).expanduser()) as results:
+        derived = tables.derive(results, _stored_run(results, folder, run))
+    if name not in derived:
+        raise InputError(f"this run in {folder} has no {name} table; ask for {' or '.join(derived)}")
+    return derived[name]
+
+
+def plot(folder: PathOption, *, run: int | None = None, limits: bool | None = None) -> list[Path]:
+    """Writes a folder's tables and figures again from its store, and returns the files."""
+    path = Path(folder).expanduser()
+    with store.for_reading(path) as results:
+        return publish(path, results, _stored_run(results, folder, run), figures=True, limits=limits)[1]
+
+
+def _parsed(name: str, parse: values.Parser, value: object) -> Any:
+    try:
+        return parse(value)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _stored_run(results: store.Store, folder: PathOption, number: int | None) -> store.Run:
+    numbers = results.run_numbers()
+    if number is not None and numbers:
+        numbers = [_parsed("run", values.whole(1, numbers[-1]), number)]
+    for found in map(results.run, reversed(numbers)):
+        if "results" in tables.derive(results, found):
+            return found
+    raise InputError(f"{folder} has no results for that run yet; run the simulation again to continue it")

@@ -1,0 +1,142 @@
+"""Carries a study out: its points, a pool, the store, a progress bar, and then the tables and figures."""
+
+import contextlib
+import datetime
+import os
+import platform
+import types
+from collections.abc import Iterator
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+from linksim.base.errors import LinksimError
+from linksim.base.plugins import name_of
+from linksim.base.version import ENGINE_REVISION, __version__
+from linksim.coding import standard
+from linksim.montecarlo import runner, store
+from linksim.montecarlo.fingerprint import Fingerprint
+from linksim.montecarlo.pools import open_pool
+from linksim.montecarlo.tally import StopRule
+from linksim.montecarlo.work import Point
+from linksim.report import tables
+from linksim.study.experiment_files import Study
+from linksim.study.settings import KEYS, Settings
+
+_WITHOUT_A_RULE = {"run": StopRule(100), "bler": StopRule(100_000, min_errors=100), "bounds": StopRule()}
+_MAX_FRAMES = {"run": 10_000, "bler": 10_000_000}
+
+
+def execute(study: Study) -> tuple[pd.DataFrame, list[Path]]:
+    """The results, and the files that were written. On Ctrl-C or an error, the tables so far are still written."""
+    settings, points = study.settings, _points(study)
+    started = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+    run = store.Run(study.command, started, _record(study), _versions(), _stop_rule(study), [p.entry for p in points])
+    with store.for_writing(settings.out) as results:
+        for draft in settings.out.glob(".*.draft") if settings.out else ():
+            draft.unlink(missing_ok=True)  # left by a run that was killed while writing
+        with contextlib.closing(open_pool(settings.workers, settings.scheduler, _users_modules(settings))) as pool:
+            results.add_run(run)
+            try:
+                if study.command != "bounds":
+                    standard.tables()  # once here, not in every worker
+                with _progress_bar(len(points), settings.progress) as progress:
+                    runner.Runner(points, run.rule, results, pool).run(settings.max_seconds, progress)
+            except (KeyboardInterrupt, Exception):
+                pool.close()
+                with contextlib.suppress(LinksimError):
+                    publish(settings.out, results, run, figures=False)
+                raise
+        table, files = publish(settings.out, results, run, settings.figures)
+    if table is None:
+        raise LinksimError(f"no frame finished within max_seconds={settings.max_seconds}; allow more time")
+    return table, files
+
+
+def publish(
+    folder: Path | None, results: store.Store, run: store.Run, figures: bool, limits: bool | None = None
+) -> tuple[pd.DataFrame | None, list[Path]]:
+    """A run without results leaves the folder's files as they are."""
+    derived = tables.derive(results, run)
+    if folder is None or "results" not in derived:
+        return derived.get("results"), []
+    from linksim.report.folder import write_folder  # matplotlib is slow to import
+
+    return derived["results"], write_folder(folder, results, run, derived, figures, limits)
+
+
+def _points(study: Study) -> list[Point]:
+    if study.command == "bler":
+        from linksim.study.link_points import link_points
+
+        return link_points(study.settings)
+    from linksim.study.network_points import (
+        bound_points,
+        run_points,
+    )  # a small bler run need not import SciPy's solvers
+
+    return run_points(study) if study.command == "run" else bound_points(study)
+
+
+def _stop_rule(study: Study) -> StopRule:
+    chosen, default = study.settings, _WITHOUT_A_RULE[study.command]
+    if not (chosen.frames or chosen.max_frames or chosen.min_errors or chosen.relative_width or chosen.max_seconds):
+        return StopRule(default.max_frames, default.min_errors, stop_below=chosen.stop_below)
+    max_frames = chosen.frames or chosen.max_frames or _MAX_FRAMES[study.command]
+    # A limit on frames or time alone leaves the default error count in force.
+    by_default = None if chosen.frames or chosen.relative_width else default.min_errors
+    return StopRule(max_frames, chosen.min_errors or by_default, chosen.relative_width, chosen.stop_below)
+
+
+def _users_modules(settings: Settings) -> set[types.ModuleType]:
+    choices = (settings.decoder, *settings.receiver, *settings.detector)
+    return {module for choice in choices if callable(choice) for module in Fingerprint(choice).modules}
+
+
+def _record(study: Study) -> dict[str, Any]:
+    """The resolved experiment, as JSON."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return [plain(item) for item in value]
+        if value is None or isinstance(value, str | int | float):
+            return value
+        return os.fspath(value) if isinstance(value, Path) else name_of(value) if callable(value) else repr(value)
+
+    record = {key: plain(getattr(study.settings, key)) for key in sorted(KEYS[study.command])}
+    if study.channels:
+        record["array"] = list(dict.fromkeys(channel.array for channel in study.channels))
+        record["channel"] = [vars(channel) for channel in study.channels]
+    return record
+
+
+def _versions() -> dict[str, str]:
+    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "llvmlite")}
+    ours = {"linksim": __version__, "engine": str(ENGINE_REVISION), "python": platform.python_version()}
+    return {**ours, **libraries, "sionna": standard.sionna_version()}
+
+
+@contextlib.contextmanager
+def _progress_bar(total: int, shown: bool) -> Iterator[runner.Progress]:
+    console = Console(stderr=True)
+    columns = (
+        BarColumn(),
+        TextColumn("{task.percentage:3.0f}%"),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}", markup=False),
+    )
+    live = shown and (console.is_terminal or console.is_jupyter)
+    with Progress(*columns, console=console, transient=True, disable=not live, refresh_per_second=4) as bar:
+        task, said = bar.add_task("", total=total), set()
+
+        def update(done: float, text: str) -> None:
+            bar.update(task, completed=done, description=text)
+            if shown and not live and text.startswith("waiting") and text not in said:
+                said.add(text)
+                console.print(text, markup=False, highlight=False)
+
+        yield update

@@ -1,0 +1,21 @@
+"""Limits of one link in real Gaussian noise."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+
+def shannon_limit_db(rate: float) -> float:
+    """The SNR at which the real Gaussian channel's capacity is `rate`."""
+    return 10 * math.log10(4**rate - 1)
+
+
+def normal_approximation(k: int, uses: int, snr_db: np.ndarray) -> np.ndarray:
+    """The BLER of the best code with k bits in `uses` real channel uses (Polyanskiy, Poor and Verdu, 2010).
+
+    The input is any signal of that power, so a fixed modulation does worse.
+    """
+    snr = 10 ** (np.asarray(snr_db, float) / 10)
+    dispersion = snr * (snr + 2) / (2 * (snr + 1) ** 2) * math.log2(math.e) ** 2
+    return special.ndtr((k - uses * np.log2(1 + snr) / 2 - math.log2(uses) / 2) / np.sqrt(uses * dispersion))
