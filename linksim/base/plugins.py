@@ -37,7 +37,7 @@ def load(reference: str) -> Any:
         module = importlib.import_module(module_name)
     except Exception as error:
         raise InputError(
-            f"cannot import {reference!r} ({type(error).__name__}: {error}); check that `import {module_name}` works here"
+            f"cannot import {reference!r} ({type(error).__name__}: {error}); check `import {module_name}` here"
         ) from error
     if not hasattr(module, attribute):
         raise InputError(f"module {module_name!r} has no {attribute!r}; check the name after the colon")

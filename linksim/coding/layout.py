@@ -6,6 +6,7 @@ followed by a copy of its first vector, so a load may run past the end. A row re
 writes it, aligned and in the row's rotation, to another slot. Its last write of an iteration goes to its home slot.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,7 @@ def lay_out(graph: Graph, group: int, lanes: int) -> Layout:
     slot, turn, slots = list(range(graph.columns)), home_turn.tolist(), graph.columns
     free: list[int] = []  # last in, first out: that slot is the likeliest to be in cache
     sources, offsets, targets = [], [], []
-    for start, stop in zip(row_start, row_start[1:], strict=False):
+    for start, stop in pairwise(row_start):
         for edge in range(start, stop):
             c = column[edge]
             sources.append(slot[c])

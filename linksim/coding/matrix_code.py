@@ -5,7 +5,6 @@ import hashlib
 from typing import Any
 
 import numpy as np
-from numba.extending import intrinsic
 
 from linksim.coding.graph import Graph
 from linksim.kernels.jit import kernel
@@ -79,11 +78,6 @@ def _eliminate(rows: np.ndarray, columns: int) -> np.ndarray:
     return pivots[:rank]
 
 
-@intrinsic
-def _count_ones(typing_context: Any, word: Any) -> Any:
-    return word(word), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
-
-
 @kernel
 def _parities(rows: np.ndarray, words: np.ndarray) -> np.ndarray:
     parities = np.empty((len(words), len(rows)), np.uint8)
@@ -92,5 +86,7 @@ def _parities(rows: np.ndarray, words: np.ndarray) -> np.ndarray:
             total = np.uint64(0)
             for index in range(rows.shape[1]):
                 total ^= rows[row, index] & words[block, index]
-            parities[block, row] = _count_ones(total) & np.uint64(1)
+            for shift in (32, 16, 8, 4, 2, 1):
+                total ^= total >> np.uint64(shift)
+            parities[block, row] = total & np.uint64(1)
     return parities

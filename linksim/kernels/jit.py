@@ -52,7 +52,7 @@ class _KernelCache(NullCache):
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Kernel:
-    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     dispatcher._cache = _KernelCache(function)
     return dispatcher
 

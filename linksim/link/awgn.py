@@ -45,6 +45,6 @@ def _compare(sent: np.ndarray, decoded: np.ndarray) -> tuple[int, int]:
         ours, theirs, wrong = sent[block], np.ascontiguousarray(decoded[block]), np.int32(0)
         for index in range(len(ours)):
             wrong = np.int32(wrong + (ours[index] ^ theirs[index]))
-        blocks += wrong > 0
-        bits += wrong
+        blocks += int(wrong > 0)
+        bits += int(wrong)
     return blocks, bits

@@ -1,7 +1,9 @@
 """Link design: the powers, orders, modulations and rates with which every receiver of a layer can decode it."""
 
 import dataclasses
+import functools
 import math
+import operator
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -74,8 +76,8 @@ def best_of(candidates: Iterable[Candidate]) -> Candidate:
 class Designer:
     def __init__(self, schedule: Schedule, needs: Requirements) -> None:
         self.schedule = schedule
-        block_error_rate = _block_error_budget(schedule, needs.target_bler)
-        self._ladder = thresholds.ladder(needs.symbols // schedule.time_slots, needs.modulations, block_error_rate)
+        budget = _error_budget(schedule, needs.target_bler)
+        self._ladder = thresholds.ladder(needs.symbols // schedule.time_slots, needs.modulations, *budget)
         noise_share = quantiser(needs.fronthaul_bits).noise_share if needs.fronthaul_bits else 0.0
         gains, power = schedule.array.gains(needs.alpha), 10 ** (needs.snr_db / 10)
         self._model = sinr_model.build_model(schedule, gains, power, noise_share, self._ladder)
@@ -91,7 +93,7 @@ class Designer:
         )
 
     def in_common_order(self, gaussian_shares: np.ndarray) -> Candidate:
-        """Starts with all receivers taking the colours in one order, so that no stream is first at one and last at another."""
+        """Starts with all receivers taking the colours in one order: no stream is first here and last there."""
         model, order = self._model, np.arange(len(self._model.kind))
         for _, first, stop, _ in model.tasks:
             kinds = model.kind[first:stop]
@@ -157,9 +159,20 @@ class Designer:
         return Design(self.schedule.kinds[-1].colour + 1, layers, orders, candidate.iterative, sic_rate, rate)
 
 
-def _block_error_budget(schedule: Schedule, target_bler: float) -> float:
-    """A block that fails takes with it those that depend on it, so it gets a smaller part of the target."""
-    # Of the streams that a task decodes, only about one for each layer has no SINR to spare.
-    layers = max(schedule.split_sizes)
-    exposure = max(len(task.known) + min(len(task.decodes), layers + 1) for task in schedule.typical_tasks)
-    return 10 ** (round(4 * math.log10(target_bler / 5 / exposure / max(1, schedule.phases / 2))) / 4)
+def _error_budget(schedule: Schedule, target_bler: float) -> tuple[float, bool]:
+    """How often a decoder may fail, and whether that is for a whole stream instead of for each of its blocks.
+
+    A block arrives only if all the decoding that it rests on succeeds, and each of those gets a part of the target.
+    Where a failure can spread to other cells it costs much of a frame, and is made rarer still.
+    """
+    # A design leaves about one stream of each kind with no SINR to spare.
+    tight = len(schedule.kinds) / len(schedule.typical_tasks) + 1
+    first_decoders: dict[int, int] = {}  # for each stream, the set of tasks that it rests on, as bits
+    exposure = 1.0
+    for number, task in enumerate(schedule.tasks):
+        rests_on = functools.reduce(operator.or_, (first_decoders[stream] for stream in task.known), 1 << number)
+        first_decoders.update({stream: rests_on for stream in task.decodes if stream not in first_decoders})
+        exposure = max(exposure, rests_on.bit_count() * min(len(task.decodes), tight))
+    spreads = schedule.phases > 1 or len(schedule.tasks) < schedule.array.cells
+    # Rounded, so that designs share their ladders.
+    return 10 ** (round(4 * math.log10(target_bler / (15 if spreads else 5) / exposure)) / 4), spreads

@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -80,7 +81,7 @@ class PlanReceiver:
         canceller.cancel(position, *self._rebuilt[decoding])
 
     def _decode(
-        self, canceller: Canceller, job: Job, position: int, mmse: tuple[np.ndarray, float], **options: object
+        self, canceller: Canceller, job: Job, position: int, mmse: tuple[np.ndarray, float], **options: Any
     ) -> Decoding:
         stream, (weights, sinr) = job.streams[position], mmse
         if self._detector is None:
@@ -88,13 +89,13 @@ class PlanReceiver:
             llr = stream.transport.demap(estimate, 1 / sinr)
         else:
             estimate, llr = None, stream.transport.arrange(canceller.detect_with(self._detector, position))
-        decoding = stream.transport.decode(llr, **options)  # type: ignore[arg-type]
+        decoding = stream.transport.decode(llr, **options)
         if self._traced:
             self.attempts.append(Attempt(job, stream, sinr, estimate, decoding))
         return decoding
 
     def _sic(self, canceller: Canceller, job: Job) -> dict[int, Decoding]:
-        decodings = {}
+        decodings: dict[int, Decoding] = {}
         for position in range(job.decode_count):
             if position:
                 self._cancel(canceller, job, position - 1, decodings[position - 1])

@@ -48,7 +48,8 @@ def new_state(model: Model, shares: np.ndarray, order: np.ndarray) -> State:
 def build_model(schedule: Schedule, gains: sparse.csr_array, power: float, noise_share: float, ladder: Ladder) -> Model:
     """`noise_share` is the fronthaul's quantisation noise, as a share of a signal's variance."""
     size = max(len(task.observed) for task in schedule.typical_tasks)
-    tasks, noise, signature, kind = [], [], [], []
+    kind: list[int] = []
+    tasks, noise, signature = [], [], []
     for task in schedule.typical_tasks:
         heard = np.zeros((size, gains.shape[1]))
         heard[: len(task.observed)] = gains[list(task.observed)].toarray() * np.sqrt(power * schedule.time_slots)
@@ -59,10 +60,10 @@ def build_model(schedule: Schedule, gains: sparse.csr_array, power: float, noise
         signature += [heard[:, stream.cell] for stream in streams]
         kind += [stream.kind for stream in streams]
     shares = [kind.share for kind in schedule.kinds]
-    arrays = tasks, noise, signature, kind, shares, schedule.kind_weights
+    arrays = [np.array(part) for part in (tasks, noise, signature, kind, shares, schedule.kind_weights)]
     scratch = np.empty((size, size)), np.empty(size), np.empty(len(kind))
     steps = ladder.rate, 10 ** (ladder.sinr_db / 10), ladder.middle_db, ladder.residual
-    return Model(*map(np.array, arrays), *steps, *scratch)
+    return Model._make([*arrays, *steps, *scratch])
 
 
 @lean_kernel()

@@ -44,6 +44,13 @@ class Ladder:
     residual: np.ndarray  # [formats, SHORTFALLS_DB]
 
 
+@functools.cache
+def _spreads(bler: float) -> float:
+    """How far above the middle of a waterfall this BLER lies. Under 1e-3 the real curves flatten, so add to the fit."""
+    score = -float(special.ndtri(bler))
+    return score + 0.5 * max(score - 3.1, 0)
+
+
 @functools.lru_cache(maxsize=4)
 def _measured_formats(symbols: int, modulations: tuple[int, ...]) -> list[tuple[Format, np.ndarray]]:
     rates = MIN_RATE * _RATE_STEP ** np.arange(np.log(_MAX_RATE / MIN_RATE) / np.log(_RATE_STEP))
@@ -52,12 +59,13 @@ def _measured_formats(symbols: int, modulations: tuple[int, ...]) -> list[tuple[
 
 
 @functools.lru_cache(maxsize=16)
-def ladder(symbols: int, modulations: tuple[int, ...], block_error_rate: float) -> Ladder:
-    table_score, wanted_score = special.ndtri([TABLE_BLER, block_error_rate])
+def ladder(symbols: int, modulations: tuple[int, ...], error_rate: float, whole_stream: bool) -> Ladder:
+    """`error_rate` is that of a block, or with `whole_stream` that of any block of a stream."""
     rungs = []
     for format, measured in _measured_formats(symbols, modulations):
-        middle_db = measured[0] + measured[1] * table_score
-        rungs.append((middle_db - measured[1] * wanted_score, format, middle_db, measured[2:]))
+        middle_db = measured[0] - measured[1] * _spreads(TABLE_BLER)
+        needed = _spreads(error_rate / format.blocks if whole_stream else error_rate)
+        rungs.append((middle_db + measured[1] * needed, format, middle_db, measured[2:]))
     best: list[tuple[float, Format, float, np.ndarray]] = []
     for rung in sorted(rungs, key=lambda rung: rung[0]):
         if not best or rung[1].rate > best[-1][1].rate:

@@ -99,7 +99,7 @@ class Runner:
         self._losses[piece] = self._losses.get(piece, 0) + 1
         if self._losses[piece] > _MOST_LOSSES:
             raise LinksimError(
-                f"workers died {self._losses[piece]} times on the same work, from lack of memory or a crashing plug-in; "
+                f"workers died {self._losses[piece]} times on the same work, out of memory or in a plug-in; "
                 "finished batches are stored, so run again with fewer --workers"
             ) from (None if future.cancelled() else future.exception())
 

@@ -65,7 +65,7 @@ class Store:
             name = getattr(error, "sqlite_errorname", "")
             if name.startswith(("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_BUSY")):
                 raise LinksimError(
-                    f"cannot write to {self._name} ({error}); earlier results are whole, so check the disk's free space "
+                    f"cannot write to {self._name} ({error}); earlier results are whole, so check the free space "
                     "and the folder's permissions, and run again"
                 ) from error
             raise self._damaged(str(error).splitlines()[0][:80]) from error
@@ -85,7 +85,7 @@ class Store:
             raise LinksimError(f"{self._name} is not a linksim store and was left as it is; use another --out")
         elif version > FORMAT_VERSION:
             raise LinksimError(
-                f"{self._name} has format {version}, newer than this linksim's {FORMAT_VERSION}; upgrade, or use another --out"
+                f"{self._name} has format {version}, newer than this linksim's {FORMAT_VERSION}; upgrade linksim"
             )
         elif (verdict := self._query("PRAGMA quick_check(1)")[0][0]) != "ok":
             raise self._damaged(" ".join(verdict.split()))

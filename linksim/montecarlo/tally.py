@@ -72,7 +72,7 @@ class Tally:
         return (batch for batch in self._batches() if batch not in self._finished)
 
     def _batches(self) -> Iterator[Batch]:
-        """Sizes grow from the smallest to the largest, so that an easy point ends soon and a hard one runs efficiently."""
+        """Sizes grow, so that an easy point ends soon and a hard one runs efficiently."""
         first, smallest = self.frames, self.entry.smallest_batch
         while first < self._rule.max_frames:
             size = min(

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib
 import pandas as pd
@@ -111,7 +111,7 @@ def _pages(sheet: Sheet, title: str) -> Iterator[tuple[str, Figure]]:
 
 
 def _merge_legends(figure: Figure, axes: list[Axes]) -> None:
-    entries = {}
+    entries: dict[str, Any] = {}
     for ax in axes:
         if legend := ax.get_legend():
             entries |= legend_entries(legend)

@@ -90,7 +90,8 @@ def _curves(
 
 def _looks(curves: list[tuple[str, pd.DataFrame]]) -> list[Look]:
     """Curves of one scheme keep its colour, and differ in marker and dashes."""
-    looks, seen = [], []
+    looks = []
+    seen: list[str] = []
     for index, (_, rows) in enumerate(curves):
         if "scheme" not in rows or "layer" in rows:
             looks.append(Look(PALETTE[index % len(PALETTE)], MARKERS[index % len(MARKERS)]))
@@ -111,7 +112,7 @@ def plot_goodput(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Analytic rates and capacity as lines, and measured goodput as markers with 95% intervals."""
     _require(table, "bound", "capacity")
     ax, x = axes_or_new(ax), sweep_axis(table)
-    lone = {"marker": "_", "markersize": 30} if table[x].nunique() == 1 else {}
+    lone: dict[str, Any] = {"marker": "_", "markersize": 30} if table[x].nunique() == 1 else {}
     for _, rows in table.groupby(["array", "snr_db" if x == "alpha" else "alpha"]):
         rows = rows.sort_values(x)
         ax.plot(rows[x], rows["capacity"], color="0.82", linewidth=5, markeredgewidth=5, zorder=1, **lone)
@@ -182,7 +183,7 @@ def _draw_limits(ax: Axes, table: pd.DataFrame) -> list[Line2D]:
         shown = best > ax.get_ylim()[0] / 3
         ax.plot(snr_db[shown] + to_ebn0_db, best[shown], color="0.3", linestyle="--", linewidth=1)
         ax.axvline(shannon_db + to_ebn0_db, color="0.3", linestyle=":", linewidth=1.2)
-    names = {"--": "normal approximation", ":": "Shannon limit"}
+    names: dict[Any, str] = {"--": "normal approximation", ":": "Shannon limit"}
     return [Line2D([], [], color="0.3", linestyle=dashes, label=name) for dashes, name in names.items()]
 
 

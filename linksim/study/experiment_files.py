@@ -155,4 +155,4 @@ def _explain(error: Exception, text: str) -> str:
         return (
             f"{key.strip()}: {value.strip()!r:.40} may have a decimal comma; write 0.5 for a number, [0, 5] for a list"
         )
-    return f"not valid TOML: {error}, in {line[0].strip()!r:.60}; write key = value, with text and sweeps in straight quotes"
+    return f"not valid TOML: {error}, in {line[0].strip()!r:.60}; write key = value, with text in quotes"

@@ -55,7 +55,7 @@ def _items(value: Any) -> list[Any]:
     else:
         items = (
             value
-            if isinstance(value, Iterable) and not isinstance(value, dict) and getattr(value, "ndim", 1)
+            if isinstance(value, Iterable) and not isinstance(value, dict) and getattr(value, "ndim", None) != 0
             else [value]
         )
     found = list(islice(items, limits.SWEEP_VALUES + 1))

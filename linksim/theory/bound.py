@@ -46,7 +46,7 @@ def as_printed_bound(alpha: float, power: float) -> float:
 
 
 def _search(region: Region, sizes: np.ndarray, span: float) -> np.ndarray:
-    """The rate has several local maxima, and ridges where faces meet. Sample widely, then climb from distinct points."""
+    """The rate has local maxima, and ridges where faces meet: sample widely, then climb from distinct points."""
     dimensions = int(sizes.sum()) - len(sizes)
     if not dimensions:
         return np.ones(len(sizes))

@@ -41,7 +41,8 @@ def build_region(schedule: Schedule, gains: sparse.csr_array, power: float, shar
     classes = symmetry.rate_classes(schedule)
     distinct, variable = np.unique(classes, return_inverse=True)
     size = max(len(task.observed) for task in schedule.typical_tasks)
-    faces, grams, term_share, steps = [], [], [], []
+    grams: list[np.ndarray] = []
+    faces, term_share, steps = [], [], []
 
     def own_share(task: Task, stream: int) -> int:
         return schedule.kinds[schedule.streams[stream].kind].share
