@@ -63,7 +63,7 @@ def demap(samples: np.ndarray, noise_variance: float, bits_per_symbol: int) -> n
 
 
 class BeliefPropagation:
-    """Sionna's decoder under XLA. It cannot stop early, so it runs in stretches until every block is a codeword."""
+    """Sionna's decoder. It cannot stop early, so it runs in stretches until every block is a codeword."""
 
     def __init__(self, parity_check: Any, lifting: int, rule: str, schedule: str) -> None:
         layers = np.arange(parity_check.shape[0]).reshape(-1, lifting)
@@ -75,10 +75,11 @@ class BeliefPropagation:
             hard_out=False,
             return_state=True,
         )
-        # Sionna's state lacks the check messages, which a layered schedule needs to continue.
+        # Sionna's state lacks the check messages, which a layered schedule needs to continue. Nor has XLA its gather.
         self._stretch = _ITERATIONS_BETWEEN_CHECKS if schedule == "flooding" else sys.maxsize
         self._run = tf.function(
-            lambda llr, count, state: self._decoder(llr, num_iter=count, msg_v2c=state), jit_compile=True
+            lambda llr, count, state: self._decoder(llr, num_iter=count, msg_v2c=state),
+            jit_compile=schedule == "flooding",
         )
 
     def __call__(self, llr: np.ndarray, iterations: int) -> tuple[np.ndarray, int]:

@@ -52,7 +52,8 @@ class _KernelCache(NullCache):
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Kernel:
-    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher: Any = numba.njit(**options)(function)
     dispatcher._cache = _KernelCache(function)
     return dispatcher
 

@@ -40,12 +40,13 @@ def execute(study: Study) -> tuple[pd.DataFrame, list[Path]]:
         for draft in settings.out.glob(".*.draft") if settings.out else ():
             draft.unlink(missing_ok=True)  # left by a run that was killed while writing
         with contextlib.closing(open_pool(settings.workers, settings.scheduler, _users_modules(settings))) as pool:
+            simulation = runner.Runner(points, run.rule, results, pool)  # it checks the stored rows, so it goes first
             results.add_run(run)
             try:
                 if study.command != "bounds":
                     standard.tables()  # once here, not in every worker
                 with _progress_bar(len(points), settings.progress) as progress:
-                    runner.Runner(points, run.rule, results, pool).run(settings.max_seconds, progress)
+                    simulation.run(settings.max_seconds, progress)
             except (KeyboardInterrupt, Exception):
                 pool.close()
                 with contextlib.suppress(LinksimError):

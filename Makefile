@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/installed
+FIGURES := paper-line-5db paper-line-10db paper-hex-10db paper-line-snr paper-hex-snr
+
+.PHONY: demo test lint figures studies bench
+
+demo: $(INSTALLED)
+	$(BIN)/linksim run quickstart --out results/quickstart
+
+test: $(INSTALLED)
+	$(BIN)/pytest -q -n auto --dist loadfile
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# The paper's five figures, with measurements.
+figures: $(INSTALLED)
+	for name in $(FIGURES); do $(BIN)/linksim run $$name || exit; done
+
+studies: $(INSTALLED)
+	for name in line-25db backhaul fixed-design; do $(BIN)/linksim run $$name || exit; done
+
+bench: $(INSTALLED)
+	$(BIN)/python experiments/benchmarks/bench.py
+
+$(INSTALLED): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "linksim needs Python 3.11 or later; use make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@

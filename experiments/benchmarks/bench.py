@@ -1,0 +1,246 @@
+"""Speed, as ratios within one run. Usage: python experiments/benchmarks/bench.py [PART ...]
+
+Both sides of a ratio are timed in alternation on one core, after compilation, and the best time of each is kept.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import numpy as np
+import psutil
+
+import linksim
+from linksim.channel.random_stream import RandomStream
+from linksim.coding.decoder import VectorDecoder
+from linksim.coding.modem import CodingOptions, Modem
+from linksim.coding.nr import nr_code
+from linksim.link import awgn
+from linksim.montecarlo.tally import Batch
+from linksim.schemes.catalogue import LINE_ONLY, PLANS
+from linksim.study.experiment_files import resolve
+from linksim.study.network_points import run_points
+
+WITHOUT_AVX512 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2"}
+
+
+def best_times(*works: Callable[[], object], rounds: int = 5, warm_up: int = 1) -> list[float]:
+    times = np.empty((warm_up + rounds, len(works)))
+    for turn in range(warm_up + rounds):
+        for index, work in enumerate(works):
+            start = time.perf_counter()
+            work()
+            times[turn, index] = time.perf_counter() - start
+    return list(times[warm_up:].min(axis=0))
+
+
+def race(
+    title: str, k: int, ours: Callable[[], object], blocks: int, theirs: Callable[[int], object], note: str
+) -> None:
+    """Against Sionna at the best of its batch sizes."""
+
+    def finished(size: int) -> np.ndarray:
+        return np.asarray(theirs(size))
+
+    sizes = (1, 2, 4, 8, 16, 32, 64) if k > 4000 else (8, 16, 32, 64, 128, 256, 512)
+    our_time, *their_times = best_times(ours, *(partial(finished, size) for size in sizes), rounds=4)
+    their_speed, size = max((k * size / seconds / 1e6, size) for size, seconds in zip(sizes, their_times, strict=True))
+    speed = k * blocks / our_time / 1e6
+    print(f"{title}: {speed:.1f} against {their_speed:.3f} Mbit/s (batch {size}) = {speed / their_speed:.0f}x. {note}")
+
+
+def sionna() -> tuple[Any, Any]:
+    from linksim.coding.sionna_bridge import phy, tf
+
+    tf.get_logger().setLevel("ERROR")
+    return phy, tf
+
+
+def decoder_inputs(blocks: int = 256) -> tuple[np.ndarray, np.ndarray]:
+    bits, llr = awgn.send(Modem(nr_code(8448, 16896), 1, CodingOptions()), 1.5, blocks, RandomStream("bench"))
+    return bits, llr[:, 0]
+
+
+def decoder_runs(llr: np.ndarray) -> dict[str, Callable[[], np.ndarray]]:
+    """Rate recovery and decoding, a few blocks at a time as in a simulation."""
+    code = nr_code(8448, 16896)
+
+    def run(decoder: VectorDecoder, iterations: int) -> np.ndarray:
+        return np.concatenate([decoder(code.spread(part), iterations).bits[:, : code.k] for part in np.split(llr, 64)])
+
+    return {
+        "default decoder": partial(run, VectorDecoder(code.graph), 50),
+        "min-sum, 10 iterations, no early stop": partial(
+            run, VectorDecoder(code.graph, "min-sum", early_stop=False), 10
+        ),
+    }
+
+
+def decoder() -> None:
+    phy, tf = sionna()
+    bits, llr = decoder_inputs()
+    encoder = phy.fec.ldpc.LDPC5GEncoder(8448, 16896)
+    for (name, ours), rule in zip(decoder_runs(llr).items(), ("boxplus-phi", "offset-minsum"), strict=True):
+        block = phy.fec.ldpc.LDPC5GDecoder(encoder, cn_update=rule, num_iter=20)
+        compiled = tf.function(lambda x, block=block: block(x), jit_compile=True)
+
+        def theirs(size: int, start: int = 0, compiled: Any = compiled) -> np.ndarray:
+            return compiled(tf.constant(-llr[start : start + size])).numpy()
+
+        decoded = ours(), np.concatenate([theirs(32, start) for start in range(0, len(llr), 32)])
+        errors = [int((found != bits).any(axis=1).sum()) for found in decoded]
+        race(f"(8448, 16896) {name}", 8448, ours, len(llr), theirs, f"Errors in {len(llr)}: {errors}, ours first")
+
+
+def chain() -> None:
+    phy, tf = sionna()
+    for k, n, bits, ebn0_db in ((8448, 16896, 1, 1.5), (512, 1024, 1, 1.5), (8448, 16896, 2, 3.0)):
+        snr_db = ebn0_db + 10 * np.log10(2 * k / n * bits)
+        kind, size = ("pam", 1) if bits == 1 else ("qam", 2 * bits)
+        encoder = phy.fec.ldpc.LDPC5GEncoder(k, n, num_bits_per_symbol=size)
+        stages: Any = (phy.mapping.BinarySource(), encoder, phy.mapping.Mapper(kind, size), phy.channel.AWGN())
+        stages += (phy.mapping.Demapper("app", kind, size), phy.fec.ldpc.LDPC5GDecoder(encoder, num_iter=20))
+        noise = np.float32(10 ** (-snr_db / 10) * (2 if bits == 1 else 1))
+
+        def simulate(batch: int, k: int = k, stages: Any = stages, noise: Any = noise) -> Any:
+            source, encode, modulate, channel, demap, decode = stages
+            sent = source([batch, k])
+            decoded = decode(demap(channel(modulate(encode(sent)), noise), noise))
+            return tf.reduce_sum(tf.cast(tf.reduce_any(decoded != sent, axis=1), tf.int32))
+
+        compiled, modem, blocks = (
+            tf.function(simulate, jit_compile=True),
+            Modem(nr_code(k, n), bits, CodingOptions()),
+            2**22 // k,
+        )
+        ours = partial(awgn.count_errors, modem, snr_db, blocks, RandomStream("bench"))
+        batches = max(blocks // 64, 8)
+        note = f"BLER {ours()[0] / blocks:.4f} against {sum(int(compiled(32)) for _ in range(batches)) / (32 * batches):.4f}"
+        title = f"chain ({k}, {n}) {'BPSK' if bits == 1 else '16-QAM'} at {ebn0_db} dB"
+        race(title, k, ours, blocks, compiled, note)
+
+
+def frames(count: int, **options: Any) -> Callable[[], object]:
+    """Simulates frames of one designed point."""
+    (point,) = run_points(resolve("run", None, {"alpha": 0.5, "snr_db": 10, **options}))
+    assert point.simulation is not None
+    return partial(point.simulation, point.calculations[1](), Batch(0, count))
+
+
+def frame_time(count: int = 4, rounds: int = 3, **options: Any) -> float:
+    return best_times(frames(count, **options), rounds=rounds)[0] / count
+
+
+def network() -> None:
+    point = {"array": "hex", "scheme": "overlap-scheduled"}
+    sionna()
+    theirs, ours = frame_time(1, 2, **point, backend="sionna"), frame_time(10, 5, **point)
+    print(f"hex overlap-scheduled: {ours * 1e3:.0f} ms a frame against {theirs:.1f} s on sionna = {theirs / ours:.0f}x")
+
+    run, original, in_decoder = frames(40, **point), VectorDecoder.__call__, []
+
+    def timed(*arguments: Any) -> Any:
+        start = time.perf_counter()
+        result = original(*arguments)
+        in_decoder.append(time.perf_counter() - start)
+        return result
+
+    run()
+    VectorDecoder.__call__ = timed  # type: ignore[method-assign, assignment]
+    start = time.perf_counter()
+    run()
+    print(f"  share of its time in the decoder: {sum(in_decoder) / (time.perf_counter() - start):.0%}")
+    VectorDecoder.__call__ = original  # type: ignore[method-assign]
+
+
+def scaling() -> None:
+    print("a frame's time against the default size's: line 120 (10x), hex 84 (4x), hex 336 (16x), 10x symbols")
+    for scheme in [*PLANS, "wyner"]:
+        line = frame_time(scheme=scheme)
+        ratios = [frame_time(1, scheme=scheme, cells=120) / line]
+        if scheme not in LINE_ONLY:
+            base = frame_time(2, scheme=scheme, array="hex")
+            ratios += [frame_time(1, 2, scheme=scheme, array="hex", cells=cells) / base for cells in (84, 336)]
+        ratios.append(frame_time(1, scheme=scheme, symbols=168960) / line)
+        print(f"  {scheme:24}", *(f"{ratio:6.1f}" for ratio in ratios), flush=True)
+
+
+def workers() -> None:
+    def run(count: int) -> None:
+        linksim.bler(k=8448, n=16896, ebn0_db=1.0, frames=250_000, workers=count, progress=False)
+
+    linksim.bler(k=8448, n=16896, ebn0_db=1.0, frames=10, progress=False)
+    one, two = best_times(partial(run, 1), partial(run, 2), rounds=2, warm_up=0)
+    print(f"two workers: {one / two:.2f}x one ({two:.1f} s against {one:.1f} s, with their start-up)")
+    for count in (20, 400):
+        arguments = f"run --array hex --scheme overlap-scheduled --workers 2 --frames {count} --no-figures"
+        with tempfile.TemporaryDirectory() as folder:
+            process = psutil.Popen(
+                [sys.executable, "-m", "linksim", *arguments.split()], cwd=folder, stdout=subprocess.DEVNULL
+            )
+            peak = 0
+            while process.poll() is None:
+                try:
+                    peak = max([peak, *(child.memory_info().rss for child in process.children())])
+                except psutil.Error:
+                    continue
+                time.sleep(0.05)
+        print(f"  a worker's peak memory over {count} frames of hex overlap-scheduled: {peak / 1e6:.0f} MB")
+
+
+def start() -> None:
+    for arguments in ("--help", "bler --k 512 --n 1024 --ebn0-db 0:2:0.5 --frames 1000"):
+
+        def run(arguments: str = arguments) -> None:
+            with tempfile.TemporaryDirectory() as folder:
+                subprocess.run(
+                    [sys.executable, "-m", "linksim", *arguments.split()], cwd=folder, check=True, capture_output=True
+                )
+
+        print(f"linksim {arguments}: {best_times(run)[0]:.2f} s")
+
+
+def ours_alone() -> None:
+    bits, llr = decoder_inputs()
+    runs = decoder_runs(llr)
+    print(
+        "  "
+        + "; ".join(
+            f"{name}: {bits.size / seconds / 1e6:.0f} Mbit/s"
+            for name, seconds in zip(runs, best_times(*runs.values()), strict=True)
+        )
+    )
+
+
+def instruction_sets() -> None:
+    for name, variables in (("this processor's", {}), ("AVX2 only", WITHOUT_AVX512)):
+        print(f"compiled for {name} instructions:", flush=True)
+        subprocess.run([sys.executable, __file__, "ours_alone"], env=os.environ | variables, check=True)
+
+
+ON_ONE_CORE = (decoder, chain, network, scaling, instruction_sets)
+ON_ALL_CORES = (workers, start)
+
+
+def main() -> None:
+    """Each part runs in a process of its own, since TensorFlow sizes its thread pools once."""
+    parts = {part.__name__: part for part in (*ON_ONE_CORE, *ON_ALL_CORES, ours_alone)}
+    asked = sys.argv[1:] or [part.__name__ for part in (*ON_ONE_CORE, *ON_ALL_CORES)]
+    if len(asked) > 1:
+        for name in asked:
+            subprocess.run([sys.executable, __file__, name], check=True)
+        return
+    if parts[asked[0]] not in ON_ALL_CORES and hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    parts[asked[0]]()
+
+
+if __name__ == "__main__":
+    main()

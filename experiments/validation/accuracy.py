@@ -1,0 +1,103 @@
+"""What the fast paths cost in accuracy. Usage: python experiments/validation/accuracy.py [CHECK ...]"""
+
+import sys
+from typing import Any
+
+import loky
+import numpy as np
+from scipy import optimize, special
+
+import linksim
+from linksim.channel.random_stream import RandomStream
+from linksim.schemes.catalogue import LINE_ONLY, PLANS
+from linksim.schemes.schedule import fitting_array, lay_out
+from linksim.theory.bound import plan_bound
+from linksim.theory.region import best_rates, build_region, face_limits
+
+
+def loss() -> None:
+    """Eb/N0 at BLER 0.01, for the default decoder and for float sum-product, on the same frames."""
+    for k, n, ebn0_db in ((3840, 19200, -0.3), (8448, 16896, 0.74), (512, 1024, 1.52), (8448, 9504, 3.6)):
+        needed = []
+        for decoder in ("fast", "sum-product"):
+            table = linksim.bler(k=k, n=n, ebn0_db=ebn0_db + np.array([-0.06, 0, 0.06]), decoder=decoder, frames=12_000)
+            needed.append(np.interp(-np.log(0.01), -np.log(table["bler"]), table["ebn0_db"], np.nan, np.nan))
+        print(
+            f"({k}, {n}): {needed[0]:.3f} dB against {needed[1]:.3f} dB, a loss of {needed[0] - needed[1]:.3f} dB",
+            flush=True,
+        )
+
+
+def floor() -> None:
+    """Block errors on the same frames, far down the curve."""
+    points: list[dict[str, Any]] = [
+        {"k": 512, "n": 1024, "ebn0_db": 2.4, "frames": 4_000_000},
+        {"k": 512, "n": 1024, "ebn0_db": 4.0, "frames": 2_000_000},
+        {"k": 8448, "n": 16896, "ebn0_db": 1.3, "frames": 300_000},
+        {"k": 8448, "n": 9504, "ebn0_db": 5.0, "frames": 400_000},
+    ]
+    for point in points:
+        errors = {
+            name: int(linksim.bler(**point, decoder=name)["block_errors"][0])
+            for name in ("fast", "min-sum", "sum-product")
+        }
+        print(point, errors, flush=True)
+
+
+def _beyond(part: int, sigmas: np.ndarray, rounds: int, size: int) -> np.ndarray:
+    random, noise, counts = RandomStream("tails", part), np.empty(size, np.float32), np.zeros(len(sigmas), int)
+    for _ in range(rounds):
+        noise[:] = 0
+        random.add_noise(noise, 1.0)
+        far = noise[np.abs(noise, out=noise) > sigmas[0]]
+        counts += (far[:, None] > sigmas).sum(axis=0)
+    return counts
+
+
+def tails() -> None:
+    sigmas, rounds, size, parts = np.array([4, 5, 5.5, 6]), 250_000, 2**17, 2
+    executor = loky.get_reusable_executor()
+    counts: Any = sum(
+        job.result() for job in [executor.submit(_beyond, part, sigmas, rounds, size) for part in range(parts)]
+    )
+    for sigma, count in zip(sigmas, counts, strict=True):
+        expected = 2 * special.ndtr(-sigma) * rounds * size * parts
+        print(f"{sigma} sigma: {count} of {rounds * size * parts:.1e}, expected {expected:.0f} +- {expected**0.5:.0f}")
+
+
+def _shortfall(scheme: str, array: str, alpha: float, snr_db: float) -> float:
+    """How far differential evolution, on another parameterisation, gets above the reported bound."""
+    plan, power = PLANS[scheme](array, 4), 10 ** (snr_db / 10)
+    schedule = lay_out(plan, fitting_array(plan, array))
+    region, cuts = build_region(schedule, schedule.array.gains(alpha), power), np.cumsum(schedule.split_sizes)[:-1]
+
+    def minus_rate(roots: np.ndarray) -> float:
+        shares = np.concatenate([part / part.sum() for part in np.split(roots**5 + 1e-30, cuts)])
+        return -float(region.weights @ best_rates(region, face_limits(region, shares)))
+
+    size = sum(schedule.split_sizes)
+    found = optimize.differential_evolution(
+        minus_rate, [(0, 1)] * size, rng=1, popsize=8, maxiter=150, tol=1e-6, polish=False
+    )
+    return -float(found.fun) - plan_bound(plan, array, alpha, power).rate
+
+
+def optimiser() -> None:
+    random, executor = np.random.default_rng(1), loky.get_reusable_executor()
+    for array in ("line", "hex"):
+        for scheme, build in PLANS.items():
+            if (array == "line" or scheme not in LINE_ONLY) and max(map(len, build(array, 4).layers)) > 1:
+                points = [(round(random.uniform(0, 1), 3), round(random.uniform(-10, 30), 1)) for _ in range(24)]
+                gaps = [
+                    job.result() for job in [executor.submit(_shortfall, scheme, array, *point) for point in points]
+                ]
+                print(
+                    f"{array} {scheme}: at most {max(gaps):.1e} above the bound, at {points[np.argmax(gaps)]}",
+                    flush=True,
+                )
+
+
+if __name__ == "__main__":
+    checks = {check.__name__: check for check in (loss, floor, tails, optimiser)}
+    for name in sys.argv[1:] or checks:
+        checks[name]()

@@ -1,0 +1,57 @@
+"""Where each claim of the paper's comparison and discussion holds, in theory and in measured goodput.
+
+Usage: python experiments/validation/paper_claims.py, after `make figures`. It prints the tables of docs/paper.md.
+"""
+
+from collections.abc import Callable
+from itertools import groupby
+
+import pandas as pd
+
+import linksim
+
+SWEEPS = {
+    "line, 5 dB": ("paper-line-5db", "alpha"),
+    "line, 10 dB": ("paper-line-10db", "alpha"),
+    "line, 25 dB": ("line-25db", "alpha"),
+    "line, alpha 0.5": ("paper-line-snr", "snr_db"),
+    "hex, 10 dB": ("paper-hex-10db", "alpha"),
+    "hex, alpha 0.5": ("paper-hex-snr", "snr_db"),
+}
+NO_PEERS = ["wyner", "multilayer"]
+
+# Each takes the rates, a column for each scheme. "Close" is 90% of wyner, "the same" within 1%, a "gain" over 5%.
+CLAIMS: dict[str, Callable[[pd.DataFrame], pd.Series]] = {
+    "1. `overlap-scheduled` is close to capacity": lambda r: r["overlap-scheduled"] >= 0.9 * r["wyner"],
+    "2. `-4` is the same as `overlap-full-scheduled`": lambda r: (
+        r.get("overlap-scheduled-4", r["overlap-scheduled"]) >= 0.99 * r["overlap-full-scheduled"]
+    ),
+    "3. Scheduling adds nothing to `overlap-full`": lambda r: r["overlap-full"] >= 0.99 * r["overlap-full-scheduled"],
+    "4. `overlap` gains over `cluster-hk`": lambda r: r["overlap"] > 1.05 * r["cluster-hk"],
+    "5. `overlap-scheduled` gains over `cluster-hk`": lambda r: r["overlap-scheduled"] > 1.05 * r["cluster-hk"],
+    "6. `multilayer` gains over `scheduled`": lambda r: r["multilayer"] > 1.05 * r["scheduled"],
+    "7. `multilayer` is close to capacity": lambda r: r["multilayer"] >= 0.9 * r["wyner"],
+    "8. `multilayer` beats every other scheme": lambda r: r["multilayer"] > r.drop(columns=NO_PEERS).max(axis=1),
+}
+
+
+def ranges(holds: pd.Series) -> str:
+    if holds.all() or not holds.any():
+        return "all" if holds.all() else "none"
+    runs = [[x for x, _ in run] for true, run in groupby(holds.items(), lambda item: item[1]) if true]
+    return ", ".join(f"{run[0]:.3g}" + (f"-{run[-1]:.3g}" if len(run) > 1 else "") for run in runs)
+
+
+def main() -> None:
+    for title, table, column in (("In theory", "curves", "bound"), ("With real codes", "results", "goodput")):
+        rates = [
+            linksim.load(f"results/{name}", table).pivot(index=x, columns="scheme", values=column)
+            for name, x in SWEEPS.values()
+        ]
+        print(f"\n{title}:\n\n| claim | {' | '.join(SWEEPS)} |\n|---|{'---|' * len(SWEEPS)}")
+        for claim, test in CLAIMS.items():
+            print(f"| {claim} | {' | '.join(ranges(test(sweep)) for sweep in rates)} |")
+
+
+if __name__ == "__main__":
+    main()

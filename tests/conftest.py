@@ -1,0 +1,45 @@
+import os
+import subprocess
+import sys
+
+import pytest
+from hypothesis import settings
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+os.environ["MPLBACKEND"] = "Agg"
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+
+
+@pytest.fixture
+def command():
+    """Runs linksim as a user would, in a process of its own."""
+
+    def run(*arguments, **options):
+        words = [sys.executable, "-m", "linksim", *map(str, arguments)]
+        return subprocess.run(words, capture_output=True, text=True, timeout=240, **options)
+
+    return run
+
+
+@pytest.fixture
+def refusal(monkeypatch, capsys):
+    """The one line with which the command line turns its arguments down."""
+    from linksim.cli import main
+
+    def run(*arguments, status=2):
+        monkeypatch.setattr(sys, "argv", ["linksim", *map(str, arguments)])
+        monkeypatch.setattr("signal.signal", lambda *_: None)
+        with pytest.raises(SystemExit) as stop:
+            main()
+        (line,) = capsys.readouterr().err.splitlines()
+        assert stop.value.code == status, line
+        return line
+
+    return run

@@ -1,0 +1,56 @@
+"""Runs the examples of the README and the manual, each page in an empty folder.
+
+A `python` or `toml` block that starts with `# name.py` or `# name.toml` is saved under that name; other `python` blocks
+are run. In `sh` blocks, the `linksim` commands are run. `console` blocks need a cluster, an install or many minutes.
+"""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(python|sh|toml)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+def test_examples_run(page, command):
+    for language, text in blocks(page):
+        if saved := re.match(r"# (\S+\.(py|toml))\n", text):
+            Path(saved[1]).write_text(text, encoding="utf-8")
+        elif language == "python":
+            result = subprocess.run([sys.executable, "-c", text], capture_output=True, text=True)
+            assert result.returncode == 0, result.stderr
+        else:
+            for words in (shlex.split(line, comments=True) for line in text.replace("\\\n", " ").splitlines()):
+                assert words[0] == "linksim"
+                result = command(*words[1:])
+                assert result.returncode == 0, result.stderr
+
+
+def test_the_plugin_examples_fit_their_page():
+    lengths = {text.split()[1]: len(text.splitlines()) for _, text in blocks(ROOT / "docs/plug-ins.md")}
+    assert lengths["my_detector.py"] < 30
+    assert lengths["my_scheme.py"] < 20
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_docstring_examples():
+    import doctest
+
+    from linksim.schemes import plan
+    from linksim.study import api
+
+    assert [tuple(doctest.testmod(module)) for module in (plan, api)] == [(0, 1), (0, 1)]

@@ -1,0 +1,155 @@
+"""Real processes: local workers, a Dask cluster on loopback, and signals."""
+
+import contextlib
+import os
+import random
+import signal
+import socket
+import sqlite3
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+
+import linksim
+
+LINK = {"k": 200, "n": 400, "ebn0_db": "1:4:0.75"}
+LONG = "bler --k 512 --n 1024 --ebn0-db 1,1.5 --frames 150000 --workers 2 --no-figures --out out"
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@pytest.fixture(scope="module")
+def scheduler(tmp_path_factory):
+    address, folder = f"tcp://127.0.0.1:{free_port()}", tmp_path_factory.mktemp("dask")
+    dask = [sys.executable, "-m", "dask"]
+    local = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--host", "127.0.0.1"]
+    commands = [[*dask, "scheduler", *local, "--port", address.rpartition(":")[2]]]
+    commands += [[*dask, "worker", address, *local, "--no-nanny", "--nthreads", threads] for threads in "12"]
+    processes = [subprocess.Popen(words, cwd=folder, stderr=subprocess.DEVNULL) for words in commands]
+    yield address
+    for process in processes:
+        process.kill()
+        process.wait()
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def stored_batches():
+    with (
+        contextlib.suppress(sqlite3.Error),
+        contextlib.closing(sqlite3.connect("file:out/store.sqlite?mode=ro", uri=True)) as store,
+    ):
+        return store.execute("SELECT count(*) FROM batches").fetchone()[0]
+    return 0
+
+
+@contextlib.contextmanager
+def under_way(more_batches):
+    """A run that has stored some more batches, and its child processes."""
+    target = stored_batches() + more_batches
+    words = [sys.executable, "-m", "linksim", *LONG.split()]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+    with psutil.Popen(
+        words, start_new_session=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL), **quiet
+    ) as process:
+        wait_until(lambda: stored_batches() >= target)
+        children = process.children(recursive=True)
+        yield process, children
+        process.wait(90)
+    wait_until(lambda: not any(child.is_running() and child.status() != "zombie" for child in children), 20)
+
+
+@pytest.fixture(scope="module")
+def undisturbed():
+    return linksim.bler(k=512, n=1024, ebn0_db=[1, 1.5], frames=150_000, workers=1)
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        {"frames": 3001},
+        {"min_errors": 40, "max_frames": 50_000, "stop_below": 0.01},
+        {"relative_width": 0.6, "max_frames": 20_000},
+    ],
+)
+def test_link_counts_do_not_depend_on_the_workers(scheduler, rule):
+    alone = linksim.bler(**LINK, **rule, workers=1)
+    pd.testing.assert_frame_equal(linksim.bler(**LINK, **rule, workers=2), alone)
+    pd.testing.assert_frame_equal(linksim.bler(**LINK, **rule, scheduler=scheduler), alone)
+
+
+def test_network_counts_do_not_depend_on_the_workers(scheduler):
+    study = {
+        "scheme": "scheduled,overlap",
+        "symbols": 1536,
+        "snr_db": [8.5, 9],
+        "design_snr_db": 10,
+        "min_errors": 30,
+        "max_frames": 60,
+    }
+    alone = linksim.run(**study, workers=1)
+    assert alone.block_errors.sum() > 50
+    pd.testing.assert_frame_equal(linksim.run(**study, workers=2), alone)
+    pd.testing.assert_frame_equal(linksim.run(**study, scheduler=scheduler), alone)
+
+
+def test_a_workers_exception_reaches_the_user(scheduler):
+    def faulty(parity_check):
+        raise ZeroDivisionError(f"in process {os.getpid()}")
+
+    for where in ({"workers": 2}, {"scheduler": scheduler}):
+        with pytest.raises(linksim.PluginError, match="'faulty' raised ZeroDivisionError") as caught:
+            linksim.bler(**LINK, decoder=faulty, **where)
+        assert f"process {os.getpid()} " not in str(caught.value)
+
+
+def test_an_unreachable_scheduler_is_named(monkeypatch, refusal):
+    monkeypatch.setattr("linksim.montecarlo.pools._CONNECT_SECONDS", 1)
+    address = f"tcp://127.0.0.1:{free_port()}"
+    assert f"cannot reach a Dask scheduler at {address}" in refusal("bounds", "--scheduler", address, status=1)
+
+
+def test_sigkill_at_random_moments(command, undisturbed):
+    moments = random.Random(0)
+    for _ in range(3):
+        with under_way(moments.randint(1, 12)) as (process, _):
+            time.sleep(moments.random() / 100)
+            process.kill()
+        assert process.returncode == -signal.SIGKILL
+    assert command(*LONG.split()).returncode == 0
+    pd.testing.assert_frame_equal(linksim.load("out"), undisturbed)
+
+
+def test_ctrl_c_then_a_killed_worker(undisturbed):
+    with under_way(5) as (process, _):
+        os.killpg(process.pid, signal.SIGINT)
+        message = process.stderr.read()
+    assert process.returncode == 130
+    assert message.splitlines() == ["linksim: interrupted; finished batches are stored, and the same command resumes"]
+    assert 0 < pd.read_csv("out/results.csv").blocks.sum() < undisturbed.blocks.sum()
+
+    with under_way(5) as (process, children):
+        next(child for child in children if "LokyProcess" in " ".join(child.cmdline())).kill()
+    assert process.returncode == 0
+    pd.testing.assert_frame_equal(linksim.load("out"), undisturbed)
+
+
+def test_a_script_needs_no_main_guard():
+    Path("script.py").write_text(
+        "import linksim\nprint(len(linksim.bounds(scheme='wyner', alpha='0:1:0.5', workers=2)))"
+    )
+    assert subprocess.run([sys.executable, "script.py"], capture_output=True, text=True).stdout == "3\n"
