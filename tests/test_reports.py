@@ -75,4 +75,4 @@ def test_a_scheme_keeps_its_colour_and_plots_add_up():
     (alone, ax), (among, _) = colour("scheduled"), colour("naive,wyner,scheduled")
     assert alone == among
     linksim.plot_goodput(linksim.bounds(scheme="naive", alpha=[0.2, 0.4], workers=1), ax)
-    assert legend(ax) == ["capacity", "scheduled", "naive"]
+    assert legend(ax) == ["capacity, infinite array", "scheduled", "naive"]

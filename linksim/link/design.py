@@ -18,6 +18,7 @@ from linksim.schemes.schedule import Schedule
 
 _WORK = 2e8  # for one annealing run, in multiplications
 _MOVES_A_FREEDOM = 3000
+_TIGHT = 1.03  # an SINR within this factor of its layer's lowest has none to spare
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,7 @@ class Candidate:
     shares: np.ndarray
     order: np.ndarray
     iterative: bool
+    tight: int  # the most streams that one task decodes with no SINR to spare
 
 
 def best_of(candidates: Iterable[Candidate]) -> Candidate:
@@ -75,13 +77,16 @@ def best_of(candidates: Iterable[Candidate]) -> Candidate:
 
 class Designer:
     def __init__(self, schedule: Schedule, needs: Requirements) -> None:
-        self.schedule = schedule
-        budget = _error_budget(schedule, needs.target_bler)
-        self._ladder = thresholds.ladder(needs.symbols // schedule.time_slots, needs.modulations, *budget)
+        self.schedule, self._needs = schedule, needs
         noise_share = quantiser(needs.fronthaul_bits).noise_share if needs.fronthaul_bits else 0.0
         gains, power = schedule.array.gains(needs.alpha), 10 ** (needs.snr_db / 10)
-        self._model = sinr_model.build_model(schedule, gains, power, noise_share, self._ladder)
+        expected_tight = len(schedule.kinds) // len(schedule.typical_tasks) + 1
+        self._model = sinr_model.build_model(schedule, gains, power, noise_share, self._ladder(expected_tight))
         self._sizes = np.array(schedule.split_sizes)
+
+    def _ladder(self, tight: int) -> thresholds.Ladder:
+        budget = _error_budget(self.schedule, self._needs.target_bler, tight)
+        return thresholds.ladder(self._needs.symbols // self.schedule.time_slots, self._needs.modulations, *budget)
 
     def for_sic(self, gaussian_shares: np.ndarray) -> Candidate:
         """Starts from the split that is best in theory, from the last layer alone, and from an even split."""
@@ -115,7 +120,10 @@ class Designer:
         freedom = len(shares) - len(self._sizes) + (decoded - 1).sum()
         moves = effort * int(min(_MOVES_A_FREEDOM * freedom, _WORK / (updates @ (signals**2 + 20))))
         value, best = annealing.anneal(self._model, self._sizes, shares, order, iterative, moves)
-        return Candidate(self, value, best.shares, best.order, iterative)
+        sinr_model.coded_rate(self._model, best)
+        is_tight = (best.entry_sinr > 0) & (best.entry_sinr < _TIGHT * best.sinr[self._model.kind])
+        tight = max(int(is_tight[first:stop].sum()) for _, first, stop, _ in tasks)
+        return Candidate(self, value, best.shares, best.order, iterative, max(tight, 1))
 
     def _normalised(self, shares: np.ndarray) -> np.ndarray:
         """Shares that are rounding error become 0, and each split sums to 1."""
@@ -124,8 +132,9 @@ class Designer:
 
     def fix_rates(self, candidate: Candidate, margins_db: np.ndarray | float = 0.0) -> Design:
         """The best format for each kind, `margins_db` short of its SINR. A kind too weak for any is not sent."""
-        ladder, kinds = self._ladder, np.arange(len(self._model.kind_share))
-        model = self._model._replace(kind_share=kinds)  # so that one kind of a common split can fall silent
+        ladder, kinds = self._ladder(candidate.tight), np.arange(len(self._model.kind_share))
+        # A share for each kind, so that one kind of a common split can fall silent.
+        model = self._model._replace(kind_share=kinds, **sinr_model.ladder_fields(ladder))
         state = sinr_model.new_state(model, candidate.shares[self._model.kind_share], candidate.order)
         discount = np.broadcast_to(10 ** (-margins_db / 10), len(kinds))[model.kind]
 
@@ -159,20 +168,18 @@ class Designer:
         return Design(self.schedule.kinds[-1].colour + 1, layers, orders, candidate.iterative, sic_rate, rate)
 
 
-def _error_budget(schedule: Schedule, target_bler: float) -> tuple[float, bool]:
+def _error_budget(schedule: Schedule, target_bler: float, tight: int) -> tuple[float, bool]:
     """How often a decoder may fail, and whether that is for a whole stream instead of for each of its blocks.
 
     A block arrives only if all the decoding that it rests on succeeds, and each of those gets a part of the target.
     Where a failure can spread to other cells it costs much of a frame, and is made rarer still.
     """
-    # A design leaves about one stream of each kind with no SINR to spare.
-    tight = len(schedule.kinds) / len(schedule.typical_tasks) + 1
     first_decoders: dict[int, int] = {}  # for each stream, the set of tasks that it rests on, as bits
-    exposure = 1.0
+    exposure = 1
     for number, task in enumerate(schedule.tasks):
         rests_on = functools.reduce(operator.or_, (first_decoders[stream] for stream in task.known), 1 << number)
         first_decoders.update({stream: rests_on for stream in task.decodes if stream not in first_decoders})
         exposure = max(exposure, rests_on.bit_count() * min(len(task.decodes), tight))
     spreads = schedule.phases > 1 or len(schedule.tasks) < schedule.array.cells
     # Rounded, so that designs share their ladders.
-    return 10 ** (round(4 * math.log10(target_bler / (15 if spreads else 5) / exposure)) / 4), spreads
+    return 10 ** (round(4 * math.log10(target_bler / (15 if spreads else 5) / exposure)) / 4), exposure > 1

@@ -4,6 +4,8 @@ The thresholds were measured in Gaussian noise with the default decoder. Pilots 
 interferers, quantised samples, another decoder.
 """
 
+import functools
+
 import numpy as np
 
 from linksim.channel.array import CellArray
@@ -30,10 +32,11 @@ def design_link(
     plan: Plan | None, array: CellArray, needs: Requirements, bound: Bound, receiver: str, coding: CodingOptions
 ) -> Design:
     """`plan` is None for `wyner`. `receiver` is sic, iterative, or auto for the one that carries more."""
+    piloted = functools.partial(_back_off, needs=needs, coding=coding.for_pilots(), iterate=receiver != "sic")
     designer = Designer(lay_out(plan, array), needs)
     sic = designer.for_sic(bound.shares)
     if all(len(task.decodes) == 1 for task in designer.schedule.typical_tasks):
-        return _back_off(sic, needs, coding)
+        return piloted(sic)
 
     # With one rate for all cells, SIC cannot reach a symmetric point of the MAC region. With the same split but a rate
     # for each of several colours it can come close, and by convexity their mean is still under the plan's bound.
@@ -48,20 +51,20 @@ def design_link(
     if receiver != "sic":
         iterative = sic.designer.for_iteration(sic)
         if receiver == "iterative" or iterative.value > _WORTH_IT * sic.value:
-            design = _back_off(iterative, needs, coding)
+            design = piloted(iterative)
             if receiver == "iterative" or design.rate > sic.designer.fix_rates(sic).rate:
                 return design
-            return max(_back_off(sic, needs, coding), design, key=lambda found: found.rate)
-    return _back_off(sic, needs, coding)
+            return max(piloted(sic), design, key=lambda found: found.rate)
+    return piloted(sic)
 
 
-def _back_off(candidate: Candidate, needs: Requirements, coding: CodingOptions) -> Design:
+def _back_off(candidate: Candidate, needs: Requirements, coding: CodingOptions, iterate: bool) -> Design:
     designer, schedule = candidate.designer, candidate.designer.schedule
     margins_db = np.zeros(len(schedule.kinds))
     for attempt in range(_MOST_ROUNDS):
         design = designer.fix_rates(candidate, margins_db)
-        network = Network(schedule, design, needs.alpha, needs.snr_db, needs.fronthaul_bits, coding.for_pilots())
-        culprits = _pilot(network, design.iterative, needs.target_bler, attempt)
+        network = Network(schedule, design, needs.alpha, needs.snr_db, needs.fronthaul_bits, coding)
+        culprits = _pilot(network, iterate, needs.target_bler, attempt)
         if not culprits:
             break
         margins_db[culprits] = 1.4 * margins_db[culprits] + _FIRST_MARGIN_DB

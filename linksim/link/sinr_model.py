@@ -62,8 +62,12 @@ def build_model(schedule: Schedule, gains: sparse.csr_array, power: float, noise
     shares = [kind.share for kind in schedule.kinds]
     arrays = [np.array(part) for part in (tasks, noise, signature, kind, shares, schedule.kind_weights)]
     scratch = np.empty((size, size)), np.empty(size), np.empty(len(kind))
-    steps = ladder.rate, 10 ** (ladder.sinr_db / 10), ladder.middle_db, ladder.residual
-    return Model._make([*arrays, *steps, *scratch])
+    return Model._make([*arrays, *ladder_fields(ladder).values(), *scratch])
+
+
+def ladder_fields(ladder: Ladder) -> dict[str, np.ndarray]:
+    threshold = 10 ** (ladder.sinr_db / 10)
+    return {"rate": ladder.rate, "threshold": threshold, "middle_db": ladder.middle_db, "residual": ladder.residual}
 
 
 @lean_kernel()

@@ -20,6 +20,7 @@ SHORTFALLS_DB = (0.25, 0.6, 1.2, 2.5, 5.0, 8.0, 12.0)  # below the middle of the
 RESIDUAL_COLUMNS = tuple(f"residual_{shortfall:g}_db_below" for shortfall in SHORTFALLS_DB)
 SOFT_ITERATION_SHARE = 0.16  # far below its threshold, a decoder settles this soon
 MIN_RATE = 0.02
+_END_OF_FIT = 1e-3
 _MAX_RATE = 4.6
 _RATE_STEP = 1.002
 
@@ -45,10 +46,13 @@ class Ladder:
 
 
 @functools.cache
-def _spreads(bler: float) -> float:
-    """How far above the middle of a waterfall this BLER lies. Under 1e-3 the real curves flatten, so add to the fit."""
-    score = -float(special.ndtri(bler))
-    return score + 0.5 * max(score - 3.1, 0)
+def _spreads(bler: float, bits_per_symbol: int) -> float:
+    """How far above the middle of a waterfall this BLER lies, in units of its spread.
+
+    The Gaussian fit holds down to 1e-3. Below that the curves flatten, the more so the denser the modulation.
+    """
+    decades_beyond = max(np.log10(_END_OF_FIT / bler), 0)
+    return float(-special.ndtri(max(bler, _END_OF_FIT)) + (0.8 + 0.25 * bits_per_symbol) * decades_beyond)
 
 
 @functools.lru_cache(maxsize=4)
@@ -63,8 +67,8 @@ def ladder(symbols: int, modulations: tuple[int, ...], error_rate: float, whole_
     """`error_rate` is that of a block, or with `whole_stream` that of any block of a stream."""
     rungs = []
     for format, measured in _measured_formats(symbols, modulations):
-        middle_db = measured[0] - measured[1] * _spreads(TABLE_BLER)
-        needed = _spreads(error_rate / format.blocks if whole_stream else error_rate)
+        middle_db = measured[0] - measured[1] * _spreads(TABLE_BLER, format.bits_per_symbol)
+        needed = _spreads(error_rate / format.blocks if whole_stream else error_rate, format.bits_per_symbol)
         rungs.append((middle_db + measured[1] * needed, format, middle_db, measured[2:]))
     best: list[tuple[float, Format, float, np.ndarray]] = []
     for rung in sorted(rungs, key=lambda rung: rung[0]):

@@ -125,13 +125,12 @@ class Variant:
     detector: Detector | None
     digest: str  # of both
 
-    def built_in(self, design: Design, traced: bool = False) -> PlanReceiver:
-        return PlanReceiver(
-            design.iterative if self.receiver == "auto" else self.receiver == "iterative", self.detector, traced
-        )
+    def built_in(self, traced: bool = False) -> PlanReceiver:
+        """`auto` iterates even on a design for SIC: that is the same while streams decode, and better when one fails."""
+        return PlanReceiver(self.receiver != "sic", self.detector, traced)
 
-    def receive(self, frame: Frame, design: Design) -> Mapping[Stream, Decoding]:
-        return self.built_in(design)(frame) if isinstance(self.receiver, str) else receive_with(self.receiver, frame)
+    def receive(self, frame: Frame) -> Mapping[Stream, Decoding]:
+        return self.built_in()(frame) if isinstance(self.receiver, str) else receive_with(self.receiver, frame)
 
 
 @dataclass(frozen=True)
@@ -178,7 +177,7 @@ class NetworkSimulation:
             scores = []
             for variant in self.variants:
                 frame = network.frame(samples)
-                scores.append(_score(network, frame, payloads, variant.receive(frame, design)))
+                scores.append(_score(network, frame, payloads, variant.receive(frame)))
             for number, score in enumerate(scores):
                 score["gained_bits"] = scores[0]["lost_bits"] - score["lost_bits"]
                 for name, value in score.items():

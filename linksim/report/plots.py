@@ -84,7 +84,7 @@ def _curves(
     keys = [name for name in keys if name in varying or name in always]
     if "array" in varying and "cells" in keys and (table.groupby("array")["cells"].nunique() <= 1).all():
         keys.remove("cells")
-    for values, rows in table.groupby(keys, sort=False, dropna=False):
+    for values, rows in table.groupby(keys, sort="layer" in table, dropna=False):
         yield describe(dict(zip(keys, values, strict=True))), rows.sort_values(x)
 
 
@@ -116,7 +116,7 @@ def plot_goodput(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     for _, rows in table.groupby(["array", "snr_db" if x == "alpha" else "alpha"]):
         rows = rows.sort_values(x)
         ax.plot(rows[x], rows["capacity"], color="0.82", linewidth=5, markeredgewidth=5, zorder=1, **lone)
-    handles = {"capacity": Line2D([], [], color="0.82", linewidth=5, label="capacity")}
+    handles = {"capacity": Line2D([], [], color="0.82", linewidth=5, label="capacity, infinite array")}
 
     curves = list(_curves(table, x, _THEORY_COLUMNS))
     for (name, rows), look in zip(curves, _looks(curves), strict=True):

@@ -28,7 +28,7 @@ def trace_frame(study: Study, index: int) -> pd.DataFrame:
             "a plug-in receiver keeps no trace; use a built-in receiver, with a plug-in detector if you like"
         )
     design = Design.from_json(simulation.designed()["design"])
-    network, receiver = simulation.network(design), variant.built_in(design, traced=True)
+    network, receiver = simulation.network(design), variant.built_in(traced=True)
     if not network.blocks:
         raise InputError("nothing is sent, since no layer reaches the lowest rate; raise --snr-db")
     payloads, samples = network.transmit(simulation.random(index))
