@@ -26,7 +26,7 @@ class SoftExchange:
         # heard[cell][stream]: the soft symbols that reached the cell, and the share of the power that they leave
         heard: dict[int, dict[linksim.Stream, tuple[np.ndarray, float]]] = {s.cell: {} for s in frame.streams}
         for rounds_left in reversed(range(self.rounds)):
-            pending = [stream for stream in frame.streams if stream not in decoded or not decoded[stream].ok.all()]
+            pending = [stream for stream in frame.streams if stream not in decoded or not decoded[stream].complete]
             for stream in pending:
                 (samples,), (noise,) = frame.observe(stream.cell, [stream.cell])
                 for other in frame.streams:

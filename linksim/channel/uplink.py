@@ -5,6 +5,7 @@ from scipy import sparse
 
 from linksim.channel.random_stream import RandomStream
 from linksim.kernels.jit import kernel
+from linksim.kernels.simd import FLOAT_LANES, Buffer, Variable, Vector, each_chunk, loop, traced
 
 
 def propagate(gains: sparse.csr_array, sent: np.ndarray, random: RandomStream) -> np.ndarray:
@@ -17,13 +18,21 @@ def propagate(gains: sparse.csr_array, sent: np.ndarray, random: RandomStream) -
     return received
 
 
+@traced
+def _sum_in_registers(
+    total: Buffer, weights: Buffer, signals: Buffer, rows: Buffer, count: Vector, symbols: Vector
+) -> None:
+    for start, lanes in each_chunk(symbols, 8 * FLOAT_LANES):
+        partial = Variable(total.load(start, lanes))
+        with loop(0, count) as index:
+            partial.set(partial.get() + signals.load(rows.load(index) * symbols + start, lanes) * weights.load(index))
+        total.store(start, partial.get())
+
+
 @kernel
 def add_rows(total: np.ndarray, weights: np.ndarray, signals: np.ndarray, rows: np.ndarray) -> None:
     """total += weights @ signals[rows], in a fixed order that no BLAS can change."""
-    for index, row in enumerate(rows):
-        weight, signal = np.float32(weights[index]), signals[row]
-        for symbol in range(len(total)):
-            total[symbol] += weight * signal[symbol]
+    _sum_in_registers(total, weights.astype(np.float32), signals, rows, len(rows), len(total))
 
 
 @kernel

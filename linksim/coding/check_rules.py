@@ -17,22 +17,19 @@ CHANNEL_LIMIT = 24.0
 MESSAGE_LIMIT = 31.0
 MIN_SUM_OFFSET = 0.5
 _FAST_STEPS = 32  # fixed-point steps in one LLR unit
-# Min-sum is bound by memory traffic, so its messages are int8: coarser steps and limits near 16.
-_MIN_SUM_STEPS = 8
-_MIN_SUM_CHANNEL_LIMIT = 15.0
+# Min-sum runs in int8. Finer steps leave the beliefs too little range, and give an error floor.
+_MIN_SUM_STEPS = 4
 
 
 @dataclass(frozen=True)
 class CheckRule:
     update: Callable[[list[Vector]], list[Vector]]
-    belief_type: type
-    message_type: type
+    dtype: type
     steps_per_llr: int
-    channel_limit: float
 
     @property
     def lanes(self) -> int:
-        return 64 // np.dtype(self.belief_type).itemsize
+        return 64 // np.dtype(self.dtype).itemsize
 
 
 def _leave_one_out(combine: Callable[[T, T], T], items: list[T]) -> list[T]:
@@ -75,7 +72,7 @@ def _offset_min_sum(incoming: list[Vector]) -> list[Vector]:
     odd = fold(operator.xor, incoming) < 0
 
     def outgoing(magnitude: Vector) -> Vector:
-        reduced = magnitude.excess(MIN_SUM_OFFSET * _MIN_SUM_STEPS).smaller_magnitude(127)
+        reduced = magnitude.excess(MIN_SUM_OFFSET * _MIN_SUM_STEPS)
         return odd.choose(-reduced, reduced)
 
     to_weakest, to_rest = outgoing(fold(Vector.smaller_magnitude, losers)), outgoing(smallest)
@@ -99,7 +96,7 @@ def _sum_product(incoming: list[Vector]) -> list[Vector]:
 
 
 RULES = {
-    "fast": CheckRule(_fast, np.int16, np.int16, _FAST_STEPS, CHANNEL_LIMIT),
-    "min-sum": CheckRule(_offset_min_sum, np.int16, np.int8, _MIN_SUM_STEPS, _MIN_SUM_CHANNEL_LIMIT),
-    "sum-product": CheckRule(_sum_product, np.float32, np.float32, 1, CHANNEL_LIMIT),
+    "fast": CheckRule(_fast, np.int16, _FAST_STEPS),
+    "min-sum": CheckRule(_offset_min_sum, np.int8, _MIN_SUM_STEPS),
+    "sum-product": CheckRule(_sum_product, np.float32, 1),
 }

@@ -7,20 +7,18 @@ import numpy as np
 from linksim.coding import standard
 from linksim.coding.nr import MAX_K
 from linksim.kernels.jit import kernel
+from linksim.kernels.simd import copy
 
 LENGTHS = {"CRC16": 16, "CRC24B": 24}
 
 
 def attach(payload: np.ndarray, name: str) -> np.ndarray:
     """uint8 [blocks, bits] with the parity appended."""
-    length = LENGTHS[name]
-    remainders = _remainders(payload, _residues(name)[-payload.shape[1] - length : -length])
-    parity = (remainders[:, None] >> np.arange(length - 1, -1, -1, dtype=np.uint32)) & 1
-    return np.concatenate([payload, parity.astype(np.uint8)], axis=1)
+    return _attach(np.ascontiguousarray(payload), _residues(name), LENGTHS[name])
 
 
 def holds(blocks: np.ndarray, name: str) -> np.ndarray:
-    return _remainders(np.ascontiguousarray(blocks), _residues(name)[-blocks.shape[1] :]) == 0
+    return _holds(np.ascontiguousarray(blocks), _residues(name))
 
 
 @functools.cache
@@ -31,15 +29,30 @@ def _residues(name: str) -> np.ndarray:
     for _ in range(MAX_K[1]):
         shifted = residues[-1] << 1
         residues.append(min(shifted, shifted ^ generator))
-    return np.array(residues[::-1], np.uint32)
+    return np.array(residues[::-1], np.int32)
 
 
 @kernel
-def _remainders(bits: np.ndarray, residues: np.ndarray) -> np.ndarray:
-    remainders = np.empty(len(bits), np.uint32)
-    for block in range(len(bits)):
-        total = 0
-        for index in range(len(residues)):
-            total ^= residues[index] & -np.int64(bits[block, index])
-        remainders[block] = total
-    return remainders
+def _remainder(bits: np.ndarray, residues: np.ndarray) -> np.int32:
+    total, powers = np.int32(0), residues[len(residues) - len(bits) :]
+    for index in range(len(bits)):
+        total = np.int32(total ^ powers[index] & -np.int32(bits[index]))
+    return total
+
+
+@kernel
+def _attach(payload: np.ndarray, residues: np.ndarray, length: int) -> np.ndarray:
+    size = payload.shape[1]
+    blocks = np.zeros((len(payload), size + length), np.uint8)
+    for index in range(len(blocks)):
+        block = blocks[index]
+        copy(block, 0, payload, index * size, size)
+        parity = _remainder(block, residues)
+        for bit in range(length):
+            block[size + bit] = parity >> (length - 1 - bit) & 1
+    return blocks
+
+
+@kernel
+def _holds(blocks: np.ndarray, residues: np.ndarray) -> np.ndarray:
+    return np.array([_remainder(blocks[index], residues) == 0 for index in range(len(blocks))], np.bool_)

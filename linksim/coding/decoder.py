@@ -75,7 +75,6 @@ class VectorDecoder:
 @functools.lru_cache(maxsize=16)
 def _workspace(thread: int, rule: CheckRule, size: int) -> tuple[np.ndarray, ...]:
     """Scratch arrays that start on cache lines. Each thread has its own, since the kernel releases the GIL."""
-    raw: np.ndarray = np.zeros(4 * size + 64, rule.belief_type)
+    raw: np.ndarray = np.zeros(4 * size + 64, rule.dtype)
     start = -raw.ctypes.data % 64 // raw.itemsize
-    pool, frozen, messages, flat = raw[start : start + 4 * size].reshape(4, size)
-    return pool, frozen, messages.view(rule.message_type), flat
+    return tuple(raw[start : start + 4 * size].reshape(4, size))

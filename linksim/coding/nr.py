@@ -79,7 +79,7 @@ class NrCode:
     def spread(self, llr: np.ndarray) -> np.ndarray:
         """[blocks, n] to [blocks, variables]: repeats add up, punctured bits are 0, filler bits are certain."""
         variables = np.empty((len(llr), self.graph.variables), np.float32)
-        _spread(llr, self._runs, self.k, self.parity_start, variables)
+        _spread(llr, self._runs, self.distinct_bits, self.k, self.parity_start, variables)
         return variables
 
     def sent(self, variables: np.ndarray) -> np.ndarray:
@@ -154,15 +154,22 @@ def _encode(
 def _accumulate(target: Buffer, to: Vector, source: Buffer, start: Vector, count: Vector) -> None:
     for index, lanes in each_chunk(count):
         # Clipped, so that opposite infinities cannot make a NaN.
-        target.store(to + index, target.load(to + index, lanes) + source.load(start + index, lanes).clip(_CERTAIN_LLR))
+        earlier, again = target.load(to + index, lanes), source.load(start + index, lanes)
+        target.store(to + index, earlier.clip(_CERTAIN_LLR) + again.clip(_CERTAIN_LLR))
 
 
 @lean_kernel()
-def _spread(llr: np.ndarray, runs: np.ndarray, k: int, parity_start: int, variables: np.ndarray) -> None:
+def _spread(llr: np.ndarray, runs: np.ndarray, distinct: int, k: int, parity_start: int, variables: np.ndarray) -> None:
     n, size = llr.shape[1], variables.shape[1]
     for block in range(len(llr)):
-        word = variables[block]
-        word[:] = 0
-        word[k:parity_start] = _CERTAIN_LLR
+        word, filled = variables[block], 0
         for run in range(len(runs)):
-            _accumulate(variables, block * size + runs[run, 1], llr, block * n + runs[run, 0], runs[run, 2])
+            start, to, count = runs[run, 0], runs[run, 1], runs[run, 2]
+            if start < distinct:
+                word[filled:to] = 0
+                copy(word, to, llr, block * n + start, count)
+                filled = to + count
+            else:
+                _accumulate(word, to, llr, block * n + start, count)
+        word[filled:] = 0
+        word[k:parity_start] = _CERTAIN_LLR

@@ -11,6 +11,7 @@ from linksim.coding import crc, modulation, nr
 from linksim.coding.check_rules import CHANNEL_LIMIT
 from linksim.coding.modem import CodingOptions, Modem
 from linksim.kernels.jit import kernel
+from linksim.kernels.simd import copy
 
 _GOLD_WARM_UP = 1600
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
@@ -41,11 +42,11 @@ class Format:
     def n(self) -> int:
         return self.symbols // self.blocks * self.bits_per_symbol
 
-    @property
+    @functools.cached_property
     def crc(self) -> str:
         return _crc_name(self.blocks, self.k)
 
-    @property
+    @functools.cached_property
     def payload_bits(self) -> int:
         """Of one block."""
         return self.k - crc.LENGTHS[self.crc]
@@ -73,9 +74,14 @@ class Decoding:
     iterations: np.ndarray  # [blocks]
     extrinsic: np.ndarray | None = None  # LLR planes, if soft output was asked for and a block failed
 
+    @functools.cached_property
+    def complete(self) -> bool:
+        """Every block's CRC holds."""
+        return all(self.ok.tolist())
+
     def completed_by(self, other: "Decoding") -> "Decoding":
         """With its failed blocks taken from `other`."""
-        if self.ok.all():
+        if self.complete:
             return self
         return Decoding(np.where(self.ok[:, None], self.payload, other.payload), self.ok | other.ok, self.iterations)
 
@@ -91,7 +97,7 @@ class Transport:
             sequence.reshape(format.blocks, -1, format.bits_per_symbol).transpose(0, 2, 1)
         )
         # One shared permutation after a rotation of its own: any two streams then differ by a random-like one.
-        self._order = _permutation(format.symbols)
+        self._order, self._inverse = _permutation(format.symbols)
         self._rotation = int(identity * _GOLDEN_RATIO % 1 * format.symbols)
 
     @property
@@ -119,34 +125,32 @@ class Transport:
         """Blocks that passed their CRC in `earlier` are kept, and not decoded again."""
         if llr.shape != self._scrambler.shape:
             raise InputError(f"decode got shape {llr.shape}; pass it what demap or arrange returned")
-        if math.isnan(llr.max()):
-            raise InputError("decode got NaN; look for 0/0, inf - inf or an overflowing exp")
         code, format = self._modem.code, self.format
         pending = slice(None) if earlier is None or not earlier.ok.any() else np.flatnonzero(~earlier.ok)
-        plain = _flip_signs(np.ascontiguousarray(llr[pending], np.float32), self._scrambler[pending])
+        plain, has_nan = _flip_signs(np.ascontiguousarray(llr[pending], np.float32), self._scrambler[pending])
+        if has_nan:
+            raise InputError("decode got NaN; look for 0/0, inf - inf or an overflowing exp")
         decoded = self._modem.decode(plain, soft, iteration_share)
         bits = code.information(decoded.bits)
-        payload = (
-            np.empty((format.blocks, format.payload_bits), np.uint8) if earlier is None else earlier.payload.copy()
-        )
-        ok, iterations = np.ones(format.blocks, bool), np.zeros(format.blocks, int)
-        payload[pending] = bits[:, : format.payload_bits]
-        ok[pending], iterations[pending] = crc.holds(bits, format.crc), decoded.iterations
-        if not soft or ok.all():
-            return Decoding(payload, ok, iterations)
+        result = Decoding(bits[:, : format.payload_bits].copy(), crc.holds(bits, format.crc), decoded.iterations)
+        if earlier is not None and not isinstance(pending, slice):
+            payload, ok, iterations = earlier.payload.copy(), earlier.ok.copy(), np.zeros(format.blocks, int)
+            payload[pending], ok[pending], iterations[pending] = result.payload, result.ok, result.iterations
+            result = Decoding(payload, ok, iterations)
+        if not soft or result.complete:
+            return result
         extrinsic = np.zeros(llr.shape, np.float32)
         posterior = code.sent(decoded.posterior).reshape(plain.shape)
-        extrinsic[pending] = _flip_signs(
-            posterior - plain.clip(-CHANNEL_LIMIT, CHANNEL_LIMIT), self._scrambler[pending]
-        )
-        return Decoding(payload, ok, iterations, extrinsic)
+        gained = posterior - plain.clip(-CHANNEL_LIMIT, CHANNEL_LIMIT)
+        extrinsic[pending] = _flip_signs(gained, self._scrambler[pending])[0]
+        return Decoding(result.payload, result.ok, result.iterations, extrinsic)
 
     def rebuild(self, decoding: Decoding) -> tuple[np.ndarray, float]:
         """What to subtract, [symbols], and the share of the stream's power that then remains.
 
         Blocks whose CRC holds are encoded again. The others stay in the signal, less their soft symbols, if any.
         """
-        if decoding.ok.all():
+        if decoding.complete:
             return self.transmit(decoding.payload), 0.0
         failed = ~decoding.ok
         if decoding.extrinsic is None:
@@ -171,14 +175,15 @@ class Transport:
         symbols, blocks = self.format.symbols, self.format.blocks
         if samples.shape != (symbols,):
             raise InputError(f"got samples of shape {samples.shape}; this stream has shape ({symbols},)")
-        ordered = _scatter(np.ascontiguousarray(samples, np.float32), self._order, self._rotation)
+        ordered = _scatter(np.ascontiguousarray(samples, np.float32), self._inverse, self._rotation)
         return ordered[: symbols - symbols % blocks].reshape(blocks, -1)
 
 
 @functools.lru_cache(maxsize=8)
-def _permutation(count: int) -> np.ndarray:
-    # RandomState's sequence is frozen across NumPy versions.
-    return np.random.RandomState(count).permutation(count).astype(np.uint32)
+def _permutation(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """With its inverse. RandomState's sequence is frozen across NumPy versions."""
+    order = np.random.RandomState(count).permutation(count)
+    return order.astype(np.uint32), order.argsort().astype(np.uint32)
 
 
 @kernel
@@ -195,31 +200,33 @@ def gold_sequence(seed: int, length: int) -> np.ndarray:
 
 
 @kernel
-def _flip_signs(llr: np.ndarray, bits: np.ndarray) -> np.ndarray:
-    flipped = np.empty_like(llr)
+def _flip_signs(llr: np.ndarray, bits: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Also says whether it met a NaN, which saves a pass."""
+    flipped, has_nan = np.empty_like(llr), False
     source, target, flips = llr.ravel(), flipped.ravel(), bits.ravel()
     for index in range(len(source)):
         target[index] = -source[index] if flips[index] else source[index]
-    return flipped
+        has_nan |= source[index] != source[index]
+    return flipped, has_nan
 
 
 @kernel
 def _gather(symbols: np.ndarray, order: np.ndarray, rotation: int) -> np.ndarray:
     """Channel uses that the blocks do not fill stay silent."""
-    count = len(order)
-    samples = np.empty(count, np.float32)
+    count, filled = len(order), len(symbols)
+    rotated, samples = np.zeros(count, np.float32), np.empty(count, np.float32)
+    copy(rotated, 0, symbols, rotation, max(filled - rotation, 0))
+    copy(rotated, count - rotation, symbols, 0, min(rotation, filled))
     for index in range(count):
-        position = order[index] + rotation
-        position -= count if position >= count else 0
-        samples[index] = symbols[np.uintp(position)] if position < len(symbols) else 0
+        samples[index] = rotated[order[index]]
     return samples
 
 
 @kernel
-def _scatter(samples: np.ndarray, order: np.ndarray, rotation: int) -> np.ndarray:
-    count = len(order)
+def _scatter(samples: np.ndarray, inverse: np.ndarray, rotation: int) -> np.ndarray:
+    count = len(inverse)
     ordered = np.empty(count, np.float32)
-    for index in range(count):
-        position = order[index] + rotation
-        ordered[np.uintp(position - (count if position >= count else 0))] = samples[index]
+    for part, sources in ((ordered[rotation:], inverse), (ordered[:rotation], inverse[count - rotation :])):
+        for index in range(len(part)):
+            part[index] = samples[sources[index]]
     return ordered

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from linksim.coding.check_rules import RULES, CheckRule
+from linksim.coding.check_rules import CHANNEL_LIMIT, RULES, CheckRule
 from linksim.coding.layout import Layout
 from linksim.kernels.jit import Kernel, lean_kernel
 from linksim.kernels.simd import F32, I32, I64, U8, Buffer, Variable, Vector, copy, each_chunk, loop, traced, when
@@ -41,15 +41,17 @@ def _iteration(rule: CheckRule, flooding: bool, degrees: tuple[int, ...]) -> Tra
                     with loop(0, width, lanes) as lane:
                         at = position.get()
                         position.set(at + count)
-                        old = [messages.load((at + e) * lanes, lanes).to(pool.element, signed=True) for e in edges]
+                        old = [messages.load((at + e) * lanes, lanes) for e in edges]
                         incoming = rest = [pool.load(reads.load(at + e).to(I64), lanes).minus(old[e]) for e in edges]
                         if flooding:
                             incoming = [
                                 frozen.load(home_reads.load(at + e).to(I64), lanes).minus(old[e]) for e in edges
                             ]
                         for e, message in enumerate(rule.update(incoming)):
-                            messages.store((at + e) * lanes, message.to(messages.element))
-                            pool.store(slots[e] + lane, rest[e].plus(message))
+                            belief = rest[e].plus(message)
+                            # An int8 belief saturates, and the next pass must take back only what went in.
+                            messages.store((at + e) * lanes, belief - rest[e] if pool.element == U8 else message)
+                            pool.store(slots[e] + lane, belief)
                     for slot in slots:
                         pool.store(slot + width, pool.load(slot, lanes))
 
@@ -79,7 +81,7 @@ def _conversions(rule: CheckRule) -> tuple[Traced, Traced, Traced]:
     @traced
     def quantise(beliefs: Buffer, llr: Buffer, count: Vector) -> None:
         for index, lanes in each_chunk(count):
-            value = llr.load(index, lanes).clip(rule.channel_limit)
+            value = llr.load(index, lanes).clip(CHANNEL_LIMIT)
             if beliefs.element != F32:
                 value = (value * rule.steps_per_llr).rounded().to(I32).to(beliefs.element)
             beliefs.store(index, value)
@@ -149,7 +151,7 @@ def build(rule_name: str, flooding: bool, degrees: tuple[int, ...]) -> Kernel:
                 copy(pool, home + width, pool, home, lanes)
             messages[: len(reads) * lanes] = 0
 
-            active = (1 << members) - 1
+            active = (2 << members - 1) - 1  # a shift by 64 is undefined
             for iteration in range(1, max_iterations + 1):
                 if flooding:
                     copy(frozen, 0, pool, 0, homes)
@@ -161,9 +163,8 @@ def build(rule_name: str, flooding: bool, degrees: tuple[int, ...]) -> Kernel:
                 broken = 0
                 for row in range(rows):
                     found = broken_lanes(pool, home_reads, row_start[row], row_start[row + 1], stride // lanes - 1)
-                    while found:  # lane i belongs to member i mod group
-                        broken |= found
-                        found >>= group
+                    for start in range(0, lanes, group):  # lane i belongs to member i mod group
+                        broken |= found >> start
                     if broken & active == active:
                         break
                 finished = active if last else active & ~broken

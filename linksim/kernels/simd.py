@@ -146,8 +146,8 @@ class Vector:
         """Lane by lane, with `self` the result of a comparison."""
         return Vector(self.builder, self.builder.select(self.value, if_true.value, if_true.like(if_false).value))
 
-    def to(self, element: Any, signed: bool = False) -> Vector:
-        """Converts the values. `signed` matters only when an integer is widened."""
+    def to(self, element: Any) -> Vector:
+        """Converts the values. An integer is widened with zeros."""
         builder = self.builder
         if element == self.element:
             return self
@@ -158,7 +158,7 @@ class Vector:
         elif element.width < self.element.width:
             convert = builder.trunc
         else:
-            convert = builder.sext if signed else builder.zext
+            convert = builder.zext
         return Vector(builder, convert(self.value, _shaped(element, self.lanes)))
 
     def view(self, element: Any, lanes: int | None = None) -> Vector:

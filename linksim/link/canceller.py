@@ -4,6 +4,7 @@ import numpy as np
 
 from linksim.base import plugins
 from linksim.channel.uplink import add_rows, add_to_rows
+from linksim.kernels.jit import kernel, lean_kernel
 from linksim.link.frame import Detector, Frame, Job, Observation
 
 _LEAST_SINR = 1e-12
@@ -15,7 +16,7 @@ class Canceller:
     def __init__(self, frame: Frame, job: Job) -> None:
         self._job = job
         self._samples, self._noise = frame.observe(job.cell, job.observed, job.streams[0].time_slot)
-        self._signatures = job.signatures
+        self._signatures = job.signatures.copy()
         if (missing := np.isinf(self._noise)).any():
             self._samples, self._noise = self._samples[~missing], self._noise[~missing]
             self._signatures = np.ascontiguousarray(job.signatures[:, ~missing])
@@ -38,12 +39,7 @@ class Canceller:
 
     def mmse(self, position: int) -> tuple[np.ndarray, float]:
         """The unbiased MMSE filter and the SINR that it should give."""
-        covariance = (self._signatures.T * self._others(position)) @ self._signatures
-        covariance.flat[:: len(covariance) + 1] += self._noise
-        signature = self._signatures[position]
-        weights = np.linalg.solve(covariance, signature) if len(signature) > 1 else signature / covariance[0]
-        sinr = max(float(weights @ signature), _LEAST_SINR)
-        return weights / sinr, sinr
+        return _mmse(self._signatures, self.remaining, self._noise, position)
 
     def estimate(self, position: int, weights: np.ndarray) -> np.ndarray:
         """The stream's symbols in noise. Its own soft symbols, if they were subtracted, are put back."""
@@ -56,7 +52,7 @@ class Canceller:
         """A plug-in's LLRs, [symbols, bits per symbol]."""
         samples, shares, streams = self._samples.copy(), self._others(position), self._job.streams
         if position in self._subtracted:
-            add_to_rows(samples, self._signatures[position].copy(), self._subtracted[position])
+            add_to_rows(samples, self._signatures[position], self._subtracted[position])
         others = np.flatnonzero(shares * self._signatures.any(axis=1))
         observation = Observation(
             samples,
@@ -70,3 +66,33 @@ class Canceller:
             llr = detector(observation)
         format = streams[position].transport.format
         return plugins.checked("detector", detector, llr, (format.symbols, format.bits_per_symbol))
+
+
+@kernel
+def _mmse(signatures: np.ndarray, shares: np.ndarray, noise: np.ndarray, position: int) -> tuple[np.ndarray, float]:
+    """Gaussian elimination, which needs no pivots on a covariance. It skips zeros, and no BLAS can change it."""
+    covariance, size = np.diag(noise), len(noise)
+    for other in range(len(signatures)):
+        signature = signatures[other]
+        for row in range(size if other != position and shares[other] else 0):
+            if signature[row]:
+                _add_scaled(covariance[row, row:], shares[other] * signature[row], signature[row:])
+    weights = signatures[position].copy()
+    for pivot in range(size):
+        for row in range(pivot + 1, size):
+            factor = -covariance[pivot, row] / covariance[pivot, pivot]
+            if factor != 0:
+                _add_scaled(covariance[row, row:], factor, covariance[pivot, row:])
+                weights[row] += factor * weights[pivot]
+    for row in range(size - 1, -1, -1):
+        for column in range(row + 1, size):
+            weights[row] -= covariance[row, column] * weights[column]
+        weights[row] /= covariance[row, row]
+    sinr = max((weights * signatures[position]).sum(), _LEAST_SINR)
+    return weights / sinr, sinr
+
+
+@lean_kernel()
+def _add_scaled(total: np.ndarray, factor: float, values: np.ndarray) -> None:
+    for index in range(len(total)):
+        total[index] += factor * values[index]

@@ -60,12 +60,14 @@ class Backhaul:
         self, sender: int, recipient: int, stream: Stream, decoding: Decoding, held: Decoding | None = None
     ) -> Decoding | None:
         """What the recipient holds afterwards. Blocks cross if their CRC holds and they are not yet `held`."""
-        crossing = decoding.ok if held is None else decoding.ok & ~held.ok
-        if not (self.connected and crossing.any()):
+        if not self.connected or (held is not None and held.complete):
             return held
-        self.message_bits += int(crossing.sum()) * stream.transport.format.k
+        crossing = decoding.ok if held is None else decoding.ok & ~held.ok
+        if not (blocks := int(np.count_nonzero(crossing))):
+            return held
+        self.message_bits += blocks * stream.transport.format.k
         self.messages.append((sender, recipient, stream))
-        if crossing.all():
+        if blocks == len(crossing):
             return decoding
         arrived = Decoding(decoding.payload * crossing[:, None], crossing, decoding.iterations)
         return arrived if held is None else arrived.completed_by(held)

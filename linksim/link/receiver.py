@@ -52,7 +52,7 @@ class PlanReceiver:
                 self._iterate(canceller, job) if self._iterative and job.decode_count > 1 else self._sic(canceller, job)
             )
             results = [(job.streams[position], decodings[position]) for position in range(job.decode_count)]
-            self.first_failures += [(job.phase, stream) for stream, decoding in results if not decoding.ok.all()][:1]
+            self.first_failures += [(job.phase, stream) for stream, decoding in results if not decoding.complete][:1]
             before = len(frame.backhaul.messages)
             for stream, decoding in results:
                 self._deliver(frame, job, stream, decoding, held)
@@ -121,7 +121,7 @@ class PlanReceiver:
             decodings[position] = decoding = self._decode(
                 canceller, job, position, mmse, soft=True, earlier=decodings.get(position), iteration_share=share
             )
-            if decoding.ok.all():
+            if decoding.complete:
                 pending.remove(position)
             if pending:
                 self._cancel(canceller, job, position, decoding)

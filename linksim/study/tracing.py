@@ -58,7 +58,7 @@ def trace_frame(study: Study, index: int) -> pd.DataFrame:
                 "predicted_sinr_db": 10 * math.log10(attempt.predicted_sinr),
                 "measured_sinr_db": -10 * math.log10(error),
                 "iterations": int(attempt.decoding.iterations.max()),
-                "crc_ok": bool(attempt.decoding.ok.all()),
+                "crc_ok": attempt.decoding.complete,
                 "correct": bool((attempt.decoding.payload == payload).all()),
                 "sent_to": " ".join(recipients[job, stream]) if last[job, stream] is attempt else "",
             }
