@@ -101,7 +101,9 @@ def decoder() -> None:
 
 def chain() -> None:
     phy, tf = sionna()
-    for k, n, bits, ebn0_db in ((8448, 16896, 1, 1.5), (512, 1024, 1, 1.5), (8448, 16896, 2, 3.0)):
+    # 16-QAM twice: on our waterfall, where Sionna's 20 iterations still fail, and on Sionna's.
+    points = (8448, 16896, 1, 1.5), (512, 1024, 1, 1.5), (8448, 16896, 2, 3.0), (8448, 16896, 2, 3.45)
+    for k, n, bits, ebn0_db in points:
         snr_db = ebn0_db + 10 * np.log10(2 * k / n * bits)
         kind, size = ("pam", 1) if bits == 1 else ("qam", 2 * bits)
         encoder = phy.fec.ldpc.LDPC5GEncoder(k, n, num_bits_per_symbol=size)
@@ -122,7 +124,8 @@ def chain() -> None:
         )
         ours = partial(awgn.count_errors, modem, snr_db, blocks, RandomStream("bench"))
         batches = max(blocks // 64, 8)
-        note = f"BLER {ours()[0] / blocks:.4f} against {sum(int(compiled(32)) for _ in range(batches)) / (32 * batches):.4f}"
+        their_bler = sum(int(compiled(32)) for _ in range(batches)) / (32 * batches)
+        note = f"BLER {ours()[0] / blocks:.4f} against {their_bler:.4f}"
         title = f"chain ({k}, {n}) {'BPSK' if bits == 1 else '16-QAM'} at {ebn0_db} dB"
         race(title, k, ours, blocks, compiled, note)
 

@@ -1,5 +1,6 @@
 """The command line. Heavy imports wait until a command needs them, so that help and completion are instant."""
 
+import gc
 import os
 import signal
 import sys
@@ -13,6 +14,7 @@ from linksim.cli.commands import app
 def main() -> None:
     """Exit status: 2 for bad input, 1 for any other failure, 130 after Ctrl-C."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000)  # at the default, a short run spends a tenth of its time sweeping the imported modules
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's time limit is a Ctrl-C
     try:
         status = app(args=sys.argv[1:] or ["--help"], prog_name="linksim", standalone_mode=False)
@@ -26,6 +28,7 @@ def main() -> None:
         status = 130
     if status == 130:
         print("linksim: interrupted; finished batches are stored, and the same command resumes", file=sys.stderr)
+    gc.freeze()  # likewise at exit
     sys.exit(status)
 
 

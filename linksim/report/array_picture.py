@@ -99,7 +99,7 @@ def draw_step(ax: Axes, schedule: Schedule, role: int) -> Axes:
         ]
         told = "\N{CHECK MARK}" * sum(schedule.streams[s].cell == cell for s in task.known)
         fill = _GOOD if cell == task.cell else _OBSERVED if cell in task.observed else _IDLE
-        _draw_cell(ax, offset, fill, "\n".join(filter(None, [told, *decoded])), 6.5)
-    return _frame(
-        ax, f"phase {task.phase + 1}" + (", passes on" if task.shares and task.phase + 1 < schedule.phases else "")
-    )
+        silent = "silent" * (schedule.time_slot[cell] != schedule.time_slot[task.cell])
+        _draw_cell(ax, offset, fill, "\n".join(filter(None, [told, silent, *decoded])), 6.5)
+    when = f"time slot {schedule.time_slot[task.cell] + 1}" if schedule.time_slots > 1 else f"phase {task.phase + 1}"
+    return _frame(ax, when + (", passes on" if task.shares and task.phase + 1 < schedule.phases else ""))

@@ -1,0 +1,35 @@
+"""Draws the pictures of docs/schemes.md from the plans. Usage: python experiments/draw_schedules.py FOLDER"""
+
+import sys
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from linksim.report.array_picture import draw_step
+from linksim.schemes.catalogue import LINE_ONLY, PLANS
+from linksim.schemes.schedule import fitting_array, lay_out
+
+LAYERS = 2  # of multilayer, to keep its picture small
+INCHES_A_CELL = 0.5
+
+
+def picture(scheme: str) -> Figure:
+    """A row for the line and one for hex, with a panel for each step."""
+    plans = {array: PLANS[scheme](array, LAYERS) for array in (["line"] if scheme in LINE_ONLY else ["line", "hex"])}
+    schedules = [lay_out(plan, fitting_array(plan, array)) for array, plan in plans.items()]
+    across = (2 * plans["line"].reach + 1) * INCHES_A_CELL
+    heights = [1.1, across + 0.2][: len(schedules)]
+    width = across * max(len(schedule.typical_tasks) for schedule in schedules)
+    figure = Figure(figsize=(width + 0.2, sum(heights)), layout="constrained")
+    rows = figure.add_gridspec(len(schedules), 1, height_ratios=heights)
+    columns = round(width / across)
+    for row, schedule in zip(rows, schedules, strict=True):
+        panels = row.subgridspec(1, columns)
+        for role in range(len(schedule.typical_tasks)):
+            draw_step(figure.add_subplot(panels[role]), schedule, role)
+    return figure
+
+
+if __name__ == "__main__":
+    for name in PLANS:
+        picture(name).savefig(Path(sys.argv[1], f"schedule-{name}.png"), dpi=100)
