@@ -180,6 +180,6 @@ def _error_budget(schedule: Schedule, target_bler: float, tight: int) -> tuple[f
         rests_on = functools.reduce(operator.or_, (first_decoders[stream] for stream in task.known), 1 << number)
         first_decoders.update({stream: rests_on for stream in task.decodes if stream not in first_decoders})
         exposure = max(exposure, rests_on.bit_count() * min(len(task.decodes), tight))
-    spreads = schedule.phases > 1 or len(schedule.tasks) < schedule.array.cells
+    share = target_bler / (15 if schedule.failures_spread else 5) / exposure
     # Rounded, so that designs share their ladders.
-    return 10 ** (round(4 * math.log10(target_bler / (15 if spreads else 5) / exposure)) / 4), exposure > 1
+    return 10 ** (round(4 * math.log10(share)) / 4), exposure > 1

@@ -1,10 +1,11 @@
-"""Checks a design on pilot frames, and lowers the rates that fail.
+"""Checks a design on pilot frames: it lowers the rates that fail, and raises those with room to spare.
 
 The thresholds were measured in Gaussian noise with the default decoder. Pilots cover what they miss: discrete
 interferers, quantised samples, another decoder.
 """
 
 import functools
+import math
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from linksim.schemes.schedule import lay_out
 from linksim.theory.bound import Bound
 
 _FIRST_MARGIN_DB = 0.06
+_BONUSES_DB = (0.1, 0.2)
 _MOST_ROUNDS = 80
 _EXPECTED_ERRORS = 10  # a pilot is long enough to see this many at the target BLER, and may show a fifth of them
 _LEAST_FRAMES, _MOST_FRAMES = 6, 200
@@ -32,7 +34,7 @@ def design_link(
     plan: Plan | None, array: CellArray, needs: Requirements, bound: Bound, receiver: str, coding: CodingOptions
 ) -> Design:
     """`plan` is None for `wyner`. `receiver` is sic, iterative, or auto for the one that carries more."""
-    piloted = functools.partial(_back_off, needs=needs, coding=coding.for_pilots(), iterate=receiver != "sic")
+    piloted = functools.partial(_piloted, needs=needs, coding=coding.for_pilots(), iterate=receiver != "sic")
     designer = Designer(lay_out(plan, array), needs)
     sic = designer.for_sic(bound.shares)
     if all(len(task.decodes) == 1 for task in designer.schedule.typical_tasks):
@@ -58,33 +60,47 @@ def design_link(
     return piloted(sic)
 
 
-def _back_off(candidate: Candidate, needs: Requirements, coding: CodingOptions, iterate: bool) -> Design:
+def _piloted(candidate: Candidate, needs: Requirements, coding: CodingOptions, iterate: bool) -> Design:
     designer, schedule = candidate.designer, candidate.designer.schedule
+
+    def network(design: Design) -> Network:
+        return Network(schedule, design, needs.alpha, needs.snr_db, needs.fronthaul_bits, coding)
+
     margins_db = np.zeros(len(schedule.kinds))
     for attempt in range(_MOST_ROUNDS):
         design = designer.fix_rates(candidate, margins_db)
-        network = Network(schedule, design, needs.alpha, needs.snr_db, needs.fronthaul_bits, coding)
-        culprits = _pilot(network, iterate, needs.target_bler, attempt)
+        pilot = network(design)
+        if not pilot.blocks:
+            return design
+        frames = int(np.clip(_EXPECTED_ERRORS / needs.target_bler / pilot.blocks, _LEAST_FRAMES, _MOST_FRAMES))
+        culprits = _culprits(pilot, iterate, frames, needs.target_bler / 5, attempt)
         if not culprits:
             break
         margins_db[culprits] = 1.4 * margins_db[culprits] + _FIRST_MARGIN_DB
+
+    # The error budget is a union bound, which is loose where iteration rescues a failed stream. Pilots can show that
+    # only if the cells fail independently: a rare failure of a whole frame would escape them.
+    frames = math.ceil(_EXPECTED_ERRORS / needs.target_bler / schedule.array.cells)
+    if candidate.iterative and not (margins_db.any() or schedule.failures_spread or frames > _MOST_FRAMES):
+        for bonus_db in _BONUSES_DB:
+            bolder = designer.fix_rates(candidate, -bonus_db)
+            if _culprits(network(bolder), iterate, frames, needs.target_bler / 10, _MOST_ROUNDS + bonus_db):
+                break
+            design = max(design, bolder, key=lambda found: found.rate)
     return design
 
 
-def _pilot(network: Network, iterative: bool, target_bler: float, attempt: int) -> list[int]:
+def _culprits(network: Network, iterative: bool, frames: int, allowed_bler: float, seed: float) -> list[int]:
     """The kinds that failed first, or none if the design passes."""
-    if not network.blocks:
-        return []
-    frames = int(np.clip(_EXPECTED_ERRORS / target_bler / network.blocks, _LEAST_FRAMES, _MOST_FRAMES))
     errors, culprits = 0, set()
     for index in range(frames):
-        payloads, samples = network.transmit(RandomStream("pilot", attempt, index))
+        payloads, samples = network.transmit(RandomStream("pilot", seed, index))
         frame, receiver = network.frame(samples), PlanReceiver(iterative)
         lost = sum(int(blocks.sum()) for blocks in lost_blocks(payloads, receiver(frame))[0].values())
         if lost:
             errors += lost
             earliest = min((phase for phase, _ in receiver.first_failures), default=0)
             culprits |= {network.kind[s] for phase, s in receiver.first_failures if phase == earliest}
-        if errors > target_bler / 5 * frames * network.blocks:
+        if errors > allowed_bler * frames * network.blocks:
             return sorted(culprits)
     return []

@@ -60,6 +60,11 @@ class Schedule:
     def phases(self) -> int:
         return self.tasks[-1].phase + 1
 
+    @property
+    def failures_spread(self) -> bool:
+        """Whether one receiver's failure can cost other cells their messages."""
+        return self.phases > 1 or len(self.tasks) < self.array.cells
+
     @functools.cached_property
     def typical_tasks(self) -> list[Task]:
         """One task of each role."""
