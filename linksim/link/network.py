@@ -47,6 +47,7 @@ class Network:
         self.kind = {stream: schedule.streams[index].kind for index, stream in self._streams.items()}
         self.blocks = sum(stream.transport.format.blocks for stream in self.kind)
         self._jobs = tuple(job for job in map(self._job, schedule.tasks) if job.decode_count)
+        self.decodings = sum(job.decode_count for job in self._jobs)
         sent_power = np.zeros((schedule.array.cells, schedule.time_slots))
         for stream in self.kind:
             sent_power[stream.cell, stream.time_slot] += stream.amplitude**2

@@ -25,6 +25,7 @@ _BONUSES_DB = (0.1, 0.2)
 _MOST_ROUNDS = 80
 _EXPECTED_ERRORS = 10  # a pilot is long enough to see this many at the target BLER, and may show a fifth of them
 _LEAST_FRAMES, _MOST_FRAMES = 6, 200
+_MOST_DECODINGS = 8000  # of streams in one pilot, which takes some seconds
 _NEAR_ENOUGH = 0.97
 _MOST_COLOURS = 7
 _WORTH_IT = 1.005  # a more involved design must gain this much
@@ -66,13 +67,16 @@ def _piloted(candidate: Candidate, needs: Requirements, coding: CodingOptions, i
     def network(design: Design) -> Network:
         return Network(schedule, design, needs.alpha, needs.snr_db, needs.fronthaul_bits, coding)
 
+    # Errors come in bursts, so the trials are the receivers of the first phase and not the blocks.
+    wanted = math.ceil(_EXPECTED_ERRORS / needs.target_bler / sum(task.phase == 0 for task in schedule.tasks))
     margins_db = np.zeros(len(schedule.kinds))
     for attempt in range(_MOST_ROUNDS):
         design = designer.fix_rates(candidate, margins_db)
         pilot = network(design)
         if not pilot.blocks:
             return design
-        frames = int(np.clip(_EXPECTED_ERRORS / needs.target_bler / pilot.blocks, _LEAST_FRAMES, _MOST_FRAMES))
+        affordable = min(_MOST_FRAMES, _MOST_DECODINGS // pilot.decodings)
+        frames = max(min(wanted, affordable), _LEAST_FRAMES)
         culprits = _culprits(pilot, iterate, frames, needs.target_bler / 5, attempt)
         if not culprits:
             break
@@ -80,11 +84,10 @@ def _piloted(candidate: Candidate, needs: Requirements, coding: CodingOptions, i
 
     # The error budget is a union bound, which is loose where iteration rescues a failed stream. Pilots can show that
     # only if the cells fail independently: a rare failure of a whole frame would escape them.
-    frames = math.ceil(_EXPECTED_ERRORS / needs.target_bler / schedule.array.cells)
-    if candidate.iterative and not (margins_db.any() or schedule.failures_spread or frames > _MOST_FRAMES):
+    if candidate.iterative and not (margins_db.any() or schedule.failures_spread or wanted > _MOST_FRAMES):
         for bonus_db in _BONUSES_DB:
             bolder = designer.fix_rates(candidate, -bonus_db)
-            if _culprits(network(bolder), iterate, frames, needs.target_bler / 10, _MOST_ROUNDS + bonus_db):
+            if _culprits(network(bolder), iterate, wanted, needs.target_bler / 10, _MOST_ROUNDS + bonus_db):
                 break
             design = max(design, bolder, key=lambda found: found.rate)
     return design
