@@ -23,8 +23,8 @@ def picture(scheme: str) -> Figure:
     figure = Figure(figsize=(width + 0.2, sum(heights)), layout="constrained")
     rows = figure.add_gridspec(len(schedules), 1, height_ratios=heights)
     columns = round(width / across)
-    for row, schedule in zip(rows, schedules, strict=True):
-        panels = row.subgridspec(1, columns)
+    for row, schedule in enumerate(schedules):
+        panels = rows[row].subgridspec(1, columns)
         for role in range(len(schedule.typical_tasks)):
             draw_step(figure.add_subplot(panels[role]), schedule, role)
     return figure

@@ -68,7 +68,7 @@ def test_noise_is_white_and_gaussian():
 
 
 def test_tails_are_right_out_to_six_sigma():
-    """Words are drawn from the 2^-24 of all words that give the longest radii, which hold everything past 5.77 sigma."""
+    """Draws from the 2^-24 of all words that give the longest radii, which hold everything past 5.77 sigma."""
 
     @traced
     def transform(words, index, first, second):

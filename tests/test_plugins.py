@@ -126,7 +126,8 @@ def test_a_fingerprint_follows_code_and_state(source):
 
 
 def test_a_fingerprint_is_the_same_in_another_process():
-    script = "from soft_exchange import *; from linksim.montecarlo.fingerprint import *; print(Fingerprint(SoftExchange(3)).digest)"
+    script = "from soft_exchange import *; from linksim.montecarlo.fingerprint import *"
+    script += "; print(Fingerprint(SoftExchange(3)).digest)"
     first, second = (subprocess.check_output([sys.executable, "-B", "-c", script], cwd=EXAMPLES) for _ in range(2))
     assert first == second
 

@@ -1,7 +1,7 @@
 """A scheme beyond the paper: a wave of decoding runs along the line, each cell with a wide window.
 
-A cell decodes when the cells to its left are known, which is how successive decoding reaches capacity. The loss at the start
-of each wave shrinks as the waves get longer, until the window's width is the limit.
+A cell decodes when the cells to its left are known, which is how successive decoding reaches capacity. The loss at
+the start of each wave shrinks as the waves get longer, until the window's width is the limit.
 Run: python experiments/examples/wave.py
 """
 

@@ -1,6 +1,6 @@
 """Where each claim of the paper's comparison and discussion holds, in theory and in measured goodput.
 
-Usage: python experiments/validation/paper_claims.py, after `make figures`. It prints the tables of docs/paper.md.
+Usage: python experiments/validation/paper_claims.py, after `make figures studies`. It prints docs/paper.md's tables.
 """
 
 from collections.abc import Callable
@@ -44,10 +44,12 @@ def ranges(holds: pd.Series) -> str:
 
 def main() -> None:
     for title, table, column in (("In theory", "curves", "bound"), ("With real codes", "results", "goodput")):
-        rates = [
-            linksim.load(f"results/{name}", table).pivot(index=x, columns="scheme", values=column)
-            for name, x in SWEEPS.values()
-        ]
+        rates = []
+        for name, x in SWEEPS.values():
+            rows = linksim.load(f"results/{name}", table)
+            rates.append(rows.pivot(index=x, columns="scheme", values=column))
+            if column == "bound":  # that of wyner is of the simulated array
+                rates[-1]["wyner"] = rows.groupby(x)["capacity"].first()
         print(f"\n{title}:\n\n| claim | {' | '.join(SWEEPS)} |\n|---|{'---|' * len(SWEEPS)}")
         for claim, test in CLAIMS.items():
             print(f"| {claim} | {' | '.join(ranges(test(sweep)) for sweep in rates)} |")

@@ -1,6 +1,7 @@
 """The command line. Heavy imports wait until a command needs them, so that help and completion are instant."""
 
 import gc
+import io
 import os
 import signal
 import sys
@@ -16,6 +17,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000)  # at the default, a short run spends a tenth of its time sweeping the imported modules
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's time limit is a Ctrl-C
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot encode must not end a run
+        sys.stdout.reconfigure(errors="replace")
     try:
         status = app(args=sys.argv[1:] or ["--help"], prog_name="linksim", standalone_mode=False)
     except LinksimError as error:

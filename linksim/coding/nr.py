@@ -160,7 +160,7 @@ def _accumulate(target: Buffer, to: Vector, source: Buffer, start: Vector, count
 
 @lean_kernel()
 def _spread(llr: np.ndarray, runs: np.ndarray, distinct: int, k: int, parity_start: int, variables: np.ndarray) -> None:
-    n, size = llr.shape[1], variables.shape[1]
+    n = llr.shape[1]
     for block in range(len(llr)):
         word, filled = variables[block], 0
         for run in range(len(runs)):

@@ -126,7 +126,7 @@ class Variant:
     digest: str  # of both
 
     def built_in(self, traced: bool = False) -> PlanReceiver:
-        """`auto` iterates even on a design for SIC: that is the same while streams decode, and better when one fails."""
+        """`auto` iterates even on a design for SIC: it is the same while streams decode, and better when one fails."""
         return PlanReceiver(self.receiver != "sic", self.detector, traced)
 
     def receive(self, frame: Frame) -> Mapping[Stream, Decoding]:
