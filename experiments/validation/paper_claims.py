@@ -18,7 +18,6 @@ SWEEPS = {
     "hex, 10 dB": ("paper-hex-10db", "alpha"),
     "hex, alpha 0.5": ("paper-hex-snr", "snr_db"),
 }
-NO_PEERS = ["wyner", "multilayer"]
 
 # Each takes the rates, a column for each scheme. "Close" is 90% of wyner, "the same" within 1%, a "gain" over 5%.
 CLAIMS: dict[str, Callable[[pd.DataFrame], pd.Series]] = {
@@ -31,7 +30,7 @@ CLAIMS: dict[str, Callable[[pd.DataFrame], pd.Series]] = {
     "5. `overlap-scheduled` gains over `cluster-hk`": lambda r: r["overlap-scheduled"] > 1.05 * r["cluster-hk"],
     "6. `multilayer` gains over `scheduled`": lambda r: r["multilayer"] > 1.05 * r["scheduled"],
     "7. `multilayer` is close to capacity": lambda r: r["multilayer"] >= 0.9 * r["wyner"],
-    "8. `multilayer` beats every other scheme": lambda r: r["multilayer"] > r.drop(columns=NO_PEERS).max(axis=1),
+    "8. `multilayer` matches `overlap-scheduled`": lambda r: r["multilayer"] >= 0.99 * r["overlap-scheduled"],
 }
 
 

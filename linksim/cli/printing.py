@@ -18,7 +18,8 @@ _SHOWN = {
     "run": "array scheme alpha snr_db bound capacity goodput goodput_low goodput_high share_of_bound bler frames",
     "bler": "ebn0_db snr_db blocks block_errors bler bler_low bler_high ber",
 }
-_IF_THEY_VARY = "cells fronthaul_bits receiver detector goodput_gain goodput_gain_low goodput_gain_high achievable"
+_IF_THEY_VARY = "cells fronthaul_bits receiver detector achievable"
+_IF_COMPARED = ["goodput_gain", "goodput_gain_low", "goodput_gain_high"]
 _HEADINGS = {
     **dict.fromkeys(("goodput_low", "goodput_gain_low"), "low"),
     **dict.fromkeys(("goodput_high", "goodput_gain_high"), "high"),
@@ -48,7 +49,7 @@ def print_table(results: "pd.DataFrame", command: str | None = None) -> None:
         varying = [
             name for name in _IF_THEY_VARY.split() if name in results and results[name].nunique(dropna=False) > 1
         ]
-        columns = _SHOWN[command].split() + varying
+        columns = _SHOWN[command].split() + varying + [name for name in _IF_COMPARED if name in results]
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
     for column in columns:
         table.add_column(
