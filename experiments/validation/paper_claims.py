@@ -25,7 +25,8 @@ CLAIMS: dict[str, Callable[[pd.DataFrame], pd.Series]] = {
     "2. `-4` is the same as `overlap-full-scheduled`": lambda r: (
         r.get("overlap-scheduled-4", r["overlap-scheduled"]) >= 0.99 * r["overlap-full-scheduled"]
     ),
-    "3. Scheduling adds nothing to `overlap-full`": lambda r: r["overlap-full"] >= 0.99 * r["overlap-full-scheduled"],
+    "3a. Scheduling adds nothing to `overlap-full`": lambda r: r["overlap-full"] >= 0.99 * r["overlap-full-scheduled"],
+    "3b. Two phases add nothing to `overlap-full`": lambda r: r["overlap-full"] >= 0.99 * r["overlap-scheduled"],
     "4. `overlap` gains over `cluster-hk`": lambda r: r["overlap"] > 1.05 * r["cluster-hk"],
     "5. `overlap-scheduled` gains over `cluster-hk`": lambda r: r["overlap-scheduled"] > 1.05 * r["cluster-hk"],
     "6. `multilayer` gains over `scheduled`": lambda r: r["multilayer"] > 1.05 * r["scheduled"],

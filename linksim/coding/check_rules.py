@@ -19,6 +19,7 @@ MIN_SUM_OFFSET = 0.5
 _FAST_STEPS = 32  # fixed-point steps in one LLR unit
 # Min-sum runs in int8. Finer steps leave the beliefs too little range, and give an error floor.
 _MIN_SUM_STEPS = 4
+_MIN_SUM_LIMIT = 14.0  # under half the beliefs' range, so that one reversed message cannot flip a saturated belief
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ def _offset_min_sum(incoming: list[Vector]) -> list[Vector]:
     odd = fold(operator.xor, incoming) < 0
 
     def outgoing(magnitude: Vector) -> Vector:
-        reduced = magnitude.excess(MIN_SUM_OFFSET * _MIN_SUM_STEPS)
+        reduced = magnitude.excess(MIN_SUM_OFFSET * _MIN_SUM_STEPS).smaller_magnitude(_MIN_SUM_LIMIT * _MIN_SUM_STEPS)
         return odd.choose(-reduced, reduced)
 
     to_weakest, to_rest = outgoing(fold(Vector.smaller_magnitude, losers)), outgoing(smallest)
