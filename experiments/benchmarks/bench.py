@@ -49,8 +49,10 @@ def race(
     def finished(size: int) -> np.ndarray:
         return np.asarray(theirs(size))
 
-    sizes = (1, 2, 4, 8, 16, 32, 64) if k > 4000 else (8, 16, 32, 64, 128, 256, 512)
-    our_time, *their_times = best_times(ours, *(partial(finished, size) for size in sizes), rounds=4)
+    sizes = (1, 2, 4, 8, 16, 32) if k > 4000 else (8, 16, 32, 64, 128, 256, 512)
+    # Ours runs before each of theirs, so that both sides get as many chances at a quiet moment.
+    times = best_times(*(work for size in sizes for work in (ours, partial(finished, size))), rounds=3)
+    our_time, their_times = min(times[::2]), times[1::2]
     their_speed, size = max((k * size / seconds / 1e6, size) for size, seconds in zip(sizes, their_times, strict=True))
     speed = k * blocks / our_time / 1e6
     print(f"{title}: {speed:.1f} against {their_speed:.3f} Mbit/s (batch {size}) = {speed / their_speed:.0f}x. {note}")
@@ -143,11 +145,7 @@ def frame_time(count: int = 4, rounds: int = 3, **options: Any) -> float:
 
 def network() -> None:
     point = {"array": "hex", "scheme": "overlap-scheduled"}
-    sionna()
-    theirs, ours = frame_time(1, 2, **point, backend="sionna"), frame_time(10, 5, **point)
-    print(f"hex overlap-scheduled: {ours * 1e3:.0f} ms a frame against {theirs:.1f} s on sionna = {theirs / ours:.0f}x")
-
-    run, original, in_decoder = frames(40, **point), VectorDecoder.__call__, []
+    run, original, in_decoder = frames(200, **point), Modem.decode, []
 
     def timed(*arguments: Any) -> Any:
         start = time.perf_counter()
@@ -155,17 +153,21 @@ def network() -> None:
         in_decoder.append(time.perf_counter() - start)
         return result
 
-    run()
-    VectorDecoder.__call__ = timed  # type: ignore[method-assign, assignment]
+    Modem.decode = timed  # type: ignore[method-assign, assignment]
     start = time.perf_counter()
     run()
-    print(f"  share of its time in the decoder: {sum(in_decoder) / (time.perf_counter() - start):.0%}")
-    VectorDecoder.__call__ = original  # type: ignore[method-assign]
+    share = sum(in_decoder) / (time.perf_counter() - start)
+    Modem.decode = original  # type: ignore[method-assign]
+
+    sionna()
+    theirs, ours = best_times(frames(1, **point, backend="sionna"), frames(10, **point), rounds=3)
+    print(f"hex overlap-scheduled: {ours * 100:.0f} ms a frame against {theirs:.1f} s = {10 * theirs / ours:.0f}x")
+    print(f"  share of its time in the decoder, with rate recovery: {share:.0%}")
 
 
 def scaling() -> None:
     print("a frame's time against the default size's: line 120 (10x), hex 84 (4x), hex 336 (16x), 10x symbols")
-    for scheme in [*PLANS, "wyner"]:
+    for scheme in PLANS:
         line = frame_time(scheme=scheme)
         ratios = [frame_time(1, scheme=scheme, cells=120) / line]
         if scheme not in LINE_ONLY:
@@ -173,6 +175,13 @@ def scaling() -> None:
             ratios += [frame_time(1, 2, scheme=scheme, array="hex", cells=cells) / base for cells in (84, 336)]
         ratios.append(frame_time(1, scheme=scheme, symbols=168960) / line)
         print(f"  {scheme:24}", *(f"{ratio:6.1f}" for ratio in ratios), flush=True)
+
+
+def wyner() -> None:
+    for array, sizes in (("line", (12, 120)), ("hex", (21, 84, 336))):
+        for cells in sizes:
+            seconds = frame_time(1, 2, scheme="wyner", array=array, cells=cells)
+            print(f"wyner, {array} of {cells} cells: {seconds:.3f} s a frame", flush=True)
 
 
 def workers() -> None:
@@ -228,7 +237,7 @@ def instruction_sets() -> None:
         subprocess.run([sys.executable, __file__, "ours_alone"], env=os.environ | variables, check=True)
 
 
-ON_ONE_CORE = (decoder, chain, network, scaling, instruction_sets)
+ON_ONE_CORE = (decoder, chain, network, scaling, wyner, instruction_sets)
 ON_ALL_CORES = (workers, start)
 
 

@@ -18,6 +18,10 @@ from linksim.coding.nr import NrCode
 LAYERED_ITERATIONS = 50
 FLOODING_ITERATIONS = 100  # it converges half as fast
 
+# Once glibc has freed a large block, it keeps that much for reuse. Without this, it gives the chain's arrays back to
+# the system after every pass, and page faults take a tenth of the time.
+np.empty(30 * 2**20, np.uint8)
+
 
 class Code(Protocol):
     k: int
