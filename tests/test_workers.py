@@ -49,11 +49,12 @@ def wait_until(condition, seconds=90):
 
 
 def stored_batches():
+    """0 until the first batch is there, since later ones give no result without it."""
     with (
         contextlib.suppress(sqlite3.Error),
         contextlib.closing(sqlite3.connect("file:out/store.sqlite?mode=ro", uri=True)) as store,
     ):
-        return store.execute("SELECT count(*) FROM batches").fetchone()[0]
+        return store.execute("SELECT count(*) * ifnull(min(first) = 0, 0) FROM batches").fetchone()[0]
     return 0
 
 
