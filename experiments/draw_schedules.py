@@ -25,8 +25,9 @@ def picture(scheme: str) -> Figure:
     columns = round(width / across)
     for row, schedule in enumerate(schedules):
         panels = rows[row].subgridspec(1, columns)
-        for role in range(len(schedule.typical_tasks)):
-            draw_step(figure.add_subplot(panels[role]), schedule, role)
+        in_order = sorted((task.phase, schedule.time_slot[task.cell], task.role) for task in schedule.typical_tasks)
+        for column, (_, _, role) in enumerate(in_order):
+            draw_step(figure.add_subplot(panels[column]), schedule, role)
     return figure
 
 
