@@ -19,10 +19,9 @@ def picture(scheme: str) -> Figure:
     schedules = [lay_out(plan, fitting_array(plan, array)) for array, plan in plans.items()]
     across = (2 * plans["line"].reach + 1) * INCHES_A_CELL
     heights = [1.1, across + 0.2][: len(schedules)]
-    width = across * max(len(schedule.typical_tasks) for schedule in schedules)
-    figure = Figure(figsize=(width + 0.2, sum(heights)), layout="constrained")
+    columns = max(len(schedule.typical_tasks) for schedule in schedules)
+    figure = Figure(figsize=(across * columns + 0.2, sum(heights)), layout="constrained")
     rows = figure.add_gridspec(len(schedules), 1, height_ratios=heights)
-    columns = round(width / across)
     for row, schedule in enumerate(schedules):
         panels = rows[row].subgridspec(1, columns)
         in_order = sorted((task.phase, schedule.time_slot[task.cell], task.role) for task in schedule.typical_tasks)

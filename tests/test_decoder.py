@@ -28,10 +28,10 @@ def test_vector_kernels_follow_the_plain_one_for_every_lifting_size(base_graph):
     for z, k in {int(z): k for k, z in enumerate(standard.tables()[f"bg{base_graph}_lifting"][:, 0])}.items():
         code = NrCode(k, 2 * k, base_graph)
         bits, llr = received(code, -1, 3)
-        llr = np.round(llr.clip(-3, 3) * 4) / 4  # on min-sum's grid and within its range, so that it must be exact
-        for rule, tolerance in (("sum-product", 1e-3), ("min-sum", 0)):
+        on_grid = np.round(llr.clip(-3, 3) * 4) / 4  # and within min-sum's range, so that it must be exact
+        for rule, given, tolerance in (("sum-product", llr.clip(-8, 8), 1e-3), ("min-sum", on_grid, 0)):
             ours, plain = (
-                kind(code.graph, rule)(llr, 2, soft=True).posterior for kind in (VectorDecoder, PlainDecoder)
+                kind(code.graph, rule)(given, 2, soft=True).posterior for kind in (VectorDecoder, PlainDecoder)
             )
             np.testing.assert_allclose(ours, plain, atol=tolerance, rtol=0, err_msg=f"{rule}, Z = {z}")
         bits, llr = received(code, 8, 3)

@@ -31,7 +31,7 @@ def main() -> None:
         status = 130
     if status == 130:
         print("linksim: interrupted; finished batches are stored, and the same command resumes", file=sys.stderr)
-    gc.freeze()  # likewise at exit
+    gc.freeze()  # spares the collector a sweep of the imported modules at exit
     sys.exit(status)
 
 
