@@ -9,22 +9,20 @@ from typing import TYPE_CHECKING, Any
 from linksim.base.version import __version__
 
 if TYPE_CHECKING:
-    from linksim.base.errors import InputError, LinksimError
-    from linksim.base.plugins import PluginError
-    from linksim.coding.modem import Decoder
-    from linksim.coding.transport import Decoding
-    from linksim.link.frame import Detector, Frame, Observation, Receiver, Stream
+    from linksim.base.errors import InputError, LinksimError, PluginError
+    from linksim.chain.modem import Decoder
+    from linksim.chain.transport import Decoding
+    from linksim.network.frame import Detector, Frame, Observation, Receiver, Stream
     from linksim.report.array_picture import plot_trace
     from linksim.report.plots import plot_backhaul, plot_bler, plot_gap, plot_goodput
     from linksim.schemes.plan import Plan, Step, neighbours, own
     from linksim.study.api import bler, bounds, load, plot, run, trace
 
 _HOMES = {
-    "base.errors": ("InputError", "LinksimError"),
-    "base.plugins": ("PluginError",),
-    "coding.modem": ("Decoder",),
-    "coding.transport": ("Decoding",),
-    "link.frame": ("Detector", "Frame", "Observation", "Receiver", "Stream"),
+    "base.errors": ("InputError", "LinksimError", "PluginError"),
+    "chain.modem": ("Decoder",),
+    "chain.transport": ("Decoding",),
+    "network.frame": ("Detector", "Frame", "Observation", "Receiver", "Stream"),
     "report.array_picture": ("plot_trace",),
     "report.plots": ("plot_backhaul", "plot_bler", "plot_gap", "plot_goodput"),
     "schemes.plan": ("Plan", "Step", "neighbours", "own"),

@@ -18,10 +18,11 @@ import numpy as np
 import psutil
 
 import linksim
+from linksim.base.memory import keep_freed_arrays
+from linksim.chain.modem import CodingOptions, Modem
 from linksim.channel.random_stream import RandomStream
-from linksim.coding.decoder import VectorDecoder
-from linksim.coding.modem import CodingOptions, Modem
-from linksim.coding.nr import nr_code
+from linksim.codes.nr import nr_code
+from linksim.decoders.vector import VectorDecoder
 from linksim.link import awgn
 from linksim.montecarlo.tally import Batch
 from linksim.schemes.catalogue import LINE_ONLY, PLANS
@@ -59,7 +60,7 @@ def race(
 
 
 def sionna() -> tuple[Any, Any]:
-    from linksim.coding.sionna_bridge import phy, tf
+    from linksim.standard.sionna_bridge import phy, tf
 
     tf.get_logger().setLevel("ERROR")
     return phy, tf
@@ -251,6 +252,7 @@ def main() -> None:
         return
     if parts[asked[0]] not in ON_ALL_CORES and hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    keep_freed_arrays()  # as a simulation does
     parts[asked[0]]()
 
 

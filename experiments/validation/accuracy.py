@@ -10,7 +10,7 @@ from scipy import optimize, special
 import linksim
 from linksim.channel.random_stream import RandomStream
 from linksim.schemes.catalogue import LINE_ONLY, PLANS
-from linksim.schemes.schedule import fitting_array, lay_out
+from linksim.schemes.timetable import fitting_array, unroll
 from linksim.theory.bound import plan_bound
 from linksim.theory.region import best_rates, build_region, face_limits
 
@@ -68,14 +68,14 @@ def tails() -> None:
 def _shortfall(scheme: str, array: str, alpha: float, snr_db: float) -> float:
     """How far differential evolution, on another parameterisation, gets above the reported bound."""
     plan, power = PLANS[scheme](array, 4), 10 ** (snr_db / 10)
-    schedule = lay_out(plan, fitting_array(plan, array))
-    region, cuts = build_region(schedule, schedule.array.gains(alpha), power), np.cumsum(schedule.split_sizes)[:-1]
+    timetable = unroll(plan, fitting_array(plan, array))
+    region, cuts = build_region(timetable, timetable.array.gains(alpha), power), np.cumsum(timetable.split_sizes)[:-1]
 
     def minus_rate(roots: np.ndarray) -> float:
         shares = np.concatenate([part / part.sum() for part in np.split(roots**5 + 1e-30, cuts)])
         return -float(region.weights @ best_rates(region, face_limits(region, shares)))
 
-    size = sum(schedule.split_sizes)
+    size = sum(timetable.split_sizes)
     found = optimize.differential_evolution(
         minus_rate, [(0, 1)] * size, rng=1, popsize=8, maxiter=150, tol=1e-6, polish=False
     )

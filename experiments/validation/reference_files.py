@@ -13,7 +13,8 @@ import pandas as pd
 from scipy.io import loadmat
 
 import linksim
-from linksim.coding import crc, nr, transport
+from linksim.chain.format import block_count
+from linksim.codes import crc, nr
 
 
 def rates(folder: Path) -> tuple[bool, str]:
@@ -36,7 +37,7 @@ def _encodes(case: dict[str, np.ndarray]) -> bool:
 def _segments(case: dict[str, np.ndarray]) -> bool:
     """The input of these cases already holds its CRC, so a lone block gets no other. Filler bits are -1."""
     bits, expected, base_graph = case["in"].astype(np.uint8), case["cbs"], int(case["bgn"].item())
-    count = transport.block_count(bits.size - crc.LENGTHS["CRC24B"], base_graph)
+    count = block_count(bits.size - crc.LENGTHS["CRC24B"], base_graph)
     blocks = crc.attach(bits.reshape(count, -1), "CRC24B") if count > 1 else bits
     filled = np.full((count, nr.NrCode(blocks.shape[1], 2 * blocks.shape[1], base_graph).parity_start), -1)
     filled[:, : blocks.shape[1]] = blocks

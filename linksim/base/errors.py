@@ -12,6 +12,10 @@ class InputError(LinksimError, ValueError):
     """A value, file or plan was refused."""
 
 
+class PluginError(LinksimError):
+    """A plug-in raised an exception or returned something unusable."""
+
+
 def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
     """The error for a name outside `valid`, with the nearest valid one."""
     choices = list(valid)

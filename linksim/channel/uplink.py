@@ -12,8 +12,8 @@ def propagate(gains: sparse.csr_array, sent: np.ndarray, random: RandomStream) -
     """float32 [transmitters, symbols] to [antennas, symbols]."""
     received = np.zeros((gains.shape[0], sent.shape[1]), np.float32)
     for antenna, samples in enumerate(received):
-        links = slice(gains.indptr[antenna], gains.indptr[antenna + 1])
-        add_rows(samples, gains.data[links], sent, gains.indices[links].astype(np.int64))
+        heard = slice(gains.indptr[antenna], gains.indptr[antenna + 1])
+        add_rows(samples, gains.data[heard], sent, gains.indices[heard].astype(np.int64))
         random.add_noise(samples, 1.0)
     return received
 

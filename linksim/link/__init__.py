@@ -1,1 +1,1 @@
-"""One coded frame: design, transmitter, receivers, backhaul and scorer."""
+"""A single link: one transmitter and one receiver."""

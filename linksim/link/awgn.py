@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from linksim.chain.modem import Modem
 from linksim.channel.random_stream import RandomStream
-from linksim.coding.modem import Code, Modem
+from linksim.codes.code import Code
 from linksim.kernels.jit import kernel
 
 _VALUES_A_PASS = 2**16  # every stage's output then stays in L2

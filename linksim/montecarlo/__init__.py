@@ -1,1 +1,1 @@
-"""Many frames: batches, stop rules, intervals, workers and the store."""
+"""Many trials of anything: batches, stop rules, intervals, workers and the store."""

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
+from linksim.base.memory import keep_freed_arrays
 from linksim.base.version import ENGINE_REVISION
 from linksim.montecarlo.tally import Batch, Counts, Entry
 
@@ -46,5 +47,6 @@ def kept(key: str, build: Callable[[], T]) -> T:
     """Builds a point's chain once for a row of its batches. Only the latest is kept, so that memory does not grow."""
     if getattr(_latest, "key", None) != key:
         _latest.key = _latest.value = None
+        keep_freed_arrays()
         _latest.value, _latest.key = build(), key
     return _latest.value

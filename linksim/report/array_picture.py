@@ -1,4 +1,4 @@
-"""Pictures of the array: one phase of a traced frame, and a scheme's schedule."""
+"""Pictures of the array: one phase of a traced frame, and a scheme's timetable."""
 
 import math
 
@@ -12,7 +12,7 @@ from linksim.base.errors import InputError
 from linksim.base.limits import RADIUS
 from linksim.channel.array import CellArray, Position, offsets
 from linksim.report.style import add_legend, axes_or_new, plain
-from linksim.schemes.schedule import Schedule
+from linksim.schemes.timetable import Timetable
 
 _IDLE, _GOOD, _BAD, _OBSERVED = "#f2f2f2", "#b8e0b0", "#f4a9a0", "#cfe3f5"
 _CORNER = 1 / math.sqrt(3)
@@ -89,17 +89,17 @@ def trace_figure(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def draw_step(ax: Axes, schedule: Schedule, role: int) -> Axes:
+def draw_step(ax: Axes, timetable: Timetable, role: int) -> Axes:
     """What one receiver observes (blue), decodes (named) and has been told (ticked)."""
-    task, array = schedule.typical_tasks[role], schedule.array
+    task, array = timetable.typical_tasks[role], timetable.array
     for offset in offsets(array.name, 2 if len(task.observed) > 1 else 1):
         cell = array.at(task.cell, offset)
         decoded = [
-            schedule.kinds[schedule.streams[s].kind].layer for s in task.decodes if schedule.streams[s].cell == cell
+            timetable.kinds[timetable.streams[s].kind].layer for s in task.decodes if timetable.streams[s].cell == cell
         ]
-        told = "\N{CHECK MARK}" * sum(schedule.streams[s].cell == cell for s in task.known)
+        told = "\N{CHECK MARK}" * sum(timetable.streams[s].cell == cell for s in task.known)
         fill = _GOOD if cell == task.cell else _OBSERVED if cell in task.observed else _IDLE
-        silent = "silent" * (schedule.time_slot[cell] != schedule.time_slot[task.cell])
+        silent = "silent" * (timetable.time_slot[cell] != timetable.time_slot[task.cell])
         _draw_cell(ax, offset, fill, "\n".join(filter(None, [told, silent, *decoded])), 6.5)
-    when = f"time slot {schedule.time_slot[task.cell] + 1}" if schedule.time_slots > 1 else f"phase {task.phase + 1}"
-    return _frame(ax, when + (", passes on" if task.shares and task.phase + 1 < schedule.phases else ""))
+    when = f"time slot {timetable.time_slot[task.cell] + 1}" if timetable.time_slots > 1 else f"phase {task.phase + 1}"
+    return _frame(ax, when + (", passes on" if task.shares and task.phase + 1 < timetable.phases else ""))

@@ -1,1 +1,1 @@
-"""Schemes as data: plans, the catalogue, and a plan laid out on an array."""
+"""Schemes as data: plans, the catalogue, and a plan's timetable on an array."""

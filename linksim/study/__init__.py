@@ -1,1 +1,1 @@
-"""What users call: settings, experiment files and the public functions."""
+"""What users call: the public functions, and the points and runs behind them."""

@@ -8,8 +8,8 @@ import pandas as pd
 from linksim.base import limits as size_limits
 from linksim.base.errors import InputError, LinksimError
 from linksim.montecarlo import store
+from linksim.options import values
 from linksim.report import tables
-from linksim.study import values
 from linksim.study.execution import execute, publish
 from linksim.study.experiment_files import resolve
 from linksim.study.settings import BlerOptions, BoundsOptions, PathOption, RunOptions

@@ -3,9 +3,9 @@
 from typing import Any
 
 from linksim.base.errors import InputError
-from linksim.base.plugins import name_of
-from linksim.coding.modem import CodingOptions
-from linksim.montecarlo.fingerprint import Fingerprint
+from linksim.chain.modem import CodingOptions
+from linksim.plugins.fingerprint import Fingerprint
+from linksim.plugins.loading import name_of
 from linksim.study.settings import Settings
 
 

@@ -15,15 +15,15 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from linksim.base.errors import LinksimError
-from linksim.base.plugins import name_of
 from linksim.base.version import ENGINE_REVISION, __version__
-from linksim.coding import standard
 from linksim.montecarlo import runner, store
-from linksim.montecarlo.fingerprint import Fingerprint
 from linksim.montecarlo.pools import open_pool
 from linksim.montecarlo.tally import StopRule
 from linksim.montecarlo.work import Point
+from linksim.plugins.fingerprint import Fingerprint
+from linksim.plugins.loading import name_of
 from linksim.report import tables
+from linksim.standard import nr_tables
 from linksim.study.experiment_files import Study
 from linksim.study.settings import KEYS, Settings
 
@@ -44,7 +44,7 @@ def execute(study: Study) -> tuple[pd.DataFrame, list[Path]]:
             results.add_run(run)
             try:
                 if study.command != "bounds":
-                    standard.tables()  # once here, not in every worker
+                    nr_tables.tables()  # once here, not in every worker
                 with _progress_bar(len(points), settings.progress) as progress:
                     simulation.run(settings.max_seconds, progress)
             except (KeyboardInterrupt, Exception):
@@ -118,7 +118,7 @@ def _record(study: Study) -> dict[str, Any]:
 def _versions() -> dict[str, str]:
     libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "llvmlite")}
     ours = {"linksim": __version__, "engine": str(ENGINE_REVISION), "python": platform.python_version()}
-    return {**ours, **libraries, "sionna": standard.sionna_version()}
+    return {**ours, **libraries, "sionna": nr_tables.sionna_version()}
 
 
 @contextlib.contextmanager

@@ -10,7 +10,7 @@ from typing import Any
 from linksim.base import limits
 from linksim.base.errors import InputError
 from linksim.base.files import UNDECODABLE, canonical, locate, read_text
-from linksim.study import values
+from linksim.options import values
 from linksim.study.settings import KEYS, PathOption, Settings, overlay, validate
 
 FORMAT_VERSION = 1

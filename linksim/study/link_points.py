@@ -3,15 +3,15 @@
 import math
 
 from linksim.base.errors import InputError
-from linksim.coding import nr
-from linksim.coding.matrix_code import MatrixCode
-from linksim.coding.matrix_files import read_matrix_code
-from linksim.coding.modulation import MODULATIONS
-from linksim.montecarlo.link_work import LinkSimulation
+from linksim.codes import nr
+from linksim.codes.matrix_code import MatrixCode
+from linksim.codes.matrix_files import read_matrix_code
+from linksim.modulation.names import MODULATIONS
 from linksim.montecarlo.tally import Entry
 from linksim.montecarlo.work import Point
 from linksim.study.coding_choice import coding_labels, coding_options, plugin_digest
 from linksim.study.settings import Settings
+from linksim.workloads.link import LinkSimulation
 
 
 def link_points(settings: Settings) -> list[Point]:

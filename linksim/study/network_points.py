@@ -8,21 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from linksim.base import limits, plugins
+from linksim.base import limits
 from linksim.base.errors import InputError
 from linksim.channel.array import CellArray
-from linksim.coding.modulation import MODULATIONS
-from linksim.link.design import Requirements
-from linksim.montecarlo.network_work import BoundCalculation, DesignCalculation, NetworkSimulation, Scheme, Variant
+from linksim.design.designer import Requirements
+from linksim.modulation.names import MODULATIONS
 from linksim.montecarlo.tally import Entry
 from linksim.montecarlo.work import Point
+from linksim.plugins import calls
+from linksim.plugins.loading import name_of
 from linksim.schemes.catalogue import AS_PRINTED, LINE_ONLY, PLANS, WYNER
 from linksim.schemes.plan import Plan
-from linksim.schemes.schedule import fitting_array, lay_out
+from linksim.schemes.timetable import fitting_array, unroll
 from linksim.study.coding_choice import coding_labels, coding_options, plugin_digest
 from linksim.study.experiment_files import Channel, Study
 from linksim.study.settings import Settings
 from linksim.theory.region import check_size
+from linksim.workloads.network import BoundCalculation, DesignCalculation, NetworkSimulation, Scheme, Variant
 
 _DEFAULT_SNR_DB = (10.0,)
 _CURVE_VALUES = 41
@@ -61,7 +63,7 @@ def run_points(study: Study) -> list[Point]:
             design_snr_db = snr_db if settings.design_snr_db is None else settings.design_snr_db
             needs = Requirements(design_alpha, design_snr_db, settings.symbols, modulations, settings.target_bler, bits)
             bound = BoundCalculation(scheme, array.name, alpha, snr_db, finite)
-            design = DesignCalculation(scheme, array, needs, designed_for, coding.for_pilots())
+            design = DesignCalculation(scheme, array, needs, designed_for, coding.for_rehearsals())
             connected = not settings.cut_backhaul
             simulation = NetworkSimulation(design, alpha, snr_db, settings.seed, connected, coding, digest, variants)
             labels = {
@@ -142,13 +144,11 @@ def _schemes(study: Study, array: str) -> list[Scheme]:
 def _own_scheme(choice: Any, array: str) -> Scheme:
     plan = choice
     if not isinstance(choice, Plan):
-        with plugins.blaming("scheme", choice):
+        with calls.blaming("scheme", choice):
             plan = choice(array)
         if not isinstance(plan, Plan):
-            raise InputError(
-                f"scheme {plugins.name_of(choice)!r} returned {type(plan).__name__}; return a linksim.Plan"
-            )
-    check_size(lay_out(plan, fitting_array(plan, array)))
+            raise InputError(f"scheme {name_of(choice)!r} returned {type(plan).__name__}; return a linksim.Plan")
+    check_size(unroll(plan, fitting_array(plan, array)))
     return Scheme(plan.name, plan)
 
 
@@ -181,10 +181,8 @@ def _named(choices: tuple[Any, ...], role: str) -> dict[str, Any]:
     named: dict[str, Any] = {}
     for choice in choices:
         if inspect.isclass(choice):
-            with plugins.blaming(role, choice):
+            with calls.blaming(role, choice):
                 choice = choice()
-        names = itertools.chain(
-            [plugins.name_of(choice)], (f"{plugins.name_of(choice)} {n}" for n in itertools.count(2))
-        )
+        names = itertools.chain([name_of(choice)], (f"{name_of(choice)} {n}" for n in itertools.count(2)))
         named[next(name for name in names if name not in named)] = choice
     return named

@@ -10,18 +10,18 @@ from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError
 from linksim.base import limits
 from linksim.base.errors import InputError, unknown_name
 from linksim.channel.array import DEFAULT_CELLS
-from linksim.coding.check_rules import RULES
-from linksim.coding.modulation import MODULATIONS, PAM_NAMES
+from linksim.decoders.check_rules import RULES
+from linksim.modulation.names import MODULATIONS, PAM_NAMES
+from linksim.options import values
+from linksim.options.values import name, name_or_plugin, number, optional, several, sweep, whole
 from linksim.schemes.catalogue import SUMMARIES
 from linksim.schemes.plan import Plan
-from linksim.study import values
-from linksim.study.values import name, name_or_plugin, number, optional, several, sweep, whole
 
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from linksim.coding.modem import Decoder
-    from linksim.link.frame import Detector, Receiver
+    from linksim.chain.modem import Decoder
+    from linksim.network.frame import Detector, Receiver
 
     SchemeOption = str | Plan | Callable[[str], Plan]
 

@@ -9,13 +9,13 @@ from rich.progress import track
 
 from linksim.base.errors import LinksimError
 from linksim.base.files import replacing
-from linksim.coding import standard
-from linksim.link import calibration
+from linksim.design import calibration
+from linksim.standard import nr_tables
 
 
 def write_threshold_table(path: Path) -> None:
     grid = list(calibration.grid())
-    standard.tables()
+    nr_tables.tables()
     executor = loky.ProcessPoolExecutor()
     try:
         with replacing(path) as draft:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from linksim.base.errors import InputError
-from linksim.link.design import Design
-from linksim.montecarlo.network_work import NetworkSimulation
+from linksim.network.design import Design
 from linksim.study.experiment_files import Study
 from linksim.study.network_points import run_points
+from linksim.workloads.network import NetworkSimulation
 
 
 def trace_frame(study: Study, index: int) -> pd.DataFrame:
@@ -64,5 +64,5 @@ def trace_frame(study: Study, index: int) -> pd.DataFrame:
             }
         )
     table = pd.DataFrame(rows)
-    table.attrs["array"] = network.schedule.array
+    table.attrs["array"] = network.timetable.array
     return table

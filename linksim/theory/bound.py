@@ -9,7 +9,7 @@ from scipy import optimize
 from linksim.kernels.jit import kernel
 from linksim.schemes import catalogue
 from linksim.schemes.plan import Plan
-from linksim.schemes.schedule import Task, fitting_array, lay_out
+from linksim.schemes.timetable import Task, fitting_array, unroll
 from linksim.theory.region import Region, ShareOf, best_rates, build_region, face_limits
 
 _SAMPLES_A_DIMENSION = 96
@@ -24,10 +24,10 @@ class Bound:
 
 
 def plan_bound(plan: Plan, array: str, alpha: float, power: float, share_of: ShareOf | None = None) -> Bound:
-    schedule = lay_out(plan, fitting_array(plan, array))
-    region = build_region(schedule, schedule.array.gains(alpha), power, share_of)
+    timetable = unroll(plan, fitting_array(plan, array))
+    region = build_region(timetable, timetable.array.gains(alpha), power, share_of)
     span = math.log1p(power * (1 + alpha**2))
-    shares = _search(region, np.array(schedule.split_sizes), span)
+    shares = _search(region, np.array(timetable.split_sizes), span)
     # The search only proposes the split. The reported rate is SciPy's, so it is feasible whatever the search did.
     scale = span / 2
     result = optimize.linprog(-region.weights, region.faces, face_limits(region, shares) / scale)
@@ -37,7 +37,7 @@ def plan_bound(plan: Plan, array: str, alpha: float, power: float, share_of: Sha
 def as_printed_bound(alpha: float, power: float) -> float:
     """Overlap with scheduling as the paper has it: the first phase hears the other even cells at 1 - lambda."""
     plan = catalogue.overlap_scheduled("line", 1)
-    undecoded_share = lay_out(plan, fitting_array(plan, "line")).kinds[-1].share
+    undecoded_share = unroll(plan, fitting_array(plan, "line")).kinds[-1].share
 
     def share_of(task: Task, stream: int) -> int:
         return undecoded_share

@@ -1,4 +1,4 @@
-"""The rate region of a schedule at a power split: the MAC regions of all its steps, as one linear program."""
+"""The rate region of a timetable at a power split: the MAC regions of all its steps, as one linear program."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from scipy import sparse
 from linksim.base import limits
 from linksim.base.errors import InputError
 from linksim.kernels.jit import kernel, lean_kernel
-from linksim.schemes.schedule import Schedule, Task
+from linksim.schemes.timetable import Task, Timetable
 from linksim.theory import symmetry
 
 ShareOf = Callable[[Task, int], int]
@@ -26,45 +26,47 @@ class Region(NamedTuple):
     steps: np.ndarray  # [steps, (signals, first noise term, first orbit term, end)]
 
 
-def check_size(schedule: Schedule) -> None:
-    classes = symmetry.rate_classes(schedule)
-    for task in schedule.typical_tasks:
-        if (count := len(symmetry.orbits(schedule, task, classes))) > limits.ORBITS:
+def check_size(timetable: Timetable) -> None:
+    classes = symmetry.rate_classes(timetable)
+    for task in timetable.typical_tasks:
+        if (count := len(symmetry.orbits(timetable, task, classes))) > limits.ORBITS:
             raise InputError(
-                f"plan {schedule.name!r}: a step of phase {task.phase + 1} decodes {count} unlike streams at once, "
+                f"plan {timetable.name!r}: a step of phase {task.phase + 1} decodes {count} unlike streams at once, "
                 f"above the limit of {limits.ORBITS}; split it into two phases"
             )
 
 
-def build_region(schedule: Schedule, gains: sparse.csr_array, power: float, share_of: ShareOf | None = None) -> Region:
+def build_region(
+    timetable: Timetable, gains: sparse.csr_array, power: float, share_of: ShareOf | None = None
+) -> Region:
     """`gains` must have the symmetry of the array. `share_of` overrides the power at which a task hears noise."""
-    classes = symmetry.rate_classes(schedule)
+    classes = symmetry.rate_classes(timetable)
     distinct, variable = np.unique(classes, return_inverse=True)
-    size = max(len(task.observed) for task in schedule.typical_tasks)
+    size = max(len(task.observed) for task in timetable.typical_tasks)
     grams: list[np.ndarray] = []
     faces, term_share, steps = [], [], []
 
     def own_share(task: Task, stream: int) -> int:
-        return schedule.kinds[schedule.streams[stream].kind].share
+        return timetable.kinds[timetable.streams[stream].kind].share
 
-    for task in schedule.typical_tasks:
+    for task in timetable.typical_tasks:
         heard = np.zeros((size, gains.shape[1]))
         heard[: len(task.observed)] = gains[list(task.observed)].toarray()
         noise = defaultdict(list)
         for stream in task.noise:
             noise[(share_of or own_share)(task, stream)].append(stream)
-        groups = symmetry.orbits(schedule, task, classes)
+        groups = symmetry.orbits(timetable, task, classes)
         steps.append((len(task.observed), len(grams), len(grams) + len(noise), len(grams) + len(noise) + len(groups)))
         for share, streams in [*noise.items(), *((own_share(task, group[0]), group) for group in groups)]:
-            columns = heard[:, [schedule.streams[stream].cell for stream in streams]]
-            grams.append(power * schedule.time_slots * columns @ columns.T)
+            columns = heard[:, [timetable.streams[stream].cell for stream in streams]]
+            grams.append(power * timetable.time_slots * columns @ columns.T)
             term_share.append(share)
         counts = np.zeros((len(groups), len(distinct)))
         for row, group in zip(counts, groups, strict=True):
-            row[variable[schedule.streams[group[0]].kind]] = len(group)
+            row[variable[timetable.streams[group[0]].kind]] = len(group)
         subsets = np.arange(1, 2 ** len(groups))[:, None] >> np.arange(len(groups)) & 1
         faces.append(subsets @ counts)
-    weights = np.bincount(variable, schedule.kind_weights)
+    weights = np.bincount(variable, timetable.kind_weights)
     return Region(weights, np.concatenate(faces), np.array(grams), np.array(term_share), np.array(steps))
 
 

@@ -7,29 +7,29 @@ unions of orbits are the only faces that can bind.
 from collections import Counter, defaultdict
 
 from linksim.channel.array import Position, offsets, rotated, symmetries
-from linksim.schemes.schedule import Schedule, Task
+from linksim.schemes.timetable import Task, Timetable
 
 _View = dict[tuple[Position, str], tuple[str, int]]  # (offset, layer): (what the receiver does with it, stream)
 
 
-def _view(schedule: Schedule, task: Task) -> _View:
-    array, radius = schedule.array, 0
+def _view(timetable: Timetable, task: Task) -> _View:
+    array, radius = timetable.array, 0
     while len(offsets(array.name, radius)) < len(task.observed):
         radius += 1
     offset = {array.at(task.cell, position): position for position in offsets(array.name, radius + 1)}
     return {
-        (offset[schedule.streams[stream].cell], schedule.kinds[schedule.streams[stream].kind].layer): (use, stream)
+        (offset[timetable.streams[stream].cell], timetable.kinds[timetable.streams[stream].kind].layer): (use, stream)
         for use, streams in (("known", task.known), ("decodes", task.decodes), ("noise", task.noise))
         for stream in streams
     }
 
 
-def rate_classes(schedule: Schedule) -> list[int]:
+def rate_classes(timetable: Timetable) -> list[int]:
     """A class for each kind. Kinds that a rotation of the whole plan swaps can have one rate at no loss."""
-    array, kinds = schedule.array, schedule.kinds
-    colour = {stream.cell: kinds[stream.kind].colour for stream in schedule.streams}
+    array, kinds = timetable.array, timetable.kinds
+    colour = {stream.cell: kinds[stream.kind].colour for stream in timetable.streams}
     index = {kind[:2]: number for number, kind in enumerate(kinds)}
-    views = {(task.phase, colour[task.cell]): _view(schedule, task) for task in schedule.typical_tasks}
+    views = {(task.phase, colour[task.cell]): _view(timetable, task) for task in timetable.typical_tasks}
     layer_count = Counter(kind.colour for kind in kinds)
     power = [kind.share if layer_count[kind.colour] > 1 else None for kind in kinds]
     classes = list(range(len(kinds)))
@@ -47,12 +47,12 @@ def rate_classes(schedule: Schedule) -> list[int]:
     return classes
 
 
-def orbits(schedule: Schedule, task: Task, classes: list[int]) -> list[list[int]]:
+def orbits(timetable: Timetable, task: Task, classes: list[int]) -> list[list[int]]:
     """The streams that a task decodes, grouped by the rotations and reflections that leave the task as it is."""
-    view = _view(schedule, task)
-    traits = {key: (use, classes[schedule.streams[stream].kind]) for key, (use, stream) in view.items()}
-    images = {key: [(image, key[1]) for image in symmetries(schedule.array.name, key[0])] for key in view}
-    operations = range(len(symmetries(schedule.array.name, (0, 0))))
+    view = _view(timetable, task)
+    traits = {key: (use, classes[timetable.streams[stream].kind]) for key, (use, stream) in view.items()}
+    images = {key: [(image, key[1]) for image in symmetries(timetable.array.name, key[0])] for key in view}
+    operations = range(len(symmetries(timetable.array.name, (0, 0))))
     kept = [i for i in operations if all(traits.get(images[key][i]) == traits[key] for key in view)]
     groups = defaultdict(list)
     for key, (use, stream) in view.items():

@@ -1,0 +1,55 @@
+"""How a layer's payload is cut into code blocks."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+from linksim.codes import crc, nr
+
+
+@dataclass(frozen=True)
+class Format:
+    """How a layer fills `symbols` channel uses: equal code blocks of k bits, CRC included."""
+
+    symbols: int
+    bits_per_symbol: int
+    blocks: int
+    k: int
+    base_graph: int
+
+    @classmethod
+    def for_rate(cls, rate: float, symbols: int, bits_per_symbol: int) -> "Format":
+        """The longest blocks that carry `rate` payload bits per channel use."""
+        payload = math.ceil(rate * symbols)
+        # Graph 1 has no parity below rate 1/3, so graph 2 takes those rates, in shorter blocks.
+        low_rate = rate / bits_per_symbol < 1 / 3
+        base_graph = 2 if low_rate else nr.choose_base_graph(payload + 16, symbols * bits_per_symbol)
+        blocks = block_count(payload, base_graph)
+        each = payload // blocks
+        return cls(symbols, bits_per_symbol, blocks, each + crc.LENGTHS[_crc_name(blocks, each + 16)], base_graph)
+
+    @property
+    def n(self) -> int:
+        return self.symbols // self.blocks * self.bits_per_symbol
+
+    @functools.cached_property
+    def crc(self) -> str:
+        return _crc_name(self.blocks, self.k)
+
+    @functools.cached_property
+    def payload_bits(self) -> int:
+        """Of one block."""
+        return self.k - crc.LENGTHS[self.crc]
+
+    @property
+    def rate(self) -> float:
+        return self.blocks * self.payload_bits / self.symbols
+
+
+def block_count(payload_bits: int, base_graph: int) -> int:
+    """TS 38.212, 5.2.2, with a CRC on a lone block too."""
+    return -(-payload_bits // (nr.MAX_K[base_graph] - crc.LENGTHS["CRC24B"]))
+
+
+def _crc_name(blocks: int, k: int) -> str:
+    return "CRC16" if blocks == 1 and k <= nr.MAX_K[2] else "CRC24B"

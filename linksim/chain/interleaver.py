@@ -1,0 +1,54 @@
+"""The symbol interleaver of a stream."""
+
+import functools
+import math
+
+import numpy as np
+
+from linksim.kernels.jit import kernel
+from linksim.kernels.simd import copy
+
+_GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
+
+
+class Interleaver:
+    """One shared permutation after a rotation of the stream's own: any two streams differ by a random-like one."""
+
+    def __init__(self, symbols: int, identity: int) -> None:
+        self._order, self._inverse = _permutation(symbols)
+        self._rotation = int(identity * _GOLDEN_RATIO % 1 * symbols)
+
+    def interleave(self, symbols: np.ndarray) -> np.ndarray:
+        return _shuffle(symbols.ravel(), self._order, self._rotation)
+
+    def deinterleave(self, samples: np.ndarray) -> np.ndarray:
+        return _unshuffle(np.ascontiguousarray(samples, np.float32), self._inverse, self._rotation)
+
+
+@functools.lru_cache(maxsize=8)
+def _permutation(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """With its inverse. RandomState's sequence is frozen across NumPy versions."""
+    order = np.random.RandomState(count).permutation(count)
+    return order.astype(np.uint32), order.argsort().astype(np.uint32)
+
+
+@kernel
+def _shuffle(symbols: np.ndarray, order: np.ndarray, rotation: int) -> np.ndarray:
+    """Channel uses that the blocks do not fill stay silent."""
+    count, filled = len(order), len(symbols)
+    rotated, samples = np.zeros(count, np.float32), np.empty(count, np.float32)
+    copy(rotated, 0, symbols, rotation, max(filled - rotation, 0))
+    copy(rotated, count - rotation, symbols, 0, min(rotation, filled))
+    for index in range(count):
+        samples[index] = rotated[order[index]]
+    return samples
+
+
+@kernel
+def _unshuffle(samples: np.ndarray, inverse: np.ndarray, rotation: int) -> np.ndarray:
+    count = len(inverse)
+    ordered = np.empty(count, np.float32)
+    for part, sources in ((ordered[rotation:], inverse), (ordered[:rotation], inverse[count - rotation :])):
+        for index in range(len(part)):
+            part[index] = samples[sources[index]]
+    return ordered

@@ -1,0 +1,118 @@
+"""A code, a modulation and a decoder, on either backend."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+
+from linksim.codes.code import Code
+from linksim.codes.graph import Graph
+from linksim.codes.nr import NrCode
+from linksim.decoders.decoded import Decoded, GraphDecoder
+from linksim.decoders.vector import VectorDecoder
+from linksim.modulation import pam
+from linksim.plugins import calls
+
+LAYERED_ITERATIONS = 50
+FLOODING_ITERATIONS = 100  # it converges half as fast
+
+
+class Decoder(Protocol):
+    """An LDPC decoder plug-in: set up once for a code, then fed batches. A class with such an `__init__` is one."""
+
+    def __call__(self, parity_check: sparse.csr_matrix, /) -> Callable[[np.ndarray, int], np.ndarray]:
+        """Returns `decode(llr, iterations)`, from channel LLRs to posterior LLRs, both [blocks, variables]."""
+
+
+@dataclass(frozen=True)
+class CodingOptions:
+    """What the user chose. None stands for the backend's default."""
+
+    backend: str = "numba"
+    decoder: str | Decoder | None = None
+    schedule: str | None = None
+    iterations: int | None = None
+
+    def resolved(self) -> "CodingOptions":
+        # Sionna has no fixed-point rule, and its layered schedule updates every variable after each row.
+        decoder, schedule = ("sum-product", "flooding") if self.backend == "sionna" else ("fast", "layered")
+        schedule = self.schedule or schedule
+        iterations = self.iterations or (LAYERED_ITERATIONS if schedule == "layered" else FLOODING_ITERATIONS)
+        return CodingOptions(self.backend, decoder if self.decoder is None else self.decoder, schedule, iterations)
+
+    def for_rehearsals(self) -> "CodingOptions":
+        """Link design runs on the fast backend, and never on a plug-in, which is to be measured against it."""
+        if self.decoder is None or isinstance(self.decoder, str):
+            return CodingOptions("numba", self.decoder, self.schedule, self.iterations)
+        return CodingOptions()
+
+
+def _sionna() -> ModuleType:
+    from linksim.standard import sionna_bridge
+
+    return sionna_bridge
+
+
+class Modem:
+    """Works on bit planes, [blocks, bits per symbol, symbols]."""
+
+    def __init__(self, code: Code, bits_per_symbol: int, options: CodingOptions) -> None:
+        self.code, self.bits_per_symbol = code, bits_per_symbol
+        self._options = options.resolved()
+        self._on_sionna = options.backend == "sionna"
+        mapper = _sionna() if self._on_sionna else pam
+        self.modulate: Callable[[np.ndarray], np.ndarray] = mapper.modulate
+        self._demap = mapper.demap
+
+    def encode(self, bits: np.ndarray) -> np.ndarray:
+        code = self.code
+        if self._on_sionna and isinstance(code, NrCode):
+            buffer = _sionna().nr_encoder(code.k, code.base_graph, code.distinct_bits)(bits)
+            coded = buffer.take(np.arange(code.n), axis=1, mode="wrap")
+        else:
+            coded = code.encode(bits)
+        return coded.reshape(len(bits), self.bits_per_symbol, -1)
+
+    def demap(self, samples: np.ndarray, noise_variance: float) -> np.ndarray:
+        return self._demap(samples, noise_variance, self.bits_per_symbol)
+
+    def decode(self, llr: np.ndarray, soft: bool = False, iteration_share: float = 1.0) -> Decoded:
+        iterations = max(1, round(iteration_share * (self._options.iterations or 0)))
+        return self._decoder(self.code.spread(llr.reshape(len(llr), -1)), iterations, soft)
+
+    @functools.cached_property
+    def _decoder(self) -> GraphDecoder:
+        graph, rule, schedule = self.code.graph, self._options.decoder, str(self._options.schedule)
+        if not isinstance(rule, str):
+            assert rule is not None
+            return _plugged_in(graph, rule)
+        return _sionna_decoder(graph, rule, schedule) if self._on_sionna else _vector_decoder(graph, rule, schedule)
+
+
+_vector_decoder = functools.lru_cache(maxsize=512)(VectorDecoder)
+
+
+@functools.lru_cache(maxsize=32)
+def _sionna_decoder(graph: Graph, rule: str, schedule: str) -> GraphDecoder:
+    run = _sionna().BeliefPropagation(graph.parity_check, graph.lifting, rule, schedule)
+
+    def decode(llr: np.ndarray, iterations: int, soft: bool = False) -> Decoded:
+        return Decoded.from_posterior(graph, *run(llr, iterations))
+
+    return decode
+
+
+def _plugged_in(graph: Graph, plugin: Decoder) -> GraphDecoder:
+    with calls.blaming("decoder", plugin):
+        run = plugin(graph.parity_check.copy())
+
+    def decode(llr: np.ndarray, iterations: int, soft: bool = False) -> Decoded:
+        with calls.blaming("decoder", plugin):
+            posterior = run(llr, iterations)
+        return Decoded.from_posterior(graph, calls.checked("decoder", plugin, posterior, llr.shape), 0)
+
+    return decode

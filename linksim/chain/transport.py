@@ -1,0 +1,124 @@
+"""One layer's chain for a frame: CRC, LDPC code, scrambling, PAM and a symbol interleaver."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from linksim.base.errors import InputError
+from linksim.chain.format import Format
+from linksim.chain.interleaver import Interleaver
+from linksim.chain.modem import CodingOptions, Modem
+from linksim.chain.scrambling import flip_signs, gold_sequence
+from linksim.codes import crc, nr
+from linksim.decoders.check_rules import CHANNEL_LIMIT
+from linksim.modulation import pam
+
+
+@dataclass(frozen=True, eq=False)
+class Decoding:
+    """What a decoder made of one stream."""
+
+    payload: np.ndarray  # [blocks, payload bits]
+    ok: np.ndarray  # [blocks]: the CRC holds
+    iterations: np.ndarray  # [blocks]
+    extrinsic: np.ndarray | None = None  # LLR planes, if soft output was asked for and a block failed
+
+    @functools.cached_property
+    def complete(self) -> bool:
+        """Every block's CRC holds."""
+        return all(self.ok.tolist())
+
+    def completed_by(self, other: "Decoding") -> "Decoding":
+        """With its failed blocks taken from `other`."""
+        if self.complete:
+            return self
+        return Decoding(np.where(self.ok[:, None], self.payload, other.payload), self.ok | other.ok, self.iterations)
+
+
+class Transport:
+    """The chain of one stream. `identity` selects its scrambler and its interleaver."""
+
+    def __init__(self, format: Format, identity: int, options: CodingOptions) -> None:
+        self.format = format
+        self._modem = Modem(nr.nr_code(format.k, format.n, format.base_graph), format.bits_per_symbol, options)
+        sequence = gold_sequence((identity + 1) * 0x9E3779B1 % 2**31, format.blocks * format.n)
+        self._scrambler = np.ascontiguousarray(
+            sequence.reshape(format.blocks, -1, format.bits_per_symbol).transpose(0, 2, 1)
+        )
+        self._interleaver = Interleaver(format.symbols, identity)
+
+    @property
+    def constellation(self) -> np.ndarray:
+        """The amplitude of each label, of unit mean energy. A symbol's first bit is the label's highest."""
+        return pam.points(self.format.bits_per_symbol).copy()
+
+    def transmit(self, payload: np.ndarray) -> np.ndarray:
+        """[blocks, payload bits] to [symbols] of unit energy."""
+        return self._interleaver.interleave(self._symbols(payload))
+
+    def demap(self, estimate: np.ndarray, noise_variance: float) -> np.ndarray:
+        """Symbols in Gaussian noise, [symbols], to the input of `decode`."""
+        if not noise_variance > 0:
+            raise InputError(f"noise_variance={noise_variance} is not positive; pass the variance around the symbols")
+        return self._modem.demap(self._deinterleave(estimate), float(noise_variance))
+
+    def arrange(self, llr: np.ndarray) -> np.ndarray:
+        """LLRs in the order of the channel, [symbols, bits per symbol], to the input of `decode`."""
+        return np.stack([self._deinterleave(plane) for plane in llr.T], axis=1)
+
+    def decode(
+        self, llr: np.ndarray, soft: bool = False, earlier: Decoding | None = None, iteration_share: float = 1.0
+    ) -> Decoding:
+        """Blocks that passed their CRC in `earlier` are kept, and not decoded again."""
+        if llr.shape != self._scrambler.shape:
+            raise InputError(f"decode got shape {llr.shape}; pass it what demap or arrange returned")
+        code, format = self._modem.code, self.format
+        pending = slice(None) if earlier is None or not earlier.ok.any() else np.flatnonzero(~earlier.ok)
+        plain, has_nan = flip_signs(np.ascontiguousarray(llr[pending], np.float32), self._scrambler[pending])
+        if has_nan:
+            raise InputError("decode got NaN; look for 0/0, inf - inf or an overflowing exp")
+        decoded = self._modem.decode(plain, soft, iteration_share)
+        bits = code.information(decoded.bits)
+        result = Decoding(bits[:, : format.payload_bits].copy(), crc.holds(bits, format.crc), decoded.iterations)
+        if earlier is not None and not isinstance(pending, slice):
+            payload, ok, iterations = earlier.payload.copy(), earlier.ok.copy(), np.zeros(format.blocks, int)
+            payload[pending], ok[pending], iterations[pending] = result.payload, result.ok, result.iterations
+            result = Decoding(payload, ok, iterations)
+        if not soft or result.complete:
+            return result
+        extrinsic = np.zeros(llr.shape, np.float32)
+        posterior = code.sent(decoded.posterior).reshape(plain.shape)
+        gained = posterior - plain.clip(-CHANNEL_LIMIT, CHANNEL_LIMIT)
+        extrinsic[pending] = flip_signs(gained, self._scrambler[pending])[0]
+        return Decoding(result.payload, result.ok, result.iterations, extrinsic)
+
+    def rebuild(self, decoding: Decoding) -> tuple[np.ndarray, float]:
+        """What to subtract, [symbols], and the share of the stream's power that then remains.
+
+        Blocks whose CRC holds are encoded again. The others stay in the signal, less their soft symbols, if any.
+        """
+        if decoding.complete:
+            return self.transmit(decoding.payload), 0.0
+        failed = ~decoding.ok
+        if decoding.extrinsic is None:
+            symbols, remaining = np.zeros(self._scrambler[:, 0].shape, np.float32), float(failed.mean())
+        else:
+            symbols, variance = pam.soft_symbols(decoding.extrinsic)
+            remaining = float(variance.mean(axis=1)[failed].sum()) / len(failed)
+        if decoding.ok.any():
+            symbols[decoding.ok] = self._symbols(decoding.payload)[decoding.ok]
+        return self._interleaver.interleave(symbols), remaining
+
+    def _symbols(self, payload: np.ndarray) -> np.ndarray:
+        if payload.shape != (expected := (self.format.blocks, self.format.payload_bits)):
+            raise InputError(f"the payload has shape {payload.shape}; this stream carries {expected}")
+        coded = self._modem.encode(crc.attach(np.ascontiguousarray(payload, np.uint8), self.format.crc))
+        return self._modem.modulate(coded ^ self._scrambler)
+
+    def _deinterleave(self, samples: np.ndarray) -> np.ndarray:
+        symbols, blocks = self.format.symbols, self.format.blocks
+        if samples.shape != (symbols,):
+            raise InputError(f"got samples of shape {samples.shape}; this stream has shape ({symbols},)")
+        ordered = self._interleaver.deinterleave(samples)
+        return ordered[: symbols - symbols % blocks].reshape(blocks, -1)

@@ -1,0 +1,1 @@
+"""LDPC codes and CRCs: their graphs, encoders and files."""

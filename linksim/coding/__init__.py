@@ -1,1 +1,0 @@
-"""Bits to symbols and back: LDPC codes, CRC, modulation."""

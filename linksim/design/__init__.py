@@ -1,0 +1,1 @@
+"""Link design: the power, decoding order, modulation and rate of every layer."""

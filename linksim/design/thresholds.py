@@ -1,0 +1,111 @@
+"""The measured thresholds, and from them the ladder of formats that link design chooses from."""
+
+import csv
+import functools
+import hashlib
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy import special
+
+from linksim.base.files import shipped
+from linksim.chain.format import Format
+from linksim.codes import nr
+from linksim.theory.single_link import shannon_limit_db
+
+TABLE_BLER = 0.01
+SHORTFALLS_DB = (0.25, 0.6, 1.2, 2.5, 5.0, 8.0, 12.0)  # below the middle of the waterfall
+RESIDUAL_COLUMNS = tuple(f"residual_{shortfall:g}_db_below" for shortfall in SHORTFALLS_DB)
+MIN_RATE = 0.02
+_END_OF_FIT = 1e-3
+_MAX_RATE = 4.6
+_RATE_STEP = 1.002
+
+
+def table_path() -> Path:
+    return shipped("codes") / "nr-thresholds.csv"
+
+
+@functools.cache
+def table_digest() -> str:
+    return hashlib.sha256(table_path().read_text(encoding="utf-8").encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """Formats of rising rate, each the best for its SINR."""
+
+    formats: tuple[Format, ...]
+    rate: np.ndarray
+    sinr_db: np.ndarray  # rising
+    middle_db: np.ndarray  # where half of the blocks fail
+    residual: np.ndarray  # [formats, SHORTFALLS_DB]
+
+
+@functools.cache
+def _spreads(bler: float, bits_per_symbol: int) -> float:
+    """How far above the middle of a waterfall this BLER lies, in units of its spread.
+
+    The Gaussian fit holds down to 1e-3. Below that the curves flatten, the more so the denser the modulation.
+    """
+    decades_beyond = max(np.log10(_END_OF_FIT / bler), 0)
+    return float(-special.ndtri(max(bler, _END_OF_FIT)) + (0.8 + 0.25 * bits_per_symbol) * decades_beyond)
+
+
+@functools.lru_cache(maxsize=4)
+def _measured_formats(symbols: int, modulations: tuple[int, ...]) -> list[tuple[Format, np.ndarray]]:
+    rates = MIN_RATE * _RATE_STEP ** np.arange(np.log(_MAX_RATE / MIN_RATE) / np.log(_RATE_STEP))
+    formats = (Format.for_rate(rate, symbols, bits) for bits in modulations for rate in rates[rates < bits].tolist())
+    return [(format, measured) for format in dict.fromkeys(formats) if (measured := _look_up(format)) is not None]
+
+
+@functools.lru_cache(maxsize=16)
+def ladder(symbols: int, modulations: tuple[int, ...], error_rate: float, whole_stream: bool) -> Ladder:
+    """`error_rate` is that of a block, or with `whole_stream` that of any block of a stream."""
+    rungs = []
+    for format, measured in _measured_formats(symbols, modulations):
+        middle_db = measured[0] - measured[1] * _spreads(TABLE_BLER, format.bits_per_symbol)
+        needed = _spreads(error_rate / format.blocks if whole_stream else error_rate, format.bits_per_symbol)
+        rungs.append((middle_db + measured[1] * needed, format, middle_db, measured[2:]))
+    best: list[tuple[float, Format, float, np.ndarray]] = []
+    for rung in sorted(rungs, key=lambda rung: rung[0]):
+        if not best or rung[1].rate > best[-1][1].rate:
+            best.append(rung)
+    sinr_db, chosen, middle, residual = zip(*best, strict=True)
+    return Ladder(chosen, *map(np.array, ([format.rate for format in chosen], sinr_db, middle, residual)))
+
+
+@functools.cache
+def _table() -> dict[tuple[int, int], tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """For a base graph and a modulation: the k's, the code rates, and [k, rate, (gap, spread, residuals)]."""
+    groups: dict[tuple[int, int], dict[tuple[int, float], list[float]]] = defaultdict(dict)
+    with table_path().open(encoding="utf-8", newline="") as file:
+        for row in csv.DictReader(file):
+            bits, rate = int(row["bits_per_symbol"]), float(row["code_rate"])
+            gap_db = float(row["threshold_db"]) - shannon_limit_db(bits * rate)
+            values = [gap_db, *(float(row[column]) for column in ("spread_db", *RESIDUAL_COLUMNS))]
+            groups[int(row["base_graph"]), bits][int(row["k"]), rate] = values
+    table = {}
+    for key, rows in groups.items():
+        lengths, rates = (sorted(set(axis)) for axis in zip(*rows, strict=True))
+        table[key] = np.array(lengths), np.array(rates), np.array([[rows[k, r] for r in rates] for k in lengths])
+    return table
+
+
+def _look_up(format: Format) -> np.ndarray | None:
+    """Threshold, spread and residuals, linear in the code rate and in 1 / sqrt(k). None outside the table."""
+    lengths, rates, values = _table()[format.base_graph, format.bits_per_symbol]
+    code_rate = format.k / format.n
+    if not (lengths[0] <= format.k and rates[0] <= code_rate <= min(rates[-1], nr.MAX_RATE)):
+        return None
+    found = _between(rates, _between(-(lengths**-0.5), values, -(format.k**-0.5)), code_rate)
+    found[0] += shannon_limit_db(format.bits_per_symbol * code_rate)
+    return found
+
+
+def _between(axis: np.ndarray, values: np.ndarray, position: float) -> np.ndarray:
+    above = min(max(int(axis.searchsorted(position)), 1), len(axis) - 1)
+    weight = (position - axis[above - 1]) / (axis[above] - axis[above - 1])
+    return values[above - 1] * (1 - weight) + values[above] * weight

@@ -1,0 +1,1 @@
+"""Bits to symbols, and samples to LLRs."""

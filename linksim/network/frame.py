@@ -1,0 +1,137 @@
+"""All that a receiver gets. Nothing here refers to the sent bits or to the random numbers that made them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+
+from linksim.chain.transport import Decoding, Transport
+from linksim.channel.quantiser import Quantiser
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    """One layer of one cell. Its transmitter sends `amplitude` times the unit-energy symbols of `transport`."""
+
+    cell: int
+    layer: str
+    amplitude: float
+    time_slot: int
+    transport: Transport
+    threshold_db: float  # the SINR at which the design expects it to decode
+    middle_db: float  # the SINR at which half of its blocks do
+    destination: int  # the cell that it must reach
+    wanted_by: tuple[int, ...]  # its destination, and the cells that subtract it
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """One cell's step of the plan, on the streams that are sent."""
+
+    phase: int
+    cell: int
+    observed: tuple[int, ...]
+    streams: tuple[Stream, ...]  # all that it hears: those to decode, in order, then the rest
+    signatures: np.ndarray  # [streams, observed] amplitude at each antenna
+    decode_count: int
+    known: tuple[int, ...]  # positions in `streams` that earlier phases should have delivered
+    shares: bool
+
+
+class Backhaul:
+    """What connects the cells. It counts what crosses; when it is cut, nothing does."""
+
+    def __init__(self, connected: bool) -> None:
+        self.connected = connected
+        self.samples = 0
+        self.message_bits = 0
+        self.messages: list[tuple[int, int, Stream]] = []
+
+    def send_values(self, values: np.ndarray) -> np.ndarray | None:
+        """Real numbers from one cell to one other, such as soft symbols. They count as samples."""
+        if not self.connected:
+            return None
+        self.samples += values.size
+        return values
+
+    def send_message(
+        self, sender: int, recipient: int, stream: Stream, decoding: Decoding, held: Decoding | None = None
+    ) -> Decoding | None:
+        """What the recipient holds afterwards. Blocks cross if their CRC holds and they are not yet `held`."""
+        if not self.connected or (held is not None and held.complete):
+            return held
+        crossing = decoding.ok if held is None else decoding.ok & ~held.ok
+        if not (blocks := int(np.count_nonzero(crossing))):
+            return held
+        self.message_bits += blocks * stream.transport.format.k
+        self.messages.append((sender, recipient, stream))
+        if blocks == len(crossing):
+            return decoding
+        arrived = Decoding(decoding.payload * crossing[:, None], crossing, decoding.iterations)
+        return arrived if held is None else arrived.completed_by(held)
+
+
+class Frame:
+    """One frame at the antennas, with the channel and the plan. The noise has unit variance."""
+
+    def __init__(
+        self,
+        samples: np.ndarray,
+        variances: np.ndarray,
+        gains: sparse.csr_array,
+        streams: Sequence[Stream],
+        jobs: Sequence[Job],
+        quantiser: Quantiser | None,
+        backhaul: Backhaul,
+    ) -> None:
+        self.gains, self.streams, self.jobs, self.backhaul = gains, streams, jobs, backhaul
+        self._samples, self._variances, self._quantiser = samples, variances, quantiser
+        self._fetched: set[tuple[int, int, int]] = set()
+
+    def observe(self, cell: int, antennas: Sequence[int], time_slot: int = 0) -> tuple[np.ndarray, np.ndarray]:
+        """What `cell` sees of those antennas: samples [antennas, symbols], and the noise variance of each.
+
+        Other cells' samples cross the backhaul, once, and are quantised. If it is cut, their variance is infinite.
+        """
+        samples, noise = self._samples[list(antennas), time_slot], np.ones(len(antennas))
+        for row, antenna in enumerate(antennas):
+            if antenna == cell:
+                continue
+            if (cell, antenna, time_slot) not in self._fetched:
+                self._fetched.add((cell, antenna, time_slot))
+                self.backhaul.send_values(samples[row])
+            if not self.backhaul.connected:
+                samples[row], noise[row] = 0, np.inf
+            elif self._quantiser:
+                variance = float(self._variances[antenna, time_slot])
+                samples[row] = self._quantiser(samples[row], variance**0.5)
+                noise[row] += self._quantiser.noise_share * variance
+        return samples, noise
+
+
+class Receiver(Protocol):
+    """A whole receiver plug-in: every cell's processing of one frame."""
+
+    def __call__(self, frame: Frame, /) -> Mapping[Stream, Decoding]:
+        """What each stream's destination has decoded. A stream that is left out is lost."""
+
+
+@dataclass(frozen=True)
+class Observation:
+    """samples = outer(gains, symbols) + interference @ other symbols + noise, all symbols of unit energy."""
+
+    samples: np.ndarray  # [signals, symbols], with what is known already subtracted
+    gains: np.ndarray  # [signals]
+    constellation: np.ndarray  # the amplitude of each label; a symbol's first bit is the label's highest
+    interference: np.ndarray  # [signals, interferers]
+    interferer_constellations: tuple[np.ndarray | None, ...]  # None for one that is partly cancelled
+    noise_variance: np.ndarray  # [signals]
+
+
+class Detector(Protocol):
+    """A detector plug-in. It replaces the MMSE filter and the demapper in the built-in receivers."""
+
+    def __call__(self, observation: Observation, /) -> np.ndarray:
+        """LLRs, log p(0) / p(1), of shape [symbols, bits per symbol]."""

@@ -1,0 +1,137 @@
+"""The receiver that runs any plan: phase by phase, with cancellation of what it decoded and message exchange."""
+
+import dataclasses
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from linksim.chain.transport import Decoding
+from linksim.network.canceller import Canceller
+from linksim.network.frame import Detector, Frame, Job, Stream
+
+SOFT_ITERATION_SHARE = 0.16  # of its iterations: far below its threshold, a decoder settles this soon
+_MOST_SWEEPS = 60
+_LEAST_GAIN_DB = 0.02  # a stream is not decoded again for less
+_HOPELESS_DB = 0.25  # this far below the middle of its waterfall, a stream is decoded only for its soft output
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """One run of the decoder, for a trace."""
+
+    job: Job
+    stream: Stream
+    predicted_sinr: float
+    estimate: np.ndarray | None  # None with a plug-in detector
+    decoding: Decoding
+
+
+class PlanReceiver:
+    """MMSE-SIC in the designed order. If `iterative`, streams that are stuck also cancel each other softly."""
+
+    def __init__(self, iterative: bool, detector: Detector | None = None, traced: bool = False) -> None:
+        self._iterative, self._detector, self._traced = iterative, detector, traced
+        self.attempts: list[Attempt] = []
+        self.first_failures: list[tuple[int, Stream]] = []  # (phase, stream) for each job that left one undecoded
+        self.messages_sent: dict[Job, list[tuple[int, int, Stream]]] = {}
+        # Re-encoding depends only on the message, so cells that were passed the same one share the work.
+        self._rebuilt: WeakKeyDictionary[Decoding, tuple[np.ndarray, float]] = WeakKeyDictionary()
+
+    def __call__(self, frame: Frame) -> dict[Stream, Decoding]:
+        held: dict[int, dict[Stream, Decoding]] = defaultdict(dict)
+        for job in frame.jobs:
+            canceller = Canceller(frame, job)
+            for position in job.known:
+                if (message := held[job.cell].get(job.streams[position])) is not None:
+                    self._cancel(canceller, job, position, message)
+            decodings = (
+                self._iterate(canceller, job) if self._iterative and job.decode_count > 1 else self._sic(canceller, job)
+            )
+            results = [(job.streams[position], decodings[position]) for position in range(job.decode_count)]
+            self.first_failures += [(job.phase, stream) for stream, decoding in results if not decoding.complete][:1]
+            before = len(frame.backhaul.messages)
+            for stream, decoding in results:
+                self._deliver(frame, job, stream, decoding, held)
+            self.messages_sent[job] = frame.backhaul.messages[before:]
+        return {
+            stream: held[stream.destination][stream] for stream in frame.streams if stream in held[stream.destination]
+        }
+
+    @staticmethod
+    def _deliver(
+        frame: Frame, job: Job, stream: Stream, decoding: Decoding, held: dict[int, dict[Stream, Decoding]]
+    ) -> None:
+        """Cells of one phase cannot profit from this: a job subtracts only what earlier phases were to deliver."""
+        if decoding.extrinsic is not None:
+            decoding = dataclasses.replace(decoding, extrinsic=None)
+        for cell in stream.wanted_by:
+            earlier = held[cell].get(stream)
+            if cell == job.cell:
+                held[cell][stream] = decoding if earlier is None else decoding.completed_by(earlier)
+            elif job.shares and (message := frame.backhaul.send_message(job.cell, cell, stream, decoding, earlier)):
+                held[cell][stream] = message
+
+    def _cancel(self, canceller: Canceller, job: Job, position: int, decoding: Decoding) -> None:
+        if decoding not in self._rebuilt:
+            self._rebuilt[decoding] = job.streams[position].transport.rebuild(decoding)
+        canceller.cancel(position, *self._rebuilt[decoding])
+
+    def _decode(
+        self, canceller: Canceller, job: Job, position: int, mmse: tuple[np.ndarray, float], **options: Any
+    ) -> Decoding:
+        stream, (weights, sinr) = job.streams[position], mmse
+        if self._detector is None:
+            estimate = canceller.estimate(position, weights)
+            llr = stream.transport.demap(estimate, 1 / sinr)
+        else:
+            estimate, llr = None, stream.transport.arrange(canceller.detect_with(self._detector, position))
+        decoding = stream.transport.decode(llr, **options)
+        if self._traced:
+            self.attempts.append(Attempt(job, stream, sinr, estimate, decoding))
+        return decoding
+
+    def _sic(self, canceller: Canceller, job: Job) -> dict[int, Decoding]:
+        decodings: dict[int, Decoding] = {}
+        for position in range(job.decode_count):
+            if position:
+                self._cancel(canceller, job, position - 1, decodings[position - 1])
+            decodings[position] = self._decode(canceller, job, position, canceller.mmse(position))
+        return decodings
+
+    def _iterate(self, canceller: Canceller, job: Job) -> dict[int, Decoding]:
+        """Takes the next stream of the order when its SINR suffices. Until then, sweeps over all that are left."""
+        decodings: dict[int, Decoding] = {}
+        pending = list(range(job.decode_count))
+        tried_db = [-math.inf] * job.decode_count
+
+        def attempt(position: int, least_db: float, thorough: bool) -> bool:
+            """Decodes if the SINR is above `least_db` and has risen since the last time."""
+            mmse = canceller.mmse(position)
+            sinr_db = 10 * math.log10(mmse[1])
+            if sinr_db < max(least_db, tried_db[position] + _LEAST_GAIN_DB):
+                return False
+            tried_db[position] = sinr_db
+            share = (
+                1.0 if thorough or sinr_db > job.streams[position].middle_db - _HOPELESS_DB else SOFT_ITERATION_SHARE
+            )
+            decodings[position] = decoding = self._decode(
+                canceller, job, position, mmse, soft=True, earlier=decodings.get(position), iteration_share=share
+            )
+            if decoding.complete:
+                pending.remove(position)
+            if pending:
+                self._cancel(canceller, job, position, decoding)
+            return True
+
+        # A plug-in detector may do better than the MMSE SINR says, so its streams are never taken for hopeless.
+        thorough = self._detector is not None
+        for _ in range(_MOST_SWEEPS):
+            while pending and attempt(pending[0], job.streams[pending[0]].middle_db, thorough):
+                pass
+            if not sum(attempt(position, -math.inf, thorough) for position in pending.copy()):
+                break
+        return decodings

@@ -1,0 +1,46 @@
+"""The only place where decoded bits meet the sent ones."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from linksim.base.errors import PluginError
+from linksim.chain.transport import Decoding
+from linksim.network.frame import Frame, Receiver, Stream
+from linksim.plugins import calls
+from linksim.plugins.loading import name_of
+
+
+def lost_blocks(
+    payloads: Mapping[Stream, np.ndarray], decoded: Mapping[Stream, Decoding]
+) -> tuple[dict[Stream, np.ndarray], int]:
+    """For each stream, which blocks did not arrive intact; and how many of all those passed their CRC."""
+    lost, undetected = {}, 0
+    for stream, payload in payloads.items():
+        decoding = decoded.get(stream)
+        if decoding is None:
+            lost[stream] = np.ones(len(payload), bool)
+            continue
+        wrong, accepted = (decoding.payload != payload).any(axis=1), decoding.ok.astype(bool)
+        lost[stream] = wrong | ~accepted
+        undetected += int((wrong & accepted).sum())
+    return lost, undetected
+
+
+def receive_with(receiver: Receiver, frame: Frame) -> Mapping[Stream, Decoding]:
+    """Runs a plug-in receiver, and checks the form of its answer."""
+    streams = set(frame.streams)
+    with calls.blaming("receiver", receiver):
+        decoded = receiver(frame)
+    if not isinstance(decoded, Mapping) or not all(
+        s in streams and isinstance(d, Decoding) for s, d in decoded.items()
+    ):
+        raise PluginError(
+            f"receiver {name_of(receiver)!r} returned {type(decoded).__name__} of the wrong form; "
+            "return a dict from the streams of frame.streams to what their transport.decode gave"
+        )
+    for stream, decoding in decoded.items():
+        format = stream.transport.format
+        calls.checked("receiver", receiver, decoding.payload, (format.blocks, format.payload_bits))
+        calls.checked("receiver", receiver, np.asarray(decoding.ok, float), (format.blocks,))
+    return decoded

@@ -1,0 +1,38 @@
+"""Calling a user's code, and refusing what it returns if that is malformed."""
+
+import contextlib
+import traceback
+from collections.abc import Iterator
+
+import numpy as np
+
+from linksim.base.errors import PluginError
+from linksim.plugins.loading import name_of
+
+
+@contextlib.contextmanager
+def blaming(role: str, plugin: object) -> Iterator[None]:
+    """Names the plug-in in any exception from it."""
+    try:
+        yield
+    except PluginError:
+        raise
+    except Exception as error:
+        own = traceback.extract_tb(error.__traceback__)[:3][-1]  # this frame, the caller's, then the plug-in's
+        raise PluginError(
+            f"{role} {name_of(plugin)!r} raised {type(error).__name__}: {error} ({own.filename}, line {own.lineno})"
+        ) from error
+
+
+def checked(role: str, plugin: object, result: object, shape: tuple[int, ...]) -> np.ndarray:
+    """`result` as float32, if it is real, has `shape` and holds no NaN."""
+    culprit = f"{role} {name_of(plugin)!r}"
+    if not isinstance(result, np.ndarray) or result.dtype.kind not in "fiu":
+        found = f"an array of {result.dtype}" if isinstance(result, np.ndarray) else type(result).__name__
+        raise PluginError(f"{culprit} returned {found}; return a real NumPy array of shape {shape}")
+    if result.shape != shape:
+        raise PluginError(f"{culprit} returned shape {result.shape}; return shape {shape}")
+    if np.isnan(result).any():
+        raise PluginError(f"{culprit} returned NaN; look for 0/0, inf - inf or an overflowing exp")
+    with np.errstate(over="ignore"):
+        return np.ascontiguousarray(result, np.float32)

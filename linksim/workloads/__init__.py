@@ -1,0 +1,1 @@
+"""What workers compute: bounds, designs and batches of frames."""

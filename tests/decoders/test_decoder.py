@@ -1,0 +1,135 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import linksim
+from linksim.chain.modem import CodingOptions, Modem
+from linksim.channel.random_stream import RandomStream
+from linksim.codes.nr import NrCode
+from linksim.decoders.plain import PlainDecoder
+from linksim.decoders.vector import VectorDecoder
+from linksim.link import awgn
+from linksim.standard import nr_tables
+
+RULES = ["fast", "min-sum", "sum-product"]
+
+
+def received(code, snr_db, blocks):
+    bits, llr = awgn.send(Modem(code, 1, CodingOptions()), snr_db, blocks, RandomStream(code.k, snr_db))
+    return bits, code.spread(llr[:, 0])
+
+
+@pytest.mark.parametrize("base_graph", [1, 2])
+def test_vector_kernels_follow_the_plain_one_for_every_lifting_size(base_graph):
+    for z, k in {int(z): k for k, z in enumerate(nr_tables.tables()[f"bg{base_graph}_lifting"][:, 0])}.items():
+        code = NrCode(k, 2 * k, base_graph)
+        bits, llr = received(code, -1, 3)
+        on_grid = np.round(llr.clip(-3, 3) * 4) / 4  # and within min-sum's range, so that it must be exact
+        for rule, given, tolerance in (("sum-product", llr.clip(-8, 8), 1e-3), ("min-sum", on_grid, 0)):
+            ours, plain = (
+                kind(code.graph, rule)(given, 2, soft=True).posterior for kind in (VectorDecoder, PlainDecoder)
+            )
+            np.testing.assert_allclose(ours, plain, atol=tolerance, rtol=0, err_msg=f"{rule}, Z = {z}")
+        bits, llr = received(code, 8, 3)
+        assert np.array_equal(VectorDecoder(code.graph)(llr, 20).bits[:, :k], bits), z
+
+
+@pytest.mark.parametrize("schedule", ["layered", "flooding"])
+def test_sum_product_stops_where_the_plain_decoder_does(schedule):
+    code = NrCode(200, 400)
+    llr = received(code, 2, 40)[1]
+    ours, plain = (kind(code.graph, "sum-product", schedule)(llr, 20) for kind in (VectorDecoder, PlainDecoder))
+    assert len(set(plain.iterations)) > 3
+    assert np.array_equal(ours.iterations, plain.iterations)
+    assert np.array_equal(ours.converged, plain.converged)
+
+
+@pytest.mark.parametrize("k", [12, 40, 100, 500])
+def test_a_block_does_not_depend_on_its_companions(k):
+    code = NrCode(k, 2 * k)
+    llr, decode = received(code, 1, 37)[1], VectorDecoder(code.graph)
+    together = decode(llr, 15, soft=True)
+    for block in range(len(llr)):
+        alone = decode(llr[block : block + 1], 15, soft=True)
+        assert np.array_equal(alone.posterior[0], together.posterior[block])
+        assert (alone.iterations[0], alone.converged[0]) == (together.iterations[block], together.converged[block])
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_zero_llrs_fail_and_infinite_ones_succeed(rule):
+    code = NrCode(100, 1000)
+    decode, bits = VectorDecoder(code.graph, rule), RandomStream(0).bits(2, 100)
+    assert not decode(code.spread(np.zeros((2, 1000), np.float32)), 5).converged.any()
+    result = decode(code.spread(np.where(code.encode(bits), -np.inf, np.inf).astype(np.float32)), 5, soft=True)
+    assert result.converged.all()
+    assert np.isfinite(result.posterior).all()
+    assert np.array_equal(result.bits[:, :100], bits)
+
+
+@pytest.mark.parametrize(("k", "n"), [(60, 300), (704, 1408), (8448, 16896)])
+def test_a_word_that_breaks_only_the_last_check_is_not_accepted(k, n):
+    """The LLRs are under min-sum's offset, so no message moves them. All rules share the syndrome code."""
+    graph = NrCode(k, n).graph
+    llr = np.full((2, graph.variables), 0.25, np.float32)
+    llr[1, -1] = -0.25
+    result = VectorDecoder(graph, "min-sum")(llr, 3)
+    assert np.flatnonzero(graph.parity_check @ result.bits[1] % 2).tolist() == [graph.parity_check.shape[0] - 1]
+    assert result.converged.tolist() == [True, False]
+
+
+@pytest.mark.parametrize("modulation", ["bpsk", "256qam", "32pam"])
+@pytest.mark.parametrize("rule", RULES)
+def test_extreme_snr_gives_no_errors_and_no_nan(rule, modulation):
+    table = linksim.bler(k=1000, n=1200, modulation=modulation, snr_db=[60, 300], frames=64, decoder=rule, workers=1)
+    assert table.block_errors.tolist() == [0, 0]
+    assert not table.isna().any(axis=None)
+
+
+@pytest.mark.parametrize(("k", "n", "ebn0_db"), [(400, 2000, 0.6), (512, 1024, 1.5), (1600, 1800, 3.9)])
+def test_default_decoder_is_within_a_tenth_of_a_db_of_sum_product(k, n, ebn0_db):
+    def errors(decoder, ebn0_db):
+        return linksim.bler(k=k, n=n, ebn0_db=ebn0_db, frames=12_000, decoder=decoder, workers=1).block_errors[0]
+
+    reference = errors("sum-product", ebn0_db)
+    assert 40 < reference < 600
+    assert errors("fast", ebn0_db + 0.1) < reference
+
+
+# Source: aff3ct/error_rate_references, LDPC/AWGN/BPSK.
+@pytest.mark.parametrize(
+    ("experiment", "ebn0_db", "frames", "errors"),
+    [
+        ("aff3ct-sum-product", 1.5, 1621, 101),
+        ("aff3ct-sum-product", 2.0, 35763, 100),
+        ("aff3ct-min-sum", 2.25, 87984, 100),
+    ],
+)
+def test_published_points(experiment, ebn0_db, frames, errors):
+    row = linksim.bler(experiment, ebn0_db=ebn0_db, workers=1).iloc[0]
+    assert (
+        stats.fisher_exact([[errors, frames - errors], [row.block_errors, row.blocks - row.block_errors]]).pvalue > 0.01
+    )
+
+
+def test_results_do_not_depend_on_the_instruction_set():
+    script = """
+import hashlib
+from linksim.channel.random_stream import RandomStream
+from linksim.chain.modem import CodingOptions, Modem
+from linksim.codes.nr import NrCode
+from linksim.link import awgn
+for rule in ("fast", "min-sum", "sum-product"):
+    modem = Modem(NrCode(300, 600), 2, CodingOptions(decoder=rule))
+    llr = awgn.send(modem, 6.5, 50, RandomStream(0))[1]
+    print(hashlib.sha256(llr.tobytes() + modem.decode(llr, soft=True).posterior.tobytes()).hexdigest())
+"""
+    native, baseline = (
+        subprocess.run([sys.executable, "-c", script], env=os.environ | extra, capture_output=True, check=True).stdout
+        for extra in ({}, {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""})
+    )
+    assert len(set(native.split())) == 3
+    assert native == baseline

@@ -1,0 +1,167 @@
+import gc
+import types
+
+import numpy as np
+import pytest
+
+import linksim
+from linksim.design import calibration, thresholds
+from linksim.network.design import Design
+from linksim.network.scoring import lost_blocks
+from linksim.study.experiment_files import resolve
+from linksim.study.network_points import run_points
+
+
+def run(**options):
+    return linksim.run(**{"snr_db": 10, "frames": 20, "workers": 1, **options})
+
+
+def by_phase(**options):
+    run(**options, out="out", figures=False)
+    return linksim.load("out", "layers").set_index("phase")["bler"]
+
+
+def one_frame(**options):
+    (point,) = run_points(resolve("run", None, {"symbols": 1536, **options}))
+    network = point.simulation.network(Design.from_json(point.calculations[1]()["design"]))
+    payloads, samples = network.transmit(point.simulation.random(0))
+    return payloads, network.frame(samples)
+
+
+@pytest.mark.parametrize("array", ["line", "hex"])
+def test_the_four_basic_schemes_reach_80_percent(array):
+    table = run(array=array, scheme="naive,time-sharing,scheduled,multilayer", alpha=[0.1, 0.3, 0.5], frames=12)
+    assert (table.goodput >= 0.8 * table.bound).all()
+    assert (table.goodput < table.bound).all()
+    assert (table.bler <= 0.02).all()
+
+
+@pytest.mark.parametrize(
+    ("array", "scheme"),
+    [
+        ("line", "wyner,han-kobayashi,cluster-hk,overlap,overlap-scheduled-3,overlap-full-scheduled"),
+        ("hex", "wyner,han-kobayashi,cluster-naive,overlap-full,overlap-scheduled"),
+    ],
+)
+def test_joint_schemes_reach_75_percent(array, scheme):
+    table = run(array=array, scheme=scheme, alpha=0.5, frames=10)
+    assert (table.goodput >= 0.75 * table.bound).all()
+    assert (table.bler <= 0.02).all()
+    assert (table.goodput <= table.designed_rate + 1e-12).all()
+    assert (table.sic_rate <= table.bound + 1e-9).all()
+    assert table.bound[0] != table.capacity[0]  # wyner is held against its own array
+
+
+def test_errors_spread_to_the_second_phase():
+    """The second phase has the same SINR at any alpha if, and only if, the first phase's messages are right."""
+    assert (by_phase(scheme="scheduled", alpha=0.1) < 0.02).all()
+    assert (by_phase(scheme="scheduled", alpha=0.5, design_alpha=0.1) > 0.98).all()
+
+
+def test_cutting_the_backhaul_breaks_the_second_phase():
+    bler = by_phase(scheme="scheduled", alpha=0.5, cut_backhaul=True)
+    assert bler[1] < 0.02
+    assert bler[2] == 1
+    assert linksim.load("out").backhaul_bits[0] == 0
+
+
+def test_cutting_the_backhaul_stops_samples_too():
+    row = run(scheme="overlap", alpha=0.3, cut_backhaul=True, frames=2, symbols=1536).iloc[0]
+    assert row.backhaul_samples == 0
+    assert row.bler > 0.4
+
+
+def test_backhaul_counts_what_crossed():
+    schemes = "naive,cluster-naive,overlap,scheduled"
+    table = run(scheme=schemes, alpha=0.1, snr_db=12, design_snr_db=10, frames=2, out="out", figures=False)
+    assert table.block_errors.sum() == 0
+    assert table.backhaul_samples.tolist() == pytest.approx([0, 2 / 3, 2, 0])
+    assert table.phases.tolist() == [1, 1, 1, 2]
+    even = linksim.load("out", "design").query("scheme == 'scheduled' and colour == 0").iloc[0]
+    # Half of the cells send their blocks, CRC included, to two neighbours each.
+    assert table.backhaul_bits.tolist() == pytest.approx([0, 0, 0, even.blocks_per_stream * even.k / 16896])
+
+
+def test_fronthaul_quantisation():
+    table = run(scheme="overlap", alpha=0.3, fronthaul_bits=[None, 8, 2], frames=30)
+    exact, fine, coarse = table.goodput
+    assert fine == pytest.approx(exact, rel=0.02)
+    assert coarse < 0.93 * exact
+    assert (table.bler <= 0.02).all()
+
+
+def test_iteration_decodes_what_sic_cannot():
+    iterative, sic = run(
+        array="hex", scheme="han-kobayashi", alpha=0.5, receiver="iterative,sic", frames=10
+    ).itertuples()
+    assert iterative.bler <= 0.02
+    assert sic.bler > 0.05
+    assert sic.goodput_gain == pytest.approx(sic.goodput - iterative.goodput)
+    assert sic.goodput_gain_low < sic.goodput_gain < sic.goodput_gain_high
+
+
+def test_design_allows_for_a_weaker_decoder():
+    default, weak = (
+        run(scheme="scheduled", frames=30, **more).iloc[0] for more in ({}, {"decoder": "min-sum", "iterations": 8})
+    )
+    assert weak.bler <= 0.02
+    assert weak.designed_rate < 0.98 * default.designed_rate
+
+
+def test_when_nothing_can_be_sent_there_is_no_bler():
+    row = run(scheme="naive", snr_db=-30).iloc[0]
+    assert (row.goodput, row.blocks) == (0, 0)
+    assert np.isnan(row.bler)
+
+
+def test_transmitters_keep_their_power():
+    for scheme in ("multilayer", "time-sharing"):
+        _, frame = one_frame(scheme=scheme, alpha=0.3, snr_db=10)
+        slots = {stream.time_slot for stream in frame.streams}
+        received = [frame.observe(cell, [cell], slot)[0] for cell in range(12) for slot in slots]
+        assert np.mean(np.square(received)) == pytest.approx(1 + 10 * (1 + 2 * 0.3**2), rel=0.03)
+
+
+def test_nothing_in_a_frame_leads_to_the_sent_bits():
+    payloads, frame = one_frame(scheme="overlap-scheduled")
+    seen, waiting = {}, [frame]
+    while waiting:
+        item = waiting.pop()
+        if id(item) not in seen and not isinstance(item, type | types.ModuleType | types.FunctionType):
+            seen[id(item)] = item
+            waiting += [*gc.get_referents(item), *([item.base] if isinstance(item, np.ndarray) else [])]
+    arrays = [item.tobytes() for item in seen.values() if isinstance(item, np.ndarray)]
+    assert len(arrays) > 50
+    assert not any(payload.tobytes() in array for payload in payloads.values() for array in arrays)
+    assert not any(type(item).__name__ in ("RandomStream", "Network", "NetworkSimulation") for item in seen.values())
+
+
+def test_a_wrong_block_with_a_good_crc_is_an_undetected_error():
+    payloads, _ = one_frame(scheme="naive")
+    decoded = {stream: linksim.Decoding(bits.copy(), np.ones(1, bool), np.ones(1)) for stream, bits in payloads.items()}
+    wrong, absent = list(payloads)[:2]
+    decoded[wrong].payload[0, 7] ^= 1
+    del decoded[absent]
+    lost, undetected = lost_blocks(payloads, decoded)
+    assert [stream for stream, blocks in lost.items() if blocks.any()] == [wrong, absent]
+    assert undetected == 1
+
+
+@pytest.mark.parametrize("options", [{}, {"fronthaul_bits": 4}, {"alpha": 0.5, "design_alpha": 0.1}])
+def test_predicted_sinr_is_the_measured_one(options):
+    table = linksim.trace(**{"scheme": "overlap-scheduled", "alpha": 0.4, **options})
+    assert (table.predicted_sinr_db - table.measured_sinr_db).abs().max() < 0.25
+    assert (table.crc_ok == table.correct).all()
+    assert (table.sent_to[~table.crc_ok] == "").all()
+
+
+def test_a_trace_writes_its_table_and_picture(tmp_path):
+    table = linksim.trace(scheme="scheduled", symbols=1536, out=tmp_path)
+    assert table.query("cell == 0").sent_to.item() == "1 11"
+    assert {path.name for path in tmp_path.iterdir()} == {"trace.csv", "trace.png", "trace.pdf"}
+
+
+def test_the_threshold_table_is_what_calibration_measures():
+    row = calibration.measure(2, 1, 192, 0.5)
+    lengths, rates, values = thresholds._table()[2, 1]
+    assert values[list(lengths).index(192), list(rates).index(0.5), 0] == pytest.approx(row["threshold_db"], abs=0.01)

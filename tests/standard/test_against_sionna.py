@@ -1,0 +1,159 @@
+"""Everything that needs TensorFlow, in one file so that one test process imports it."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import linksim
+from linksim.chain.format import Format
+from linksim.chain.modem import CodingOptions, Modem
+from linksim.chain.scrambling import gold_sequence
+from linksim.chain.transport import Transport
+from linksim.channel.random_stream import RandomStream
+from linksim.codes import crc
+from linksim.codes.nr import NrCode
+from linksim.link import awgn
+from linksim.modulation import pam
+from linksim.standard import nr_tables
+
+SIONNA = CodingOptions("sionna")
+
+
+@pytest.fixture(scope="module")
+def phy():
+    from linksim.standard.sionna_bridge import phy
+
+    phy.config.seed = 1
+    return phy
+
+
+@pytest.mark.parametrize("base_graph", [1, 2])
+def test_encoder_equals_sionnas_for_every_lifting_size(phy, base_graph):
+    liftings = nr_tables.tables()[f"bg{base_graph}_lifting"][:, 0]
+    lengths = {int(z): k for k, z in enumerate(liftings)}
+    assert len(lengths) == 51
+    for z, longest in lengths.items():
+        k = max(12, longest - z % 3)  # two in three have filler bits
+        n = k * (3 if base_graph == 1 else 5)
+        theirs = phy.fec.ldpc.LDPC5GEncoder(k, n, bg=f"bg{base_graph}")
+        bits = RandomStream(z).bits(2, k)
+        assert theirs.z == z
+        assert np.array_equal(NrCode(k, n, base_graph).encode(bits), theirs(bits.astype(np.float32)).numpy()), z
+
+
+@pytest.mark.parametrize("name", ["CRC16", "CRC24B"])
+def test_crc_equals_sionnas(phy, name):
+    bits = RandomStream(name).bits(3, 700)
+    attached = crc.attach(bits, name)
+    assert np.array_equal(attached, phy.fec.crc.CRCEncoder(name)(bits.astype(np.float32)).numpy())
+    attached[1, 5] ^= 1
+    assert crc.holds(attached, name).tolist() == [True, False, True]
+
+
+def test_scrambling_sequence_equals_sionnas(phy):
+    assert np.array_equal(gold_sequence(123456789, 500), phy.nr.utils.generate_prng_seq(500, 123456789))
+
+
+@pytest.mark.parametrize(("rate", "bits"), [(0.02, 1), (0.15, 1), (0.6, 1), (1.3, 2), (2.2, 3), (3.3, 4), (4.5, 5)])
+def test_both_backends_send_the_same_samples(rate, bits):
+    format = Format.for_rate(rate, 2001, bits)
+    payload = RandomStream(rate).bits(format.blocks, format.payload_bits)
+    ours, theirs = (Transport(format, 3, options).transmit(payload) for options in (CodingOptions(), SIONNA))
+    assert np.array_equal(ours, theirs)
+
+
+@pytest.mark.parametrize("bits", [1, 2, 3, 4])
+def test_qam_symbols_and_llrs_equal_sionnas(phy, bits):
+    k, n, noise_variance = 480, 960, 0.5 / 4**bits
+    sent = RandomStream(bits).bits(2, k)
+    encoder = phy.fec.ldpc.LDPC5GEncoder(k, n, num_bits_per_symbol=2 * bits)
+    theirs = phy.mapping.Mapper("qam", 2 * bits)(encoder(sent.astype(np.float32))).numpy()
+
+    def as_complex(real):
+        in_phase, quadrature = np.split(real / np.sqrt(2), 2, axis=1)
+        return (in_phase + 1j * quadrature).astype(np.complex64)
+
+    samples = pam.modulate(NrCode(k, n).encode(sent).reshape(2, bits, -1))
+    np.testing.assert_allclose(as_complex(samples), theirs, atol=1e-6)
+    RandomStream("noise").add_noise(samples, noise_variance**0.5)
+    their_llr = phy.mapping.Demapper("app", "qam", 2 * bits)(as_complex(samples), noise_variance).numpy()
+    our_llr = pam.demap(samples, noise_variance, bits).reshape(2, n)
+    np.testing.assert_allclose(our_llr.clip(-60, 60), -their_llr[:, encoder.out_int_inv].clip(-60, 60), atol=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "ebn0_db"), [("qpsk", 2, 1.5), ("16qam", 4, 3.8), ("64qam", 6, 6.0), ("256qam", 8, 8.4)]
+)
+def test_bler_agrees_with_sionnas_own_chain(phy, name, size, ebn0_db):
+    k, n, blocks = 192, 384, 600
+    encoder = phy.fec.ldpc.LDPC5GEncoder(k, n, num_bits_per_symbol=size)
+    noise = phy.utils.ebnodb2no(ebn0_db, size, k / n)
+    sent = phy.mapping.BinarySource()([blocks, k])
+    received = phy.channel.AWGN()(phy.mapping.Mapper("qam", size)(encoder(sent)), noise)
+    decoded = phy.fec.ldpc.LDPC5GDecoder(encoder, num_iter=20)(
+        phy.mapping.Demapper("app", "qam", size)(received, noise)
+    )
+    errors = int((decoded.numpy() != sent.numpy()).any(axis=1).sum())
+    settings = {"decoder": "sum-product", "schedule": "flooding", "iterations": 20}
+    ours = linksim.bler(k=k, n=n, modulation=name, ebn0_db=ebn0_db, frames=20_000, workers=1, **settings).bler[0]
+    assert 0.1 < ours < 0.7
+    assert stats.binomtest(errors, blocks, ours).pvalue > 0.003
+
+
+@pytest.mark.parametrize("k", [12, 192, 193, 560, 561, 640, 641, 3840, 3841, 8448])
+def test_lengths_at_the_limits_of_the_tables_round_trip(uncompiled, k):
+    assert_round_trip(k, 2 * k)
+
+
+@pytest.mark.parametrize(("k", "n"), [(100, 1000), (4000, 16000), (3840, 19200), (8448, 25344)])
+def test_low_rates_round_trip(uncompiled, k, n):
+    assert_round_trip(k, n)
+
+
+@pytest.fixture
+def uncompiled(phy):
+    """XLA takes ten seconds to compile a long code, and two blocks do not repay that."""
+    import tensorflow as tf
+
+    tf.config.run_functions_eagerly(True)
+    yield
+    tf.config.run_functions_eagerly(False)
+
+
+def assert_round_trip(k, n):
+    code = NrCode(k, n)
+    bits = RandomStream(k).bits(2, k)
+    assert np.array_equal(Modem(code, 1, SIONNA).encode(bits), Modem(code, 1, CodingOptions()).encode(bits))
+    for options in (CodingOptions(), SIONNA):
+        assert awgn.count_errors(Modem(code, 1, options), 9.0, 2, RandomStream(n)) == (0, 0)
+
+
+@pytest.mark.parametrize(("decoder", "schedule"), [(None, None), ("min-sum", "layered")])
+def test_backends_give_the_same_bler(decoder, schedule):
+    settings = {
+        "k": 120,
+        "n": 240,
+        "ebn0_db": 1.5,
+        "frames": 512,
+        "decoder": decoder,
+        "schedule": schedule,
+        "workers": 1,
+    }
+    settings["iterations"] = schedule and 5
+    ours, theirs = (linksim.bler(backend=backend, **settings).iloc[0] for backend in ("numba", "sionna"))
+    assert ours.block_errors > 40
+    assert ours.bler_low < theirs.bler < ours.bler_high
+
+
+@pytest.mark.parametrize("modulation", ["bpsk", "16qam"])
+def test_sionna_backend_at_extreme_snr(modulation):
+    table = linksim.bler(k=120, n=240, modulation=modulation, snr_db=[60, 300], frames=8, backend="sionna", workers=1)
+    assert table.block_errors.tolist() == [0, 0]
+
+
+def test_backends_give_the_same_network_bler():
+    point = {"scheme": "scheduled", "cells": 4, "symbols": 768, "alpha": 0.3, "snr_db": 4, "design_snr_db": 5.2}
+    ours, theirs = (linksim.run(**point, frames=30, workers=1, backend=name).iloc[0] for name in ("numba", "sionna"))
+    assert ours.designed_rate == theirs.designed_rate
+    assert 0.05 < ours.bler < 0.9
+    assert ours.bler_low < theirs.bler < ours.bler_high
