@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 FIGURES := paper-line-5db paper-line-10db paper-hex-10db paper-line-snr paper-hex-snr
 
-.PHONY: demo test lint figures studies bench
+.PHONY: demo test lint docs figures studies bench
 
 demo: $(INSTALLED)
 	$(BIN)/linksim run quickstart --out results/quickstart
@@ -15,6 +15,9 @@ lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(INSTALLED)
+	$(BIN)/python -m linksim.options.manual > docs/options.md
 
 # The paper's five figures, with measurements.
 figures: $(INSTALLED)

@@ -25,9 +25,9 @@ from linksim.codes.nr import nr_code
 from linksim.decoders.vector import VectorDecoder
 from linksim.link import awgn
 from linksim.montecarlo.tally import Batch
+from linksim.options.study import resolve
 from linksim.schemes.catalogue import LINE_ONLY, PLANS
-from linksim.study.experiment_files import resolve
-from linksim.study.network_points import run_points
+from linksim.study.points import prepare
 
 WITHOUT_AVX512 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2"}
 
@@ -135,7 +135,7 @@ def chain() -> None:
 
 def frames(count: int, **options: Any) -> Callable[[], object]:
     """Simulates frames of one designed point."""
-    (point,) = run_points(resolve("run", None, {"alpha": 0.5, "snr_db": 10, **options}))
+    (point,), _ = prepare(resolve("run", None, {"alpha": 0.5, "snr_db": 10, **options}))
     assert point.simulation is not None
     return partial(point.simulation, point.calculations[1](), Batch(0, count))
 

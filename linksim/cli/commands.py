@@ -7,7 +7,8 @@ import typer
 
 from linksim.base.errors import InputError, LinksimError
 from linksim.base.version import __version__
-from linksim.cli import options as o
+from linksim.cli.parameters import Experiment, taking
+from linksim.options.declared import COMMANDS
 
 app = typer.Typer(
     help="Link-level simulation of cooperative cellular uplinks. Start with: linksim run quickstart",
@@ -31,19 +32,16 @@ def _root(
     pass
 
 
-def _carry_out(command: str, given: dict[str, Any]) -> None:
+def _carry_out(command: str, experiment: str | None, options: dict[str, Any]) -> None:
     import dataclasses
 
     from linksim.base.files import file_name
-    from linksim.study.experiment_files import resolve
+    from linksim.options.study import resolve
 
-    experiment = given.pop("experiment")
-    study = resolve(command, experiment, given)
+    study = resolve(command, experiment, options)
     if study.settings.out is None:
         name = Path(experiment).stem if experiment else study.settings.label or command
-        study = dataclasses.replace(
-            study, settings=study.settings.model_copy(update={"out": Path("results", file_name(name))})
-        )
+        study = dataclasses.replace(study, settings=study.settings.replace(out=Path("results", file_name(name))))
 
     from linksim.cli.printing import print_files, print_table
     from linksim.study.execution import execute
@@ -54,142 +52,53 @@ def _carry_out(command: str, given: dict[str, Any]) -> None:
 
 
 @app.command()
-def run(
-    context: typer.Context,
-    experiment: o.Experiment = None,
-    array: o.Array = None,
-    scheme: o.Scheme = None,
-    alpha: o.Alpha = None,
-    snr_db: o.Snr = None,
-    layers: o.Layers = None,
-    channel: o.Channel = None,
-    cells: o.Cells = None,
-    symbols: o.Symbols = None,
-    modulations: o.Modulations = None,
-    target_bler: o.TargetBler = None,
-    design_alpha: o.DesignAlpha = None,
-    design_snr_db: o.DesignSnr = None,
-    fronthaul_bits: o.FronthaulBits = None,
-    cut_backhaul: o.CutBackhaul = None,
-    receiver: o.Receiver = None,
-    detector: o.Detector = None,
-    code: o.Code = None,
-    backend: o.Backend = None,
-    decoder: o.Decoder = None,
-    schedule: o.Schedule = None,
-    iterations: o.Iterations = None,
-    frames: o.Frames = None,
-    min_errors: o.MinErrors = None,
-    max_frames: o.MaxFrames = None,
-    relative_width: o.RelativeWidth = None,
-    max_seconds: o.MaxSeconds = None,
-    stop_below: o.StopBelow = None,
-    out: o.Out = None,
-    label: o.Label = None,
-    seed: o.Seed = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    figures: o.Figures = None,
-) -> None:
+@taking(COMMANDS["run"])
+def run(experiment: Experiment = None, **options: Any) -> None:
     """Measure goodput and BLER of a coded network, or run any experiment file."""
-    _carry_out("run", dict(context.params))
+    _carry_out("run", experiment, options)
 
 
 @app.command()
-def bounds(
-    context: typer.Context,
-    experiment: o.Experiment = None,
-    array: o.Array = None,
-    scheme: o.Scheme = None,
-    alpha: o.Alpha = None,
-    snr_db: o.Snr = None,
-    layers: o.Layers = None,
-    out: o.Out = None,
-    label: o.Label = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    figures: o.Figures = None,
-) -> None:
+@taking(COMMANDS["bounds"])
+def bounds(experiment: Experiment = None, **options: Any) -> None:
     """Compute the schemes' analytic rates and the capacity."""
-    _carry_out("bounds", dict(context.params))
+    _carry_out("bounds", experiment, options)
 
 
 @app.command()
-def bler(
-    context: typer.Context,
-    experiment: o.Experiment = None,
-    ebn0_db: o.Ebn0 = None,
-    snr_db: o.Snr = None,
-    k: o.K = None,
-    n: o.N = None,
-    code: o.Code = None,
-    modulation: o.Modulation = None,
-    backend: o.Backend = None,
-    decoder: o.Decoder = None,
-    schedule: o.Schedule = None,
-    iterations: o.Iterations = None,
-    frames: o.Frames = None,
-    min_errors: o.MinErrors = None,
-    max_frames: o.MaxFrames = None,
-    relative_width: o.RelativeWidth = None,
-    max_seconds: o.MaxSeconds = None,
-    stop_below: o.StopBelow = None,
-    out: o.Out = None,
-    label: o.Label = None,
-    seed: o.Seed = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    figures: o.Figures = None,
-    limits: o.Limits = None,
-) -> None:
+@taking(COMMANDS["bler"])
+def bler(experiment: Experiment = None, **options: Any) -> None:
     """Measure the BLER curve of one code in Gaussian noise."""
-    _carry_out("bler", dict(context.params))
+    _carry_out("bler", experiment, options)
 
 
 @app.command()
+@taking(["limits"])
 def plot(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The --out folder of an earlier command.")],
     run: Annotated[int | None, typer.Option(help="Which of the folder's runs, from 1. Default: the latest.")] = None,
-    limits: o.Limits = None,
+    **options: Any,
 ) -> None:
     """Write a folder's tables and figures again from its stored results."""
     from linksim.cli.printing import print_files
     from linksim.study import api
 
-    print_files(api.plot(folder, run=run, limits=limits))
+    print_files(api.plot(folder, run=run, **options))
 
 
 @app.command()
+@taking(COMMANDS["trace"])
 def trace(
-    context: typer.Context,
-    experiment: o.Experiment = None,
+    experiment: Experiment = None,
     frame: Annotated[int, typer.Option(help="Which frame of the run, from 0.")] = 0,
-    array: o.Array = None,
-    scheme: o.Scheme = None,
-    alpha: o.Alpha = None,
-    snr_db: o.Snr = None,
-    layers: o.Layers = None,
-    cells: o.Cells = None,
-    symbols: o.Symbols = None,
-    design_alpha: o.DesignAlpha = None,
-    design_snr_db: o.DesignSnr = None,
-    fronthaul_bits: o.FronthaulBits = None,
-    cut_backhaul: o.CutBackhaul = None,
-    receiver: o.Receiver = None,
-    detector: o.Detector = None,
-    decoder: o.Decoder = None,
-    schedule: o.Schedule = None,
-    iterations: o.Iterations = None,
-    out: o.Out = None,
-    seed: o.Seed = None,
+    **options: Any,
 ) -> None:
     """Follow one frame of one point: SINR, iterations, CRC and messages of every cell and layer."""
     from linksim.cli.printing import print_files, print_table
     from linksim.study import api
 
-    folder = Path(out or "results/trace")
-    given: dict[str, Any] = {**context.params, "out": folder}
-    print_table(api.trace(**given))
+    folder = options["out"] = Path(options["out"] or "results/trace")
+    print_table(api.trace(experiment, frame=frame, **options))
     print_files([path for path in (folder / "trace.csv", folder / "trace.png") if path.exists()])
 
 
@@ -205,12 +114,12 @@ def schemes() -> None:
 @app.command()
 def new(file: Annotated[Path, typer.Argument(help="The file to write.")] = Path("experiment.toml")) -> None:
     """Write a commented experiment file to start from."""
-    from linksim.base.files import shipped
+    from linksim.options.manual import template
 
     file = file if file.suffix else Path(f"{file}.toml")
     try:
         with file.open("x", encoding="utf-8") as target:
-            target.write((shipped("experiments") / "template.toml").read_text(encoding="utf-8"))
+            target.write(template())
     except FileExistsError:
         raise InputError(f"{file} exists and was left as it is; give another name") from None
     except OSError as error:

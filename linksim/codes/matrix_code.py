@@ -18,7 +18,7 @@ class MatrixCode:
         self._sent = np.flatnonzero(np.ones(graph.variables) if punctured is None else ~punctured)
         self.k, self.n = len(self._encoder[0]), len(self._sent)
         parts = graph.row_start, graph.column, graph.shift, np.array([graph.columns, graph.lifting]), self._sent
-        self.digest = hashlib.sha256(repr([part.tolist() for part in parts]).encode()).hexdigest()
+        self.key = hashlib.sha256(repr([part.tolist() for part in parts]).encode()).hexdigest()
 
     def __getstate__(self) -> dict[str, Any]:
         """The generator is dense, so a worker derives it instead of receiving it with every batch."""

@@ -1,10 +1,11 @@
 """The search for power shares and decoding orders.
 
 The coded rate has steps (a layer is on or off, an order changes) and ridges (a layer's worst receiver changes),
-so this is simulated annealing, with a fixed seed.
+so this is simulated annealing (Kirkpatrick, Gelatt and Vecchi, 1983), with a fixed seed.
 """
 
 import functools
+from typing import Any
 
 import numpy as np
 
@@ -12,18 +13,28 @@ from linksim.design.sinr_model import Model, State, coded_rate, new_state, run_i
 from linksim.kernels.jit import Kernel, lean_kernel
 from linksim.kernels.simd import copy
 
-_HOTTEST, _COLDEST = 3e-3, 1e-5  # as shares of the rate
-_DRAWS_A_MOVE = 8
+# These only steer the search. To set one again, change it and run `experiments/fit_design.py grid`.
+_HOTTEST, _COLDEST = 3e-3, 1e-5  # temperatures, as shares of the rate
+_SWITCH_OFF_BELOW, _SCALE_ONE_BELOW = 0.1, 0.6  # of a draw's `choice`; above both, a layer and all under it are scaled
+_LARGEST_NEW_SHARE, _NEW_SHARE_DECADES = 0.5, 3.5  # log10 of the share of a layer that is switched on, and its range
+_LARGEST_STEP, _STEP_DECADES = 0.4, 2.2  # log10 of the step in a share's logarithm, and its range
+# Higher rates cancel less well, so the SINRs and the rates of iterative decoding must settle together.
+ITERATIVE_PASSES = 3
+# The uniform numbers of one move: whether it changes powers or an order; of which split or task; at which layer or
+# place; what it does there; how far; on which scale; and whether it is accepted.
+_NUMBERS = ("kind", "group", "member", "choice", "amount", "scale", "spare", "acceptance")
+_DRAW = np.dtype([(name, float) for name in _NUMBERS])
+_SPLIT = np.dtype([("start", np.int64), ("layers", np.int64)])
 
 
 def anneal(
     model: Model, sizes: np.ndarray, shares: np.ndarray, order: np.ndarray, iterative: bool, moves: int
 ) -> tuple[float, State]:
     """The best rate that was met, and its state."""
-    split_starts = np.cumsum(sizes) - sizes
-    splits = np.column_stack([split_starts, sizes])[sizes > 1]
-    joint = np.flatnonzero(model.tasks[:, 2] - model.tasks[:, 1] > 1)
-    draws = np.random.RandomState(0).random((moves if len(splits) or len(joint) else 0, _DRAWS_A_MOVE))
+    splits = np.array(list(zip(np.cumsum(sizes) - sizes, sizes, strict=True)), _SPLIT)[sizes > 1]
+    joint = np.flatnonzero(model.tasks["first_noise"] - model.tasks["first"] > 1)
+    count = moves if len(splits) or len(joint) else 0
+    draws = np.random.RandomState(0).random(count * len(_NUMBERS)).view(_DRAW)
     current, trial, best = (new_state(model, shares, order) for _ in range(3))
     return _annealer(iterative)(model, splits, joint, draws, current, trial, best), best
 
@@ -31,8 +42,7 @@ def anneal(
 @functools.cache
 def _annealer(iterative: bool) -> Kernel:
     run = run_iterative if iterative else run_sic
-    # Higher rates cancel less well, so the SINRs and the rates of iterative decoding must settle together.
-    passes = 3 if iterative else 1
+    passes = ITERATIVE_PASSES if iterative else 1
 
     @lean_kernel(iterative)
     def search(
@@ -45,14 +55,15 @@ def _annealer(iterative: bool) -> Kernel:
         best: State,
     ) -> float:
         value = best_value = -np.inf
-        for move in range(-1, len(draws)):
+        power_move_share = 1 / (1 + len(joint) ** 0.5)
+        for move in range(-1, len(draws)):  # move -1 only evaluates the start
             _assign(trial, current)
             first, stop = 0, len(model.tasks)
-            if move >= 0 and len(splits) and (not len(joint) or draws[move, 0] < 1 / (1 + len(joint) ** 0.5)):
+            if move >= 0 and len(splits) and (not len(joint) or draws[move].kind < power_move_share):
                 _move_shares(trial.shares, splits, draws[move])
             elif move >= 0:
-                task = joint[int(draws[move, 1] * len(joint))]
-                _move_order(trial.order, model.tasks[task, 1], model.tasks[task, 2], draws[move])
+                task = joint[int(draws[move].group * len(joint))]
+                _move_order(trial.order, model.tasks[task].first, model.tasks[task].first_noise, draws[move])
                 if passes == 1:
                     first, stop = task, task + 1
             found = 0.0
@@ -61,13 +72,14 @@ def _annealer(iterative: bool) -> Kernel:
                     run(model, trial, task)
                 found = coded_rate(model, trial)
             temperature = abs(best_value) * _HOTTEST * (_COLDEST / _HOTTEST) ** (move / max(len(draws), 1))
-            if move < 0 or found >= value + temperature * np.log(draws[move, -1]):
+            # Metropolis: a loss is accepted with probability exp(-loss / temperature).
+            if move < 0 or found >= value + temperature * np.log(draws[move].acceptance):
                 value = found
                 _assign(current, trial)
                 if value > best_value:
                     best_value = value
                     _assign(best, trial)
-            if move == len(draws) * 2 // 3:
+            if move == len(draws) * 2 // 3:  # the cold last third starts from the best so far
                 value = best_value
                 _assign(current, best)
         return best_value
@@ -84,18 +96,18 @@ def _assign(target: State, source: State) -> None:
 
 
 @lean_kernel()
-def _move_shares(shares: np.ndarray, splits: np.ndarray, draw: np.ndarray) -> None:
-    split = int(draw[1] * len(splits))
-    start, size = splits[split, 0], splits[split, 1]
-    layer = start + int(draw[2] * size)
-    if draw[3] < 0.1:  # hand a layer's power to another, which switches it off
-        shares[start + (layer - start + 1 + int(draw[4] * (size - 1))) % size] += shares[layer]
+def _move_shares(shares: np.ndarray, splits: np.ndarray, draw: Any) -> None:
+    split = splits[int(draw.group * len(splits))]
+    start, size = split.start, split.layers
+    layer = start + int(draw.member * size)
+    if draw.choice < _SWITCH_OFF_BELOW:  # hand a layer's power to another, which switches it off
+        shares[start + (layer - start + 1 + int(draw.amount * (size - 1))) % size] += shares[layer]
         shares[layer] = 0
     elif shares[layer] == 0:
-        shares[layer] = 10 ** (0.5 - 3.5 * draw[4])
+        shares[layer] = 10 ** (_LARGEST_NEW_SHARE - _NEW_SHARE_DECADES * draw.amount)
     else:  # scale the layer, or it and all below it
-        factor = np.exp((2 * draw[4] - 1) * 10 ** (0.4 - 2.2 * draw[5]))
-        for scaled in range(layer, layer + 1 if draw[3] < 0.6 else start + size):
+        factor = np.exp((2 * draw.amount - 1) * 10 ** (_LARGEST_STEP - _STEP_DECADES * draw.scale))
+        for scaled in range(layer, layer + 1 if draw.choice < _SCALE_ONE_BELOW else start + size):
             shares[scaled] *= factor
     total = 0.0
     for layer in range(start, start + size):
@@ -105,8 +117,9 @@ def _move_shares(shares: np.ndarray, splits: np.ndarray, draw: np.ndarray) -> No
 
 
 @lean_kernel()
-def _move_order(order: np.ndarray, first: int, stop: int, draw: np.ndarray) -> None:
-    origin, target = first + int(draw[2] * (stop - first)), first + int(draw[3] * (stop - first))
+def _move_order(order: np.ndarray, first: int, stop: int, draw: Any) -> None:
+    """Takes one stream out of a task's order, and puts it back elsewhere."""
+    origin, target = first + int(draw.member * (stop - first)), first + int(draw.choice * (stop - first))
     step = 1 if target > origin else -1
     for position in range(origin, target, step):
         order[position], order[position + step] = order[position + step], order[position]

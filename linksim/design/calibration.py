@@ -14,6 +14,7 @@ from linksim.design.thresholds import RESIDUAL_COLUMNS, SHORTFALLS_DB, TABLE_BLE
 from linksim.link import awgn
 from linksim.modulation import pam
 from linksim.network.receiver import SOFT_ITERATION_SHARE
+from linksim.theory.single_link import shannon_limit_db
 
 _LENGTHS = {1: (352, 1408, 4224, 8448), 2: (48, 192, 1040, 3840)}
 _CODE_RATES = (0.01, 0.04, 0.1, 0.15, 0.2, 0.25, 0.3, 1 / 3, 0.4, 0.45, 0.5, 0.55, 0.6, 2 / 3, 0.73, 0.8, 0.86, 0.925)
@@ -21,6 +22,9 @@ _LOWEST_CODE_RATE = {1: 0.0, 2: 0.3, 3: 0.4, 4: 0.5, 5: 0.55}  # below it, the n
 _ERRORS_A_STEP = 60
 _LAST_STEP_BLER = 0.003
 _BLOCKS_A_STEP = 6400
+_FIT_BELOW_BLER = 0.4  # design never works higher up, where the curve's shape differs
+_TYPICAL_SPREAD_DB = 6.0  # times 1 / sqrt(k); it only starts the fit and sizes the steps
+_RESIDUAL_BITS = 200_000
 
 
 def grid() -> Iterator[tuple[int, int, int, float]]:
@@ -34,26 +38,23 @@ def grid() -> Iterator[tuple[int, int, int, float]]:
 
 
 def measure(base_graph: int, bits_per_symbol: int, k: int, code_rate: float) -> dict[str, float]:
-    """One row. The waterfall is fitted as BLER = Q((snr_db - middle) / spread_db), on the points under BLER 0.4."""
+    """One row. The waterfall is fitted as BLER = Q((snr_db - middle) / spread_db), by maximum likelihood."""
     n = math.ceil(k / code_rate / bits_per_symbol - 1e-9) * bits_per_symbol
     modem = Modem(nr.nr_code(k, n, base_graph), bits_per_symbol, CodingOptions())
     random = RandomStream("thresholds", base_graph, bits_per_symbol, k, n)
 
-    low = 10 * np.log10(4 ** (code_rate * bits_per_symbol) - 1) - 1
-    high = low + 8
-    for _ in range(8):
-        middle = (low + high) / 2
-        low, high = (middle, high) if awgn.count_errors(modem, middle, 16, random)[0] > 5 else (low, middle)
-
-    snr_db, errors, blocks = _descend(modem, low, 3 / np.sqrt(k), random)
-    usable = errors < 0.4 * blocks
+    typical_db = _TYPICAL_SPREAD_DB / np.sqrt(k)
+    snr_db, errors, blocks = _descend(
+        modem, _shoulder(modem, code_rate * bits_per_symbol, random), typical_db / 2, random
+    )
+    usable = errors < _FIT_BELOW_BLER * blocks
     snr_db, errors, blocks = snr_db[usable], errors[usable], blocks[usable]
 
     def misfit(guess: np.ndarray) -> float:
         score = special.ndtri(TABLE_BLER) - (snr_db - guess[0]) / np.exp(guess[1])
         return -float(errors @ special.log_ndtr(score) + (blocks - errors) @ special.log_ndtr(-score))
 
-    threshold_db, log_spread = optimize.minimize(misfit, [snr_db[-1], np.log(6 / np.sqrt(k))], method="Nelder-Mead").x
+    threshold_db, log_spread = optimize.minimize(misfit, [snr_db[-1], np.log(typical_db)], method="Nelder-Mead").x
     middle_db = threshold_db + np.exp(log_spread) * special.ndtri(TABLE_BLER)
     residuals = [_residual(modem, middle_db - shortfall, random) for shortfall in SHORTFALLS_DB]
     return {
@@ -66,6 +67,16 @@ def measure(base_graph: int, bits_per_symbol: int, k: int, code_rate: float) -> 
         "blocks": int(blocks.sum()),
         **dict(zip(RESIDUAL_COLUMNS, residuals, strict=True)),
     }
+
+
+def _shoulder(modem: Modem, rate: float, random: RandomStream) -> float:
+    """An SNR at which about a third of the blocks fail, by bisection from 1 dB under the Shannon limit to 7 dB over."""
+    low = shannon_limit_db(rate) - 1
+    high = low + 8
+    for _ in range(8):
+        middle = (low + high) / 2
+        low, high = (middle, high) if awgn.count_errors(modem, middle, 16, random)[0] > 5 else (low, middle)
+    return low
 
 
 def _descend(modem: Modem, snr_db: float, step_db: float, random: RandomStream) -> np.ndarray:
@@ -83,7 +94,7 @@ def _descend(modem: Modem, snr_db: float, step_db: float, random: RandomStream) 
 
 def _residual(modem: Modem, snr_db: float, random: RandomStream) -> float:
     """The share of the power that soft symbols from the extrinsic LLRs leave in the signal."""
-    bits, llr = awgn.send(modem, snr_db, max(8, 200_000 // modem.code.n), random)
+    bits, llr = awgn.send(modem, snr_db, max(8, _RESIDUAL_BITS // modem.code.n), random)
     decoded = modem.decode(llr, soft=True, iteration_share=SOFT_ITERATION_SHARE)
     extrinsic = modem.code.sent(decoded.posterior).reshape(llr.shape) - llr.clip(-CHANNEL_LIMIT, CHANNEL_LIMIT)
     error = pam.soft_symbols(extrinsic)[0] - modem.modulate(modem.encode(bits))

@@ -1,8 +1,5 @@
-"""Link design: the powers, orders, modulations and rates with which every receiver of a layer can decode it."""
+"""The powers, orders, modulations and rates with which, in the SINR model, every receiver of a layer decodes it."""
 
-import functools
-import math
-import operator
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -10,13 +7,19 @@ import numpy as np
 
 from linksim.channel.quantiser import quantiser
 from linksim.design import annealing, sinr_model, thresholds
+from linksim.design.error_budget import error_budget
 from linksim.kernels.jit import Kernel
 from linksim.network.design import Design, LayerDesign
 from linksim.schemes.timetable import Timetable
 
-_WORK = 2e8  # for one annealing run, in multiplications
-_MOVES_A_FREEDOM = 3000
+# These trade design time against goodput. To set one again, change it and run `experiments/fit_design.py grid`.
+_MULTIPLICATIONS = 2e8  # the most for one annealing run
+_MOVES_A_FREEDOM = 3000  # and the most moves for each share or place in an order that is free
+_UPDATE_OVERHEAD = 20  # what a rank-one update costs besides its signals^2 multiplications
+_POLISH_EFFORT = 3  # times the moves
+_SEED_SHARE = 0.02  # of the power, to start a layer that theory leaves empty
 _TIGHT = 1.03  # an SINR within this factor of its layer's lowest has none to spare
+_AVERAGED_PASSES = 8
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class Candidate:
     """Powers and orders, before rates are fixed."""
 
     designer: "Designer"
-    value: float
+    value: float  # its rate in the model, per cell
     shares: np.ndarray
     order: np.ndarray
     iterative: bool
@@ -57,7 +60,7 @@ class Designer:
         self._sizes = np.array(timetable.split_sizes)
 
     def _ladder(self, tight: int) -> thresholds.Ladder:
-        budget = _error_budget(self.timetable, self._needs.target_bler, tight)
+        budget = error_budget(self.timetable, self._needs.target_bler, tight)
         return thresholds.ladder(self._needs.symbols // self.timetable.time_slots, self._needs.modulations, *budget)
 
     def for_sic(self, gaussian_shares: np.ndarray) -> Candidate:
@@ -72,29 +75,38 @@ class Designer:
     def in_common_order(self, gaussian_shares: np.ndarray) -> Candidate:
         """Starts with all receivers taking the colours in one order: no stream is first here and last there."""
         model, order = self._model, np.arange(len(self._model.kind))
-        for _, first, stop, _ in model.tasks:
-            kinds = model.kind[first:stop]
-            order[first:stop] = first + np.lexsort([kinds, model.kind_share[kinds]])
-        starts = (gaussian_shares, gaussian_shares + 0.02)
+        for decoded in sinr_model.decoded_entries(model):
+            kinds = model.kind[decoded]
+            order[decoded] = decoded.start + np.lexsort([kinds, model.kind_share[kinds]])
+        starts = (gaussian_shares, gaussian_shares + _SEED_SHARE)
         return best_of(self._anneal(self._normalised(shares), order, False) for shares in starts)
 
     def polished(self, sic: Candidate) -> Candidate:
         """A second, longer search from the best candidate so far."""
-        return self._anneal(sic.shares, sic.order, iterative=False, effort=3)
+        return self._anneal(sic.shares, sic.order, iterative=False, effort=_POLISH_EFFORT)
 
     def for_iteration(self, sic: Candidate) -> Candidate:
         return self._anneal(sic.shares, sic.order, iterative=True)
 
-    def _anneal(self, shares: np.ndarray, order: np.ndarray, iterative: bool, effort: int = 1) -> Candidate:
+    def _moves(self, iterative: bool) -> int:
+        """As many as the search has use for, or as it can afford. A move costs its rank-one updates."""
         tasks = self._model.tasks
-        signals, decoded, entries = tasks[:, 0], tasks[:, 2] - tasks[:, 1], tasks[:, 3] - tasks[:, 1]
-        updates = 3 * (entries + decoded * (decoded + 8) / 2) if iterative else entries / len(tasks) ** 0.5
-        freedom = len(shares) - len(self._sizes) + (decoded - 1).sum()
-        moves = effort * int(min(_MOVES_A_FREEDOM * freedom, _WORK / (updates @ (signals**2 + 20))))
+        decoded, entries = tasks["first_noise"] - tasks["first"], tasks["end"] - tasks["first"]
+        if iterative:  # every task again: its SIC pass, the first sweeps, and a sweep after each stream
+            soft_updates = decoded * (decoded + 2 * sinr_model.FIRST_SWEEPS) / 2
+            updates = annealing.ITERATIVE_PASSES * (entries + soft_updates)
+        else:  # every task after a change of power, but only one after a change of order
+            updates = entries / len(tasks) ** 0.5
+        freedom = (self._sizes - 1).sum() + (decoded - 1).sum()
+        cost = updates @ (tasks["signals"] ** 2 + _UPDATE_OVERHEAD)
+        return int(min(_MOVES_A_FREEDOM * freedom, _MULTIPLICATIONS / cost))
+
+    def _anneal(self, shares: np.ndarray, order: np.ndarray, iterative: bool, effort: int = 1) -> Candidate:
+        moves = effort * self._moves(iterative)
         value, best = annealing.anneal(self._model, self._sizes, shares, order, iterative, moves)
         sinr_model.coded_rate(self._model, best)
         is_tight = (best.entry_sinr > 0) & (best.entry_sinr < _TIGHT * best.sinr[self._model.kind])
-        tight = max(int(is_tight[first:stop].sum()) for _, first, stop, _ in tasks)
+        tight = max(int(is_tight[decoded].sum()) for decoded in sinr_model.decoded_entries(self._model))
         return Candidate(self, value, best.shares, best.order, iterative, max(tight, 1))
 
     def _normalised(self, shares: np.ndarray) -> np.ndarray:
@@ -119,39 +131,24 @@ class Designer:
 
         while True:
             rungs = rungs_after(sinr_model.run_sic)
+            # The mean over the cells of C(SINR) = log2(1 + SINR) / 2, with the margins given back.
             sic_rate = float(model.kind_weight @ np.log2(1 + state.sinr * 10 ** (margins_db / 10)) / 2)
             if candidate.iterative:
-                for _ in range(8):  # passes fall on alternate sides of the fixed point, so average them
+                for _ in range(_AVERAGED_PASSES):  # passes fall on alternate sides of the fixed point, so average them
                     rungs = state.rungs[:] = (rungs + rungs_after(sinr_model.run_iterative) + 1) // 2
+                # Then only downwards, until every rate is one that the others' rates allow.
                 while ((supported := rungs_after(sinr_model.run_iterative)) < rungs).any():
                     rungs = state.rungs[:] = np.minimum(rungs, supported)
             too_weak = np.flatnonzero((rungs < 0) & (state.shares > 0))
             if not len(too_weak):
                 break
-            state.shares[too_weak[0]] = 0
+            state.shares[too_weak[0]] = 0  # one at a time, since its silence may lift the others
         layers = tuple(
             LayerDesign(float(share), ladder.formats[rung], float(ladder.sinr_db[rung]), float(ladder.middle_db[rung]))
             if share > 0
             else None
             for share, rung in zip(state.shares, rungs, strict=True)
         )
-        orders = tuple(tuple((candidate.order[first:stop] - first).tolist()) for _, first, stop, _ in model.tasks)
+        orders = tuple(tuple((candidate.order[x] - x.start).tolist()) for x in sinr_model.decoded_entries(model))
         rate = float(model.kind_weight @ np.where(state.shares > 0, ladder.rate[rungs], 0))
         return Design(self.timetable.kinds[-1].colour + 1, layers, orders, candidate.iterative, sic_rate, rate)
-
-
-def _error_budget(timetable: Timetable, target_bler: float, tight: int) -> tuple[float, bool]:
-    """How often a decoder may fail, and whether that is for a whole stream instead of for each of its blocks.
-
-    A block arrives only if all the decoding that it rests on succeeds, and each of those gets a part of the target.
-    Where a failure can spread to other cells it costs much of a frame, and is made rarer still.
-    """
-    first_decoders: dict[int, int] = {}  # for each stream, the set of tasks that it rests on, as bits
-    exposure = 1
-    for number, task in enumerate(timetable.tasks):
-        rests_on = functools.reduce(operator.or_, (first_decoders[stream] for stream in task.known), 1 << number)
-        first_decoders.update({stream: rests_on for stream in task.decodes if stream not in first_decoders})
-        exposure = max(exposure, rests_on.bit_count() * min(len(task.decodes), tight))
-    share = target_bler / (15 if timetable.failures_spread else 5) / exposure
-    # Rounded, so that designs share their ladders.
-    return 10 ** (round(4 * math.log10(share)) / 4), exposure > 1

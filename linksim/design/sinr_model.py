@@ -1,4 +1,8 @@
-"""The SINR at which each layer gets decoded, for given powers and orders, and the rate that real codes carry there."""
+"""The SINR at which each layer gets decoded, for given powers and orders, and the rate that real codes carry there.
+
+A stream with signature h and power p, in noise and interference of covariance K, leaves the MMSE filter with
+SINR = p h' K^-1 h (Tse and Viswanath, Fundamentals of Wireless Communication, chapter 8).
+"""
 
 from typing import NamedTuple
 
@@ -9,20 +13,23 @@ from linksim.design.thresholds import SHORTFALLS_DB, Ladder
 from linksim.kernels.jit import lean_kernel
 from linksim.schemes.timetable import Timetable
 
-_FIRST_SWEEPS = 4  # soft sweeps that a design may count on before the first stream decodes; one follows each stream
+# Soft sweeps that a design may count on before the first stream decodes; one follows each stream. More promise more
+# than rehearsals confirm. To set it again, change it and run `experiments/fit_design.py grid`.
+FIRST_SWEEPS = 4
+_TASK = np.dtype([(field, np.int64) for field in ("signals", "first", "first_noise", "end")])  # the last 3 are entries
 
 
 class Model(NamedTuple):
     """One task of each role. A task's entries are the streams that it decodes, then those that stay noise."""
 
-    tasks: np.ndarray  # [tasks, (signals, first entry, first noise entry, end)]
+    tasks: np.ndarray  # [tasks] of _TASK
     noise: np.ndarray  # [tasks, signals] variance
     signature: np.ndarray  # [entries, signals] amplitude at share 1
     kind: np.ndarray  # [entries]
-    kind_share: np.ndarray  # [kinds]
-    kind_weight: np.ndarray  # [kinds]
+    kind_share: np.ndarray  # [kinds] index into a state's shares
+    kind_weight: np.ndarray  # [kinds] what a bit per use adds to the rate per cell
     rate: np.ndarray  # from here on, the ladder
-    threshold: np.ndarray
+    threshold: np.ndarray  # linear SINR
     middle_db: np.ndarray
     residual: np.ndarray
     inverse: np.ndarray  # from here on, scratch: K^-1 of the task at hand,
@@ -56,15 +63,22 @@ def build_model(
         heard = np.zeros((size, gains.shape[1]))
         heard[: len(task.observed)] = gains[list(task.observed)].toarray() * np.sqrt(power * timetable.time_slots)
         active = np.array(timetable.time_slot) == timetable.time_slot[task.cell]
+        # Quantisation adds noise in proportion to a signal's variance, to all but the cell's own signal.
         noise.append(1 + noise_share * (1 + (heard**2) @ active) * (np.arange(size) > 0))
         streams = [timetable.streams[stream] for stream in task.decodes + task.noise]
         tasks.append((len(task.observed), len(kind), len(kind) + len(task.decodes), len(kind) + len(streams)))
         signature += [heard[:, stream.cell] for stream in streams]
         kind += [stream.kind for stream in streams]
     shares = [kind.share for kind in timetable.kinds]
-    arrays = [np.array(part) for part in (tasks, noise, signature, kind, shares, timetable.kind_weights)]
+    arrays = [np.array(tasks, _TASK)]
+    arrays += [np.array(part) for part in (noise, signature, kind, shares, timetable.kind_weights)]
     scratch = np.empty((size, size)), np.empty(size), np.empty(len(kind))
     return Model._make([*arrays, *ladder_fields(ladder).values(), *scratch])
+
+
+def decoded_entries(model: Model) -> list[slice]:
+    """Of each task."""
+    return [slice(task["first"], task["first_noise"]) for task in model.tasks]
 
 
 def ladder_fields(ladder: Ladder) -> dict[str, np.ndarray]:
@@ -90,7 +104,10 @@ def _gain(model: Model, size: int, entry: int) -> float:
 
 @lean_kernel()
 def _add_power(model: Model, size: int, gain: float, power: float) -> None:
-    """K += power h h' for the entry whose gain was just taken, by Sherman and Morrison."""
+    """K += power h h' for the entry whose gain was just taken.
+
+    By Sherman and Morrison, K^-1 then loses power f f' / (1 + power gain), with f = K^-1 h.
+    """
     scale = power / max(1 + power * gain, 1e-15)
     for i in range(size):
         factor = scale * model.filter[i]
@@ -101,7 +118,8 @@ def _add_power(model: Model, size: int, gain: float, power: float) -> None:
 @lean_kernel()
 def run_sic(model: Model, state: State, task: int) -> None:
     """Sets the task's `entry_sinr` under MMSE-SIC. It works back from the last stream, so it ends with all in K."""
-    size, first, stop, end = model.tasks[task, 0], model.tasks[task, 1], model.tasks[task, 2], model.tasks[task, 3]
+    span = model.tasks[task]
+    size, first, stop, end = span.signals, span.first, span.first_noise, span.end
     for i in range(size):
         for j in range(size):
             model.inverse[i, j] = 1 / model.noise[task, i] if i == j else 0.0
@@ -130,8 +148,9 @@ def _residual(model: Model, rung: int, sinr: float) -> float:
 def run_iterative(model: Model, state: State, task: int) -> None:
     """As `run_sic`, with the streams that are still to come cancelled softly. That depends on their `rungs`."""
     run_sic(model, state, task)
-    size, first, stop = model.tasks[task, 0], model.tasks[task, 1], model.tasks[task, 2]
-    sweeps = _FIRST_SWEEPS
+    span = model.tasks[task]
+    size, first, stop = span.signals, span.first, span.first_noise
+    sweeps = FIRST_SWEEPS
     for position in range(first, stop):
         if model.left[state.order[position]] == 0:
             continue
@@ -141,6 +160,7 @@ def run_iterative(model: Model, state: State, task: int) -> None:
             kind, left = model.kind[entry], model.left[entry]
             if left > 0:
                 power, gain = state.shares[model.kind_share[kind]], _gain(model, size, entry)
+                # K holds what is left of the stream itself. Without that, its gain is gain / (1 - left gain).
                 sinr = state.entry_sinr[entry] = power * gain / max(1 - left * gain, 1e-15)
                 decoded = turn == sweeps * waiting
                 model.left[entry] = 0.0 if decoded else power * _residual(model, max(state.rungs[kind], 0), sinr)
@@ -161,7 +181,7 @@ def coded_rate(model: Model, state: State) -> float:
     total, top = 0.0, len(model.rate) - 1
     for kind in range(len(state.sinr)):
         sinr, rung, above = state.sinr[kind], -1, top + 1
-        while above - rung > 1:
+        while above - rung > 1:  # bisects for the highest rung that the SINR reaches
             middle = (rung + above) // 2
             rung, above = (middle, above) if model.threshold[middle] <= sinr else (rung, middle)
         state.rungs[kind], rate = rung, model.rate[rung]
@@ -175,7 +195,10 @@ def coded_rate(model: Model, state: State) -> float:
 
 
 def strongest_first(model: Model, shares: np.ndarray) -> np.ndarray:
-    """The order that always takes the stream with the best SINR next."""
+    """The order that always takes the stream with the best SINR next, as V-BLAST does.
+
+    With all streams in K, the diagonal of `coupling` = H' K^-1 H is SINR / (1 + SINR). Cancelling one updates it.
+    """
     order = np.arange(len(model.kind))
     scaled = model.signature * np.sqrt(shares[model.kind_share[model.kind]])[:, None]
     for noise, (_, first, stop, end) in zip(model.noise, model.tasks, strict=True):

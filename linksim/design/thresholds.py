@@ -1,4 +1,7 @@
-"""The measured thresholds, and from them the ladder of formats that link design chooses from."""
+"""The measured thresholds, and from them the ladder of formats that link design chooses from.
+
+A waterfall is modelled as BLER = Q((snr_db - middle_db) / spread_db), the shape that the normal approximation gives it.
+"""
 
 import csv
 import functools
@@ -6,6 +9,7 @@ import hashlib
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -19,9 +23,12 @@ TABLE_BLER = 0.01
 SHORTFALLS_DB = (0.25, 0.6, 1.2, 2.5, 5.0, 8.0, 12.0)  # below the middle of the waterfall
 RESIDUAL_COLUMNS = tuple(f"residual_{shortfall:g}_db_below" for shortfall in SHORTFALLS_DB)
 MIN_RATE = 0.02
-_END_OF_FIT = 1e-3
 _MAX_RATE = 4.6
 _RATE_STEP = 1.002
+# Under this BLER the curves fall more slowly than Q, the more so the denser the modulation. Each decade then costs
+# _TAIL_SPREADS + _TAIL_SPREADS_A_BIT * (bits per symbol) spreads. `experiments/fit_design.py tail` measures both.
+_END_OF_FIT = 1e-3
+_TAIL_SPREADS, _TAIL_SPREADS_A_BIT = 0.8, 0.25
 
 
 def table_path() -> Path:
@@ -44,21 +51,32 @@ class Ladder:
     residual: np.ndarray  # [formats, SHORTFALLS_DB]
 
 
+class Waterfall(NamedTuple):
+    threshold_db: float  # the SINR for TABLE_BLER
+    spread_db: float
+    residual: np.ndarray  # [SHORTFALLS_DB] the share of the power that soft cancellation leaves
+
+
+class _Rung(NamedTuple):
+    sinr_db: float
+    format: Format
+    middle_db: float
+    residual: np.ndarray
+
+
 @functools.cache
 def _spreads(bler: float, bits_per_symbol: int) -> float:
-    """How far above the middle of a waterfall this BLER lies, in units of its spread.
-
-    The Gaussian fit holds down to 1e-3. Below that the curves flatten, the more so the denser the modulation.
-    """
+    """How far above the middle of a waterfall this BLER lies, in units of its spread."""
     decades_beyond = max(np.log10(_END_OF_FIT / bler), 0)
-    return float(-special.ndtri(max(bler, _END_OF_FIT)) + (0.8 + 0.25 * bits_per_symbol) * decades_beyond)
+    spreads_a_decade = _TAIL_SPREADS + _TAIL_SPREADS_A_BIT * bits_per_symbol
+    return float(-special.ndtri(max(bler, _END_OF_FIT)) + spreads_a_decade * decades_beyond)
 
 
 @functools.lru_cache(maxsize=4)
-def _measured_formats(symbols: int, modulations: tuple[int, ...]) -> list[tuple[Format, np.ndarray]]:
+def _measured_formats(symbols: int, modulations: tuple[int, ...]) -> list[tuple[Format, Waterfall]]:
     rates = MIN_RATE * _RATE_STEP ** np.arange(np.log(_MAX_RATE / MIN_RATE) / np.log(_RATE_STEP))
     formats = (Format.for_rate(rate, symbols, bits) for bits in modulations for rate in rates[rates < bits].tolist())
-    return [(format, measured) for format in dict.fromkeys(formats) if (measured := _look_up(format)) is not None]
+    return [(format, measured) for format in dict.fromkeys(formats) if (measured := waterfall(format))]
 
 
 @functools.lru_cache(maxsize=16)
@@ -66,12 +84,12 @@ def ladder(symbols: int, modulations: tuple[int, ...], error_rate: float, whole_
     """`error_rate` is that of a block, or with `whole_stream` that of any block of a stream."""
     rungs = []
     for format, measured in _measured_formats(symbols, modulations):
-        middle_db = measured[0] - measured[1] * _spreads(TABLE_BLER, format.bits_per_symbol)
+        middle_db = measured.threshold_db - measured.spread_db * _spreads(TABLE_BLER, format.bits_per_symbol)
         needed = _spreads(error_rate / format.blocks if whole_stream else error_rate, format.bits_per_symbol)
-        rungs.append((middle_db + measured[1] * needed, format, middle_db, measured[2:]))
-    best: list[tuple[float, Format, float, np.ndarray]] = []
-    for rung in sorted(rungs, key=lambda rung: rung[0]):
-        if not best or rung[1].rate > best[-1][1].rate:
+        rungs.append(_Rung(middle_db + measured.spread_db * needed, format, middle_db, measured.residual))
+    best: list[_Rung] = []
+    for rung in sorted(rungs, key=lambda rung: rung.sinr_db):
+        if not best or rung.format.rate > best[-1].format.rate:
             best.append(rung)
     sinr_db, chosen, middle, residual = zip(*best, strict=True)
     return Ladder(chosen, *map(np.array, ([format.rate for format in chosen], sinr_db, middle, residual)))
@@ -94,15 +112,19 @@ def _table() -> dict[tuple[int, int], tuple[np.ndarray, np.ndarray, np.ndarray]]
     return table
 
 
-def _look_up(format: Format) -> np.ndarray | None:
-    """Threshold, spread and residuals, linear in the code rate and in 1 / sqrt(k). None outside the table."""
+def waterfall(format: Format) -> Waterfall | None:
+    """None outside the table.
+
+    The gap to the Shannon limit is interpolated, since it varies slowly: linearly in the code rate, and in 1 / sqrt(k),
+    as the normal approximation has it.
+    """
     lengths, rates, values = _table()[format.base_graph, format.bits_per_symbol]
     code_rate = format.k / format.n
     if not (lengths[0] <= format.k and rates[0] <= code_rate <= min(rates[-1], nr.MAX_RATE)):
         return None
     found = _between(rates, _between(-(lengths**-0.5), values, -(format.k**-0.5)), code_rate)
-    found[0] += shannon_limit_db(format.bits_per_symbol * code_rate)
-    return found
+    gap_db, spread_db = found[:2]
+    return Waterfall(gap_db + shannon_limit_db(format.bits_per_symbol * code_rate), spread_db, found[2:])
 
 
 def _between(axis: np.ndarray, values: np.ndarray, position: float) -> np.ndarray:

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from linksim.base.errors import LinksimError
 from linksim.montecarlo.pools import Pool
 from linksim.montecarlo.store import Store
-from linksim.montecarlo.tally import Batch, StopRule, SweepEnds, Tally
+from linksim.montecarlo.tally import Batch, Place, StopRule, SweepEnds, Tally
 from linksim.montecarlo.work import Point
 
 _POLL_SECONDS = 0.2
@@ -26,10 +26,10 @@ class _Piece(NamedTuple):
 
 
 class Runner:
-    def __init__(self, points: Sequence[Point], rule: StopRule, store: Store, pool: Pool) -> None:
+    def __init__(self, points: Sequence[Point], rule: StopRule, store: Store, pool: Pool, place: Place) -> None:
         self._store, self._pool, self._count = store, pool, len(points)
         everything = [(point, store.tally(point.entry, rule)) for point in points]
-        self._ends = SweepEnds(tally for _, tally in everything)
+        self._ends = SweepEnds((tally for _, tally in everything), place)
         self._open = deque(pair for pair in everything if not pair[1].done)
         self._under_way: dict[Future[Any], tuple[_Piece, Tally]] = {}
         self._losses: dict[_Piece, int] = {}
@@ -39,8 +39,10 @@ class Runner:
         deadline = time.monotonic() + (max_seconds or float("inf"))
         with threadpool_limits(1):
             while self._first_open() and time.monotonic() < deadline:
-                tally = self._open[0][1]
-                progress(self._count - len(self._open) + tally.progress, self._pool.status or _describe(tally))
+                point, tally = self._open[0]
+                state = f"{point.name}: {tally.fewest_errors} errors in {tally.frames} frames"
+                done = self._count - len(self._open) + tally.progress
+                progress(done, self._pool.status or (state if tally.frames else point.name))
                 while len(self._under_way) < self._pool.capacity() and self._submit_next():
                     if max_seconds:
                         self._open.rotate(-1)
@@ -102,10 +104,3 @@ class Runner:
                 f"workers died {self._losses[piece]} times on the same work, out of memory or in a plug-in; "
                 "finished batches are stored, so run again with fewer --workers"
             ) from (None if future.cancelled() else future.exception())
-
-
-def _describe(tally: Tally) -> str:
-    labels = tally.entry.labels
-    if "scheme" not in labels:
-        return f"Eb/N0 {labels['ebn0_db']:g} dB, {tally.counts['0/errors']} errors in {tally.frames} blocks"
-    return f"{labels['array']} {labels['scheme']}, alpha {labels['alpha']:g}, {labels['snr_db']:g} dB"

@@ -1,7 +1,7 @@
 """A point's batches, added in index order until a stop rule holds. That makes counts independent of the workers."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -22,7 +22,7 @@ class StopRule:
     max_frames: int = 0
     min_errors: int | None = None
     relative_width: float | None = None
-    stop_below: float | None = None  # ends a sweep over SNR after the first point under this BLER
+    stop_below: float | None = None  # ends a curve after the first point under this BLER
 
 
 @dataclass(frozen=True)
@@ -95,12 +95,13 @@ class Tally:
         errors, squares = self.counts[f"{variant}/{name}"], self.counts[f"{variant}/{name}^2"]
         return errors / (self.frames * blocks), *mean_interval(self.frames, errors, squares, blocks)
 
-    def _fewest_errors(self) -> int:
+    @property
+    def fewest_errors(self) -> int:
         return min(self.counts[f"{variant}/errors"] for variant in range(len(self.entry.variants)))
 
     def _reason(self) -> str | None:
         rule = self._rule
-        if rule.min_errors and self._fewest_errors() >= rule.min_errors:
+        if rule.min_errors and self.fewest_errors >= rule.min_errors:
             return "errors"
         estimates = map(self.bler, range(len(self.entry.variants)))
         if rule.relative_width and all(high - low <= rule.relative_width * bler for bler, low, high in estimates):
@@ -111,31 +112,31 @@ class Tally:
     def progress(self) -> float:
         if self.done or not self.frames:
             return float(self.done)
-        return max(self.frames / self._rule.max_frames, self._fewest_errors() / (self._rule.min_errors or float("inf")))
+        return max(self.frames / self._rule.max_frames, self.fewest_errors / (self._rule.min_errors or float("inf")))
 
     def ends_sweep(self) -> bool:
         limit, variants = self._rule.stop_below, range(len(self.entry.variants))
         return bool(limit and self.stopped_by and self.frames and all(self.bler(v)[0] < limit for v in variants))
 
 
-class SweepEnds:
-    """The SNR at which each curve fell under `stop_below`."""
+Place = Callable[[Entry], tuple[str, float]]  # a point's curve, and how far along it the point lies
 
-    def __init__(self, tallies: Iterable[Tally] = ()) -> None:
-        self._snr_db: dict[str, float] = {}
+
+class SweepEnds:
+    """Where each curve fell under `stop_below`."""
+
+    def __init__(self, tallies: Iterable[Tally], place: Place) -> None:
+        self._place, self._ends = place, dict[str, float]()
         for tally in tallies:
             self.note(tally)
 
-    @staticmethod
-    def _curve(entry: Entry) -> str:
-        return repr([value for name, value in entry.labels.items() if name not in ("snr_db", "ebn0_db")])
-
     def note(self, tally: Tally) -> None:
         if tally.ends_sweep():
-            curve, snr_db = self._curve(tally.entry), tally.entry.labels["snr_db"]
-            self._snr_db[curve] = min(snr_db, self._snr_db.get(curve, snr_db))
+            curve, position = self._place(tally.entry)
+            self._ends[curve] = min(position, self._ends.get(curve, position))
 
     def excludes(self, entry: Entry) -> bool:
-        if not self._snr_db or entry.counts_key is None:
+        if not self._ends or entry.counts_key is None:
             return False
-        return bool(entry.labels["snr_db"] > self._snr_db.get(self._curve(entry), float("inf")))
+        curve, position = self._place(entry)
+        return position > self._ends.get(curve, position)

@@ -33,13 +33,18 @@ class Simulation(Protocol):
 @dataclass(frozen=True)
 class Point:
     entry: Entry
+    name: str  # for the progress bar
     calculations: Sequence[Calculation]
     simulation: Simulation | None = None
 
 
 def key_of(*parts: object) -> str:
-    """A hash of JSON values and dataclasses of them. Leave out nothing that affects the result."""
-    text = json.dumps([ENGINE_REVISION, *parts], sort_keys=True, default=dataclasses.asdict)
+    """A hash of JSON values, dataclasses and objects with a `key`. Leave out nothing that affects the result."""
+
+    def identity(part: Any) -> Any:
+        return part.key if hasattr(part, "key") else dataclasses.asdict(part)
+
+    text = json.dumps([ENGINE_REVISION, *parts], sort_keys=True, default=identity)
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 

@@ -13,6 +13,8 @@ from linksim.chain.transport import Decoding
 from linksim.network.canceller import Canceller
 from linksim.network.frame import Detector, Frame, Job, Stream
 
+# These trade time against goodput. To set one again, change it and run `experiments/fit_design.py grid`; after a change
+# of the first, run `linksim thresholds` before that.
 SOFT_ITERATION_SHARE = 0.16  # of its iterations: far below its threshold, a decoder settles this soon
 _MOST_SWEEPS = 60
 _LEAST_GAIN_DB = 0.02  # a stream is not decoded again for less

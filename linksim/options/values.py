@@ -1,11 +1,14 @@
-"""Turns values as people write them into numbers, sweeps and names. Each parser raises ValueError with the cause."""
+"""The kinds of value that options take, and how they are read as people write them."""
 
 import math
 import numbers
+import os
 import re
 from collections.abc import Callable, Iterable, Sized
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 from linksim.base import limits
@@ -13,9 +16,23 @@ from linksim.base.errors import unknown_name
 from linksim.base.files import canonical
 from linksim.plugins import loading
 
-Parser = Callable[[Any], Any]
+Names = Iterable[str] | Callable[[], Iterable[str]]  # a function, if the names are slow to import
 _NUMBER = re.compile(r"[+-]?([0-9]+(_[0-9]+)*\.?[0-9_]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(\.[0-9]{3})+")
+_TRUTH = dict.fromkeys(("true", "t", "yes", "y", "on", "1", "1.0"), True)
+_TRUTH |= dict.fromkeys(("false", "f", "no", "n", "off", "0", "0.0"), False)
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A type with its range. `parse` raises ValueError with the cause."""
+
+    parse: Callable[[Any], Any]
+    metavar: str
+    allowed: str  # in words
+    names: Callable[[], Iterable[str]] = tuple  # for shell completion
+    numeric: bool = False
+    loads_code: bool = False  # it takes module:name
 
 
 def _decimal(value: Any) -> Decimal:
@@ -28,17 +45,17 @@ def _decimal(value: Any) -> Decimal:
     return Decimal(text)
 
 
-def number(low: float, high: float) -> Parser:
+def number(low: float, high: float) -> Kind:
     def parse(value: Any) -> float:
         found = float(_decimal(value))
         if not low <= found <= high:
             raise ValueError(f"{found:g} is out of range; use a value from {low:g} to {high:g}")
-        return found + 0.0  # so that -0.0 is the same point as 0.0
+        return float(f"{found:.12g}") + 0.0  # so that 0.1 * 3 is the same point as 0.3, and -0.0 as 0.0
 
-    return parse
+    return Kind(parse, "X", f"{low:g} to {high:g}", numeric=True)
 
 
-def whole(low: int, high: int) -> Parser:
+def whole(low: int, high: int) -> Kind:
     def parse(value: Any) -> int:
         if isinstance(value, str) and _THOUSANDS.fullmatch(value.strip()):
             raise ValueError(f"{value!r} may have a thousands separator or a decimal point; write it without")
@@ -47,7 +64,7 @@ def whole(low: int, high: int) -> Parser:
             raise ValueError(f"{str(value).strip():.40} is not allowed; use a whole number from {low} to {high}")
         return int(found)
 
-    return parse
+    return Kind(parse, "N", f"{low} to {high if high < 10**8 else f'{high:.2g}'}", numeric=True)
 
 
 def _items(value: Any) -> list[Any]:
@@ -68,33 +85,20 @@ def _items(value: Any) -> list[Any]:
     return found
 
 
-def several(parse: Parser) -> Parser:
-    """One value, a list, or `a,b,c`. Repeats are dropped."""
+def several(kind: Kind) -> Kind:
+    """One value, a list, or `a,b,c`; of numbers also `start:stop:step`, with the stop included. Repeats are dropped."""
 
-    def parse_all(value: Any) -> tuple[Any, ...]:
-        found: list[Any] = []
-        for item in map(parse, _items(value)):
-            if not any(item is other or (isinstance(item, str | int | None) and item == other) for other in found):
-                found.append(item)
-        return tuple(found)
-
-    return parse_all
-
-
-def sweep(low: float, high: float) -> Parser:
-    """A number, `a,b,c`, or `start:stop:step` with the stop included."""
-    in_range = number(low, high)
-
-    def parse(value: Any) -> tuple[float, ...]:
-        found: dict[float, None] = {}
+    def parse(value: Any) -> tuple[Any, ...]:
+        found: dict[object, Any] = {}
         for item in _items(value):
-            # Rounded, so that 0.1 * 3 is the same point as 0.3.
-            found |= {float(f"{in_range(x):.12g}"): None for x in _steps(item)}
+            for one in map(kind.parse, _steps(item) if kind.numeric else [item]):
+                # A plug-in need not be hashable.
+                found.setdefault(one if isinstance(one, str | int | float | Path | None) else (id(one),), one)
             if len(found) > limits.SWEEP_VALUES:
                 raise ValueError(f"the sweep is above the limit of {limits.SWEEP_VALUES} values; use fewer")
-        return tuple(found)
+        return tuple(found.values())
 
-    return parse
+    return replace(kind, parse=parse, metavar=f"{kind.metavar},...")
 
 
 def _steps(item: Any) -> list[Any]:
@@ -113,42 +117,62 @@ def _steps(item: Any) -> list[Any]:
     return [start + index * step for index in range(int(count + Decimal("1e-9")))]
 
 
-def name(kind: str, valid: Iterable[str]) -> Parser:
-    choices = list(valid)
-    spellings = {choice.replace("-", ""): choice for choice in choices}
+def name(what: str, valid: Names, allowed: str = "") -> Kind:
+    def names() -> Iterable[str]:
+        return valid() if callable(valid) else valid
 
     def parse(value: Any) -> str:
+        spellings = {choice.replace("-", ""): choice for choice in names()}
         found = spellings.get(canonical(value).replace("-", "")) if isinstance(value, str) else None
         if found is None:
-            raise unknown_name(kind, value, choices)
+            raise unknown_name(what, value, names())
         return found
 
-    return parse
+    return Kind(parse, "NAME", allowed or ", ".join(names()), names)
 
 
-def name_or_plugin(kind: str, valid: Iterable[str], accepts: Callable[[Any], bool] = callable) -> Parser:
+def name_or_plugin(what: str, valid: Names, allowed: str = "", accepts: Callable[[Any], bool] = callable) -> Kind:
     """A built-in's name, `module:name`, or the object itself."""
-    built_in = name(kind, valid)
+    built_in = name(what, valid, allowed)
 
     def parse(value: Any) -> Any:
         if isinstance(value, str) and ":" not in value:
-            return built_in(value)
+            return built_in.parse(value)
         plugin = loading.load(value) if isinstance(value, str) else value
         if not accepts(plugin):
-            raise ValueError(f"{value!r:.60} is not a {kind}; see docs/plug-ins.md for what to pass")
+            raise ValueError(f"{value!r:.60} is not a {what}; see docs/plug-ins.md for what to pass")
         return plugin
 
-    return parse
+    return replace(built_in, parse=parse, allowed=f"{built_in.allowed}, or module:name", loads_code=True)
 
 
-def optional(parse: Parser) -> Parser:
+def optional(kind: Kind) -> Kind:
     """Also None, or the word `none`."""
-    return lambda value: (
-        None if value is None or (isinstance(value, str) and canonical(value) == "none") else parse(value)
-    )
+
+    def parse(value: Any) -> Any:
+        return None if value is None or (isinstance(value, str) and canonical(value) == "none") else kind.parse(value)
+
+    return replace(kind, parse=parse, allowed=f"{kind.allowed}, or none")
 
 
-def text(value: Any) -> str:
+def _text(value: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int) or len(str(value)) > 200:
         raise ValueError(f"{value!r:.40} is not allowed; use text of up to 200 characters")
     return str(value).encode(errors="replace").decode()
+
+
+def _path(value: Any) -> Path:
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value).strip() or "\0" in os.fspath(value):
+        raise ValueError(f"{value!r:.40} is not a path; give a file or folder name")
+    return Path(os.path.expanduser(value))
+
+
+def _flag(value: Any) -> bool:
+    if (found := _TRUTH.get(str(value).strip().lower())) is None:
+        raise ValueError(f"{value!r:.40} is not allowed; write true or false")
+    return found
+
+
+TEXT = Kind(_text, "TEXT", "")
+PATH = Kind(_path, "PATH", "")
+FLAG = Kind(_flag, "", "")

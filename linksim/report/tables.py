@@ -12,18 +12,24 @@ import pandas as pd
 from linksim.base.files import replacing
 from linksim.montecarlo.intervals import mean_interval
 from linksim.montecarlo.store import Run, Store
-from linksim.montecarlo.tally import SweepEnds, Tally
+from linksim.montecarlo.tally import Entry, SweepEnds, Tally
 
 TABLES = ("results", "layers", "design", "curves")
 Row = dict[str, Any]
 _POINT_COLUMNS = ("array", "scheme", "alpha", "snr_db", "ebn0_db")
+_SNRS = ("snr_db", "ebn0_db")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def place_on_curve(entry: Entry) -> tuple[str, float]:
+    """Curves run along the SNR."""
+    return repr([value for name, value in entry.labels.items() if name not in _SNRS]), entry.labels["snr_db"]
 
 
 def derive(store: Store, run: Run) -> dict[str, pd.DataFrame]:
     """The tables that have rows. A point that has no frames yet is absent."""
     tallies = [store.tally(entry, run.rule) for entry in run.entries]
-    ends = SweepEnds(tallies)
+    ends = SweepEnds(tallies, place_on_curve)
     rows: dict[str, list[Row]] = {name: [] for name in TABLES}
     for tally in tallies:
         entry = tally.entry

@@ -9,12 +9,14 @@ from linksim.base import limits as size_limits
 from linksim.base.errors import InputError, LinksimError
 from linksim.montecarlo import store
 from linksim.options import values
+from linksim.options.declared import BlerOptions, BoundsOptions, PathOption, RunOptions
+from linksim.options.manual import documented
+from linksim.options.study import resolve
 from linksim.report import tables
 from linksim.study.execution import execute, publish
-from linksim.study.experiment_files import resolve
-from linksim.study.settings import BlerOptions, BoundsOptions, PathOption, RunOptions
 
 
+@documented("bounds")
 def bounds(experiment: PathOption | None = None, **options: Unpack[BoundsOptions]) -> pd.DataFrame:
     """Analytic rates on the infinite arrays, in bit per real channel use per cell.
 
@@ -24,6 +26,7 @@ def bounds(experiment: PathOption | None = None, **options: Unpack[BoundsOptions
     return execute(resolve("bounds", experiment, options))[0]
 
 
+@documented("run")
 def run(experiment: PathOption | None = None, **options: Unpack[RunOptions]) -> pd.DataFrame:
     """Goodput and BLER of coded networks, a row for each point and receiver. Files are written only with `out`.
 
@@ -33,11 +36,13 @@ def run(experiment: PathOption | None = None, **options: Unpack[RunOptions]) -> 
     return execute(resolve("run", experiment, options))[0]
 
 
+@documented("bler")
 def bler(experiment: PathOption | None = None, **options: Unpack[BlerOptions]) -> pd.DataFrame:
     """Block and bit error rates of one code in Gaussian noise, a row for each SNR."""
     return execute(resolve("bler", experiment, options))[0]
 
 
+@documented("trace")
 def trace(experiment: PathOption | None = None, *, frame: int = 0, **options: Unpack[RunOptions]) -> pd.DataFrame:
     """One frame of one point of `run`: a row for each run of the decoder. With `out`, also trace.csv and a picture."""
     from linksim.study.tracing import trace_frame
@@ -75,9 +80,9 @@ def plot(folder: PathOption, *, run: int | None = None, limits: bool | None = No
         return publish(path, results, _stored_run(results, folder, run), figures=True, limits=limits)[1]
 
 
-def _parsed(name: str, parse: values.Parser, value: object) -> Any:
+def _parsed(name: str, kind: values.Kind, value: object) -> Any:
     try:
-        return parse(value)
+        return kind.parse(value)
     except ValueError as error:
         raise InputError(f"{name}: {error}") from None
 

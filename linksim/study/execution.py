@@ -4,7 +4,6 @@ import contextlib
 import datetime
 import os
 import platform
-import types
 from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
@@ -19,34 +18,34 @@ from linksim.base.version import ENGINE_REVISION, __version__
 from linksim.montecarlo import runner, store
 from linksim.montecarlo.pools import open_pool
 from linksim.montecarlo.tally import StopRule
-from linksim.montecarlo.work import Point
-from linksim.plugins.fingerprint import Fingerprint
+from linksim.options.study import Study
 from linksim.plugins.loading import name_of
 from linksim.report import tables
 from linksim.standard import nr_tables
-from linksim.study.experiment_files import Study
-from linksim.study.settings import KEYS, Settings
+from linksim.study.points import prepare
 
-_WITHOUT_A_RULE = {"run": StopRule(100), "bler": StopRule(100_000, min_errors=100), "bounds": StopRule()}
+_WITHOUT_A_RULE = {"run": StopRule(100), "bler": StopRule(100_000, min_errors=100)}
 _MAX_FRAMES = {"run": 10_000, "bler": 10_000_000}
 
 
 def execute(study: Study) -> tuple[pd.DataFrame, list[Path]]:
     """The results, and the files that were written. On Ctrl-C or an error, the tables so far are still written."""
-    settings, points = study.settings, _points(study)
+    settings, (points, plugins) = study.settings, prepare(study)
+    modules = {module for plugin in plugins for module in plugin.modules}
     started = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
     run = store.Run(study.command, started, _record(study), _versions(), _stop_rule(study), [p.entry for p in points])
     with store.for_writing(settings.out) as results:
         for draft in settings.out.glob(".*.draft") if settings.out else ():
             draft.unlink(missing_ok=True)  # left by a run that was killed while writing
-        with contextlib.closing(open_pool(settings.workers, settings.scheduler, _users_modules(settings))) as pool:
-            simulation = runner.Runner(points, run.rule, results, pool)  # it checks the stored rows, so it goes first
+        with contextlib.closing(open_pool(settings.workers, settings.scheduler, modules)) as pool:
+            # It checks the stored rows, so it goes first.
+            simulation = runner.Runner(points, run.rule, results, pool, tables.place_on_curve)
             results.add_run(run)
             try:
                 if study.command != "bounds":
                     nr_tables.tables()  # once here, not in every worker
                 with _progress_bar(len(points), settings.progress) as progress:
-                    simulation.run(settings.max_seconds, progress)
+                    simulation.run(getattr(settings, "max_seconds", None), progress)
             except (KeyboardInterrupt, Exception):
                 pool.close()
                 with contextlib.suppress(LinksimError):
@@ -70,20 +69,9 @@ def publish(
     return derived["results"], write_folder(folder, results, run, derived, figures, limits)
 
 
-def _points(study: Study) -> list[Point]:
-    if study.command == "bler":
-        from linksim.study.link_points import link_points
-
-        return link_points(study.settings)
-    from linksim.study.network_points import (
-        bound_points,
-        run_points,
-    )  # a small bler run need not import SciPy's solvers
-
-    return run_points(study) if study.command == "run" else bound_points(study)
-
-
 def _stop_rule(study: Study) -> StopRule:
+    if study.command == "bounds":
+        return StopRule()
     chosen, default = study.settings, _WITHOUT_A_RULE[study.command]
     if not (chosen.frames or chosen.max_frames or chosen.min_errors or chosen.relative_width or chosen.max_seconds):
         return StopRule(default.max_frames, default.min_errors, stop_below=chosen.stop_below)
@@ -93,26 +81,19 @@ def _stop_rule(study: Study) -> StopRule:
     return StopRule(max_frames, chosen.min_errors or by_default, chosen.relative_width, chosen.stop_below)
 
 
-def _users_modules(settings: Settings) -> set[types.ModuleType]:
-    choices = (settings.decoder, *settings.receiver, *settings.detector)
-    return {module for choice in choices if callable(choice) for module in Fingerprint(choice).modules}
-
-
 def _record(study: Study) -> dict[str, Any]:
-    """The resolved experiment, as JSON."""
+    """The resolved experiment, as JSON: what all cases share, and under `cases` what they do not."""
 
     def plain(value: Any) -> Any:
-        if isinstance(value, tuple):
-            return [plain(item) for item in value]
+        if isinstance(value, tuple) and not callable(value):
+            return plain(value[0]) if len(value) == 1 else [plain(item) for item in value]
         if value is None or isinstance(value, str | int | float):
             return value
         return os.fspath(value) if isinstance(value, Path) else name_of(value) if callable(value) else repr(value)
 
-    record = {key: plain(getattr(study.settings, key)) for key in sorted(KEYS[study.command])}
-    if study.channels:
-        record["array"] = list(dict.fromkeys(channel.array for channel in study.channels))
-        record["channel"] = [vars(channel) for channel in study.channels]
-    return record
+    cases = [{key: plain(value) for key, value in (vars(study.settings) | case).items()} for case in study.cases]
+    shared = {key: value for key, value in cases[0].items() if all(case[key] == value for case in cases)}
+    return shared | {"cases": [{key: case[key] for key in case if key not in shared} for case in cases]}
 
 
 def _versions() -> dict[str, str]:

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from linksim.base.errors import InputError
-from linksim.network.design import Design
-from linksim.study.experiment_files import Study
-from linksim.study.network_points import run_points
+from linksim.options.study import Study
+from linksim.study.points import prepare
 from linksim.workloads.network import NetworkSimulation
 
 
@@ -19,7 +18,7 @@ def trace_frame(study: Study, index: int) -> pd.DataFrame:
         raise InputError(
             f"a trace follows a frame through a network, and this is a {study.command} experiment; use another"
         )
-    simulations = [point.simulation for point in run_points(study) if isinstance(point.simulation, NetworkSimulation)]
+    simulations = [point.simulation for point in prepare(study)[0] if isinstance(point.simulation, NetworkSimulation)]
     simulation, variant = simulations[0], simulations[0].variants[0]
     if len(simulations) > 1 or len(simulation.variants) > 1:
         raise InputError("a trace is of one point; give one array, scheme, alpha, SNR and receiver")
@@ -27,7 +26,7 @@ def trace_frame(study: Study, index: int) -> pd.DataFrame:
         raise InputError(
             "a plug-in receiver keeps no trace; use a built-in receiver, with a plug-in detector if you like"
         )
-    design = Design.from_json(simulation.designed()["design"])
+    design = simulation.designed.design()
     network, receiver = simulation.network(design), variant.built_in(traced=True)
     if not network.blocks:
         raise InputError("nothing is sent, since no layer reaches the lowest rate; raise --snr-db")

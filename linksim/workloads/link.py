@@ -1,53 +1,53 @@
 """The batches of `linksim bler`."""
 
-import dataclasses
 import functools
 from dataclasses import dataclass
 from typing import Any
 
-from linksim.chain.modem import CodingOptions, Modem
+from linksim.chain.modem import Modem
 from linksim.channel.random_stream import RandomStream
 from linksim.codes.code import Code
-from linksim.codes.matrix_code import MatrixCode
 from linksim.codes.nr import nr_code
 from linksim.link import awgn
+from linksim.modulation.names import MODULATIONS
 from linksim.montecarlo.tally import Batch, Counts
 from linksim.montecarlo.work import kept, key_of
+from linksim.options.settings import Settings
+from linksim.workloads.coding import coding_of
 
 _BITS_A_BATCH = 2**25  # about a quarter of a second
 
 
 @dataclass(frozen=True)
 class LinkSimulation:
-    code: tuple[int, int] | MatrixCode  # NR's (k, n), or a code from a file
-    bits_per_symbol: int
-    snr_db: float
-    seed: int
-    coding: CodingOptions
-    plugin_digest: str
+    settings: Settings  # `code` is a code from a file, or None for NR; the SNR is `snr_db`
 
     @property
-    def _frames_identity(self) -> list[object]:
-        """It leaves out the decoder and the backend, so that they all see the same frames."""
-        code = self.code if isinstance(self.code, tuple) else self.code.digest
-        return ["link", self.seed, code, self.bits_per_symbol, self.snr_db]
+    def _bits_per_symbol(self) -> int:
+        return MODULATIONS[self.settings.modulation][0]
 
     @functools.cached_property
     def key(self) -> str:
-        coding = self.coding.resolved()
-        return key_of(self._frames_identity, dataclasses.replace(coding, decoder=self.plugin_digest or coding.decoder))
+        # QAM is PAM on twice as many real symbols, so they share their counts.
+        return key_of("link", self.settings.replace(modulation=self._bits_per_symbol))
 
-    def _code(self) -> Code:
-        return nr_code(*self.code) if isinstance(self.code, tuple) else self.code
+    @property
+    def code(self) -> Code:
+        return self.settings.code or nr_code(self.settings.k, self.settings.n)
 
     def batch_sizes(self) -> tuple[int, int]:
         """The smallest and the largest."""
-        code = self._code()
+        code = self.code
         smallest = awgn.blocks_a_pass(code)
         return smallest, smallest * max(1, _BITS_A_BATCH // (smallest * max(code.n, code.graph.variables)))
 
+    def _random(self, first_block: int) -> RandomStream:
+        """It leaves out the decoder and the backend, so that they all see the same frames."""
+        chosen = self.settings
+        code = chosen.code.key if chosen.code else (chosen.k, chosen.n)
+        return RandomStream("link", chosen.seed, code, self._bits_per_symbol, chosen.snr_db, first_block)
+
     def __call__(self, facts: dict[str, Any], batch: Batch) -> Counts:
-        modem = kept(self.key, lambda: Modem(self._code(), self.bits_per_symbol, self.coding))
-        random = RandomStream(*self._frames_identity, batch.first)
-        errors, bit_errors = awgn.count_errors(modem, self.snr_db, batch.frames, random)
+        modem = kept(self.key, lambda: Modem(self.code, self._bits_per_symbol, coding_of(self.settings)))
+        errors, bit_errors = awgn.count_errors(modem, self.settings.snr_db, batch.frames, self._random(batch.first))
         return {"0/errors": errors, "0/errors^2": errors, "0/bit_errors": bit_errors}

@@ -1,7 +1,7 @@
-"""The bounds, designs and batches of `linksim bounds` and `linksim run`."""
+"""The batches of `linksim run`."""
 
-import dataclasses
 import functools
+import itertools
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,14 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from linksim.chain.modem import CodingOptions
+from linksim.base.errors import InputError
 from linksim.chain.transport import Decoding
-from linksim.channel.array import CellArray
 from linksim.channel.random_stream import RandomStream
-from linksim.design import thresholds
-from linksim.design.designer import Requirements
-from linksim.design.rehearsal import design_link
-from linksim.modulation.names import PAM_NAMES
 from linksim.montecarlo.tally import Batch, Counts
 from linksim.montecarlo.work import kept, key_of
 from linksim.network.design import Design
@@ -24,98 +19,13 @@ from linksim.network.frame import Detector, Frame, Receiver, Stream
 from linksim.network.network import Network
 from linksim.network.receiver import PlanReceiver
 from linksim.network.scoring import lost_blocks, receive_with
-from linksim.schemes.catalogue import AS_PRINTED
-from linksim.schemes.plan import Plan
-from linksim.schemes.timetable import Timetable, unroll
-from linksim.theory.bound import Bound, as_printed_bound, plan_bound
-from linksim.theory.capacity import array_capacity, wyner_capacity
+from linksim.options.settings import Settings
+from linksim.plugins.loading import name_of
+from linksim.plugins.plugin import unwrapped
+from linksim.workloads.coding import coding_of
+from linksim.workloads.design import DesignCalculation
 
 _SAMPLES_A_BATCH = 2**21
-
-
-@dataclass(frozen=True)
-class Scheme:
-    name: str
-    plan: Plan | None  # None for wyner and for the formula as printed
-
-    @functools.cached_property
-    def key(self) -> str:
-        return key_of(self.name, repr(self.plan))
-
-
-@dataclass(frozen=True)
-class BoundCalculation:
-    scheme: Scheme
-    array: str
-    alpha: float
-    snr_db: float
-    finite: CellArray | None = None  # coded wyner is held against the array that it runs on
-
-    @functools.cached_property
-    def key(self) -> str:
-        return key_of("bound", self.scheme.key, self.array, self.alpha, self.snr_db, self.finite)
-
-    def bound(self) -> Bound:
-        power = 10 ** (self.snr_db / 10)
-        if self.scheme.plan:
-            return plan_bound(self.scheme.plan, self.array, self.alpha, power)
-        if self.scheme.name == AS_PRINTED:
-            rate = as_printed_bound(self.alpha, power)
-        elif self.finite:
-            rate = array_capacity(self.finite.gains(self.alpha), power)
-        else:
-            rate = wyner_capacity(self.array, self.alpha, power)
-        return Bound(rate, np.ones(1))
-
-    def __call__(self) -> dict[str, Any]:
-        return {
-            "bound": self.bound().rate,
-            "capacity": wyner_capacity(self.array, self.alpha, 10 ** (self.snr_db / 10)),
-        }
-
-
-@dataclass(frozen=True)
-class DesignCalculation:
-    scheme: Scheme
-    array: CellArray
-    needs: Requirements
-    receiver: str
-    coding: CodingOptions  # of the rehearsals
-
-    @functools.cached_property
-    def key(self) -> str:
-        parts = self.scheme.key, self.array, self.needs, self.receiver, self.coding.resolved()
-        return key_of("design", *parts, thresholds.table_digest())
-
-    def timetable(self, design: Design) -> Timetable:
-        return unroll(self.scheme.plan and self.scheme.plan.recoloured(design.colours), self.array)
-
-    def __call__(self) -> dict[str, Any]:
-        needs = self.needs
-        bound = BoundCalculation(self.scheme, self.array.name, needs.alpha, needs.snr_db, self.array).bound()
-        design = design_link(self.scheme.plan, self.array, needs, bound, self.receiver, self.coding)
-        timetable = self.timetable(design)
-        cells = Counter(stream.kind for stream in timetable.streams)
-        layers = [
-            {
-                "phase": timetable.kind_phases[index] + 1,
-                "colour": kind.colour,
-                "layer": kind.layer,
-                "streams": cells[index],
-                "power_share": layer.share,
-                "modulation": PAM_NAMES[layer.format.bits_per_symbol],
-                "blocks_per_stream": layer.format.blocks,
-                "k": layer.format.k,
-                "n": layer.format.n,
-                "payload_bits": layer.format.payload_bits,
-                "rate": layer.format.rate,
-                "threshold_db": layer.threshold_db,
-            }
-            for index, (kind, layer) in enumerate(zip(timetable.kinds, design.layers, strict=True))
-            if layer
-        ]
-        blocks = sum(cells[index] * layer.format.blocks for index, layer in enumerate(design.layers) if layer)
-        return {"design": design.to_json(), "layers": layers, "blocks": blocks, "phases": timetable.phases}
 
 
 @dataclass(frozen=True)
@@ -124,7 +34,7 @@ class Variant:
 
     receiver: str | Receiver
     detector: Detector | None
-    digest: str  # of both
+    labels: dict[str, str]
 
     def built_in(self, traced: bool = False) -> PlanReceiver:
         """`auto` iterates even on a design for SIC: it is the same while streams decode, and better when one fails."""
@@ -134,39 +44,51 @@ class Variant:
         return self.built_in()(frame) if isinstance(self.receiver, str) else receive_with(self.receiver, frame)
 
 
+def _named(choices: tuple[Any, ...]) -> dict[str, Any]:
+    """By distinct names."""
+    named: dict[str, Any] = {}
+    for choice in choices:
+        names = itertools.chain([name_of(choice)], (f"{name_of(choice)} {n}" for n in itertools.count(2)))
+        named[next(name for name in names if name not in named)] = unwrapped(choice)
+    return named
+
+
 @dataclass(frozen=True)
 class NetworkSimulation:
+    settings: Settings
     designed: DesignCalculation
-    alpha: float
-    snr_db: float
-    seed: int
-    connected: bool
-    coding: CodingOptions
-    plugin_digest: str
-    variants: tuple[Variant, ...]
 
     @functools.cached_property
     def key(self) -> str:
-        coding = self.coding.resolved()
-        coding = dataclasses.replace(coding, decoder=self.plugin_digest or coding.decoder)
-        receivers = [variant.digest for variant in self.variants]
-        return key_of(
-            "network", self.designed.key, self.alpha, self.snr_db, self.seed, self.connected, coding, receivers
-        )
+        return key_of("network", self.designed, self.settings)
+
+    @functools.cached_property
+    def variants(self) -> list[Variant]:
+        """Every receiver with every detector. A plug-in receiver does its own detection."""
+        receivers, detectors = _named(self.settings.receiver), _named(self.settings.detector)
+        if not any(isinstance(receiver, str) for receiver in receivers.values()) and list(detectors) != ["mmse"]:
+            raise InputError(
+                "a detector plugs into the built-in receivers only; drop --detector, or add --receiver auto"
+            )
+        return [
+            Variant(receiver, None if isinstance(detector, str) else detector, {"receiver": name, "detector": its_name})
+            for name, receiver in receivers.items()
+            for its_name, detector in (detectors.items() if isinstance(receiver, str) else [("", "")])
+        ]
 
     def batch_sizes(self) -> tuple[int, int]:
-        return 1, max(1, _SAMPLES_A_BATCH // (self.designed.array.cells * self.designed.needs.symbols))
+        return 1, max(1, _SAMPLES_A_BATCH // (self.settings.cells * self.settings.symbols))
 
     def network(self, design: Design) -> Network:
-        fronthaul_bits = self.designed.needs.fronthaul_bits
-        timetable = self.designed.timetable(design)
-        return Network(timetable, design, self.alpha, self.snr_db, fronthaul_bits, self.coding, self.connected)
+        chosen, timetable = self.settings, self.designed.timetable(design)
+        coding, connected = coding_of(chosen), not chosen.cut_backhaul
+        return Network(timetable, design, chosen.alpha, chosen.snr_db, chosen.fronthaul_bits, coding, connected)
 
     def random(self, frame: int) -> RandomStream:
         """It leaves out the receiver, the decoder and the backend, so that they all see the same frames."""
-        designed = self.designed
-        where = designed.scheme.name, designed.array.name, designed.array.period, self.alpha, self.snr_db
-        return RandomStream("network", self.seed, *where, frame)
+        chosen = self.settings
+        where = chosen.scheme.name, chosen.array, self.designed.array.period, chosen.alpha, chosen.snr_db
+        return RandomStream("network", chosen.seed, *where, frame)
 
     def __call__(self, facts: dict[str, Any], batch: Batch) -> Counts:
         design = Design.from_json(facts["design"])

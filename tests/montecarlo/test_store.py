@@ -23,7 +23,7 @@ def simulated(monkeypatch):
     batches, original = [], LinkSimulation.__call__
 
     def watched(self, facts, batch):
-        batches.append((self.snr_db, batch))
+        batches.append((self.settings.snr_db, batch))
         return original(self, facts, batch)
 
     monkeypatch.setattr(LinkSimulation, "__call__", watched)
@@ -67,21 +67,6 @@ def test_changed_link_settings_never_mix(change):
     pd.testing.assert_frame_equal(changed, linksim.bler(**LINK | change | {"out": None}, frames=600))
     assert changed.bit_errors.tolist() != first.bit_errors.tolist()
     pd.testing.assert_frame_equal(linksim.load("out", run=1), first)
-
-
-def test_every_network_setting_is_in_the_key():
-    from linksim.study.experiment_files import resolve
-    from linksim.study.network_points import run_points
-
-    changes = {"array": "hex", "scheme": "naive", "alpha": 0.4, "snr_db": 9, "layers": 3, "cells": 6, "symbols": 1536}
-    changes |= {"modulations": "bpsk", "target_bler": 0.1, "design_alpha": 0.4, "design_snr_db": 9, "fronthaul_bits": 4}
-    changes |= {"cut_backhaul": True, "receiver": "sic", "detector": lambda seen: 0, "seed": 1, "backend": "sionna"}
-    changes |= {"decoder": "min-sum", "schedule": "flooding", "iterations": 7, "label": "no effect"}
-    keys = {
-        run_points(resolve("run", None, {"scheme": "multilayer", name: value}))[0].entry.counts_key
-        for name, value in changes.items()
-    }
-    assert len(keys) == len(changes)
 
 
 def test_stop_rules():

@@ -8,8 +8,8 @@ import linksim
 from linksim.design import calibration, thresholds
 from linksim.network.design import Design
 from linksim.network.scoring import lost_blocks
-from linksim.study.experiment_files import resolve
-from linksim.study.network_points import run_points
+from linksim.options.study import resolve
+from linksim.study.points import prepare
 
 
 def run(**options):
@@ -22,7 +22,7 @@ def by_phase(**options):
 
 
 def one_frame(**options):
-    (point,) = run_points(resolve("run", None, {"symbols": 1536, **options}))
+    (point,), _ = prepare(resolve("run", None, {"symbols": 1536, **options}))
     network = point.simulation.network(Design.from_json(point.calculations[1]()["design"]))
     payloads, samples = network.transmit(point.simulation.random(0))
     return payloads, network.frame(samples)

@@ -1,15 +1,13 @@
 """Bad values, and files as people save them."""
 
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
 import linksim
 from linksim.base.files import shipped
-from linksim.study.execution import _points
-from linksim.study.experiment_files import resolve
+from linksim.options.study import points_of, resolve
+from linksim.study.points import prepare
 
 CLEAN = '# Größe\nscheme = ["naive", "time-sharing"]\nsnr-db = "0:10:5"\nalpha = 0.25\nframes = 1000\n'
 
@@ -64,7 +62,7 @@ def test_bad_values_get_one_line_and_status_2(refusal, arguments, words):
 
 def test_sweeps():
     def snrs(text):
-        return resolve("run", None, {"snr_db": text}).settings.snr_db
+        return resolve("run", None, {"snr_db": text}).cases[0]["snr_db"]
 
     assert snrs("-5:5:5") == snrs("-5, 0,5") == snrs([-5, 0.0, "5"]) == snrs(range(-5, 6, 5)) == (-5, 0, 5)
     assert snrs("0:0.3:0.1") == snrs([0.1 * step for step in range(4)]) == (0, 0.1, 0.2, 0.3)
@@ -127,9 +125,10 @@ def test_options_override_the_experiment_and_it_overrides_its_code_and_channel()
         'code = "mine"\nchannel = ["ring-120", "torus-84"]\niterations = 9\nmin-errors = 5'
     )
     study = resolve("run", "sub/study.toml", {"frames": 3, "array": "hex"})
-    assert (study.settings.symbols, study.settings.iterations, study.settings.frames) == (999, 9, 3)
+    (point,) = (point for case in study.cases for point in points_of(case))
+    assert (point.symbols, point.iterations, study.settings.frames) == (999, 9, 3)
     assert study.settings.min_errors is None
-    assert [(channel.array, channel.cells) for channel in study.channels] == [("hex", 84)]
+    assert (point.array, point.cells) == ("hex", 84)
 
 
 def test_every_shipped_file_is_valid():
@@ -138,39 +137,4 @@ def test_every_shipped_file_is_valid():
     studies += [(None, {"code": path}) for path in shipped("codes").glob("*.toml")]
     assert len(studies) > 15
     for experiment, options in studies:
-        assert _points(resolve("run", experiment, options))
-
-
-def test_new_writes_an_experiment_and_overwrites_nothing(command, refusal):
-    assert command("new", "mine").returncode == 0
-    assert resolve("run", "mine.toml", {}).settings.frames == 50
-    assert "exists" in refusal("new", "mine.toml")
-
-
-def test_help_version_and_schemes_import_nothing_heavy(command):
-    assert command("--version").stdout == f"linksim {linksim.__version__}\n"
-    assert len(command("schemes").stdout.splitlines()) == 15
-    imports = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "linksim", "--help"], capture_output=True, text=True
-    )
-    assert "bounds" in imports.stdout
-    assert not any(name in imports.stderr for name in ("numpy", "pydantic"))
-
-
-def test_a_run_does_not_import_tensorflow():
-    script = "import linksim, sys; linksim.run(scheme='naive', frames=1, workers=1); print('tensorflow' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "False\n"
-
-
-def test_the_commands_have_the_options_of_the_functions():
-    from typer.main import get_command
-
-    from linksim.cli.commands import app
-    from linksim.study.settings import KEYS
-
-    for name in ("run", "bler", "bounds"):
-        assert {option.name for option in get_command(app).commands[name].params} ^ KEYS[name] == {
-            "experiment",
-            "progress",
-        }
-    assert all(getattr(linksim, name) for name in linksim.__all__)
+        assert prepare(resolve("run", experiment, options))[0]

@@ -1,9 +1,8 @@
-"""Reads experiment, code and channel files, and combines them with the options into one set of settings."""
+"""Reads experiment, code and channel files."""
 
 import re
 import tomllib
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -11,86 +10,25 @@ from linksim.base import limits
 from linksim.base.errors import InputError
 from linksim.base.files import UNDECODABLE, canonical, locate, read_text
 from linksim.options import values
-from linksim.study.settings import KEYS, PathOption, Settings, overlay, validate
+from linksim.options.declared import COMMANDS, OPTIONS
+from linksim.options.settings import validate
 
 FORMAT_VERSION = 1
-_ANY_KEY = frozenset().union(*KEYS.values())
+_COMMAND = values.name("command", ["bounds", "run", "bler"])
 _CODE_KEYS = {"symbols", "modulations", "target_bler", "k", "n", "modulation", "decoder", "schedule", "iterations"}
 _CHANNEL_KEYS = {"array", "cells", "fronthaul_bits"}
-_PLUGIN_KEYS = ("scheme", "decoder", "receiver", "detector")
-_LIST_KEYS = ("alpha", "snr_db", "ebn0_db", "fronthaul_bits")
 _DECIMAL_COMMA = re.compile(r"[0-9],[0-9]")
 
 
-@dataclass(frozen=True)
-class Channel:
-    array: str
-    cells: int | None
-    fronthaul_bits: tuple[int | None, ...]
-
-
-@dataclass(frozen=True)
-class Study:
-    command: str
-    settings: Settings  # its `code`, if any, is a matrix file
-    channels: tuple[Channel, ...]
-
-
-def resolve(command: str, experiment: PathOption | None, options: Mapping[str, Any]) -> Study:
-    """Options override the experiment file, which overrides its code and channel files. `run` takes any experiment."""
-    chosen: dict[str, Any] = {}
-    if experiment is not None:
-        path = locate(experiment, "experiments")
-        its_command, chosen = _read_experiment(path)
-        command = its_command if command == "run" else command
-        if (command == "bler") != (its_command == "bler"):
-            raise InputError(f"{path} is an experiment for {its_command}, not for {command}; use linksim run")
-    given = validate(
-        {key: value for key, value in options.items() if value is not None or key not in _ANY_KEY}, KEYS[command]
-    )
-    if "code" in given:
-        given["code"] = locate(given["code"], "codes")
-        chosen = {key: value for key, value in chosen.items() if key not in ("k", "n")}
-    if "channel" in given:
-        given["channel"] = tuple(locate(name, "channels") for name in given["channel"])
-        chosen = {key: value for key, value in chosen.items() if key not in ("array", "cells")}
-    chosen = overlay(chosen, given)
-
-    code = chosen.get("code")
-    if code and code.suffix.lower() == ".toml":
-        chosen = overlay(_validated(code, _read_table(code), _CODE_KEYS), {**chosen, "code": None})
-    elif code and command == "run":
-        raise InputError(f"{code} is a matrix of one rate, and a network needs many; use it with linksim bler")
-    settings = Settings().model_copy(update={key: value for key, value in chosen.items() if key in KEYS[command]})
-    return Study(command, settings, () if command == "bler" else _channels(chosen))
-
-
-def _channels(chosen: Mapping[str, Any]) -> tuple[Channel, ...]:
-    defined = []
-    for path in chosen.get("channel", ()):
-        found = _validated(path, _read_table(path), _CHANNEL_KEYS)
-        if len(found.get("array", ())) != 1:
-            raise InputError(f'{path}: array: a channel is one array; write array = "line" or array = "hex"')
-        defined.append(found)
-    if "array" in chosen or not defined:
-        arrays = chosen.get("array", Settings().array)
-        defined = [x for a in arrays for x in [d for d in defined if d["array"] == (a,)] or [{"array": (a,)}]]
-    merged = (
-        {**found, **{key: chosen[key] for key in ("cells", "fronthaul_bits") if key in chosen}} for found in defined
-    )
-    return tuple(
-        dict.fromkeys(Channel(x["array"][0], x.get("cells"), x.get("fronthaul_bits", (None,))) for x in merged)
-    )
-
-
-def _read_experiment(path: Path) -> tuple[str, dict[str, Any]]:
+def read_experiment(path: Path) -> tuple[str, dict[str, Any]]:
+    """Its command, and its settings."""
     table = _read_table(path)
-    link_keys = KEYS["bler"] - KEYS["run"]
+    is_link = any(key in COMMANDS["bler"] and key not in COMMANDS["run"] for key in table)
     try:
-        command = values.name("command", KEYS)(table.pop("command", "bler" if link_keys & table.keys() else "run"))
+        command = _COMMAND.parse(table.pop("command", "bler" if is_link else "run"))
     except ValueError as error:
         raise InputError(f"{path}: command: {error}") from None
-    found = _validated(path, table, KEYS[command] | {"command"})
+    found = _validated(path, table, [*COMMANDS[command], "command"])
     try:
         if "code" in found:
             found["code"] = locate(found["code"], "codes", path.parent)
@@ -101,15 +39,32 @@ def _read_experiment(path: Path) -> tuple[str, dict[str, Any]]:
     return command, found
 
 
+def read_code_profile(path: Path) -> dict[str, Any]:
+    return _validated(path, _read_table(path), _CODE_KEYS)
+
+
+def read_channel(path: Path) -> dict[str, Any]:
+    found = _validated(path, _read_table(path), _CHANNEL_KEYS)
+    if len(found.get("array", ())) != 1:
+        raise InputError(f'{path}: array: a channel is one array; write array = "line" or array = "hex"')
+    return found
+
+
 def _validated(path: Path, table: dict[str, Any], allowed: Collection[str]) -> dict[str, Any]:
     for key, value in table.items():
+        option = OPTIONS.get(key)
         for text in (item for item in (value if isinstance(value, list) else [value]) if isinstance(item, str)):
             if UNDECODABLE in text:
                 raise InputError(f"{path}: {key}: it has characters of an unknown code page; save the file as UTF-8")
             # Either would let a file that someone sent run code here.
-            if key == "scheduler" or (key in _PLUGIN_KEYS and ":" in text):
+            if key == "scheduler" or (option and option.kind.loads_code and ":" in text):
                 raise InputError(f"{path}: {key}: a file may not load code or connect; pass --{key} {text} yourself")
-            if key in _LIST_KEYS and _may_be_decimal_comma(text, in_list=isinstance(value, list)):
+            if (
+                option
+                and option.swept
+                and option.kind.numeric
+                and _may_be_decimal_comma(text, in_list=isinstance(value, list))
+            ):
                 raise InputError(
                     f"{path}: {key}: {text!r} may have a decimal comma; write 0.5 for a number, [0, 5] for a list"
                 )

@@ -1,0 +1,57 @@
+"""Typer's parameters, made from the declared options. Values stay text here, and are parsed as those of files are."""
+
+import inspect
+from collections.abc import Callable, Iterable
+from glob import escape, glob
+from typing import Annotated, Any
+
+import typer
+
+from linksim.base.files import shipped
+from linksim.options.declared import HEADINGS, OPTIONS
+from linksim.options.manual import Function, dashed
+
+
+def _completing(names: Callable[[], Iterable[str]]) -> Callable[[str], list[str]]:
+    def complete(incomplete: str) -> list[str]:
+        return [name for name in names() if name.startswith(incomplete)]
+
+    return complete
+
+
+def _complete_experiment(incomplete: str) -> list[str]:
+    names = sorted(path.stem for path in shipped("experiments").glob("*.toml"))
+    return [name for name in names if name.startswith(incomplete)] + glob(escape(incomplete) + "*.toml")
+
+
+Experiment = Annotated[
+    str | None,
+    typer.Argument(
+        help="A TOML file, or a shipped one such as quickstart.",
+        show_default=False,
+        autocompletion=_complete_experiment,
+    ),
+]
+
+
+def _parameter(key: str) -> inspect.Parameter:
+    option, name = OPTIONS[key], dashed(key)
+    shown: dict[str, Any] = {"help": option.description, "rich_help_panel": HEADINGS[key], "show_default": False}
+    if option.kind.metavar:
+        complete = _completing(option.kind.names) if option.kind.names is not tuple else None
+        declared = typer.Option(f"--{name}", metavar=option.given_as.metavar, autocompletion=complete, **shown)
+        annotation: Any = Annotated[str | None, declared]
+    else:
+        annotation = Annotated[bool | None, typer.Option(f"--{name}/--no-{name}", **shown)]
+    return inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+def taking(keys: Iterable[str]) -> Callable[[Function], Function]:
+    """Shows Typer these options in the place of a command's `**options`."""
+
+    def decorate(command: Function) -> Function:
+        *named, _ = inspect.signature(command).parameters.values()
+        command.__signature__ = inspect.Signature([*named, *map(_parameter, keys)])  # type: ignore[attr-defined]
+        return command
+
+    return decorate

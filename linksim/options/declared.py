@@ -1,0 +1,235 @@
+"""Every option, declared once. The command line, file keys, keyword arguments and their documentation come from here.
+
+The declarations are typed dictionaries, so that editors complete the keyword arguments. A group's docstring is its
+heading, and a command takes the groups that it inherits. Nothing slow may be imported here, since `--help` reads it.
+"""
+
+import os
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias, TypedDict, TypeVar
+
+from linksim.base import limits
+from linksim.modulation.names import MODULATIONS, PAM_NAMES
+from linksim.options.option import Option, Stage
+from linksim.options.values import FLAG, PATH, TEXT, name, name_or_plugin, number, optional, several, whole
+from linksim.schemes.plan import Plan
+
+if TYPE_CHECKING:
+    from linksim.chain.modem import Decoder
+    from linksim.network.frame import Detector, Receiver
+
+T = TypeVar("T")
+OneOrMore: TypeAlias = T | str | Iterable[T | str]
+PathOption: TypeAlias = str | os.PathLike[str]
+BOUND, DESIGN, COUNTS = Stage
+_COUNT = whole(1, limits.FRAMES)
+_LINK_DB = number(-100, limits.LINK_SNR_DB)
+
+
+def _schemes() -> list[str]:
+    from linksim.schemes.catalogue import SUMMARIES
+
+    return ["all", *SUMMARIES]
+
+
+def _is_scheme(value: Any) -> bool:
+    return isinstance(value, Plan) or callable(value)
+
+
+class _Schemes(TypedDict, total=False):
+    """Schemes"""
+
+    array: Annotated[
+        OneOrMore[str], Option(name("array", ["line", "hex"]), "The array of cells.", "line", BOUND, swept=True)
+    ]
+    scheme: Annotated[
+        OneOrMore[Plan | Callable[[str], Plan]],
+        Option(
+            name_or_plugin("scheme", _schemes, "all, a name from `linksim schemes`", _is_scheme),
+            "How the cells cooperate.", "all", BOUND, swept=True,
+        ),
+    ]  # fmt: skip
+    layers: Annotated[int, Option(whole(1, limits.LAYERS), "Layers of multilayer.", 4, BOUND)]
+    alpha: Annotated[
+        OneOrMore[float], Option(number(0, limits.ALPHA), "Amplitude gain to a neighbour.", 0.5, BOUND, swept=True)
+    ]
+
+
+class _Snr(TypedDict, total=False):
+    """SNR"""
+
+    snr_db: Annotated[
+        OneOrMore[float],
+        Option(_LINK_DB, "10 log10 P, against unit real noise; 10 for a network.", None, BOUND, swept=True),
+    ]
+
+
+class _LinkSnr(TypedDict, total=False):
+    """SNR"""
+
+    ebn0_db: Annotated[OneOrMore[float], Option(_LINK_DB, "Eb/N0.", None, COUNTS, swept=True, excludes=("snr_db",))]
+
+
+class _Network(TypedDict, total=False):
+    """Network"""
+
+    channel: Annotated[
+        OneOrMore[PathOption] | None,
+        Option(PATH, "A channel file, or a shipped one such as torus-84.", None, DESIGN, swept=True),
+    ]
+    cells: Annotated[
+        int | None, Option(whole(1, limits.CELLS), "Cells of the ring or torus; 12 or 21 if not given.", None, DESIGN)
+    ]
+    symbols: Annotated[
+        int, Option(whole(limits.MIN_SYMBOLS, limits.SYMBOLS), "Real channel uses in a frame.", 16896, DESIGN)
+    ]
+    modulations: Annotated[
+        OneOrMore[str],
+        Option(
+            several(name("modulation", PAM_NAMES.values())),
+            "The set that link design may use.", ",".join(PAM_NAMES.values()), DESIGN,
+        ),
+    ]  # fmt: skip
+    target_bler: Annotated[float, Option(number(1e-4, 0.5), "The BLER that link design stays under.", 0.02, DESIGN)]
+    design_alpha: Annotated[
+        float | None, Option(number(0, limits.ALPHA), "Design for this alpha, not for each point's.", None, DESIGN)
+    ]
+    design_snr_db: Annotated[
+        float | None,
+        Option(number(-100, limits.NETWORK_SNR_DB), "Design for this SNR, not for each point's.", None, DESIGN),
+    ]
+    fronthaul_bits: Annotated[
+        OneOrMore[int | None],
+        Option(optional(whole(1, 16)), "Bits for each exchanged sample.", "none", DESIGN, swept=True),
+    ]
+    cut_backhaul: Annotated[bool, Option(FLAG, "Keep the design, but let nothing cross between cells.", False, COUNTS)]
+    receiver: Annotated[
+        OneOrMore["Receiver"],
+        Option(
+            several(name_or_plugin("receiver", ["auto", "sic", "iterative"])),
+            "Several are compared on the same frames, with the design of the first.", "auto", DESIGN,
+        ),
+    ]  # fmt: skip
+    detector: Annotated[
+        OneOrMore["Detector"],
+        Option(
+            several(name_or_plugin("detector", ["mmse"])), "Several are compared, as receivers are.", "mmse", COUNTS
+        ),
+    ]
+
+
+class _Link(TypedDict, total=False):
+    """Code and decoder"""
+
+    k: Annotated[int | None, Option(whole(1, 2**31), "Input bits of an NR LDPC code, any CRC included.", None, COUNTS)]
+    n: Annotated[int | None, Option(whole(1, 2**31), "Its coded bits.", None, COUNTS)]
+    modulation: Annotated[str, Option(name("modulation", MODULATIONS), "Gray PAM or square QAM.", "bpsk", COUNTS)]
+
+
+class _Coding(TypedDict, total=False):
+    """Code and decoder"""
+
+    code: Annotated[
+        PathOption | None, Option(PATH, "A TOML profile; for bler also an alist file or a base matrix.", None, DESIGN)
+    ]
+    backend: Annotated[str, Option(name("backend", ["numba", "sionna"]), "What runs the chain.", "numba", COUNTS)]
+    decoder: Annotated[
+        "str | Decoder | None",
+        Option(
+            name_or_plugin("decoder", ["fast", "sum-product", "min-sum"]),
+            "The check rule; fast if not given, or sum-product on sionna.", None, DESIGN,
+        ),
+    ]  # fmt: skip
+    schedule: Annotated[
+        str | None,
+        Option(
+            name("schedule", ["layered", "flooding"]),
+            "The decoder's order; layered if not given, or flooding on sionna.", None, DESIGN,
+        ),
+    ]  # fmt: skip
+    iterations: Annotated[
+        int | None,
+        Option(whole(1, limits.ITERATIONS), "At most; if not given, 50 layered or 100 flooding.", None, DESIGN),
+    ]
+    seed: Annotated[int, Option(whole(0, 2**64 - 1), "Selects the random numbers.", 0, COUNTS)]
+
+
+class _Stopping(TypedDict, total=False):
+    """Stop rules"""
+
+    frames: Annotated[
+        int | None,
+        Option(
+            _COUNT, "Exactly this many frames a point; 100 for run with no other rule.",
+            excludes=("min_errors", "max_frames", "relative_width"),
+        ),
+    ]  # fmt: skip
+    min_errors: Annotated[int | None, Option(_COUNT, "Stop a point at this many independent errors; 100 for bler.")]
+    max_frames: Annotated[int | None, Option(_COUNT, "Stop a point at this many frames; 100000 for bler.")]
+    relative_width: Annotated[
+        float | None, Option(number(1e-4, 10), "Stop a point when its interval is at most X times its BLER wide.")
+    ]
+    max_seconds: Annotated[float | None, Option(number(1e-3, 1e9), "Stop the whole run after this wall time.")]
+    stop_below: Annotated[
+        float | None, Option(number(1e-15, 1), "Skip the higher SNRs of a curve once it is under this BLER.")
+    ]
+
+
+class _Output(TypedDict, total=False):
+    """Output"""
+
+    out: Annotated[
+        PathOption | None, Option(PATH, "The results folder; results/NAME for a command. Running again resumes.")
+    ]
+    label: Annotated[str, Option(TEXT, "A title for the figures, and a column.", "")]
+    figures: Annotated[bool, Option(FLAG, "Draw figures.", True)]
+
+
+class _LinkOutput(TypedDict, total=False):
+    """Output"""
+
+    limits: Annotated[bool, Option(FLAG, "Draw the normal approximation and the Shannon limit.", False)]
+
+
+class _Workers(TypedDict, total=False):
+    """Workers"""
+
+    workers: Annotated[int | None, Option(whole(1, limits.WORKERS), "Local processes; all cores if not given.")]
+    scheduler: Annotated[
+        str | None, Option(TEXT, "Run on the workers of the Dask scheduler at this address.", excludes=("workers",))
+    ]
+    progress: Annotated[bool, Option(FLAG, "Show a progress bar.", True)]
+
+
+class BoundsOptions(_Schemes, _Snr, _Output, _Workers, total=False):
+    pass
+
+
+class TraceOptions(_Schemes, _Snr, _Network, _Coding, _Output, total=False):
+    pass
+
+
+class RunOptions(TraceOptions, _Stopping, _Workers, total=False):
+    pass
+
+
+class BlerOptions(_Snr, _LinkSnr, _Link, _Coding, _Stopping, _Output, _LinkOutput, _Workers, total=False):
+    pass
+
+
+def _declarations(group: type) -> dict[str, Option]:
+    return {key: hint.__metadata__[0] for key, hint in group.__annotations__.items()}
+
+
+_GROUPS = (_Schemes, _Snr, _LinkSnr, _Network, _Link, _Coding, _Stopping, _Output, _LinkOutput, _Workers)
+OPTIONS = {key: option for group in _GROUPS for key, option in _declarations(group).items()}
+HEADINGS = {key: str(group.__doc__) for group in _GROUPS for key in group.__annotations__}
+COMMANDS = {
+    command: [key for key in OPTIONS if key in takes.__annotations__]
+    for command, takes in {
+        "run": RunOptions,
+        "bler": BlerOptions,
+        "bounds": BoundsOptions,
+        "trace": TraceOptions,
+    }.items()
+}

@@ -1,0 +1,78 @@
+"""The link design of a point."""
+
+import functools
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+from linksim.chain.modem import CodingOptions
+from linksim.channel.array import CellArray
+from linksim.design import thresholds
+from linksim.design.designer import Requirements
+from linksim.design.search import design_link
+from linksim.modulation.names import MODULATIONS, PAM_NAMES
+from linksim.montecarlo.work import key_of
+from linksim.network.design import Design
+from linksim.options.option import Stage
+from linksim.options.settings import Settings
+from linksim.schemes.timetable import Timetable, unroll
+from linksim.workloads.bound import BoundCalculation
+from linksim.workloads.coding import coding_of, with_coding
+
+
+@dataclass(frozen=True)
+class DesignCalculation:
+    settings: Settings  # `alpha` and `snr_db` are those that it is made for
+    array: CellArray
+
+    @classmethod
+    def for_point(cls, point: Settings, array: CellArray) -> "DesignCalculation":
+        """Points that differ only in where a fixed design is measured share it."""
+        first = point.receiver[0]  # one design serves all the receivers of a comparison
+        settings = with_coding(point, coding_of(point).for_rehearsals()).replace(
+            alpha=point.design_alpha, snr_db=point.design_snr_db, receiver=first if isinstance(first, str) else "auto"
+        )
+        return cls(settings.up_to(Stage.DESIGN), array)
+
+    @functools.cached_property
+    def key(self) -> str:
+        return key_of("design", self.settings, self.array, thresholds.table_digest())
+
+    def timetable(self, design: Design) -> Timetable:
+        plan = self.settings.scheme.plan
+        return unroll(plan and plan.recoloured(design.colours), self.array)
+
+    def design(self) -> Design:
+        chosen = self.settings
+        modulations = tuple(sorted(MODULATIONS[name][0] for name in chosen.modulations))
+        needs = Requirements(
+            chosen.alpha, chosen.snr_db, chosen.symbols, modulations, chosen.target_bler, chosen.fronthaul_bits
+        )
+        bound = BoundCalculation(chosen.up_to(Stage.BOUND), self.array).bound()
+        coding = CodingOptions("numba", chosen.decoder, chosen.schedule, chosen.iterations)
+        return design_link(chosen.scheme.plan, self.array, needs, bound, chosen.receiver, coding)
+
+    def __call__(self) -> dict[str, Any]:
+        design = self.design()
+        timetable = self.timetable(design)
+        cells = Counter(stream.kind for stream in timetable.streams)
+        layers = [
+            {
+                "phase": timetable.kind_phases[index] + 1,
+                "colour": kind.colour,
+                "layer": kind.layer,
+                "streams": cells[index],
+                "power_share": layer.share,
+                "modulation": PAM_NAMES[layer.format.bits_per_symbol],
+                "blocks_per_stream": layer.format.blocks,
+                "k": layer.format.k,
+                "n": layer.format.n,
+                "payload_bits": layer.format.payload_bits,
+                "rate": layer.format.rate,
+                "threshold_db": layer.threshold_db,
+            }
+            for index, (kind, layer) in enumerate(zip(timetable.kinds, design.layers, strict=True))
+            if layer
+        ]
+        blocks = sum(cells[index] * layer.format.blocks for index, layer in enumerate(design.layers) if layer)
+        return {"design": design.to_json(), "layers": layers, "blocks": blocks, "phases": timetable.phases}

@@ -1,0 +1,81 @@
+"""Holds everything that speaks of options to their declarations."""
+
+import inspect
+import re
+import typing
+from pathlib import Path
+
+import pytest
+from typer.main import get_command
+
+import linksim
+from linksim.channel.array import DEFAULT_CELLS
+from linksim.cli.commands import app
+from linksim.decoders.check_rules import RULES
+from linksim.options import manual
+from linksim.options.declared import COMMANDS, OPTIONS
+from linksim.options.option import Stage
+from linksim.options.study import resolve
+from linksim.study.points import prepare
+
+POINTS = {"run": {"scheme": "multilayer"}, "bler": {"k": 100, "n": 200, "snr_db": 1}}
+# For the options that do not take 3, 0.3, 2000 or the opposite of their default.
+OTHER_VALUES = {
+    "array": "hex", "scheme": "naive", "cells": 6, "channel": "ring-120", "modulations": "bpsk", "receiver": "sic",
+    "detector": lambda seen: 0, "k": 90, "modulation": "4pam", "code": "nr-short", "backend": "sionna",
+    "decoder": "min-sum", "schedule": "flooding",
+}  # fmt: skip
+
+
+def another_value(key):
+    option = OPTIONS[key]
+    for value in (OTHER_VALUES.get(key), 3, 0.3, 2000, not option.default):
+        try:
+            if value is not None and option.kind.parse(value) != option.usual:
+                return value
+        except ValueError:
+            continue
+    pytest.fail(f"add {key} to OTHER_VALUES")
+
+
+@pytest.mark.parametrize(("command", "key"), [(command, key) for command in POINTS for key in COMMANDS[command]])
+def test_an_option_is_in_the_keys_that_it_says(command, key):
+    def entry(options):
+        return prepare(resolve(command, None, options))[0][0].entry
+
+    change = {key: another_value(key)} | dict.fromkeys(OPTIONS[key].excludes)
+    if (command, key) == ("bler", "code"):
+        change = {"code": "tanner-155", "k": None, "n": None}
+    before, after, first = entry(POINTS[command]), entry(POINTS[command] | change), OPTIONS[key].affects
+    assert (before.counts_key != after.counts_key) == bool(first)
+    for stage, one, other in zip(Stage, before.fact_keys, after.fact_keys, strict=False):
+        assert (one != other) == bool(first and first <= stage), stage
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_commands_and_functions_take_the_declared_options(command):
+    function, own = getattr(linksim, command), {"experiment", "frame"}
+    assert {option.name for option in get_command(app).commands[command].params} - own == set(COMMANDS[command])
+    assert set(inspect.signature(function).parameters) - own == set(COMMANDS[command])
+    assert re.findall(r"^  (\w+): ", function.__doc__, re.M) == COMMANDS[command]
+    (for_editors,) = typing.get_args(function.__annotations__["options"])
+    assert for_editors.__optional_keys__ >= set(COMMANDS[command])
+
+
+def test_the_manual_lists_the_declared_options():
+    page = Path(__file__).parents[2] / "docs/options.md"
+    assert page.read_text(encoding="utf-8") == manual.page() + "\n", "run make docs"
+
+
+def test_the_template_offers_every_key_with_its_default():
+    offered = dict(re.findall(r"^(?:# )?([a-z-]+) = ([^#\n]*)", manual.template(), re.M))
+    assert offered.keys() - {"format"} == {manual.dashed(key) for key in COMMANDS["run"] if key != "scheduler"}
+    Path("plain.toml").write_text(manual.template())
+    Path("full.toml").write_text("".join(f"{key} = {value}\n" for key, value in offered.items() if value.strip()))
+    assert resolve("run", "full.toml", {}) == resolve("run", "plain.toml", {})
+
+
+def test_declared_names_are_those_of_the_code():
+    assert set(OPTIONS["decoder"].kind.names()) == set(RULES)
+    assert set(OPTIONS["array"].kind.names()) == set(DEFAULT_CELLS)
+    assert all(getattr(linksim, name) for name in linksim.__all__)
