@@ -3,13 +3,16 @@
 import contextlib
 import hashlib
 import os
+from collections.abc import Callable
 from pathlib import Path
 
+from filelock import FileLock
 from platformdirs import user_cache_path
 
 from linksim.base.files import replacing
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
+_WAIT_SECONDS = 300
 
 
 def directory() -> Path:
@@ -39,3 +42,16 @@ def write(key: str, content: bytes) -> None:
         directory().mkdir(mode=0o700, parents=True, exist_ok=True)
         with replacing(_path(key)) as draft:
             draft.write_bytes(_checksum(key, content) + content)
+
+
+def read_or_build(key: str, build: Callable[[], bytes]) -> bytes:
+    """Of all the processes that share the cache, one builds a missing entry, and the others wait for it."""
+    if (content := read(key)) is not None:
+        return content
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError, NotImplementedError):  # a time-out too: then each builds its own
+            directory().mkdir(mode=0o700, parents=True, exist_ok=True)
+            stack.enter_context(FileLock(_path(key).with_suffix(".lock"), _WAIT_SECONDS))
+        if (content := read(key)) is None:
+            write(key, content := build())
+        return content

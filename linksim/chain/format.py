@@ -48,6 +48,8 @@ class Format:
 
 def block_count(payload_bits: int, base_graph: int) -> int:
     """TS 38.212, 5.2.2, with a CRC on a lone block too."""
+    if payload_bits + crc.LENGTHS["CRC16"] <= nr.MAX_K[2]:
+        return 1
     return -(-payload_bits // (nr.MAX_K[base_graph] - crc.LENGTHS["CRC24B"]))
 
 

@@ -5,6 +5,8 @@ import math
 
 import numpy as np
 
+from linksim.base.errors import InputError
+from linksim.kernels import arrays
 from linksim.kernels.jit import kernel
 from linksim.kernels.simd import copy
 
@@ -19,10 +21,12 @@ class Interleaver:
         self._rotation = int(identity * _GOLDEN_RATIO % 1 * symbols)
 
     def interleave(self, symbols: np.ndarray) -> np.ndarray:
-        return _shuffle(symbols.ravel(), self._order, self._rotation)
+        if symbols.size > len(self._order):
+            raise InputError(f"symbols: {symbols.size} do not fit in {len(self._order)} channel uses; pass fewer")
+        return _shuffle(arrays.floats(symbols.ravel(), "symbols", (symbols.size,)), self._order, self._rotation)
 
     def deinterleave(self, samples: np.ndarray) -> np.ndarray:
-        return _unshuffle(np.ascontiguousarray(samples, np.float32), self._inverse, self._rotation)
+        return _unshuffle(arrays.floats(samples, "samples", self._order.shape), self._inverse, self._rotation)
 
 
 @functools.lru_cache(maxsize=8)

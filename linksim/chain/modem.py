@@ -12,6 +12,7 @@ from scipy import sparse
 from linksim.codes.code import Code
 from linksim.codes.graph import Graph
 from linksim.codes.nr import NrCode
+from linksim.decoders.check_rules import CHANNEL_LIMIT
 from linksim.decoders.decoded import Decoded, GraphDecoder
 from linksim.decoders.vector import VectorDecoder
 from linksim.modulation import pam
@@ -116,3 +117,9 @@ def _plugged_in(graph: Graph, plugin: Decoder) -> GraphDecoder:
         return Decoded.from_posterior(graph, calls.checked("decoder", plugin, posterior, llr.shape), 0)
 
     return decode
+
+
+def decodes_without_noise(code: Code, options: CodingOptions) -> bool:
+    """False if the decoder never learns some of the punctured information bits, so that no SNR is high enough."""
+    certain = np.full((1, code.n), CHANNEL_LIMIT, np.float32)  # of the zero word; the decoders treat all words alike
+    return bool((code.information(Modem(code, 1, options).decode(certain, soft=True).posterior) > 0).all())

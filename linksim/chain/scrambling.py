@@ -23,7 +23,9 @@ def gold_sequence(seed: int, length: int) -> np.ndarray:
 @kernel
 def flip_signs(llr: np.ndarray, bits: np.ndarray) -> tuple[np.ndarray, bool]:
     """Also says whether it met a NaN, which saves a pass."""
-    flipped, has_nan = np.empty_like(llr), False
+    if llr.shape != bits.shape:
+        raise ValueError("flip_signs got shapes that do not match")
+    flipped, has_nan = np.empty(llr.shape, np.float32), False
     source, target, flips = llr.ravel(), flipped.ravel(), bits.ravel()
     for index in range(len(source)):
         target[index] = -source[index] if flips[index] else source[index]

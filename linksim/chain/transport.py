@@ -12,6 +12,7 @@ from linksim.chain.modem import CodingOptions, Modem
 from linksim.chain.scrambling import flip_signs, gold_sequence
 from linksim.codes import crc, nr
 from linksim.decoders.check_rules import CHANNEL_LIMIT
+from linksim.kernels import arrays
 from linksim.modulation import pam
 
 
@@ -23,6 +24,14 @@ class Decoding:
     ok: np.ndarray  # [blocks]: the CRC holds
     iterations: np.ndarray  # [blocks]
     extrinsic: np.ndarray | None = None  # LLR planes, if soft output was asked for and a block failed
+
+    def __post_init__(self) -> None:
+        """A plug-in may give `ok` as numbers, on which `~` and indexing mean something else."""
+        if getattr(self.ok, "dtype", None) != np.bool_:
+            ok = arrays.floats(self.ok, "ok", (None,))
+            if np.isnan(ok).any():
+                raise InputError("ok: it holds NaN; pass True or False for each block")
+            object.__setattr__(self, "ok", ok != 0)
 
     @functools.cached_property
     def complete(self) -> bool:
@@ -65,17 +74,19 @@ class Transport:
 
     def arrange(self, llr: np.ndarray) -> np.ndarray:
         """LLRs in the order of the channel, [symbols, bits per symbol], to the input of `decode`."""
+        llr = arrays.floats(llr, "llr", (self.format.symbols, self.format.bits_per_symbol))
         return np.stack([self._deinterleave(plane) for plane in llr.T], axis=1)
 
     def decode(
         self, llr: np.ndarray, soft: bool = False, earlier: Decoding | None = None, iteration_share: float = 1.0
     ) -> Decoding:
         """Blocks that passed their CRC in `earlier` are kept, and not decoded again."""
-        if llr.shape != self._scrambler.shape:
-            raise InputError(f"decode got shape {llr.shape}; pass it what demap or arrange returned")
+        llr = arrays.floats(llr, "llr, from demap or arrange", self._scrambler.shape)
+        if earlier is not None:
+            self._check(earlier)
         code, format = self._modem.code, self.format
         pending = slice(None) if earlier is None or not earlier.ok.any() else np.flatnonzero(~earlier.ok)
-        plain, has_nan = flip_signs(np.ascontiguousarray(llr[pending], np.float32), self._scrambler[pending])
+        plain, has_nan = flip_signs(llr[pending], self._scrambler[pending])
         if has_nan:
             raise InputError("decode got NaN; look for 0/0, inf - inf or an overflowing exp")
         decoded = self._modem.decode(plain, soft, iteration_share)
@@ -98,27 +109,29 @@ class Transport:
 
         Blocks whose CRC holds are encoded again. The others stay in the signal, less their soft symbols, if any.
         """
+        self._check(decoding)
         if decoding.complete:
             return self.transmit(decoding.payload), 0.0
         failed = ~decoding.ok
         if decoding.extrinsic is None:
             symbols, remaining = np.zeros(self._scrambler[:, 0].shape, np.float32), float(failed.mean())
         else:
-            symbols, variance = pam.soft_symbols(decoding.extrinsic)
+            symbols, variance = pam.soft_symbols(arrays.floats(decoding.extrinsic, "extrinsic", self._scrambler.shape))
             remaining = float(variance.mean(axis=1)[failed].sum()) / len(failed)
         if decoding.ok.any():
             symbols[decoding.ok] = self._symbols(decoding.payload)[decoding.ok]
         return self._interleaver.interleave(symbols), remaining
 
+    def _check(self, decoding: Decoding) -> None:
+        if decoding.ok.shape != (self.format.blocks,):
+            raise InputError(f"ok: the shape is {decoding.ok.shape}; pass a decoding of {self.format.blocks} blocks")
+
     def _symbols(self, payload: np.ndarray) -> np.ndarray:
-        if payload.shape != (expected := (self.format.blocks, self.format.payload_bits)):
-            raise InputError(f"the payload has shape {payload.shape}; this stream carries {expected}")
-        coded = self._modem.encode(crc.attach(np.ascontiguousarray(payload, np.uint8), self.format.crc))
+        payload = arrays.bits(payload, "payload", (self.format.blocks, self.format.payload_bits))
+        coded = self._modem.encode(crc.attach(payload, self.format.crc))
         return self._modem.modulate(coded ^ self._scrambler)
 
     def _deinterleave(self, samples: np.ndarray) -> np.ndarray:
         symbols, blocks = self.format.symbols, self.format.blocks
-        if samples.shape != (symbols,):
-            raise InputError(f"got samples of shape {samples.shape}; this stream has shape ({symbols},)")
         ordered = self._interleaver.deinterleave(samples)
         return ordered[: symbols - symbols % blocks].reshape(blocks, -1)

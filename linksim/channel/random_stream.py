@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from linksim.kernels import elementary
+from linksim.kernels import arrays, elementary
 from linksim.kernels.jit import lean_kernel
 from linksim.kernels.simd import F32, I32, Buffer, Variable, Vector, loop, traced
 
@@ -29,8 +29,8 @@ class RandomStream:
         return drawn[: rows * columns].reshape(rows, columns)
 
     def add_noise(self, signal: np.ndarray, deviation: float) -> None:
-        """In place, on a contiguous float32 array."""
-        _add_noise(self._state, signal, deviation, np.zeros(_NORMALS_A_DRAW, np.float32))
+        arrays.check_in_place(signal, "signal")
+        _add_noise(self._state, signal, float(deviation), np.zeros(_NORMALS_A_DRAW, np.float32))
 
 
 class _Generator:

@@ -5,6 +5,7 @@ import io
 import os
 import signal
 import sys
+import warnings
 
 import typer
 
@@ -19,6 +20,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's time limit is a Ctrl-C
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot encode must not end a run
         sys.stdout.reconfigure(errors="replace")
+    warnings.formatwarning = lambda message, *_: f"linksim: warning: {message}\n"
     try:
         status = app(args=sys.argv[1:] or ["--help"], prog_name="linksim", standalone_mode=False)
     except LinksimError as error:

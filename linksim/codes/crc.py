@@ -4,7 +4,9 @@ import functools
 
 import numpy as np
 
+from linksim.base.errors import InputError
 from linksim.codes.nr import MAX_K
+from linksim.kernels import arrays
 from linksim.kernels.jit import kernel
 from linksim.kernels.simd import copy
 from linksim.standard import nr_tables
@@ -14,11 +16,18 @@ LENGTHS = {"CRC16": 16, "CRC24B": 24}
 
 def attach(payload: np.ndarray, name: str) -> np.ndarray:
     """uint8 [blocks, bits] with the parity appended."""
-    return _attach(np.ascontiguousarray(payload), _residues(name), LENGTHS[name])
+    return _attach(_blocks(payload, MAX_K[1] - LENGTHS[name]), _residues(name), LENGTHS[name])
 
 
 def holds(blocks: np.ndarray, name: str) -> np.ndarray:
-    return _holds(np.ascontiguousarray(blocks), _residues(name))
+    return _holds(_blocks(blocks, MAX_K[1]), _residues(name))
+
+
+def _blocks(values: np.ndarray, longest: int) -> np.ndarray:
+    blocks = arrays.bits(values, "blocks", (None, None))
+    if blocks.shape[1] > longest:
+        raise InputError(f"blocks: {blocks.shape[1]} bits are above the limit of {longest}; use shorter blocks")
+    return blocks
 
 
 @functools.cache

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from linksim.codes.graph import Graph
+from linksim.kernels import arrays
 from linksim.kernels.jit import kernel
 
 
@@ -36,11 +37,12 @@ class MatrixCode:
     def encode(self, bits: np.ndarray) -> np.ndarray:
         information, parity, rows = self._encoder
         words = np.zeros((len(bits), 64 * rows.shape[1]), np.uint8)
-        words[:, information] = bits
+        words[:, information] = arrays.bits(bits, "bits", (None, self.k))
         words[:, parity] = _parities(rows, np.packbits(words, axis=1, bitorder="little").view("<u8"))
         return self.sent(words)
 
     def spread(self, llr: np.ndarray) -> np.ndarray:
+        llr = arrays.floats(llr, "llr", (None, self.n))
         if self.n == self.graph.variables:
             return llr
         variables = np.zeros((len(llr), self.graph.variables), np.float32)

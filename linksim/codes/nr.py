@@ -8,6 +8,7 @@ import numpy as np
 from linksim.base import limits
 from linksim.base.errors import InputError
 from linksim.codes.graph import Graph
+from linksim.kernels import arrays
 from linksim.kernels.jit import lean_kernel
 from linksim.kernels.simd import Buffer, Variable, Vector, copy, each_chunk, loop, traced
 from linksim.standard import nr_tables
@@ -23,9 +24,12 @@ _CERTAIN_LLR = 1e4
 
 
 def choose_base_graph(k: int, n: int) -> int:
-    """Clause 7.2.2, except that a block too long for graph 2 stays whole and repeats bits of graph 1."""
-    rate = k / n
-    return 2 if k <= 292 or (k <= 3824 and rate <= 0.67) or (k <= MAX_K[2] and rate <= 0.25) else 1
+    """Clause 7.2.2, whose limits of 292 and 3824 bits leave out the 16-bit CRC that k includes.
+
+    A block too long for graph 2 stays whole, and at a low rate repeats bits of graph 1.
+    """
+    payload = k - 16
+    return 2 if payload <= 292 or (payload <= 3824 and k / n <= 0.67) else 1
 
 
 def check_size(k: int, n: int) -> None:
@@ -39,6 +43,12 @@ def check_size(k: int, n: int) -> None:
         raise InputError(f"k={k}, n={n} is rate {k / n:.3f}, above the NR limit of {MAX_RATE}; use a larger n")
     if n > limits.CODE_LENGTH:
         raise InputError(f"n={n} is above the limit of {limits.CODE_LENGTH} bits a block; use a smaller n")
+
+
+def punctures_the_core(k: int, n: int, base_graph: int) -> bool:
+    """Whether parity of the four core rows is left out. Only then can the punctured information be beyond recovery."""
+    z = int(nr_tables.tables()[f"bg{base_graph}_lifting"][k, 0])
+    return n - (k - _PUNCTURED_COLUMNS * z) < _CORE_ROWS * z
 
 
 def circular_runs(positions: np.ndarray, n: int) -> np.ndarray:
@@ -68,16 +78,17 @@ class NrCode:
         self._equations = _parity_equations(self.graph, information_columns)
 
     def encode(self, bits: np.ndarray) -> np.ndarray:
-        """[blocks, k] to [blocks, n], both uint8."""
-        z = self.graph.lifting
+        """[blocks, k] to uint8 [blocks, n]."""
+        bits, z = arrays.bits(bits, "bits", (None, self.k)), self.graph.lifting
         coded = np.empty((len(bits), self.n), np.uint8)
         word = np.zeros(self.graph.variables, np.uint8)
         doubled = np.empty((self.graph.columns, 2 * z + _BYTE_LANES), np.uint8)
-        _encode(np.ascontiguousarray(bits), *self._equations, z, self._runs, word, doubled, coded)
+        _encode(bits, *self._equations, z, self._runs, word, doubled, coded)
         return coded
 
     def spread(self, llr: np.ndarray) -> np.ndarray:
         """[blocks, n] to [blocks, variables]: repeats add up, punctured bits are 0, filler bits are certain."""
+        llr = arrays.floats(llr, "llr", (None, self.n))
         variables = np.empty((len(llr), self.graph.variables), np.float32)
         _spread(llr, self._runs, self.distinct_bits, self.k, self.parity_start, variables)
         return variables

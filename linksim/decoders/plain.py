@@ -5,6 +5,7 @@ import numpy as np
 from linksim.codes.graph import Graph
 from linksim.decoders.check_rules import CHANNEL_LIMIT, MESSAGE_LIMIT, MIN_SUM_OFFSET
 from linksim.decoders.decoded import Decoded
+from linksim.kernels import arrays
 from linksim.kernels.jit import kernel
 
 
@@ -17,6 +18,7 @@ class PlainDecoder:
 
     def __call__(self, llr: np.ndarray, iterations: int, soft: bool = False) -> Decoded:
         matrix = self._graph.parity_check
+        llr = arrays.floats(llr, "llr", (None, self._graph.variables))
         beliefs = np.clip(llr.astype(np.float64), -CHANNEL_LIMIT, CHANNEL_LIMIT)
         used = [_decode(word, matrix.indptr, matrix.indices, iterations, *self._options) for word in beliefs]
         return Decoded.from_posterior(self._graph, beliefs, np.array(used))

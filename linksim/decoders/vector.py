@@ -5,11 +5,13 @@ import threading
 
 import numpy as np
 
+from linksim.base.errors import InputError
 from linksim.codes.graph import Graph
 from linksim.decoders import vector_kernel
 from linksim.decoders.check_rules import RULES, CheckRule
 from linksim.decoders.decoded import Decoded
 from linksim.decoders.layout import Layout, lay_out, round_up
+from linksim.kernels import arrays
 
 _NR_DEGREES = (3, 4, 5, 6, 7, 8, 9, 10, 19)
 _MIN_FILL = 0.8
@@ -36,9 +38,10 @@ class VectorDecoder:
         return self._layouts[group]
 
     def __call__(self, llr: np.ndarray, iterations: int, soft: bool = False) -> Decoded:
-        blocks, variables = len(llr), self._graph.variables
-        if llr.shape != (blocks, variables) or llr.dtype != np.float32:
-            raise ValueError(f"expected float32 LLRs of shape [blocks, {variables}], not {llr.dtype} {llr.shape}")
+        llr = arrays.floats(llr, "llr", (None, self._graph.variables))
+        blocks, variables = llr.shape
+        if iterations < 1:  # the outputs would stay unwritten
+            raise InputError(f"iterations: {iterations} is not allowed; use at least 1")
         layout = self._layout(blocks)
         size = max(layout.pool_size, len(layout.reads) * self._rule.lanes)
         outputs = (
@@ -48,7 +51,7 @@ class VectorDecoder:
             np.empty(blocks, np.int64),
         )
         workspace = _workspace(threading.get_ident(), self._rule, 1 << size.bit_length())
-        self._kernel(llr, layout, iterations, self._early_stop, workspace, outputs)
+        self._kernel(llr, layout, int(iterations), self._early_stop, workspace, outputs)
         return Decoded(*outputs)
 
 

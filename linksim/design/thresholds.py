@@ -5,20 +5,20 @@ A waterfall is modelled as BLER = Q((snr_db - middle_db) / spread_db), the shape
 
 import csv
 import functools
-import hashlib
 from collections import defaultdict
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from linksim.base.files import shipped
+from linksim.base import installation
 from linksim.chain.format import Format
+from linksim.chain.modem import CodingOptions, decodes_without_noise
 from linksim.codes import nr
 from linksim.theory.single_link import shannon_limit_db
 
+TABLE_FILE = "nr-thresholds.csv"
 TABLE_BLER = 0.01
 SHORTFALLS_DB = (0.25, 0.6, 1.2, 2.5, 5.0, 8.0, 12.0)  # below the middle of the waterfall
 RESIDUAL_COLUMNS = tuple(f"residual_{shortfall:g}_db_below" for shortfall in SHORTFALLS_DB)
@@ -31,13 +31,8 @@ _END_OF_FIT = 1e-3
 _TAIL_SPREADS, _TAIL_SPREADS_A_BIT = 0.8, 0.25
 
 
-def table_path() -> Path:
-    return shipped("codes") / "nr-thresholds.csv"
-
-
-@functools.cache
 def table_digest() -> str:
-    return hashlib.sha256(table_path().read_text(encoding="utf-8").encode()).hexdigest()
+    return installation.digest(installation.shipped_text(TABLE_FILE))
 
 
 @dataclass(frozen=True)
@@ -89,22 +84,28 @@ def ladder(symbols: int, modulations: tuple[int, ...], error_rate: float, whole_
         rungs.append(_Rung(middle_db + measured.spread_db * needed, format, middle_db, measured.residual))
     best: list[_Rung] = []
     for rung in sorted(rungs, key=lambda rung: rung.sinr_db):
-        if not best or rung.format.rate > best[-1].format.rate:
+        if (not best or rung.format.rate > best[-1].format.rate) and _can_be_decoded(rung.format):
             best.append(rung)
     sinr_db, chosen, middle, residual = zip(*best, strict=True)
     return Ladder(chosen, *map(np.array, ([format.rate for format in chosen], sinr_db, middle, residual)))
 
 
 @functools.cache
+def _can_be_decoded(format: Format) -> bool:
+    """The table cannot tell: between two codes that it measured may lie one that fails at any SNR."""
+    size = format.k, format.n, format.base_graph
+    return not nr.punctures_the_core(*size) or decodes_without_noise(nr.nr_code(*size), CodingOptions())
+
+
+@functools.cache
 def _table() -> dict[tuple[int, int], tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """For a base graph and a modulation: the k's, the code rates, and [k, rate, (gap, spread, residuals)]."""
     groups: dict[tuple[int, int], dict[tuple[int, float], list[float]]] = defaultdict(dict)
-    with table_path().open(encoding="utf-8", newline="") as file:
-        for row in csv.DictReader(file):
-            bits, rate = int(row["bits_per_symbol"]), float(row["code_rate"])
-            gap_db = float(row["threshold_db"]) - shannon_limit_db(bits * rate)
-            values = [gap_db, *(float(row[column]) for column in ("spread_db", *RESIDUAL_COLUMNS))]
-            groups[int(row["base_graph"]), bits][int(row["k"]), rate] = values
+    for row in csv.DictReader(installation.shipped_text(TABLE_FILE).splitlines()):
+        bits, rate = int(row["bits_per_symbol"]), float(row["code_rate"])
+        gap_db = float(row["threshold_db"]) - shannon_limit_db(bits * rate)
+        values = [gap_db, *(float(row[column]) for column in ("spread_db", *RESIDUAL_COLUMNS))]
+        groups[int(row["base_graph"]), bits][int(row["k"]), rate] = values
     table = {}
     for key, rows in groups.items():
         lengths, rates = (sorted(set(axis)) for axis in zip(*rows, strict=True))

@@ -193,6 +193,8 @@ class Buffer:
         return Vector(self.builder, self.builder.load(self._address(index, _shaped(self.element, lanes)), align=1))
 
     def store(self, index: Vector | int, vector: Vector) -> None:
+        if vector.element != self.element:
+            raise TypeError(f"cannot store {vector.element} in an array of {self.element}")
         self.builder.store(vector.value, self._address(index, vector.value.type), align=1)
 
 
@@ -265,6 +267,8 @@ def traced(emit: Callable[..., Vector | None]) -> Callable[..., Any]:
 
 def _copy(target: Buffer, to: Vector, source: Buffer, start: Vector, count: Vector) -> None:
     """target[to:to + count] = source[start:start + count], for ranges that do not overlap."""
+    if source.element != target.element:
+        raise TypeError(f"cannot copy {source.element} to an array of {target.element}")
     width = {F32: 32, ir.DoubleType(): 64}.get(source.element) or source.element.width
     destination, origin = target._address(to, U8), source._address(start, U8)
     cgutils.raw_memcpy(count.builder, destination, origin, count.value, width // 8)

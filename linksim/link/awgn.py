@@ -41,6 +41,8 @@ def count_errors(modem: Modem, snr_db: float, blocks: int, random: RandomStream)
 
 @kernel
 def _compare(sent: np.ndarray, decoded: np.ndarray) -> tuple[int, int]:
+    if sent.shape != decoded.shape:
+        raise ValueError("the decoded bits have another shape than the sent ones")
     blocks = bits = 0
     for block in range(len(sent)):
         ours, theirs, wrong = sent[block], np.ascontiguousarray(decoded[block]), np.int32(0)

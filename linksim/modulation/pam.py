@@ -9,7 +9,7 @@ import operator
 
 import numpy as np
 
-from linksim.kernels import elementary
+from linksim.kernels import arrays, elementary
 from linksim.kernels.jit import Kernel, lean_kernel
 from linksim.kernels.simd import Buffer, Vector, each_chunk, fold, traced
 from linksim.standard import nr_tables
@@ -23,7 +23,8 @@ def points(bits_per_symbol: int) -> np.ndarray:
 
 
 def modulate(planes: np.ndarray) -> np.ndarray:
-    """uint8 planes to float32 [blocks, symbols]."""
+    """Planes to float32 [blocks, symbols]."""
+    planes = arrays.bits(planes, "planes", (None, None, None))
     blocks, bits, count = planes.shape
     symbols = np.empty((blocks, count), np.float32)
     _mapper(bits)(planes, points(bits), symbols)
@@ -31,14 +32,16 @@ def modulate(planes: np.ndarray) -> np.ndarray:
 
 
 def demap(samples: np.ndarray, noise_variance: float, bits_per_symbol: int) -> np.ndarray:
-    """Exact LLR planes of float32 [blocks, symbols] in Gaussian noise."""
+    """Exact LLR planes of [blocks, symbols] in Gaussian noise."""
+    samples = arrays.floats(samples, "samples", (None, None))
     llr = np.empty((len(samples), bits_per_symbol, samples.shape[1]), np.float32)
-    _demapper(bits_per_symbol)(samples, points(bits_per_symbol), 0.5 / noise_variance, llr)
+    _demapper(bits_per_symbol)(samples, points(bits_per_symbol), 0.5 / float(noise_variance), llr)
     return llr
 
 
 def soft_symbols(llr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The mean and the variance of each symbol, [blocks, symbols], given LLR planes of independent bits."""
+    llr = arrays.floats(llr, "llr", (None, None, None))
     blocks, bits, count = llr.shape
     mean, variance = np.empty((2, blocks, count), np.float32)
     _soft_mapper(bits)(llr, points(bits), mean, variance)

@@ -1,28 +1,56 @@
-"""95% intervals for the mean of a quantity that lies between 0 and 1 in each frame."""
+"""What frames say about the mean of a bounded quantity: its 95% interval, and the weight of the evidence."""
+
+import math
 
 from scipy import special
 
 _TAIL = 0.025
 
 
-def mean_interval(frames: int, total: float, squares: float, scale: float = 1.0) -> tuple[float, float]:
+def mean_interval(
+    frames: int,
+    total: float,
+    squares: float,
+    scale: float = 1.0,
+    reach: float | None = None,
+    balance: float | None = None,
+) -> tuple[float, float]:
     """From the sum and the sum of squares of values between 0 and `scale`; the limits are shares of `scale`.
 
-    The upper limit adds one frame of the worst value to those seen, gives them flat Dirichlet weights, and takes a
-    quantile of the weighted mean (Gaffke's bound), here through the beta distribution of the same mean and variance.
-    For values that are all 0 or 1 this is exactly Clopper and Pearson. Otherwise it stays open to a rare frame that
-    fails whole, which an interval from the sample variance does not.
+    Each limit adds one extreme frame to those seen, gives them flat Dirichlet weights, and takes a quantile of the
+    weighted mean (Gaffke's bound), here through the beta distribution of the same mean and variance. For values that
+    are all 0 or 1 this is exactly Clopper and Pearson. Otherwise it stays open to a rare, large failure, which an
+    interval from the sample variance does not.
+
+    The extreme frame is 0 or `scale`, unless one failure can move a value by `reach` at most. It then lies one such
+    failure beyond the frames' usual range. That range is at least the one of independent failures of this size, whose
+    probability p has p (1 - p) = `balance`; by default p is the mean.
     """
-    total, squares = total / scale, squares / scale**2
-    low = _quantile(frames + 1, total, squares, _TAIL) if total > 0 else 0.0
-    high = _quantile(frames + 1, total + 1, squares + 1, 1 - _TAIL) if total < frames else 1.0
-    return min(low, total / frames), max(high, total / frames)
+    total, squares, step = total / scale, squares / scale**2, 1.0 if reach is None else reach / scale
+    mean = total / frames
+    least_variance = step * (mean * (1 - mean) if balance is None else balance)
+    deviation = math.sqrt(max(squares / frames - mean**2, least_variance, 0))
+    away = step + special.stdtrit(max(frames - 1, 1), 1 - _TAIL) * deviation
+    low, high = (
+        _quantile(frames + 1, total + extreme, squares + extreme**2, level)
+        for extreme, level in ((max(mean - away, 0), _TAIL), (min(mean + away, 1), 1 - _TAIL))
+    )
+    return min(low, mean), max(high, mean)
+
+
+def independent_errors(errors: int, squares: int, reach: int) -> float:
+    """How many single, independent errors would give a rate as precisely as these, which come in bursts up to `reach`.
+
+    Each burst is worth at least its share of `reach`. If they are smaller, Kish's effective sample size counts more of
+    them; it gets one burst of full size added, for those that have not come yet.
+    """
+    return max(errors / reach, errors**2 / (squares + reach**2))
 
 
 def _quantile(count: int, total: float, squares: float, level: float) -> float:
     mean = total / count
     variance = (squares / count - mean**2) / (count + 1)
-    if variance <= 0:
+    if variance <= 0 or not 0 < mean < 1:
         return mean
     size = mean * (1 - mean) / variance - 1
     return float(special.betaincinv(mean * size, (1 - mean) * size, level))

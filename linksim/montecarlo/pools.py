@@ -3,24 +3,24 @@
 import contextlib
 import functools
 import os
-import pickle
 import signal
 import threading
 import time
-import types
 from collections.abc import Callable, Collection
 from concurrent.futures import BrokenExecutor, Future
 from typing import Any
 
-import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from linksim.base.errors import InputError, LinksimError
-from linksim.base.version import ENGINE_REVISION
+from linksim.montecarlo.errands import packed
+from linksim.plugins.plugin import Plugin
 
-Work = Callable[..., Any]
+Work = Callable[[], Any]
 _ALONE_SECONDS = 1.5  # a shorter run is over before workers could start
 _CONNECT_SECONDS = 10
+_ANSWER_SECONDS = 15  # a scheduler that is silent for this long is lost
+_CLOSE_SECONDS = 2
 _ONE_THREAD = {name: "1" for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")}
 
 
@@ -33,52 +33,31 @@ class Pool:
         """How much work should be under way."""
         return 1
 
-    def submit(self, work: Work, *arguments: Any) -> Future[Any]:
+    def submit(self, work: Work) -> Future[Any]:
         future: Future[Any] = Future()
-        future.set_result(work(*arguments))
+        future.set_result(work())
         return future
 
     def lost(self, future: Future[Any]) -> bool:
         """Whether a finished future failed only because a worker died, so that its work can be submitted again."""
         return False
 
+    def result(self, future: Future[Any]) -> Any:
+        return future.result()
+
     def close(self) -> None:
         pass
 
 
-def open_pool(workers: int | None, scheduler: str | None, modules: Collection[types.ModuleType]) -> Pool:
-    """`modules` are the user's, which travel with the work."""
+def open_pool(workers: int | None, scheduler: str | None, plugins: Collection[Plugin]) -> Pool:
     if scheduler:
-        return _DaskPool(scheduler, modules)
-    return Pool() if workers == 1 else _LocalPool(workers, modules)
+        return _DaskPool(scheduler, plugins)
+    return Pool() if workers == 1 else _LocalPool(workers, plugins)
 
 
-def _packed(work: Work, modules: Collection[types.ModuleType]) -> bytes:
-    """By value, so that workers run the plug-in as it is here, whatever their own disk holds."""
-    added = [module for module in modules if module.__name__ not in cloudpickle.list_registry_pickle_by_value()]
-    try:
-        for module in added:
-            cloudpickle.register_pickle_by_value(module)
-        return bytes(cloudpickle.dumps(work))
-    except Exception as error:
-        raise InputError(
-            f"a plug-in cannot be sent to the workers ({error}); remove that part, or use --workers 1"
-        ) from error
-    finally:
-        for module in added:
-            with contextlib.suppress(ValueError):
-                cloudpickle.unregister_pickle_by_value(module)
-
-
-def _perform(revision: int, packed: bytes, *arguments: Any) -> Any:
-    if revision != ENGINE_REVISION:
-        raise LinksimError("a worker has another version of linksim; install the same one on every machine")
-    return pickle.loads(packed)(*arguments)
-
-
-def _perform_on_one_thread(*arguments: Any) -> Any:
+def _on_one_thread(work: Work) -> Any:
     with threadpool_limits(1):
-        return _perform(*arguments)
+        return work()
 
 
 def _follow_parent(parent: int) -> None:
@@ -94,8 +73,8 @@ def _follow_parent(parent: int) -> None:
 
 
 class _LocalPool(Pool):
-    def __init__(self, workers: int | None, modules: Collection[types.ModuleType]) -> None:
-        self._workers, self._modules = workers, modules
+    def __init__(self, workers: int | None, plugins: Collection[Plugin]) -> None:
+        self._workers, self._plugins = workers, plugins
         self._alone_until = time.monotonic() + (0 if workers else _ALONE_SECONDS)
         self._executor: Any = None
 
@@ -111,9 +90,9 @@ class _LocalPool(Pool):
     def capacity(self) -> int:
         return 1 if self._alone() else 2 * self._size
 
-    def submit(self, work: Work, *arguments: Any) -> Future[Any]:
+    def submit(self, work: Work) -> Future[Any]:
         if self._alone():
-            return super().submit(work, *arguments)
+            return super().submit(work)
         import loky
 
         if self._executor is None:
@@ -121,10 +100,10 @@ class _LocalPool(Pool):
                 self._size, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
             )
         try:
-            return self._executor.submit(_perform, ENGINE_REVISION, _packed(work, self._modules), *arguments)
+            return self._executor.submit(packed(work, self._plugins))
         except BrokenExecutor:
             self.close()
-            return self.submit(work, *arguments)
+            return self.submit(work)
 
     def lost(self, future: Future[Any]) -> bool:
         return isinstance(future.exception(), BrokenExecutor)
@@ -136,12 +115,12 @@ class _LocalPool(Pool):
 
 
 class _DaskPool(Pool):
-    def __init__(self, address: str, modules: Collection[types.ModuleType]) -> None:
+    def __init__(self, address: str, plugins: Collection[Plugin]) -> None:
         try:
             from distributed import Client
         except ImportError:
             raise InputError("--scheduler needs Dask; in the linksim checkout, run pip install '.[dask]'") from None
-        self._address, self._modules = address, modules
+        self._address, self._plugins = address, plugins
         try:
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -162,15 +141,21 @@ class _DaskPool(Pool):
             raise self._gone()
         if time.monotonic() > self._checked + 1:
             try:
-                self._threads, self._checked = sum(self._client.nthreads().values()), time.monotonic()
+                threads = self._client.nthreads(callback_timeout=_ANSWER_SECONDS)
             except OSError as error:
                 raise self._gone() from error
+            self._threads, self._checked = sum(threads.values()), time.monotonic()
             self.status = "" if self._threads else f"waiting for workers to join {self._address}"
         return 2 * self._threads
 
-    def submit(self, work: Work, *arguments: Any) -> Future[Any]:
-        packed = _packed(work, self._modules)
-        return self._executor.submit(_perform_on_one_thread, ENGINE_REVISION, packed, *arguments)
+    def submit(self, work: Work) -> Future[Any]:
+        return self._executor.submit(packed(functools.partial(_on_one_thread, work), self._plugins))
+
+    def result(self, future: Future[Any]) -> Any:
+        try:
+            return future.result()
+        except ImportError as error:
+            raise LinksimError(f"{error}; install the same packages on every machine") from error
 
     def lost(self, future: Future[Any]) -> bool:
         from distributed import KilledWorker
@@ -178,5 +163,12 @@ class _DaskPool(Pool):
         return future.cancelled() or isinstance(future.exception(), KilledWorker)
 
     def close(self) -> None:
-        with contextlib.suppress(Exception):  # the scheduler may be gone
-            self._client.close(timeout=2)
+        """Aside, since Dask can wait for a frozen scheduler past its own time limit."""
+
+        def close() -> None:
+            with contextlib.suppress(Exception):
+                self._client.close(timeout=_CLOSE_SECONDS)
+
+        closing = threading.Thread(target=close, daemon=True)
+        closing.start()
+        closing.join(_CLOSE_SECONDS)

@@ -1,7 +1,8 @@
 """Keeps a pool busy with what the points still need, and stores each result as it arrives."""
 
+import functools
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ from typing import Any, NamedTuple
 from threadpoolctl import threadpool_limits
 
 from linksim.base.errors import LinksimError
+from linksim.montecarlo.editions import Editions
 from linksim.montecarlo.pools import Pool
 from linksim.montecarlo.store import Store
 from linksim.montecarlo.tally import Batch, Place, StopRule, SweepEnds, Tally
@@ -26,12 +28,17 @@ class _Piece(NamedTuple):
 
 
 class Runner:
-    def __init__(self, points: Sequence[Point], rule: StopRule, store: Store, pool: Pool, place: Place) -> None:
-        self._store, self._pool, self._count = store, pool, len(points)
+    def __init__(
+        self, points: Sequence[Point], rule: StopRule, store: Store, pool: Pool, place: Place, editions: Editions
+    ) -> None:
+        self._store, self._pool, self._editions, self._count = store, pool, editions, len(points)
         everything = [(point, store.tally(point.entry, rule)) for point in points]
         self._ends = SweepEnds((tally for _, tally in everything), place)
         self._open = deque(pair for pair in everything if not pair[1].done)
-        self._under_way: dict[Future[Any], tuple[_Piece, Tally]] = {}
+        self._sharing = defaultdict[str | None, list[Tally]](list)  # points such as 4-PAM and 16-QAM have one key
+        for _, tally in self._open:
+            self._sharing[tally.entry.counts_key].append(tally)
+        self._under_way: dict[Future[Any], _Piece] = {}
         self._losses: dict[_Piece, int] = {}
 
     def run(self, max_seconds: float | None, progress: Progress) -> None:
@@ -40,7 +47,7 @@ class Runner:
         with threadpool_limits(1):
             while self._first_open() and time.monotonic() < deadline:
                 point, tally = self._open[0]
-                state = f"{point.name}: {tally.fewest_errors} errors in {tally.frames} frames"
+                state = f"{point.name}: {tally.fewest_errors} independent errors in {tally.frames} frames"
                 done = self._count - len(self._open) + tally.progress
                 progress(done, self._pool.status or (state if tally.frames else point.name))
                 while len(self._under_way) < self._pool.capacity() and self._submit_next():
@@ -63,7 +70,7 @@ class Runner:
         return bool(self._open)
 
     def _submit_next(self) -> bool:
-        busy, index = {piece for piece, _ in self._under_way.values()}, 0
+        busy, index = set(self._under_way.values()), 0
         while index < len(self._open):
             point, tally = self._open[index]
             if self._is_over(tally):
@@ -72,12 +79,13 @@ class Runner:
             if tally.facts is None:
                 for calculation in point.calculations:
                     if (piece := _Piece(calculation.key, None)) not in busy and self._store.facts(piece.key) is None:
-                        self._under_way[self._pool.submit(calculation)] = piece, tally
+                        self._under_way[self._pool.submit(calculation)] = piece
                         return True
-            elif point.simulation:
+            elif key := point.entry.counts_key:
                 for batch in tally.missing():
-                    if (piece := _Piece(point.simulation.key, batch)) not in busy:
-                        self._under_way[self._pool.submit(point.simulation, tally.facts, batch)] = piece, tally
+                    if (piece := _Piece(key, batch)) not in busy:
+                        work = functools.partial(self._editions.work_of(point), tally.facts, batch)
+                        self._under_way[self._pool.submit(work)] = piece
                         return True
             index += 1
         return False
@@ -87,15 +95,17 @@ class Runner:
         finished = [future for future in self._under_way if future.done()]
         # Results first, so that one worker's failure does not cost the others' work.
         for future in sorted(finished, key=lambda future: future.cancelled() or future.exception() is not None):
-            piece, tally = self._under_way.pop(future)
+            piece = self._under_way.pop(future)
             if self._pool.lost(future):
                 self._note_loss(piece, future)
             elif piece.batch is None:
-                self._store.add_facts(piece.key, future.result())
+                self._store.add_facts(piece.key, self._pool.result(future))
             else:
-                self._store.add_batch(piece.key, piece.batch, future.result())
-                tally.add(piece.batch, future.result())
-                self._ends.note(tally)
+                counts = self._editions.accept(piece.key, self._pool.result(future))
+                self._store.add_batch(piece.key, piece.batch, counts)
+                for other in self._sharing[piece.key]:
+                    other.add(piece.batch, counts)
+                    self._ends.note(other)
 
     def _note_loss(self, piece: _Piece, future: Future[Any]) -> None:
         self._losses[piece] = self._losses.get(piece, 0) + 1

@@ -17,7 +17,7 @@ from linksim.base.errors import InputError, LinksimError
 from linksim.montecarlo.tally import Batch, Counts, Entry, StopRule, Tally
 
 FILE_NAME = "store.sqlite"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"lsim", "big")
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
@@ -29,7 +29,13 @@ CREATE TABLE batches (
 ) WITHOUT ROWID;
 CREATE TABLE derived_files (name TEXT PRIMARY KEY);
 PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
+PRAGMA user_version = 1;
+COMMIT;
+"""
+_TO_FORMAT_2 = """
+BEGIN IMMEDIATE;
+CREATE TABLE inputs (key TEXT, path BLOB, digest TEXT, PRIMARY KEY (key, path, digest)) WITHOUT ROWID;
+PRAGMA user_version = 2;
 COMMIT;
 """
 
@@ -90,6 +96,12 @@ class Store:
         elif (verdict := self._query("PRAGMA quick_check(1)")[0][0]) != "ok":
             raise self._damaged(" ".join(verdict.split()))
 
+    def upgrade(self) -> None:
+        """Before the first write. A store that is only read keeps its format."""
+        if self._query("PRAGMA user_version")[0][0] == 1:
+            with self._explaining():
+                self._connection.executescript(_TO_FORMAT_2)
+
     def _put(self, table: str, key: tuple[object, ...], content: object) -> None:
         text = json.dumps(content)
         self._query(f"INSERT OR IGNORE INTO {table} VALUES ({'?, ' * len(key)}?, ?)", *key, text, _checksum(key, text))
@@ -108,7 +120,8 @@ class Store:
 
     def run(self, number: int) -> Run:
         stored = self._verified(self._query("SELECT * FROM runs WHERE number = ?", number)[0])
-        return Run(**{**stored, "rule": StopRule(**stored["rule"]), "entries": [Entry(**e) for e in stored["entries"]]})
+        rule = StopRule(**{"weighs_errors": False} | stored["rule"])
+        return Run(**stored | {"rule": rule, "entries": [Entry(**entry) for entry in stored["entries"]]})
 
     def add_facts(self, key: str, facts: dict[str, Any]) -> None:
         self._put("facts", (key,), facts)
@@ -118,6 +131,14 @@ class Store:
 
     def add_batch(self, key: str, batch: Batch, counts: Counts) -> None:
         self._put("batches", (key, *batch), dict(counts))
+
+    def add_input(self, key: str, path: str, digest: str) -> None:
+        self._query("INSERT OR IGNORE INTO inputs VALUES (?, ?, ?)", key, os.fsencode(path), digest)
+
+    def inputs(self, key: str) -> list[tuple[str, str]]:
+        """The path and the digest of each file that a plug-in loaded for these counts."""
+        rows = self._query("SELECT path, digest FROM inputs WHERE key = ?", key)
+        return [(os.fsdecode(path), digest) for path, digest in rows]
 
     def tally(self, entry: Entry, rule: StopRule) -> Tally:
         """A point, as far as the stored results take it."""
@@ -156,6 +177,8 @@ def _connected(location: str, create: bool) -> Iterator[Store]:
     with contextlib.closing(connection):
         store = Store(connection, location)
         store._check(create)
+        if create:
+            store.upgrade()
         yield store
 
 

@@ -5,9 +5,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from linksim.montecarlo.intervals import mean_interval
+from linksim.montecarlo.intervals import independent_errors, mean_interval
 
 Counts = Mapping[str, int]
+# Stopping at r errors inflates a rate by r / (r - 1), and with 20 it is off by a factor of two once in 300 times.
+_ENOUGH_TO_JUDGE = 20
 
 
 class Batch(NamedTuple):
@@ -23,6 +25,7 @@ class StopRule:
     min_errors: int | None = None
     relative_width: float | None = None
     stop_below: float | None = None  # ends a curve after the first point under this BLER
+    weighs_errors: bool = True  # False in runs of release 1.0, which took every wrong block as independent
 
 
 @dataclass(frozen=True)
@@ -34,10 +37,9 @@ class Entry:
     counts_key: str | None = None  # None for theory alone
     smallest_batch: int = 1
     largest_batch: int = 1
-    variants: list[dict[str, str]] = field(
-        default_factory=lambda: [{}]
-    )  # labels of the receivers that share its frames
+    variants: list[dict[str, str]] = field(default_factory=lambda: [{}])  # labels of those that share its frames
     curve: bool = False  # only there to draw a smooth line
+    unconfined: list[int] = field(default_factory=list)  # variants to which the fact `reach` does not apply
 
 
 class Tally:
@@ -65,7 +67,8 @@ class Tally:
 
     def add(self, batch: Batch, counts: Counts) -> None:
         self._finished[batch] = counts
-        self._advance()
+        if self.facts is not None:
+            self._advance()
 
     def missing(self) -> Iterator[Batch]:
         """The batches that may still be needed, in order."""
@@ -93,18 +96,42 @@ class Tally:
         """The estimate and its interval."""
         blocks = blocks or self.blocks_a_frame
         errors, squares = self.counts[f"{variant}/{name}"], self.counts[f"{variant}/{name}^2"]
-        return errors / (self.frames * blocks), *mean_interval(self.frames, errors, squares, blocks)
+        return errors / (self.frames * blocks), *mean_interval(
+            self.frames, errors, squares, blocks, self.reach(variant, name)
+        )
+
+    def reach(self, variant: int, name: str) -> int | None:
+        """The most that one failure can add to a count, if that is known."""
+        return None if variant in self.entry.unconfined else (self.facts or {}).get("reach", {}).get(name)
+
+    def independent_errors(self, variant: int) -> float:
+        errors, squares = self.counts[f"{variant}/errors"], self.counts[f"{variant}/errors^2"]
+        if not (errors and self._rule.weighs_errors):
+            return errors
+        return independent_errors(errors, squares, self.reach(variant, "errors") or self.blocks_a_frame)
 
     @property
     def fewest_errors(self) -> int:
-        return min(self.counts[f"{variant}/errors"] for variant in range(len(self.entry.variants)))
+        return int(min(map(self.independent_errors, range(len(self.entry.variants)))))
+
+    def _can_judge(self, variant: int) -> bool:
+        return not self._rule.weighs_errors or self.independent_errors(variant) >= _ENOUGH_TO_JUDGE
+
+    def _is_narrow(self, variant: int, relative_width: float) -> bool:
+        bler, low, high = self.bler(variant)
+        return self._can_judge(variant) and high - low <= relative_width * bler
+
+    def _is_under(self, variant: int, limit: float) -> bool:
+        bler, _, high = self.bler(variant)
+        return (bler if self._can_judge(variant) else high) < limit
 
     def _reason(self) -> str | None:
         rule = self._rule
         if rule.min_errors and self.fewest_errors >= rule.min_errors:
             return "errors"
-        estimates = map(self.bler, range(len(self.entry.variants)))
-        if rule.relative_width and all(high - low <= rule.relative_width * bler for bler, low, high in estimates):
+        if rule.relative_width and all(
+            self._is_narrow(v, rule.relative_width) for v in range(len(self.entry.variants))
+        ):
             return "width"
         return "frames" if self.frames >= rule.max_frames else None
 
@@ -116,7 +143,7 @@ class Tally:
 
     def ends_sweep(self) -> bool:
         limit, variants = self._rule.stop_below, range(len(self.entry.variants))
-        return bool(limit and self.stopped_by and self.frames and all(self.bler(v)[0] < limit for v in variants))
+        return bool(limit and self.stopped_by and self.frames and all(self._is_under(v, limit) for v in variants))
 
 
 Place = Callable[[Entry], tuple[str, float]]  # a point's curve, and how far along it the point lies

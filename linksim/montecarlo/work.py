@@ -25,8 +25,6 @@ class Calculation(Protocol):
 
 
 class Simulation(Protocol):
-    @property
-    def key(self) -> str: ...
     def __call__(self, facts: dict[str, Any], batch: Batch) -> Counts: ...
 
 
@@ -36,6 +34,7 @@ class Point:
     name: str  # for the progress bar
     calculations: Sequence[Calculation]
     simulation: Simulation | None = None
+    runs_plugins: bool = False
 
 
 def key_of(*parts: object) -> str:
@@ -55,3 +54,9 @@ def kept(key: str, build: Callable[[], T]) -> T:
         keep_freed_arrays()
         _latest.value, _latest.key = build(), key
     return _latest.value
+
+
+def forget_other_runs(run: str) -> None:
+    """A plug-in is set up anew in each run, since the files that it reads may have changed."""
+    if getattr(_latest, "run", None) != run:
+        _latest.run, _latest.key = run, None

@@ -5,10 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from linksim.base.errors import PluginError
+from linksim.chain.format import Format
 from linksim.chain.transport import Decoding
 from linksim.network.frame import Frame, Receiver, Stream
 from linksim.plugins import calls
 from linksim.plugins.loading import name_of
+from linksim.schemes.timetable import Timetable
 
 
 def lost_blocks(
@@ -21,10 +23,16 @@ def lost_blocks(
         if decoding is None:
             lost[stream] = np.ones(len(payload), bool)
             continue
-        wrong, accepted = (decoding.payload != payload).any(axis=1), decoding.ok.astype(bool)
+        wrong, accepted = (decoding.payload != payload).any(axis=1), decoding.ok
         lost[stream] = wrong | ~accepted
         undetected += int((wrong & accepted).sum())
     return lost, undetected
+
+
+def cost_of(timetable: Timetable, kind: int, format: Format, blocks: int) -> dict[str, int]:
+    """What these lost blocks add to each count."""
+    layer = f"{timetable.kind_phases[kind] + 1}/{timetable.kinds[kind].layer}"
+    return {"errors": blocks, f"errors/{layer}": blocks, "lost_bits": blocks * format.payload_bits}
 
 
 def receive_with(receiver: Receiver, frame: Frame) -> Mapping[Stream, Decoding]:
@@ -42,5 +50,5 @@ def receive_with(receiver: Receiver, frame: Frame) -> Mapping[Stream, Decoding]:
     for stream, decoding in decoded.items():
         format = stream.transport.format
         calls.checked("receiver", receiver, decoding.payload, (format.blocks, format.payload_bits))
-        calls.checked("receiver", receiver, np.asarray(decoding.ok, float), (format.blocks,))
+        calls.checked("receiver", receiver, decoding.ok.astype(float), (format.blocks,))
     return decoded

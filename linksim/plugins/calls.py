@@ -7,14 +7,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from linksim.base.errors import PluginError
+from linksim.plugins import witness
 from linksim.plugins.loading import name_of
 
 
 @contextlib.contextmanager
 def blaming(role: str, plugin: object) -> Iterator[None]:
-    """Names the plug-in in any exception from it."""
+    """Names the plug-in in any exception from it, and notes the files that it reads."""
     try:
-        yield
+        with witness.watching():
+            yield
     except PluginError:
         raise
     except Exception as error:

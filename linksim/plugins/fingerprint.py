@@ -1,39 +1,27 @@
 """A digest of a plug-in's code and state, so that an edited plug-in never meets its old version's results.
 
-Pickles will not do: they name a function instead of holding it, or differ from one process to the next.
+It covers what is in memory before a run; `witness` covers what is loaded during it. Pickles will not do: they name a
+function instead of holding it, or differ from one process to the next.
 """
 
 import contextlib
-import dis
 import functools
 import hashlib
-import importlib
 import pickle
-import site
 import sys
-import sysconfig
 import types
 import uuid
 from collections.abc import Iterator
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-_LIBRARY_FOLDERS = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
+from linksim.plugins.origin import is_users, library_version, users_modules
+
 _CLASS_BOOKKEEPING = {"__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "_abc_impl"}
+_IMPORTS_BY_A_COMPUTED_NAME = {"import_module", "__import__", "modules", "eval", "exec"}
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(Ellipsis))
-
-
-def is_users(module: types.ModuleType | None) -> bool:
-    """Not part of Python, of an installed package or of linksim."""
-    if module is None or module.__name__ == "__main__":
-        return True
-    file = getattr(module, "__file__", None)
-    if not file or module.__name__.partition(".")[0] == "linksim":
-        return False
-    return not any(Path(file).is_relative_to(folder) for folder in _LIBRARY_FOLDERS)
 
 
 def _nested(code: types.CodeType) -> Iterator[types.CodeType]:
@@ -49,30 +37,13 @@ def _captured(function: types.FunctionType) -> Iterator[object]:
             yield cell.cell_contents
 
 
-def _local_imports(code: types.CodeType, package: str | None) -> Iterator[types.ModuleType]:
-    """Modules that a function imports as it runs, which are not among its globals."""
-    for part in _nested(code):
-        for instruction in dis.get_instructions(part):
-            if instruction.opname == "IMPORT_NAME":
-                for name in (instruction.argval, f".{instruction.argval}"):
-                    with contextlib.suppress(Exception):  # the plug-in will report it, if it gets there
-                        yield importlib.import_module(name, package)
-                        break
-
-
-@functools.cache
-def _library_version(package: str) -> str:
-    try:
-        return metadata.version(package)
-    except (metadata.PackageNotFoundError, ValueError):
-        return str(getattr(sys.modules.get(package), "__version__", ""))
-
-
 class Fingerprint:
     """Follows everything that the object refers to, down to installed libraries, which count by version."""
 
     def __init__(self, plugin: object) -> None:
         self.modules: set[types.ModuleType] = set()  # the user's, which workers may not be able to import
+        self.named: set[types.ModuleType] = set()  # those of them that a function may import as it runs
+        self._loaded = users_modules()
         self._hash = hashlib.sha256()
         self._seen: dict[int, tuple[int, object]] = {}  # holding each object keeps its id from being reused
         self._add(plugin)
@@ -134,7 +105,10 @@ class Fingerprint:
 
     def _module_parts(self, module: types.ModuleType) -> tuple[Any, ...]:
         if not is_users(module):
-            return module.__name__, _library_version(module.__name__.partition(".")[0])
+            package = module.__name__.partition(".")[0]
+            return module.__name__, library_version(package) or str(
+                getattr(sys.modules.get(package), "__version__", "")
+            )
         self._take_in(module)
         return tuple(item for item in vars(module).items() if not item[0].startswith("__"))
 
@@ -154,5 +128,12 @@ class Fingerprint:
             return value.__qualname__, value.__bases__, *members
         names = dict.fromkeys(name for part in _nested(value.__code__) for name in part.co_names)
         used = tuple((name, value.__globals__[name]) for name in names if name in value.__globals__)
-        imported = tuple(_local_imports(value.__code__, value.__globals__.get("__package__")))
+        imported = self._importable({part for name in names for part in name.split(".")})
         return value.__code__, value.__defaults__, value.__kwdefaults__, vars(value), closure, used, imported
+
+    def _importable(self, names: set[str]) -> tuple[Any, ...]:
+        """A loaded module may differ from its file, so it counts if a function so much as mentions its name."""
+        any_at_all = not names.isdisjoint(_IMPORTS_BY_A_COMPUTED_NAME)
+        modules = [x for name, x in sorted(self._loaded.items()) if any_at_all or name.rpartition(".")[2] in names]
+        self.named.update(modules)
+        return *modules, *map(library_version, sorted(names))

@@ -1,6 +1,7 @@
 """A user's object as a setting."""
 
 import types
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,17 +14,23 @@ class Plugin:
     target: Any
     name: str
     key: str  # a digest of its code and state
-    modules: frozenset[types.ModuleType]  # the user's, which travel with it
+    modules: frozenset[types.ModuleType] = frozenset()  # the user's, which travel with it
+    importable: frozenset[types.ModuleType] = frozenset()  # those of them that it may import as it runs
 
     @classmethod
     def of(cls, target: Any) -> "Plugin":
-        fingerprint = Fingerprint(target)
-        return cls(target, name_of(target), fingerprint.digest, frozenset(fingerprint.modules))
+        found = Fingerprint(target)
+        return cls(target, name_of(target), found.digest, frozenset(found.modules), frozenset(found.named))
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"modules": frozenset()}
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Plugin, (self.target, self.name, self.key)
 
 
 def unwrapped(choice: Any) -> Any:
     """A plug-in's own object, or a built-in's name."""
     return choice.target if isinstance(choice, Plugin) else choice
+
+
+def holds_any(values: Iterable[Any]) -> bool:
+    """Whether a plug-in is among these settings, or in a tuple among them."""
+    return any(holds_any(value) if type(value) is tuple else isinstance(value, Plugin) for value in values)

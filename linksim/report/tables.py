@@ -82,7 +82,8 @@ def _network_row(tally: Tally, facts: Row, variant: int) -> Row:
     def per_use(name: str) -> float:
         return count(name) / (frames * uses) if frames else 0.0
 
-    least, most = mean_interval(frames, count("lost_bits"), count("lost_bits^2"), offered) if frames else (0, 0)
+    reach = tally.reach(variant, "lost_bits")
+    least, most = mean_interval(frames, count("lost_bits"), count("lost_bits^2"), offered, reach) if frames else (0, 0)
     goodput = per_use("delivered_bits")
     row = {
         "bound": facts["bound"],
@@ -103,17 +104,23 @@ def _network_row(tally: Tally, facts: Row, variant: int) -> Row:
         "stopped_by": tally.stopped_by or "unfinished",
     }
     if len(tally.entry.variants) > 1:
-        low = high = 0.5
-        if variant and frames:  # a frame's gain lies within +-offered, so it is shifted to start at 0
-            gained = count("gained_bits")
-            squares = count("gained_bits^2") + 2 * offered * gained + frames * offered**2
-            low, high = mean_interval(frames, gained + frames * offered, squares, 2 * offered)
+        low, high = _gain_interval(tally, variant, offered) if variant and frames else (0, 0)
         row |= {
             "goodput_gain": per_use("gained_bits"),
-            "goodput_gain_low": (2 * low - 1) * offered / uses,
-            "goodput_gain_high": (2 * high - 1) * offered / uses,
+            "goodput_gain_low": low * offered / uses,
+            "goodput_gain_high": high * offered / uses,
         }
     return row
+
+
+def _gain_interval(tally: Tally, variant: int, offered: int) -> tuple[float, float]:
+    """As shares of `offered`. A frame's gain lies within +-offered, so it is shifted to start at 0."""
+    frames, gained = tally.frames, tally.counts[f"{variant}/gained_bits"]
+    squares = tally.counts[f"{variant}/gained_bits^2"] + 2 * offered * gained + frames * offered**2
+    reach = tally.reach(0, "lost_bits") and tally.reach(variant, "lost_bits")
+    balance = sum(bler * (1 - bler) for bler, _, _ in map(tally.bler, (0, variant))) / 2
+    low, high = mean_interval(frames, gained + frames * offered, squares, 2 * offered, reach, balance)
+    return 2 * low - 1, 2 * high - 1
 
 
 def _layer_rows(tally: Tally, facts: Row, variant: int) -> Iterator[Row]:

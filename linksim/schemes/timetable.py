@@ -96,6 +96,17 @@ class Timetable:
                 cells[stream].add(task.cell)
         return [sorted(group) for group in cells]
 
+    def endangered_by(self, stream: int) -> set[int]:
+        """The streams that may not arrive if this one fails wherever it is decoded. A failure spoils its whole task."""
+        spoiled, lost = set[int](), set[int]()
+        for task in self.tasks:
+            if stream in task.decodes or not spoiled.isdisjoint(task.known):
+                spoiled.update(task.decodes)
+                lost.update(
+                    s for s in task.decodes if task.shares or self.destination[self.streams[s].cell] == task.cell
+                )
+        return lost
+
 
 def fitting_array(plan: Plan | None, name: str, cells: int | None = None) -> CellArray:
     """The array of `cells` for a plan (None for `wyner`), or without `cells` the smallest from the default up."""

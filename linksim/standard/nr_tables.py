@@ -1,6 +1,7 @@
 """The tables of TS 38.211 and 38.212, taken from Sionna once and then read from the disk cache."""
 
 import functools
+import importlib.util
 import io
 import subprocess
 import sys
@@ -10,10 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
-from linksim.base import cache
+from linksim.base import cache, installation
 from linksim.base.errors import LinksimError
 
 _BRIDGE = Path(__file__).with_name("sionna_bridge.py")
+_DEFINING_FILES = ("phy/fec/ldpc/*.py", "phy/fec/ldpc/codes/5G_*.csv", "phy/fec/crc.py", "phy/mapping.py")
 
 
 def sionna_version() -> str:
@@ -26,12 +28,29 @@ def sionna_version() -> str:
 
 
 @functools.cache
+def definitions() -> dict[str, str]:
+    """Digests of the files in which Sionna defines what we take from it. Its version number would miss an edit."""
+    sionna_version()
+    spec = importlib.util.find_spec("sionna")
+    root = Path(str(spec and spec.origin)).parent
+    paths = sorted(path for pattern in _DEFINING_FILES for path in root.glob(pattern))
+    return {
+        f"sionna/{path.relative_to(root).as_posix()}": installation.digest(path.read_text("utf-8", "replace"))
+        for path in paths
+    }
+
+
+@functools.cache
+def digest(backend: str = "numba") -> str:
+    """Of all that results on this backend take from Sionna."""
+    values = [(name, table.shape, table.tobytes()) for name, table in sorted(tables().items())]
+    return installation.digest(repr([values, backend == "sionna" and definitions()]))
+
+
+@functools.cache
 def tables() -> dict[str, np.ndarray]:
-    key = f"tables of Sionna {sionna_version()}\n{_BRIDGE.read_text(encoding='utf-8')}"
-    content = cache.read(key)
-    if content is None:
-        content = _ask_sionna()
-        cache.write(key, content)
+    key = f"tables of Sionna {sionna_version()}\n{definitions()}\n{_BRIDGE.read_text(encoding='utf-8')}"
+    content = cache.read_or_build(key, _ask_sionna)
     with np.load(io.BytesIO(content), allow_pickle=False) as archive:
         return dict(archive)
 

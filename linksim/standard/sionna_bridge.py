@@ -20,6 +20,7 @@ from sionna import phy
 
 _CHECK_RULES = {"sum-product": "boxplus-phi", "min-sum": "offset-minsum"}
 _ITERATIONS_BETWEEN_CHECKS = 10
+_PRECISION = "single"  # given to every block, since the default is a global that the user may have changed
 
 
 def tables() -> dict[str, np.ndarray]:
@@ -38,7 +39,7 @@ def tables() -> dict[str, np.ndarray]:
 @functools.lru_cache(maxsize=64)
 def nr_encoder(k: int, base_graph: int, length: int) -> Callable[[np.ndarray], np.ndarray]:
     """[blocks, k] to the first `length` bits of the circular buffer."""
-    encoder = phy.fec.ldpc.LDPC5GEncoder(k, 2 * k, bg=f"bg{base_graph}")
+    encoder = phy.fec.ldpc.LDPC5GEncoder(k, 2 * k, bg=f"bg{base_graph}", precision=_PRECISION)
     # The constructor refuses rates under 1/5 or 1/3, although the buffer holds more bits than that.
     encoder._n = length
     return lambda bits: encoder(tf.constant(bits, tf.float32)).numpy().astype(np.uint8)
@@ -46,13 +47,14 @@ def nr_encoder(k: int, base_graph: int, length: int) -> Callable[[np.ndarray], n
 
 @functools.cache
 def _pam(bits_per_symbol: int) -> tuple[Any, Any]:
-    return phy.mapping.Mapper("pam", bits_per_symbol), phy.mapping.Demapper("app", "pam", bits_per_symbol)
+    mapper = phy.mapping.Mapper("pam", bits_per_symbol, precision=_PRECISION)
+    return mapper, phy.mapping.Demapper("app", "pam", bits_per_symbol, precision=_PRECISION)
 
 
 def modulate(planes: np.ndarray) -> np.ndarray:
     """[blocks, bits per symbol, symbols] to [blocks, symbols]."""
     bits = planes.transpose(0, 2, 1).reshape(len(planes), -1)
-    return np.ascontiguousarray(_pam(planes.shape[1])[0](tf.constant(bits, tf.float32)).numpy().real)
+    return np.ascontiguousarray(_pam(planes.shape[1])[0](tf.constant(bits, tf.float32)).numpy().real, np.float32)
 
 
 def demap(samples: np.ndarray, noise_variance: float, bits_per_symbol: int) -> np.ndarray:
@@ -74,6 +76,7 @@ class BeliefPropagation:
             cn_schedule=layers if schedule == "layered" else "flooding",
             hard_out=False,
             return_state=True,
+            precision=_PRECISION,
         )
         # Sionna's state lacks the check messages, which a layered schedule needs to continue. Nor has XLA its gather.
         self._stretch = _ITERATIONS_BETWEEN_CHECKS if schedule == "flooding" else sys.maxsize
@@ -84,7 +87,7 @@ class BeliefPropagation:
 
     def __call__(self, llr: np.ndarray, iterations: int) -> tuple[np.ndarray, int]:
         """The posterior LLRs, and the iterations that were run."""
-        channel, state, done = tf.constant(-llr), None, 0
+        channel, state, done = tf.constant(-llr, tf.float32), None, 0
         while True:
             count = min(self._stretch, iterations - done)
             output, state = self._run(channel, tf.constant(count), state)

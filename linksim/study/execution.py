@@ -16,6 +16,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from linksim.base.errors import LinksimError
 from linksim.base.version import ENGINE_REVISION, __version__
 from linksim.montecarlo import runner, store
+from linksim.montecarlo.editions import Editions
 from linksim.montecarlo.pools import open_pool
 from linksim.montecarlo.tally import StopRule
 from linksim.options.study import Study
@@ -31,19 +32,20 @@ _MAX_FRAMES = {"run": 10_000, "bler": 10_000_000}
 def execute(study: Study) -> tuple[pd.DataFrame, list[Path]]:
     """The results, and the files that were written. On Ctrl-C or an error, the tables so far are still written."""
     settings, (points, plugins) = study.settings, prepare(study)
-    modules = {module for plugin in plugins for module in plugin.modules}
     started = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
-    run = store.Run(study.command, started, _record(study), _versions(), _stop_rule(study), [p.entry for p in points])
     with store.for_writing(settings.out) as results:
+        editions = Editions(results)
+        points = [editions.current(point) for point in points]
+        run = store.Run(
+            study.command, started, _record(study), _versions(), _stop_rule(study), [p.entry for p in points]
+        )
         for draft in settings.out.glob(".*.draft") if settings.out else ():
             draft.unlink(missing_ok=True)  # left by a run that was killed while writing
-        with contextlib.closing(open_pool(settings.workers, settings.scheduler, modules)) as pool:
+        with contextlib.closing(open_pool(settings.workers, settings.scheduler, plugins)) as pool:
             # It checks the stored rows, so it goes first.
-            simulation = runner.Runner(points, run.rule, results, pool, tables.place_on_curve)
+            simulation = runner.Runner(points, run.rule, results, pool, tables.place_on_curve, editions)
             results.add_run(run)
             try:
-                if study.command != "bounds":
-                    nr_tables.tables()  # once here, not in every worker
                 with _progress_bar(len(points), settings.progress) as progress:
                     simulation.run(getattr(settings, "max_seconds", None), progress)
             except (KeyboardInterrupt, Exception):

@@ -1,8 +1,12 @@
 """The points of `linksim bler`."""
 
+import dataclasses
 import math
+import warnings
 
+from linksim.base import limits
 from linksim.base.errors import InputError
+from linksim.chain.modem import decodes_without_noise
 from linksim.codes import nr
 from linksim.codes.matrix_files import read_matrix_code
 from linksim.modulation.names import MODULATIONS
@@ -10,14 +14,37 @@ from linksim.montecarlo.tally import Entry
 from linksim.montecarlo.work import Point
 from linksim.options.settings import Settings
 from linksim.options.study import Study, points_of
+from linksim.plugins.plugin import holds_any
 from linksim.study.columns import columns_of
-from linksim.workloads.coding import with_coding
-from linksim.workloads.link import LinkSimulation
+from linksim.workloads.coding import coding_of, with_coding
+from linksim.workloads.link import LinkSimulation, code_of
 
 
 def link_points(study: Study) -> list[Point]:
     cases = [case | {"code": tuple(path and read_matrix_code(path) for path in case["code"])} for case in study.cases]
-    return [_point(_with_size(with_coding(point)), study.settings.label) for case in cases for point in points_of(case)]
+    sized = [_with_size(with_coding(point)) for case in cases for point in points_of(case)]
+    points = [_point(point, study.settings.label) for point in sized]
+    for point in {(x.code, x.k, x.n, coding_of(x).for_rehearsals()): x for x in sized}.values():
+        _warn_if_hopeless(point)
+    return points
+
+
+def _warn_if_hopeless(point: Settings) -> None:
+    coding = coding_of(point).for_rehearsals()
+    if (point.code and point.n == point.code.graph.variables) or decodes_without_noise(code_of(point), coding):
+        return
+    remedy = "puncture fewer bits"
+    if decodes_without_noise(code_of(point), dataclasses.replace(coding, iterations=limits.ITERATIONS)):
+        remedy = "allow more --iterations"
+    elif not point.code:
+        size = math.prod(MODULATIONS[point.modulation])
+        longer = (point.replace(n=n) for n in range(point.n + size, 2 * point.n + 100, size))
+        remedy = next((f"use n={x.n}" for x in longer if decodes_without_noise(code_of(x), coding)), remedy)
+    warnings.warn(
+        f"the ({point.k}, {point.n}) code loses blocks even without noise, since the {coding.resolved().decoder} "
+        f"decoder cannot recover its punctured bits; {remedy}",
+        stacklevel=2,
+    )
 
 
 def _with_size(point: Settings) -> Settings:
@@ -49,4 +76,4 @@ def _point(point: Settings, label: str) -> Point:
     simulation = LinkSimulation(point.replace(ebn0_db=None))
     labels = {"ebn0_db": None, "snr_db": None, "k": k, "n": n, "modulation": None, "channel_uses": uses}
     entry = Entry(labels | columns_of(point, label), [], simulation.key, *simulation.batch_sizes())
-    return Point(entry, f"({k}, {n}) at Eb/N0 {point.ebn0_db:g} dB", [], simulation)
+    return Point(entry, f"({k}, {n}) at Eb/N0 {point.ebn0_db:g} dB", [], simulation, holds_any(vars(point).values()))

@@ -15,6 +15,7 @@ from linksim.options.settings import Settings
 from linksim.options.study import Case, Study, check_point_count, points_of
 from linksim.plugins import calls
 from linksim.plugins.loading import name_of
+from linksim.plugins.plugin import holds_any
 from linksim.schemes.catalogue import AS_PRINTED, LINE_ONLY, PLANS, WYNER
 from linksim.schemes.plan import Plan
 from linksim.schemes.timetable import fitting_array, unroll
@@ -70,8 +71,10 @@ def _run_point(point: Settings, array: CellArray, finite: CellArray | None, labe
     bound, design = BoundCalculation(point.up_to(Stage.BOUND), finite), DesignCalculation.for_point(point, array)
     simulation = NetworkSimulation(with_coding(point), design)
     labels, variants = columns_of(simulation.settings, label), [variant.labels for variant in simulation.variants]
-    entry = Entry(labels, [bound.key, design.key], simulation.key, *simulation.batch_sizes(), variants)
-    return Point(entry, _place(point), [bound, design], simulation)
+    # A plug-in receiver need not keep to the plan, so its errors may travel anywhere.
+    own = [number for number, variant in enumerate(simulation.variants) if not isinstance(variant.receiver, str)]
+    entry = Entry(labels, [bound.key, design.key], simulation.key, *simulation.batch_sizes(), variants, unconfined=own)
+    return Point(entry, _place(point), [bound, design], simulation, holds_any(vars(point).values()))
 
 
 def _finer(case: Case) -> Iterator[Settings]:

@@ -2,11 +2,13 @@
 
 import dataclasses
 import inspect
+import warnings
+from collections.abc import Collection
 from typing import Any
 
 from linksim.montecarlo.work import Point
 from linksim.options.study import Study
-from linksim.plugins import calls
+from linksim.plugins import calls, origin, witness
 from linksim.plugins.plugin import Plugin
 
 _ROLES = ("decoder", "receiver", "detector")
@@ -25,9 +27,17 @@ def prepare(study: Study) -> tuple[list[Point], list[Plugin]]:
             plugins[id(choice)] = Plugin.of(target)
         return plugins.get(id(choice), choice)
 
-    cases = (case | {role: wrapped(role, case[role]) for role in _ROLES if role in case} for case in study.cases)
-    points = _points(dataclasses.replace(study, cases=tuple(cases)))
+    cases = tuple(case | {role: wrapped(role, case[role]) for role in _ROLES if role in case} for case in study.cases)
+    _warn_of_stale_modules(plugins.values())
+    points = _points(dataclasses.replace(study, cases=cases))
     return list({repr(point.entry): point for point in points}.values()), list(plugins.values())
+
+
+def _warn_of_stale_modules(plugins: Collection[Plugin]) -> None:
+    loaded = witness.testimony().modules if plugins else {}
+    for path in {origin.file_of(module) for plugin in plugins for module in plugin.modules}:
+        if path in loaded and loaded[path] != witness.digest_on_disk(path):
+            warnings.warn(f"{path} has changed since it was imported, and the old code runs; reload it", stacklevel=2)
 
 
 def _points(study: Study) -> list[Point]:

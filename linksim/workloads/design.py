@@ -13,9 +13,11 @@ from linksim.design.search import design_link
 from linksim.modulation.names import MODULATIONS, PAM_NAMES
 from linksim.montecarlo.work import key_of
 from linksim.network.design import Design
+from linksim.network.scoring import cost_of
 from linksim.options.option import Stage
 from linksim.options.settings import Settings
 from linksim.schemes.timetable import Timetable, unroll
+from linksim.standard import nr_tables
 from linksim.workloads.bound import BoundCalculation
 from linksim.workloads.coding import coding_of, with_coding
 
@@ -36,7 +38,7 @@ class DesignCalculation:
 
     @functools.cached_property
     def key(self) -> str:
-        return key_of("design", self.settings, self.array, thresholds.table_digest())
+        return key_of("design", self.settings, self.array, thresholds.table_digest(), nr_tables.digest())
 
     def timetable(self, design: Design) -> Timetable:
         plan = self.settings.scheme.plan
@@ -75,4 +77,17 @@ class DesignCalculation:
             if layer
         ]
         blocks = sum(cells[index] * layer.format.blocks for index, layer in enumerate(design.layers) if layer)
-        return {"design": design.to_json(), "layers": layers, "blocks": blocks, "phases": timetable.phases}
+        facts = {"design": design.to_json(), "layers": layers, "blocks": blocks, "phases": timetable.phases}
+        return facts | {"reach": _reach(timetable, design)}
+
+
+def _reach(timetable: Timetable, design: Design) -> dict[str, int]:
+    """The most that one failure can add to each count. Streams of one kind are alike, so one of each is tried."""
+    most: Counter[str] = Counter()
+    for stream in {source.kind: s for s, source in enumerate(timetable.streams) if design.layers[source.kind]}.values():
+        cost: Counter[str] = Counter()
+        for kind in (timetable.streams[lost].kind for lost in timetable.endangered_by(stream)):
+            if layer := design.layers[kind]:
+                cost.update(cost_of(timetable, kind, layer.format, layer.format.blocks))
+        most |= cost
+    return dict(most)

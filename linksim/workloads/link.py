@@ -13,9 +13,14 @@ from linksim.modulation.names import MODULATIONS
 from linksim.montecarlo.tally import Batch, Counts
 from linksim.montecarlo.work import kept, key_of
 from linksim.options.settings import Settings
+from linksim.standard import nr_tables
 from linksim.workloads.coding import coding_of
 
 _BITS_A_BATCH = 2**25  # about a quarter of a second
+
+
+def code_of(settings: Settings) -> Code:
+    return settings.code or nr_code(settings.k, settings.n)
 
 
 @dataclass(frozen=True)
@@ -29,15 +34,13 @@ class LinkSimulation:
     @functools.cached_property
     def key(self) -> str:
         # QAM is PAM on twice as many real symbols, so they share their counts.
-        return key_of("link", self.settings.replace(modulation=self._bits_per_symbol))
-
-    @property
-    def code(self) -> Code:
-        return self.settings.code or nr_code(self.settings.k, self.settings.n)
+        return key_of(
+            "link", self.settings.replace(modulation=self._bits_per_symbol), nr_tables.digest(self.settings.backend)
+        )
 
     def batch_sizes(self) -> tuple[int, int]:
         """The smallest and the largest."""
-        code = self.code
+        code = code_of(self.settings)
         smallest = awgn.blocks_a_pass(code)
         return smallest, smallest * max(1, _BITS_A_BATCH // (smallest * max(code.n, code.graph.variables)))
 
@@ -48,6 +51,6 @@ class LinkSimulation:
         return RandomStream("link", chosen.seed, code, self._bits_per_symbol, chosen.snr_db, first_block)
 
     def __call__(self, facts: dict[str, Any], batch: Batch) -> Counts:
-        modem = kept(self.key, lambda: Modem(self.code, self._bits_per_symbol, coding_of(self.settings)))
+        modem = kept(self.key, lambda: Modem(code_of(self.settings), self._bits_per_symbol, coding_of(self.settings)))
         errors, bit_errors = awgn.count_errors(modem, self.settings.snr_db, batch.frames, self._random(batch.first))
         return {"0/errors": errors, "0/errors^2": errors, "0/bit_errors": bit_errors}

@@ -18,10 +18,11 @@ from linksim.network.design import Design
 from linksim.network.frame import Detector, Frame, Receiver, Stream
 from linksim.network.network import Network
 from linksim.network.receiver import PlanReceiver
-from linksim.network.scoring import lost_blocks, receive_with
+from linksim.network.scoring import cost_of, lost_blocks, receive_with
 from linksim.options.settings import Settings
 from linksim.plugins.loading import name_of
 from linksim.plugins.plugin import unwrapped
+from linksim.standard import nr_tables
 from linksim.workloads.coding import coding_of
 from linksim.workloads.design import DesignCalculation
 
@@ -60,7 +61,7 @@ class NetworkSimulation:
 
     @functools.cached_property
     def key(self) -> str:
-        return key_of("network", self.designed, self.settings)
+        return key_of("network", self.designed, self.settings, nr_tables.digest(self.settings.backend))
 
     @functools.cached_property
     def variants(self) -> list[Variant]:
@@ -115,9 +116,8 @@ def _score(
     lost, undetected = lost_blocks(payloads, decoded)
     score = Counter(undetected=undetected, samples=frame.backhaul.samples, message_bits=frame.backhaul.message_bits)
     for stream, blocks in lost.items():
-        errors, bits = int(blocks.sum()), stream.transport.format.payload_bits
-        score["errors"] += errors
-        score[f"errors/{network.timetable.kind_phases[network.kind[stream]] + 1}/{stream.layer}"] += errors
-        score["lost_bits"] += errors * bits
-        score["delivered_bits"] += (len(blocks) - errors) * bits
+        errors, format = int(blocks.sum()), stream.transport.format
+        if errors:
+            score.update(cost_of(network.timetable, network.kind[stream], format, errors))
+        score["delivered_bits"] += (len(blocks) - errors) * format.payload_bits
     return score

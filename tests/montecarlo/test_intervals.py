@@ -25,20 +25,57 @@ RULES = [
 ]
 
 
+def measured(draw, rule, random, blocks=BLOCKS, reach=None):
+    tally = Tally(Entry({}, [], "key", 1, 512), rule, {})
+    tally.learn([{"blocks": blocks, "reach": {"errors": reach}}])
+    while not tally.done:
+        batch = next(tally.missing())
+        errors = draw(random, batch.frames)
+        tally.add(batch, {"0/errors": int(errors.sum()), "0/errors^2": int(errors @ errors)})
+    return tally
+
+
+def coverage(truth, draw, rule, reach=None):
+    random = np.random.default_rng(0)
+    intervals = [measured(draw, rule, random, reach=reach).bler(0)[1:] for _ in range(1000)]
+    return np.mean([low <= truth <= high for low, high in intervals])
+
+
 @pytest.mark.parametrize("rule", RULES, ids=str)
 @pytest.mark.parametrize("name", ERRORS)
 def test_coverage(name, rule):
-    (truth, draw), random, covered, trials = ERRORS[name], np.random.default_rng(0), 0, 1000
-    for _ in range(trials):
-        tally = Tally(Entry({}, [], "key", 1, 64), rule, {})
-        tally.learn([{"blocks": BLOCKS}])
-        while not tally.done:
-            batch = next(tally.missing())
-            errors = draw(random, batch.frames)
-            tally.add(batch, {"0/errors": int(errors.sum()), "0/errors^2": int(errors @ errors)})
-        _, low, high = tally.bler(0)
-        covered += low <= truth <= high
-    assert covered >= 0.93 * trials
+    assert coverage(*ERRORS[name], rule) >= 0.93
+
+
+@pytest.mark.parametrize("frames", [1, 3, 20, 200])
+@pytest.mark.parametrize("rate", [0.003, 0.05, 0.5, 0.98])
+@pytest.mark.parametrize("burst", [1, 4])
+def test_coverage_where_a_failure_has_a_limited_reach(burst, rate, frames):
+    def draw(random, size):
+        return burst * random.binomial(BLOCKS // burst, rate, size)
+
+    assert coverage(rate, draw, StopRule(frames), reach=4) >= 0.93
+
+
+@pytest.mark.parametrize(
+    ("rule", "spread"), [(StopRule(10_000, min_errors=100), 2), (StopRule(10_000, relative_width=5), 2.5)], ids=str
+)
+@pytest.mark.parametrize("singles", [0, 0.005])
+def test_a_lost_frame_does_not_end_a_run(singles, rule, spread):
+    def draw(random, size):
+        return np.where(random.random(size) < 0.01, 120, random.binomial(120, singles, size))
+
+    random, truth = np.random.default_rng(0), 0.01 + 0.99 * singles
+    ratios = np.array([measured(draw, rule, random, 120).bler(0)[0] for _ in range(100)]) / truth
+    assert ratios.mean() == pytest.approx(1, abs=0.1)
+    assert 1 / spread < ratios.min() < ratios.max() < spread
+
+
+def test_a_curve_ends_only_on_evidence():
+    def ends(frames):
+        return measured(lambda _, size: np.zeros(size, int), StopRule(frames, stop_below=0.01), None).ends_sweep()
+
+    assert (ends(50), ends(400)) == (False, True)
 
 
 @pytest.mark.parametrize(("errors", "frames"), [(0, 1), (0, 50), (3, 50), (50, 50), (100, 10**9)])

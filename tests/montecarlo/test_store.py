@@ -203,11 +203,18 @@ def test_a_store_of_format_1_opens_whole(released_store, number, name):
     pd.testing.assert_frame_equal(pd.read_csv("old/results.csv")[expected.columns], expected)
 
 
+def test_a_store_of_format_1_takes_new_runs(released_store):
+    before = linksim.load(released_store)
+    new = linksim.bler(**LINK | {"out": released_store}, decoder=lambda checks: lambda llr, _: llr, frames=10)
+    pd.testing.assert_frame_equal(linksim.load(released_store), new)
+    pd.testing.assert_frame_equal(linksim.load(released_store, run=2), before)
+
+
 @pytest.mark.parametrize("name", ["link", "network"])
 def test_this_engine_revision_gives_the_released_counts(name):
     """If this fails, results have changed: raise ENGINE_REVISION, so that stores do not mix old and new counts."""
     from linksim.base.version import ENGINE_REVISION
 
-    assert ENGINE_REVISION == 1, "give this test the new revision's counts, and keep the released files as they are"
+    assert ENGINE_REVISION == 2, "give this test the new revision's counts, and keep the released files as they are"
     table, expected = linksim.run(RELEASED / f"{name}-1.toml", workers=1), pd.read_csv(RELEASED / f"{name}-1.csv")
     assert table.block_errors.tolist() == expected.block_errors.tolist()

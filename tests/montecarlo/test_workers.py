@@ -1,8 +1,10 @@
 """Real processes: local workers, a Dask cluster on loopback, and signals."""
 
 import contextlib
+import importlib.util
 import os
 import random
+import shutil
 import signal
 import socket
 import sqlite3
@@ -27,18 +29,28 @@ def free_port():
         return probe.getsockname()[1]
 
 
+@contextlib.contextmanager
+def cluster(folder, *workers):
+    """A scheduler's address and process. Each worker is given by its options and its environment."""
+    address, dask = f"tcp://127.0.0.1:{free_port()}", [sys.executable, "-m", "dask"]
+    local = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--host", "127.0.0.1"]
+    commands = [([*dask, "scheduler", *local, "--port", address.rpartition(":")[2]], {})]
+    commands += [([*dask, "worker", address, *local, "--no-nanny", *words.split()], env) for words, env in workers]
+    processes = [
+        subprocess.Popen(words, cwd=folder, env=os.environ | env, stderr=subprocess.DEVNULL) for words, env in commands
+    ]
+    try:
+        yield address, processes[0]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
 @pytest.fixture(scope="module")
 def scheduler(tmp_path_factory):
-    address, folder = f"tcp://127.0.0.1:{free_port()}", tmp_path_factory.mktemp("dask")
-    dask = [sys.executable, "-m", "dask"]
-    local = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--host", "127.0.0.1"]
-    commands = [[*dask, "scheduler", *local, "--port", address.rpartition(":")[2]]]
-    commands += [[*dask, "worker", address, *local, "--no-nanny", "--nthreads", threads] for threads in "12"]
-    processes = [subprocess.Popen(words, cwd=folder, stderr=subprocess.DEVNULL) for words in commands]
-    yield address
-    for process in processes:
-        process.kill()
-        process.wait()
+    with cluster(tmp_path_factory.mktemp("dask"), ("--nthreads 1", {}), ("--nthreads 2", {})) as (address, _):
+        yield address
 
 
 def wait_until(condition, seconds=90):
@@ -122,6 +134,59 @@ def test_an_unreachable_scheduler_is_named(monkeypatch, refusal):
     monkeypatch.setattr("linksim.montecarlo.pools._CONNECT_SECONDS", 1)
     address = f"tcp://127.0.0.1:{free_port()}"
     assert f"cannot reach a Dask scheduler at {address}" in refusal("bounds", "--scheduler", address, status=1)
+
+
+def test_a_worker_with_other_files_is_refused_by_name(tmp_path):
+    root, other = Path(linksim.__file__).parents[1], tmp_path / "other"
+    for name in ("linksim", "codes"):
+        shutil.copytree(root / name, other / name)
+    sionna = Path(importlib.util.find_spec("sionna").origin).parent
+    shutil.copytree(sionna, other / "sionna", ignore=shutil.ignore_patterns("channel", "nr", "sys"))
+    table = pd.read_csv(other / "codes/nr-thresholds.csv")
+    table.assign(threshold_db=table.threshold_db + 2).to_csv(other / "codes/nr-thresholds.csv", index=False)
+    for name in ("linksim/__init__.py", "sionna/phy/mapping.py"):
+        (other / name).write_text((other / name).read_text() + "# edited\n")
+    point = {"scheme": "naive", "alpha": 0.3, "symbols": 1536, "frames": 2, "figures": False}
+    words = "worker odd at tcp.* in codes/nr-thresholds.csv, linksim/__init__.py, sionna/phy/mapping.py; install"
+    with (
+        cluster(tmp_path, ("--name odd", {"PYTHONPATH": str(other)})) as (address, _),
+        pytest.raises(linksim.LinksimError, match=words),
+    ):
+        linksim.run(**point, scheduler=address, out="out")
+    pd.testing.assert_frame_equal(linksim.run(**point, workers=1, out="out"), linksim.run(**point, workers=1))
+
+
+def test_a_frozen_scheduler_is_lost_and_the_tables_are_written(tmp_path):
+    script = "import linksim.cli, linksim.montecarlo.pools as pools; pools._ANSWER_SECONDS = 3; linksim.cli.main()"
+    with cluster(tmp_path, ("--nthreads 1", {})) as (address, scheduler):
+        words = [sys.executable, "-c", script, *LONG.replace("--workers 2", f"--scheduler {address}").split()]
+        with subprocess.Popen(words, stderr=subprocess.PIPE, text=True) as process:
+            try:
+                wait_until(stored_batches)
+                scheduler.send_signal(signal.SIGSTOP)
+                message = process.communicate(timeout=60)[1]
+            finally:
+                process.kill()
+    assert (process.returncode, f"lost the Dask scheduler at {address}" in message) == (1, True)
+    assert pd.read_csv("out/results.csv").blocks.sum() > 0
+
+
+def test_on_a_cold_cache_one_process_asks_sionna():
+    script = """
+import io, os, time, numpy
+from linksim.standard import nr_tables
+def ask():
+    open(f"asked-{os.getpid()}", "w").close()
+    time.sleep(1.5)
+    numpy.savez(content := io.BytesIO(), table=[7])
+    return content.getvalue()
+nr_tables._ask_sionna = ask
+assert nr_tables.tables()["table"] == [7]
+"""
+    cold = os.environ | {"LINKSIM_CACHE": "cold"}
+    processes = [subprocess.Popen([sys.executable, "-c", script], env=cold) for _ in range(3)]
+    assert [process.wait() for process in processes] == [0, 0, 0]
+    assert len(list(Path().glob("asked-*"))) == 1
 
 
 def test_sigkill_at_random_moments(command, undisturbed):

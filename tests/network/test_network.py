@@ -6,7 +6,9 @@ import pytest
 
 import linksim
 from linksim.design import calibration, thresholds
+from linksim.montecarlo.tally import Batch, StopRule, Tally
 from linksim.network.design import Design
+from linksim.network.receiver import PlanReceiver
 from linksim.network.scoring import lost_blocks
 from linksim.options.study import resolve
 from linksim.study.points import prepare
@@ -165,3 +167,31 @@ def test_the_threshold_table_is_what_calibration_measures():
     row = calibration.measure(2, 1, 192, 0.5)
     lengths, rates, values = thresholds._table()[2, 1]
     assert values[list(lengths).index(192), list(rates).index(0.5), 0] == pytest.approx(row["threshold_db"], abs=0.01)
+
+
+def test_an_interval_knows_how_far_an_error_can_travel():
+    def whole_frame(frame):
+        return PlanReceiver(iterative=False)(frame)
+
+    point = {"alpha": 0.1, "snr_db": 14, "design_snr_db": 10, "symbols": 1536, "frames": 20, "workers": 1}
+    table = linksim.run(**point, scheme="naive,scheduled,wyner", receiver=["sic", whole_frame])
+    assert table.block_errors.sum() == 0
+    # With no error in n trials the limit is about 3.7 / n. A failure costs 1, 3 or all 12 cells, or all for a plug-in.
+    cells = np.array([1, 12, 3, 12, 12, 12])
+    assert table.bler_high.tolist() == pytest.approx(3.5 * cells / 12 / 20, rel=0.05)
+    assert table.goodput_low[0] > 0.98 * table.goodput[0]
+
+
+@pytest.mark.parametrize(("scheme", "snr_db"), [("naive", 8), ("scheduled", 8.8)])
+def test_intervals_of_real_frames_cover_the_mean_of_many(scheme, snr_db):
+    point = {"scheme": scheme, "alpha": 0.3, "snr_db": snr_db, "design_snr_db": 10, "symbols": 384}
+    (point,), _ = prepare(resolve("run", None, point))
+    facts = point.calculations[1]()
+    frames = [point.simulation(facts, Batch(index, 1)) for index in range(1200)]
+    truth, covered = sum(counts.get("0/errors", 0) for counts in frames) / len(frames) / facts["blocks"], []
+    for first in range(0, len(frames), 6):
+        tally = Tally(point.entry, StopRule(6), {Batch(index, 1): frames[first + index] for index in range(6)})
+        tally.learn([facts])
+        covered.append(tally.bler(0)[1] <= truth <= tally.bler(0)[2])
+    assert 0.01 < truth < 0.5
+    assert np.mean(covered) >= 0.93

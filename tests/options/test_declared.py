@@ -23,7 +23,7 @@ POINTS = {"run": {"scheme": "multilayer"}, "bler": {"k": 100, "n": 200, "snr_db"
 OTHER_VALUES = {
     "array": "hex", "scheme": "naive", "cells": 6, "channel": "ring-120", "modulations": "bpsk", "receiver": "sic",
     "detector": lambda seen: 0, "k": 90, "modulation": "4pam", "code": "nr-short", "backend": "sionna",
-    "decoder": "min-sum", "schedule": "flooding",
+    "decoder": "min-sum", "schedule": "flooding", "n": 300, "out": "folder",
 }  # fmt: skip
 
 

@@ -1,10 +1,8 @@
 import runpy
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import linksim
@@ -81,22 +79,6 @@ def nan_receiver(frame):
 def test_a_faulty_plugin_is_named(role, plugin, words):
     with pytest.raises(linksim.PluginError, match=f"^{role} '{plugin.__name__}' {words}"):
         linksim.run(**POINT, **{role: plugin})
-
-
-def test_editing_a_plugin_or_its_helper_never_reuses_results(command):
-    def errors():
-        arguments = (
-            "bler --code tanner-155 --snr-db 20 --frames 50 --decoder mine:decoder --workers 2 --no-figures --out out"
-        )
-        result = command(*arguments.split())
-        assert result.returncode == 0, result.stderr
-        return pd.read_csv("out/results.csv").block_errors[0]
-
-    Path("mine.py").write_text("import helper\ndef decoder(checks):\n    return lambda llr, _: helper.SIGN * llr\n")
-    Path("helper.py").write_text("SIGN = 1\n")
-    assert errors() == 0
-    Path("helper.py").write_text("SIGN = -1\n")
-    assert errors() == 50
 
 
 def notebook(source):

@@ -157,3 +157,15 @@ def test_backends_give_the_same_network_bler():
     assert ours.designed_rate == theirs.designed_rate
     assert 0.05 < ours.bler < 0.9
     assert ours.bler_low < theirs.bler < ours.bler_high
+
+
+def test_sionnas_global_precision_changes_nothing(phy, monkeypatch):
+    from linksim.standard import sionna_bridge
+
+    sionna_bridge._pam.cache_clear()
+    monkeypatch.setattr(phy.config, "precision", "double")
+    link = {"k": 105, "n": 210, "modulation": "32pam", "snr_db": 18, "frames": 64, "workers": 1, "iterations": 10}
+    theirs = linksim.bler(**link, backend="sionna")
+    ours = linksim.bler(**link, decoder="sum-product", schedule="flooding")
+    assert 5 < ours.block_errors[0] == pytest.approx(theirs.block_errors[0], abs=2)
+    assert sionna_bridge.demap(np.zeros((1, 4), np.float32), 1.0, 5).dtype == np.float32

@@ -1,0 +1,58 @@
+"""Tells a user's code from Python's, from installed libraries and from linksim."""
+
+import functools
+import os
+import sys
+import sysconfig
+import types
+from importlib import metadata
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+
+
+@functools.cache
+def is_library(file: str) -> bool:
+    path = Path(file).resolve()
+    in_python = path.is_relative_to(Path(sysconfig.get_path("stdlib")).resolve())
+    return in_python or path.is_relative_to(_PACKAGE) or not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
+
+
+def is_users(module: types.ModuleType | None) -> bool:
+    if module is None or module.__name__ == "__main__":
+        return True
+    file = file_of(module)
+    # A folder without __init__.py is a package with no file.
+    places = [file] if file else list(_namespace(module).get("__path__") or ())
+    return any(not is_library(place) for place in places)
+
+
+def _namespace(module: object) -> dict:
+    """Without getattr, which makes a lazy module load."""
+    return object.__getattribute__(module, "__dict__") if issubclass(type(module), types.ModuleType) else {}
+
+
+def file_of(module: object) -> str | None:
+    file = _namespace(module).get("__file__")
+    return file if isinstance(file, str) and os.path.isabs(file) else None
+
+
+def users_modules() -> dict[str, types.ModuleType]:
+    """Those that are loaded, but the main script, which cannot be imported."""
+    loaded = {name: module for name, module in sys.modules.copy().items() if _namespace(module).get("__name__") == name}
+    return {name: module for name, module in loaded.items() if not name.startswith("__") and is_users(module)}
+
+
+@functools.cache
+def locally_installed_files() -> frozenset[str]:
+    """Of packages that were installed from a folder or a repository, whose version number need not follow an edit."""
+    local = (found for found in metadata.distributions() if found.read_text("direct_url.json"))
+    return frozenset(str(file.locate()) for found in local if found.name != "linksim" for file in found.files or ())
+
+
+@functools.cache
+def library_version(name: str) -> str:
+    try:
+        return metadata.version(name)
+    except (metadata.PackageNotFoundError, ValueError):
+        return ""
