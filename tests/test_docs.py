@@ -54,3 +54,11 @@ def test_docstring_examples():
     from linksim.study import api
 
     assert [tuple(doctest.testmod(module)) for module in (plan, api)] == [(0, 1), (0, 1)]
+
+
+def test_sub_packages_import_only_from_those_listed_above_them():
+    order = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/architecture.md").read_text(encoding="utf-8"), re.M)
+    assert set(order) == {path.parent.name for path in ROOT.glob("linksim/*/__init__.py")}
+    for path in ROOT.glob("linksim/*/*.py"):
+        imported = set(re.findall(r"^ *from linksim\.(\w+)", path.read_text(encoding="utf-8"), re.M))
+        assert imported <= set(order[: order.index(path.parent.name) + 1]), path

@@ -1,5 +1,6 @@
 """The gate before a kernel, which reads memory unchecked: an array is converted to what it expects, or refused."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -7,23 +8,26 @@ import numpy as np
 from linksim.base.errors import InputError
 
 Shape = tuple[int | None, ...]  # None allows any length
+_FLOAT, _BYTE = np.dtype(np.float32), np.dtype(np.uint8)
 
 
 def floats(values: Any, name: str, shape: Shape) -> np.ndarray:
     """Contiguous float32. A value beyond its range becomes infinite."""
-    array = _real(values, name, shape)
-    if array.dtype == np.float32:
-        return np.ascontiguousarray(array)
+    array = _shaped(values, name, shape)
+    if array.dtype is _FLOAT:
+        return array
     with np.errstate(over="ignore"):
-        return np.ascontiguousarray(array, np.float32)
+        return _real(array, name).astype(_FLOAT)
 
 
 def bits(values: Any, name: str, shape: Shape) -> np.ndarray:
     """Contiguous uint8. Other types must hold only 0 and 1, which the conversion would hide."""
-    array = _real(values, name, shape)
-    if array.dtype != np.uint8 and ((array != 0) & (array != 1)).any():
+    array = _shaped(values, name, shape)
+    if array.dtype is _BYTE:
+        return array
+    if ((_real(array, name) != 0) & (array != 1)).any():
         raise InputError(f"{name}: there are values other than 0 and 1; pass bits")
-    return np.ascontiguousarray(array, np.uint8)
+    return array.astype(_BYTE)
 
 
 def check_in_place(array: np.ndarray, name: str) -> None:
@@ -32,14 +36,20 @@ def check_in_place(array: np.ndarray, name: str) -> None:
         raise InputError(f"{name}: it is changed in place; pass a writable, contiguous float32 array")
 
 
-def _real(values: Any, name: str, shape: Shape) -> np.ndarray:
-    array = np.asarray(values)
-    if array.dtype.kind not in "biuf":
-        raise InputError(f"{name}: the type is {array.dtype}; pass real numbers")
-    if array.shape != shape and not _fits(array.shape, shape):
-        raise InputError(f"{name}: the shape is {array.shape}; pass {str(shape).replace('None', 'any')}")
+def _shaped(values: Any, name: str, shape: Shape) -> np.ndarray:
+    array = np.asarray(values, order="C")
+    found = array.shape
+    if found != shape and not _fits(found, shape):
+        raise InputError(f"{name}: the shape is {found}; pass {str(shape).replace('None', 'any')}")
     return array
 
 
+@functools.lru_cache(maxsize=4096)  # a frame asks some thousand times
 def _fits(found: tuple[int, ...], wanted: Shape) -> bool:
     return len(found) == len(wanted) and all(b is None or a == b for a, b in zip(found, wanted, strict=True))
+
+
+def _real(array: np.ndarray, name: str) -> np.ndarray:
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{name}: the type is {array.dtype}; pass real numbers")
+    return array
