@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from linksim.chain.transport import Decoding
     from linksim.network.frame import Detector, Frame, Observation, Receiver, Stream
     from linksim.report.array_picture import plot_trace
-    from linksim.report.plots import plot_backhaul, plot_bler, plot_gap, plot_goodput
+    from linksim.report.error_plots import plot_bler, plot_required
+    from linksim.report.rate_plots import plot_backhaul, plot_gap, plot_goodput
     from linksim.schemes.plan import Plan, Step, neighbours, own
     from linksim.study.api import bler, bounds, load, plot, run, trace
 
@@ -24,7 +25,8 @@ _HOMES = {
     "chain.transport": ("Decoding",),
     "network.frame": ("Detector", "Frame", "Observation", "Receiver", "Stream"),
     "report.array_picture": ("plot_trace",),
-    "report.plots": ("plot_backhaul", "plot_bler", "plot_gap", "plot_goodput"),
+    "report.error_plots": ("plot_bler", "plot_required"),
+    "report.rate_plots": ("plot_backhaul", "plot_gap", "plot_goodput"),
     "schemes.plan": ("Plan", "Step", "neighbours", "own"),
     "study.api": ("bler", "bounds", "load", "plot", "run", "trace"),
 }
@@ -32,7 +34,7 @@ _HOMES = {
 __all__ = [
     "Decoder", "Decoding", "Detector", "Frame", "InputError", "LinksimError", "Observation", "Plan", "PluginError",
     "Receiver", "Step", "Stream", "__version__", "bler", "bounds", "load", "neighbours", "own", "plot",
-    "plot_backhaul", "plot_bler", "plot_gap", "plot_goodput", "plot_trace", "run", "trace",
+    "plot_backhaul", "plot_bler", "plot_gap", "plot_goodput", "plot_required", "plot_trace", "run", "trace",
 ]  # fmt: skip
 
 

@@ -29,17 +29,28 @@ def command():
 
 
 @pytest.fixture
-def refusal(monkeypatch, capsys):
-    """The one line with which the command line turns its arguments down."""
+def typed(monkeypatch, capsys):
+    """What the command line prints. It runs in this process, which saves a start."""
     from linksim.cli import main
 
-    def run(*arguments, status=2):
+    def run(*arguments, status=0):
         monkeypatch.setattr(sys, "argv", ["linksim", *map(str, arguments)])
         monkeypatch.setattr("signal.signal", lambda *_: None)
         with pytest.raises(SystemExit) as stop:
             main()
-        (line,) = capsys.readouterr().err.splitlines()
-        assert stop.value.code == status, line
+        printed = capsys.readouterr()
+        assert (stop.value.code or 0) == status, printed.err
+        return printed
+
+    return run
+
+
+@pytest.fixture
+def refusal(typed):
+    """The one line with which the command line turns its arguments down."""
+
+    def run(*arguments, status=2):
+        (line,) = typed(*arguments, status=status).err.splitlines()
         return line
 
     return run

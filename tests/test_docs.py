@@ -1,13 +1,11 @@
 """Runs the examples of the README and the manual, each page in an empty folder.
 
-A `python` or `toml` block that starts with `# name.py` or `# name.toml` is saved under that name; other `python` blocks
-are run. In `sh` blocks, the `linksim` commands are run. `console` blocks need a cluster, an install or many minutes.
+A block that starts with a file's name as a comment, such as `# name.py`, is saved under that name; other `python`
+blocks are run. In `sh` blocks, the `linksim` commands are run. `console` blocks need a cluster, an install or minutes.
 """
 
 import re
 import shlex
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -17,22 +15,20 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page):
-    return re.findall(r"^```(python|sh|toml)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    return re.findall(r"^```(python|sh|toml|csv)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_examples_run(page, command):
+def test_examples_run(page, typed):
     for language, text in blocks(page):
-        if saved := re.match(r"# (\S+\.(py|toml))\n", text):
+        if saved := re.match(r"# (\S+\.(py|toml|csv))\n", text):
             Path(saved[1]).write_text(text, encoding="utf-8")
         elif language == "python":
-            result = subprocess.run([sys.executable, "-c", text], capture_output=True, text=True)
-            assert result.returncode == 0, result.stderr
+            exec(text, {})
         else:
             for words in (shlex.split(line, comments=True) for line in text.replace("\\\n", " ").splitlines()):
                 assert words[0] == "linksim"
-                result = command(*words[1:])
-                assert result.returncode == 0, result.stderr
+                typed(*words[1:])
 
 
 def test_the_plugin_examples_fit_their_page():

@@ -5,7 +5,7 @@ import contextlib
 import os
 import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from linksim.base.errors import InputError, unknown_name
@@ -45,6 +45,15 @@ def locate(name: str | os.PathLike[str], folder: str, beside: Path = Path()) -> 
     if Path(text).suffix or Path(text).name != text:
         raise InputError(f"there is no file {str(beside / text)!r}; check the path, or name one of {', '.join(files)}")
     raise unknown_name(folder.removesuffix("s"), text, files)
+
+
+def locate_all(names: Iterable[Path], folder: str, beside: Path = Path()) -> tuple[Path, ...]:
+    """A name with commas is a list, unless there is such a file."""
+    found = []
+    for name in names:
+        is_one = any(os.path.isfile(beside / text) for text in (name, f"{name}.toml"))
+        found += [locate(part.strip(), folder, beside) for part in ([str(name)] if is_one else str(name).split(","))]
+    return tuple(dict.fromkeys(found))
 
 
 def read_text(path: Path, max_bytes: int) -> str:

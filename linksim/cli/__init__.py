@@ -11,6 +11,7 @@ import typer
 
 from linksim.base.errors import InputError, LinksimError
 from linksim.cli.commands import app
+from linksim.cli.parameters import with_flag_values
 
 
 def main() -> None:
@@ -22,7 +23,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="replace")
     warnings.formatwarning = lambda message, *_: f"linksim: warning: {message}\n"
     try:
-        status = app(args=sys.argv[1:] or ["--help"], prog_name="linksim", standalone_mode=False)
+        status = app(args=with_flag_values(sys.argv[1:] or ["--help"]), prog_name="linksim", standalone_mode=False)
     except LinksimError as error:
         if os.environ.get("LINKSIM_TRACEBACK"):
             raise

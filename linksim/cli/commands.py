@@ -73,17 +73,21 @@ def bler(experiment: Experiment = None, **options: Any) -> None:
 
 
 @app.command()
-@taking(["limits"])
+@taking(["limits", "figure_size"])
 def plot(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The --out folder of an earlier command.")],
-    run: Annotated[int | None, typer.Option(help="Which of the folder's runs, from 1. Default: the latest.")] = None,
+    sources: Annotated[
+        list[Path], typer.Argument(metavar="DIR...", help="--out folders of earlier commands, and CSV files of points.")
+    ],
+    run: Annotated[int | None, typer.Option(help="Which of a folder's runs, from 1. Default: the latest.")] = None,
+    x: Annotated[str | None, typer.Option("--x", metavar="COLUMN", help="What is along the axis.")] = None,
+    out: Annotated[Path | None, typer.Option(help="Where several are drawn. Default: results/overlay.")] = None,
     **options: Any,
 ) -> None:
-    """Write a folder's tables and figures again from its stored results."""
+    """Write a folder's tables and figures again, or draw several folders and published points together."""
     from linksim.cli.printing import print_files
     from linksim.study import api
 
-    print_files(api.plot(folder, run=run, **options))
+    print_files(api.plot(sources, run=run, x=x, out=out, **options))
 
 
 @app.command()
@@ -98,7 +102,7 @@ def trace(
     from linksim.study import api
 
     folder = options["out"] = Path(options["out"] or "results/trace")
-    print_table(api.trace(experiment, frame=frame, **options))
+    print_table(api.trace(experiment, frame=frame, **options), "trace")
     print_files([path for path in (folder / "trace.csv", folder / "trace.png") if path.exists()])
 
 

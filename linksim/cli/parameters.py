@@ -11,6 +11,8 @@ from linksim.base.files import shipped
 from linksim.options.declared import HEADINGS, OPTIONS
 from linksim.options.manual import Function, dashed
 
+_FLAG_WORDS = ("true", "false", "yes", "no", "on", "off", "0", "1")
+
 
 def _completing(names: Callable[[], Iterable[str]]) -> Callable[[str], list[str]]:
     def complete(incomplete: str) -> list[str]:
@@ -37,13 +39,24 @@ Experiment = Annotated[
 def _parameter(key: str) -> inspect.Parameter:
     option, name = OPTIONS[key], dashed(key)
     shown: dict[str, Any] = {"help": option.description, "rich_help_panel": HEADINGS[key], "show_default": False}
-    if option.kind.metavar:
+    if option.kind.metavar or option.swept:
+        metavar = option.given_as.metavar if option.kind.metavar else "[false,true]"
         complete = _completing(option.kind.names) if option.kind.names is not tuple else None
-        declared = typer.Option(f"--{name}", metavar=option.given_as.metavar, autocompletion=complete, **shown)
+        declared = typer.Option(f"--{name}", metavar=metavar, autocompletion=complete, **shown)
         annotation: Any = Annotated[str | None, declared]
     else:
         annotation = Annotated[bool | None, typer.Option(f"--{name}/--no-{name}", **shown)]
     return inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+def with_flag_values(words: list[str]) -> list[str]:
+    """A flag that can be swept takes a list or nothing, which Typer cannot say. This gives a bare one its value."""
+    flags = [dashed(key) for key, option in OPTIONS.items() if option.swept and not option.kind.metavar]
+    bare = {f"--{no}{flag}": f"--{flag}={not no}" for flag in flags for no in ("", "no-")}
+    return [
+        word if following.partition(",")[0].lower() in _FLAG_WORDS else bare.get(word, word)
+        for word, following in zip(words, [*words[1:], ""], strict=True)
+    ]
 
 
 def taking(keys: Iterable[str]) -> Callable[[Function], Function]:

@@ -1,69 +1,155 @@
-"""Tables on the terminal."""
+"""Tables on the terminal. They fit its width and never cut a digit; the CSV has what is left out."""
 
-import math
+import re
+import shutil
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import pandas as pd
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-if TYPE_CHECKING:
-    import pandas as pd
+from linksim.options.study import SNRS
+from linksim.report import curves
+from linksim.report.wording import is_usual
 
-_SHOWN = {
-    "bounds": "array scheme alpha snr_db bound capacity",
-    "run": "array scheme alpha snr_db bound capacity goodput goodput_low goodput_high share_of_bound bler frames",
-    "bler": "ebn0_db snr_db blocks block_errors bler bler_low bler_high ber",
-}
-_IF_THEY_VARY = "cells fronthaul_bits receiver detector achievable"
-_IF_COMPARED = ["goodput_gain", "goodput_gain_low", "goodput_gain_high"]
+# Groups of columns, in the order of their importance. The first always stays.
+_MEASURES = {
+    "bounds": ["bound", "capacity"],
+    "run": [
+        *("goodput", "goodput_gain goodput_gain_low goodput_gain_high", "bound", "bler", "goodput_low goodput_high"),
+        *("share_of_bound", "frames", "capacity"),
+    ],
+    "bler": ["bler", "block_errors blocks", "bler_low bler_high", "mean_iterations", "ber"],
+    "trace": [
+        "crc_ok", "measured_sinr_db", "predicted_sinr_db", "iterations", "correct", "threshold_db", "rate", "sent_to",
+    ],
+}  # fmt: skip
+_THE_CODE = ("code", "k", "n", "code_rate", "base_graph", "lifting")
+_ALWAYS_SAID = (*_THE_CODE, "modulation", "decoder", "schedule", "iterations")
 _HEADINGS = {
-    **dict.fromkeys(("goodput_low", "goodput_gain_low"), "low"),
-    **dict.fromkeys(("goodput_high", "goodput_gain_high"), "high"),
     "share_of_bound": "share",
     "goodput_gain": "gain",
+    "block_errors": "errors",
+    "mean_iterations": "mean_it",
+    "measured_sinr_db": "sinr_db",
+    "predicted_sinr_db": "predicted",
+    "threshold_db": "threshold",
+}
+_OUTCOMES = {
+    "never crosses": "never crosses: the BLER stays on one side of the target at every SNR that was tried.",
+    "out of frames": "out of frames: the interval is wider than asked; raise --max-frames.",
+    "unfinished": "Time ran out before every point met its stop rule; the same command continues.",
 }
 _MOST_ROWS = 400
+_GAP = 2
 
 
-def _cell(column: str, value: Any) -> str:
-    if value is None or (isinstance(value, float) and math.isnan(value)):
+def _cell(column: str, value: Any, is_setting: bool = False) -> str:
+    if pd.isna(value):
         return "-"
     if not isinstance(value, float):
         return str(value)
+    if is_setting:
+        return f"{value:.4g}" if column == "code_rate" or len(str(value)) > 11 else f"{value:.10g}"
     if column.startswith(("bler", "ber")):
         return f"{value:.2e}" if value else "0"
-    if column in ("alpha", "snr_db", "ebn0_db", "fronthaul_bits"):
-        return f"{value:.4g}"
-    return (
-        f"{value:.1%}" if column == "share_of_bound" else f"{value:.2f}" if column.endswith("_db") else f"{value:.4f}"
-    )
+    if column == "share_of_bound":
+        return f"{value:.1%}"
+    return f"{value:.{3 if column.startswith(SNRS) else 2 if '_db' in column or 'iter' in column else 4}f}"
 
 
-def print_table(results: "pd.DataFrame", command: str | None = None) -> None:
-    columns = list(results.columns)
-    if command:
-        varying = [
-            name for name in _IF_THEY_VARY.split() if name in results and results[name].nunique(dropna=False) > 1
+def print_table(table: pd.DataFrame, command: str) -> None:
+    width = shutil.get_terminal_size((120, 0)).columns
+    keys, constants = (["phase", "cell", "source", "layer"], {}) if command == "trace" else _settings(table, command)
+    if constants:
+        print(_filled(", ".join(f"{name}={_cell(name, x, True)}" for name, x in constants.items()), width))
+    groups = [[name for name in group.split() if name in table] for group in _measures(table, command)]
+    cells = {
+        name: [re.sub(r".*_(low|high)$", r"\1", _HEADINGS.get(name, name))]
+        + [_cell(name, value, name in keys) for value in table[name].head(_MOST_ROWS)]
+        for name in [*keys, *(name for group in groups for name in group)]
+    }
+
+    def needs(columns: Sequence[str]) -> int:
+        return sum(max(map(cell_len, cells[name])) + _GAP for name in columns) - _GAP
+
+    # If even the main measure has no room, the slowest settings head sections of the table.
+    outer = next((count for count in range(len(keys)) if needs(keys[count:] + groups[0]) <= width), len(keys))
+    shown = keys[outer:] + groups[0]
+    for group in groups[1:]:
+        shown += group if needs(shown + group) <= width else []
+    shown = keys[outer:] + [name for name in table if name in shown and name not in keys]
+    sections: dict[str, list[int]] = {}
+    for row in range(1, min(len(table), _MOST_ROWS) + 1):
+        sections.setdefault(", ".join(f"{name}={cells[name][row]}" for name in keys[:outer]), []).append(row)
+    for heading, rows in sections.items():
+        print(f"\n{_filled(heading, width)}".rstrip())
+        _print_rows({name: [cells[name][row] for row in [0, *rows]] for name in shown}, table)
+    if len(table) > _MOST_ROWS:
+        print(f"... and {len(table) - _MOST_ROWS} more rows")
+    for note in _notes(table):
+        print(_filled(note, width))
+
+
+def _filled(text: str, width: int) -> str:
+    return textwrap.fill(text, width, break_long_words=False, break_on_hyphens=False)
+
+
+def _settings(table: pd.DataFrame, command: str) -> tuple[list[str], dict[str, Any]]:
+    """Those that tell the rows apart, and those of all rows that are worth saying."""
+    table = curves.with_fixed_designs(table)
+    names = curves.setting_columns(table)
+    varying = [name for name in names if table[name].nunique(dropna=False) > 1]
+    keys = [name for name in varying if name not in curves.following(table) or name == "base_graph"]
+    if command == "bler":
+        names += ["code_rate", "lifting"]
+        keys += [name for name in ("code_rate", "lifting") if table[name].nunique() > 1]
+    always = _ALWAYS_SAID if command == "bler" else ("array", "scheme", "alpha")
+    first = table.iloc[0]
+    constants = {
+        name: first[name]
+        for name in sorted(names, key=lambda name: [*always, name].index(name))
+        if name not in varying + keys and not pd.isna(first[name]) and first[name] != ""
+        if name in always or not is_usual(name, first[name])
+    }
+    return sorted(keys, key=lambda name: (name in SNRS) * 2 + (name == "alpha")), constants
+
+
+def _measures(table: pd.DataFrame, command: str) -> list[str]:
+    if "at_bler" not in table:
+        return _MEASURES[command] + [
+            name for name in SNRS if command == "bler" and name not in curves.setting_columns(table)
         ]
-        columns = _SHOWN[command].split() + varying + [name for name in _IF_COMPARED if name in results]
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
-    for column in columns:
-        table.add_column(
-            _HEADINGS.get(column, column), justify="left" if isinstance(results[column].iloc[0], str) else "right"
-        )
-    for row in results[columns].head(_MOST_ROWS).itertuples(index=False):
-        table.add_row(*(Text(_cell(column, value)) for column, value in zip(columns, row, strict=True)))
-    Console(width=400).print(table)  # a narrow terminal wraps lines, which is better than cutting digits
-    if len(results) > _MOST_ROWS:
-        print(f"... and {len(results) - _MOST_ROWS} more rows")
-    if "achievable" in results and not results["achievable"].all():
-        print("overlap-scheduled-as-printed is the paper's uncorrected formula: it is not achievable.")
-    if "stopped_by" in results and (results["stopped_by"] == "unfinished").any():
-        print("Time ran out before every point met its stop rule; the same command continues.")
+    main, other = ("ebn0_db", "snr_db") if command == "bler" else ("snr_db", "ebn0_db")
+    return [
+        f"{main} {main}_low {main}_high" + " outcome" * bool(table["outcome"].ne("found").any()),
+        other,
+        "frames",
+        "esn0_db",
+    ]
+
+
+def _print_rows(cells: dict[str, list[str]], values: pd.DataFrame) -> None:
+    table = Table(box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0), pad_edge=False, show_edge=False)
+    for name, (heading, *_) in cells.items():
+        table.add_column(heading, justify="left" if isinstance(values[name].iloc[0], str) else "right")
+    for row in list(zip(*cells.values(), strict=True))[1:]:
+        table.add_row(*map(Text, row))
+    Console(width=1000).print(table)  # at its own width, Rich would shorten cells
+
+
+def _notes(table: pd.DataFrame) -> list[str]:
+    ends = {*table.get("stopped_by", ()), *table.get("outcome", ())}
+    notes = [note for end, note in _OUTCOMES.items() if end in ends]
+    if "achievable" in table and not table["achievable"].all():
+        notes.append("overlap-scheduled-as-printed is the paper's uncorrected formula: it is not achievable.")
+    return notes
 
 
 def print_files(files: Sequence[Path]) -> None:

@@ -32,13 +32,15 @@ def choose_base_graph(k: int, n: int) -> int:
     return 2 if payload <= 292 or (payload <= 3824 and k / n <= 0.67) else 1
 
 
-def check_size(k: int, n: int) -> None:
+def check_size(k: int, n: int, base_graph: int | None = None) -> None:
     if k < MIN_K:
         raise InputError(f"k={k} is below the NR limit of {MIN_K} bits a block; use a larger k")
     if k > MAX_K[1]:
         raise InputError(f"k={k} is above the NR limit of {MAX_K[1]} bits a block; use a smaller k, or --code FILE")
+    if base_graph and k > MAX_K[base_graph]:
+        raise InputError(f"k={k} is above the limit of {MAX_K[base_graph]} for base graph {base_graph}; use graph 1")
     if k >= n:
-        raise InputError(f"k={k} is not below n={n}, so there is no parity; use a larger n")
+        raise InputError(f"k={k} is not below n={n}, so there is no parity; use a larger n, or --code-rate")
     if k / n > MAX_RATE:
         raise InputError(f"k={k}, n={n} is rate {k / n:.3f}, above the NR limit of {MAX_RATE}; use a larger n")
     if n > limits.CODE_LENGTH:
@@ -62,7 +64,7 @@ class NrCode:
     """k bits to n bits. Check rows whose parity is never sent are left out of `graph`."""
 
     def __init__(self, k: int, n: int, base_graph: int | None = None, lifting: int | None = None) -> None:
-        check_size(k, n)
+        check_size(k, n, base_graph)
         self.k, self.n = k, n
         self.base_graph = base_graph or choose_base_graph(k, n)
         liftings = nr_tables.tables()[f"bg{self.base_graph}_lifting"]

@@ -28,15 +28,17 @@ def send(modem: Modem, snr_db: float, blocks: int, random: RandomStream) -> tupl
     return bits, modem.demap(samples, noise_variance)
 
 
-def count_errors(modem: Modem, snr_db: float, blocks: int, random: RandomStream) -> tuple[int, int]:
-    """Wrong blocks and wrong information bits."""
-    block_errors = bit_errors = 0
+def count_errors(modem: Modem, snr_db: float, blocks: int, random: RandomStream) -> tuple[int, int, int]:
+    """Wrong blocks, wrong information bits, and the iterations of all blocks."""
+    block_errors = bit_errors = iterations = 0
     step = blocks_a_pass(modem.code)
     for done in range(0, blocks, step):
         bits, llr = send(modem, snr_db, min(step, blocks - done), random)
-        wrong_blocks, wrong_bits = _compare(bits, modem.code.information(modem.decode(llr).bits))
+        decoded = modem.decode(llr)
+        wrong_blocks, wrong_bits = _compare(bits, modem.code.information(decoded.bits))
+        iterations += int(decoded.iterations.sum())
         block_errors, bit_errors = block_errors + wrong_blocks, bit_errors + wrong_bits
-    return block_errors, bit_errors
+    return block_errors, bit_errors, iterations
 
 
 @kernel

@@ -38,7 +38,7 @@ def mean_interval(
     return min(low, mean), max(high, mean)
 
 
-def independent_errors(errors: int, squares: int, reach: int) -> float:
+def independent_errors(errors: float, squares: float, reach: int) -> float:
     """How many single, independent errors would give a rate as precisely as these, which come in bursts up to `reach`.
 
     Each burst is worth at least its share of `reach`. If they are smaller, Kish's effective sample size counts more of

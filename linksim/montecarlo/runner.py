@@ -1,6 +1,7 @@
 """Keeps a pool busy with what the points still need, and stores each result as it arrives."""
 
 import functools
+import math
 import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
@@ -41,9 +42,8 @@ class Runner:
         self._under_way: dict[Future[Any], _Piece] = {}
         self._losses: dict[_Piece, int] = {}
 
-    def run(self, max_seconds: float | None, progress: Progress) -> None:
+    def run(self, deadline: float, progress: Progress) -> None:
         """Points go in order. Under a time limit they take turns instead, so that each gets a part of it."""
-        deadline = time.monotonic() + (max_seconds or float("inf"))
         with threadpool_limits(1):
             while self._first_open() and time.monotonic() < deadline:
                 point, tally = self._open[0]
@@ -51,12 +51,14 @@ class Runner:
                 done = self._count - len(self._open) + tally.progress
                 progress(done, self._pool.status or (state if tally.frames else point.name))
                 while len(self._under_way) < self._pool.capacity() and self._submit_next():
-                    if max_seconds:
+                    if deadline < math.inf:
                         self._open.rotate(-1)
                 if self._under_way:
                     self._collect()
                 elif self._pool.status:
                     time.sleep(_POLL_SECONDS)
+        for future in self._under_way:
+            future.cancel()
 
     def _is_over(self, tally: Tally) -> bool:
         if tally.facts is None:

@@ -50,6 +50,7 @@ class Run:
     versions: dict[str, str]
     rule: StopRule
     entries: list[Entry]
+    required: list[dict[str, Any]] = dataclasses.field(default_factory=list)  # what a search for an SNR has found
 
 
 class Store:
@@ -102,9 +103,10 @@ class Store:
             with self._explaining():
                 self._connection.executescript(_TO_FORMAT_2)
 
-    def _put(self, table: str, key: tuple[object, ...], content: object) -> None:
+    def _put(self, table: str, key: tuple[object, ...], content: object, if_there: str = "IGNORE") -> None:
         text = json.dumps(content)
-        self._query(f"INSERT OR IGNORE INTO {table} VALUES ({'?, ' * len(key)}?, ?)", *key, text, _checksum(key, text))
+        sql = f"INSERT OR {if_there} INTO {table} VALUES ({'?, ' * len(key)}?, ?)"
+        self._query(sql, *key, text, _checksum(key, text))
 
     def _verified(self, row: tuple[Any, ...]) -> Any:
         *key, text, checksum = row
@@ -112,8 +114,9 @@ class Store:
             raise self._damaged("a checksum is wrong")
         return json.loads(text)
 
-    def add_run(self, run: Run) -> None:
-        self._put("runs", (max(self.run_numbers(), default=0) + 1,), dataclasses.asdict(run))
+    def put_run(self, number: int, run: Run) -> None:
+        """A search writes its run again as it adds points."""
+        self._put("runs", (number,), dataclasses.asdict(run), "REPLACE")
 
     def run_numbers(self) -> list[int]:
         return [number for (number,) in self._query("SELECT number FROM runs ORDER BY number")]

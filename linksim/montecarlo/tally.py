@@ -40,11 +40,29 @@ class Entry:
     variants: list[dict[str, str]] = field(default_factory=lambda: [{}])  # labels of those that share its frames
     curve: bool = False  # only there to draw a smooth line
     unconfined: list[int] = field(default_factory=list)  # variants to which the fact `reach` does not apply
+    rule: dict[str, Any] | None = None  # a StopRule of its own, in place of the run's
+
+
+def _batches(entry: Entry, first: int, end: int) -> Iterator[Batch]:
+    """Sizes grow, so that an easy point ends soon and a hard one runs efficiently."""
+    smallest = entry.smallest_batch
+    while first < end:
+        size = min(max(first // 4 // smallest, 1) * smallest, entry.largest_batch, end - first)
+        yield Batch(first, size)
+        first += size
+
+
+def batch_end(entry: Entry, frames: int) -> int:
+    """The least count of at least `frames` at which a whole batch ends."""
+    for first, size in _batches(entry, 0, 2 * frames + entry.largest_batch):
+        if first + size >= frames or size == entry.largest_batch:
+            return first + size * max(-((first - frames) // size), 1)
+    return frames
 
 
 class Tally:
     def __init__(self, entry: Entry, rule: StopRule, stored: Mapping[Batch, Counts]) -> None:
-        self.entry, self._rule = entry, rule
+        self.entry, self._rule = entry, StopRule(**entry.rule) if entry.rule else rule
         self.facts: dict[str, Any] | None = None
         self.frames = 0
         self.counts: Counter[str] = Counter()
@@ -75,14 +93,7 @@ class Tally:
         return (batch for batch in self._batches() if batch not in self._finished)
 
     def _batches(self) -> Iterator[Batch]:
-        """Sizes grow, so that an easy point ends soon and a hard one runs efficiently."""
-        first, smallest = self.frames, self.entry.smallest_batch
-        while first < self._rule.max_frames:
-            size = min(
-                max(first // 4 // smallest, 1) * smallest, self.entry.largest_batch, self._rule.max_frames - first
-            )
-            yield Batch(first, size)
-            first += size
+        return _batches(self.entry, self.frames, self._rule.max_frames)
 
     def _advance(self) -> None:
         for batch in self._batches():

@@ -35,6 +35,7 @@ class Point:
     calculations: Sequence[Calculation]
     simulation: Simulation | None = None
     runs_plugins: bool = False
+    moved: Callable[[float], "Point"] | None = None  # the same point at another place on its curve
 
 
 def key_of(*parts: object) -> str:

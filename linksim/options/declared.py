@@ -11,7 +11,20 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeAlias, TypedDict, TypeVar
 from linksim.base import limits
 from linksim.modulation.names import MODULATIONS, PAM_NAMES
 from linksim.options.option import Option, Stage
-from linksim.options.values import FLAG, PATH, TEXT, name, name_or_plugin, number, optional, several, whole
+from linksim.options.values import (
+    FLAG,
+    PATH,
+    TEXT,
+    name,
+    name_or_plugin,
+    number,
+    optional,
+    ratio,
+    several,
+    several_paths,
+    several_sets,
+    whole,
+)
 from linksim.schemes.plan import Plan
 
 if TYPE_CHECKING:
@@ -39,20 +52,16 @@ def _is_scheme(value: Any) -> bool:
 class _Schemes(TypedDict, total=False):
     """Schemes"""
 
-    array: Annotated[
-        OneOrMore[str], Option(name("array", ["line", "hex"]), "The array of cells.", "line", BOUND, swept=True)
-    ]
+    array: Annotated[OneOrMore[str], Option(name("array", ["line", "hex"]), "The array of cells.", "line", BOUND)]
     scheme: Annotated[
         OneOrMore[Plan | Callable[[str], Plan]],
         Option(
             name_or_plugin("scheme", _schemes, "all, a name from `linksim schemes`", _is_scheme),
-            "How the cells cooperate.", "all", BOUND, swept=True,
+            "How the cells cooperate.", "all", BOUND,
         ),
     ]  # fmt: skip
-    layers: Annotated[int, Option(whole(1, limits.LAYERS), "Layers of multilayer.", 4, BOUND)]
-    alpha: Annotated[
-        OneOrMore[float], Option(number(0, limits.ALPHA), "Amplitude gain to a neighbour.", 0.5, BOUND, swept=True)
-    ]
+    layers: Annotated[OneOrMore[int], Option(whole(1, limits.LAYERS), "Layers of multilayer.", 4, BOUND)]
+    alpha: Annotated[OneOrMore[float], Option(number(0, limits.ALPHA), "Amplitude gain to a neighbour.", 0.5, BOUND)]
 
 
 class _Snr(TypedDict, total=False):
@@ -60,14 +69,18 @@ class _Snr(TypedDict, total=False):
 
     snr_db: Annotated[
         OneOrMore[float],
-        Option(_LINK_DB, "10 log10 P, against unit real noise; 10 for a network.", None, BOUND, swept=True),
+        Option(_LINK_DB, "10 log10 P, against unit real noise; 10 for a network.", None, BOUND),
     ]
 
 
 class _LinkSnr(TypedDict, total=False):
     """SNR"""
 
-    ebn0_db: Annotated[OneOrMore[float], Option(_LINK_DB, "Eb/N0.", None, COUNTS, swept=True, excludes=("snr_db",))]
+    ebn0_db: Annotated[OneOrMore[float], Option(_LINK_DB, "Eb/N0.", None, COUNTS, excludes=("snr_db",))]
+    esn0_db: Annotated[
+        OneOrMore[float],
+        Option(_LINK_DB, "Es/N0 of a modulation symbol.", None, COUNTS, excludes=("snr_db", "ebn0_db")),
+    ]
 
 
 class _Network(TypedDict, total=False):
@@ -75,45 +88,57 @@ class _Network(TypedDict, total=False):
 
     channel: Annotated[
         OneOrMore[PathOption] | None,
-        Option(PATH, "A channel file, or a shipped one such as torus-84.", None, DESIGN, swept=True),
+        Option(PATH, "A channel file, or a shipped one such as torus-84.", None, DESIGN, several_paths),
     ]
     cells: Annotated[
-        int | None, Option(whole(1, limits.CELLS), "Cells of the ring or torus; 12 or 21 if not given.", None, DESIGN)
+        OneOrMore[int] | None,
+        Option(whole(1, limits.CELLS), "Cells of the ring or torus; 12 or 21 if not given.", None, DESIGN),
     ]
     symbols: Annotated[
-        int, Option(whole(limits.MIN_SYMBOLS, limits.SYMBOLS), "Real channel uses in a frame.", 16896, DESIGN)
+        OneOrMore[int],
+        Option(whole(limits.MIN_SYMBOLS, limits.SYMBOLS), "Real channel uses in a frame.", 16896, DESIGN),
     ]
     modulations: Annotated[
-        OneOrMore[str],
+        OneOrMore[Iterable[str]],
         Option(
             several(name("modulation", PAM_NAMES.values())),
-            "The set that link design may use.", ",".join(PAM_NAMES.values()), DESIGN,
+            "The set that link design may use; / parts several sets.", ",".join(PAM_NAMES.values()), DESIGN,
+            several_sets,
         ),
     ]  # fmt: skip
-    target_bler: Annotated[float, Option(number(1e-4, 0.5), "The BLER that link design stays under.", 0.02, DESIGN)]
+    target_bler: Annotated[
+        OneOrMore[float], Option(number(1e-4, 0.5), "The BLER that link design stays under.", 0.02, DESIGN)
+    ]
     design_alpha: Annotated[
-        float | None, Option(number(0, limits.ALPHA), "Design for this alpha, not for each point's.", None, DESIGN)
+        OneOrMore[float] | None,
+        Option(number(0, limits.ALPHA), "Design for this alpha, not for each point's.", None, DESIGN),
     ]
     design_snr_db: Annotated[
-        float | None,
+        OneOrMore[float] | None,
         Option(number(-100, limits.NETWORK_SNR_DB), "Design for this SNR, not for each point's.", None, DESIGN),
     ]
     fronthaul_bits: Annotated[
         OneOrMore[int | None],
-        Option(optional(whole(1, 16)), "Bits for each exchanged sample.", "none", DESIGN, swept=True),
+        Option(optional(whole(1, 16)), "Bits for each exchanged sample.", "none", DESIGN),
     ]
-    cut_backhaul: Annotated[bool, Option(FLAG, "Keep the design, but let nothing cross between cells.", False, COUNTS)]
+    cut_backhaul: Annotated[
+        OneOrMore[bool], Option(FLAG, "Keep the design, but let nothing cross between cells.", False, COUNTS)
+    ]
     receiver: Annotated[
         OneOrMore["Receiver"],
         Option(
             several(name_or_plugin("receiver", ["auto", "sic", "iterative"])),
-            "Several are compared on the same frames, with the design of the first.", "auto", DESIGN,
+            "Several are compared on the same frames, with the design of the first.", "auto", DESIGN, sweep=None,
         ),
     ]  # fmt: skip
     detector: Annotated[
         OneOrMore["Detector"],
         Option(
-            several(name_or_plugin("detector", ["mmse"])), "Several are compared, as receivers are.", "mmse", COUNTS
+            several(name_or_plugin("detector", ["mmse"])),
+            "Several are compared, as receivers are.",
+            "mmse",
+            COUNTS,
+            sweep=None,
         ),
     ]
 
@@ -121,37 +146,57 @@ class _Network(TypedDict, total=False):
 class _Link(TypedDict, total=False):
     """Code and decoder"""
 
-    k: Annotated[int | None, Option(whole(1, 2**31), "Input bits of an NR LDPC code, any CRC included.", None, COUNTS)]
-    n: Annotated[int | None, Option(whole(1, 2**31), "Its coded bits.", None, COUNTS)]
-    modulation: Annotated[str, Option(name("modulation", MODULATIONS), "Gray PAM or square QAM.", "bpsk", COUNTS)]
+    k: Annotated[
+        OneOrMore[int] | None, Option(whole(1, 2**31), "Input bits of an NR LDPC code, any CRC included.", None, COUNTS)
+    ]
+    n: Annotated[OneOrMore[int] | None, Option(whole(1, 2**31), "Its coded bits.", None, COUNTS)]
+    code_rate: Annotated[
+        OneOrMore[float] | None,
+        Option(
+            ratio(1e-5, 1),
+            "k/n, as 0.5 or 1/2. Then n is the nearest that fills whole symbols.",
+            None,
+            COUNTS,
+            excludes=("n",),
+        ),
+    ]
+    base_graph: Annotated[
+        OneOrMore[int] | None, Option(whole(1, 2), "Of the NR code; the standard's choice if not given.", None, COUNTS)
+    ]
+    modulation: Annotated[
+        OneOrMore[str], Option(name("modulation", MODULATIONS), "Gray PAM or square QAM.", "bpsk", COUNTS)
+    ]
 
 
 class _Coding(TypedDict, total=False):
     """Code and decoder"""
 
     code: Annotated[
-        PathOption | None, Option(PATH, "A TOML profile; for bler also an alist file or a base matrix.", None, DESIGN)
+        OneOrMore[PathOption] | None,
+        Option(PATH, "A TOML profile; for bler also an alist file or a base matrix.", None, DESIGN, several_paths),
     ]
-    backend: Annotated[str, Option(name("backend", ["numba", "sionna"]), "What runs the chain.", "numba", COUNTS)]
+    backend: Annotated[
+        OneOrMore[str], Option(name("backend", ["numba", "sionna"]), "What runs the chain.", "numba", COUNTS)
+    ]
     decoder: Annotated[
-        "str | Decoder | None",
+        OneOrMore["Decoder"] | None,
         Option(
             name_or_plugin("decoder", ["fast", "sum-product", "min-sum"]),
             "The check rule; fast if not given, or sum-product on sionna.", None, DESIGN,
         ),
     ]  # fmt: skip
     schedule: Annotated[
-        str | None,
+        OneOrMore[str] | None,
         Option(
             name("schedule", ["layered", "flooding"]),
             "The decoder's order; layered if not given, or flooding on sionna.", None, DESIGN,
         ),
     ]  # fmt: skip
     iterations: Annotated[
-        int | None,
+        OneOrMore[int] | None,
         Option(whole(1, limits.ITERATIONS), "At most; if not given, 50 layered or 100 flooding.", None, DESIGN),
     ]
-    seed: Annotated[int, Option(whole(0, 2**64 - 1), "Selects the random numbers.", 0, COUNTS)]
+    seed: Annotated[OneOrMore[int], Option(whole(0, 2**64 - 1), "Selects the random numbers.", 0, COUNTS)]
 
 
 class _Stopping(TypedDict, total=False):
@@ -175,6 +220,19 @@ class _Stopping(TypedDict, total=False):
     ]
 
 
+class _Search(TypedDict, total=False):
+    """Required SNR"""
+
+    at_bler: Annotated[
+        OneOrMore[float] | None,
+        Option(
+            several(number(1e-9, 0.9)), "Find the SNR at which each curve crosses this BLER.",
+            excludes=("snr_db", "ebn0_db", "esn0_db", "frames", "min_errors", "relative_width", "stop_below"),
+        ),
+    ]  # fmt: skip
+    tolerance_db: Annotated[float, Option(number(0.01, 3), "How far its 95% interval may reach to each side.", 0.05)]
+
+
 class _Output(TypedDict, total=False):
     """Output"""
 
@@ -183,6 +241,10 @@ class _Output(TypedDict, total=False):
     ]
     label: Annotated[str, Option(TEXT, "A title for the figures, and a column.", "")]
     figures: Annotated[bool, Option(FLAG, "Draw figures.", True)]
+    figure_size: Annotated[
+        str,
+        Option(name("figure size", ["screen", "column", "page"]), "column and page are a journal's widths.", "screen"),
+    ]
 
 
 class _LinkOutput(TypedDict, total=False):
@@ -209,11 +271,11 @@ class TraceOptions(_Schemes, _Snr, _Network, _Coding, _Output, total=False):
     pass
 
 
-class RunOptions(TraceOptions, _Stopping, _Workers, total=False):
+class RunOptions(TraceOptions, _Stopping, _Search, _Workers, total=False):
     pass
 
 
-class BlerOptions(_Snr, _LinkSnr, _Link, _Coding, _Stopping, _Output, _LinkOutput, _Workers, total=False):
+class BlerOptions(_Snr, _LinkSnr, _Link, _Coding, _Stopping, _Search, _Output, _LinkOutput, _Workers, total=False):
     pass
 
 
@@ -221,7 +283,7 @@ def _declarations(group: type) -> dict[str, Option]:
     return {key: hint.__metadata__[0] for key, hint in group.__annotations__.items()}
 
 
-_GROUPS = (_Schemes, _Snr, _LinkSnr, _Network, _Link, _Coding, _Stopping, _Output, _LinkOutput, _Workers)
+_GROUPS = (_Schemes, _Snr, _LinkSnr, _Network, _Link, _Coding, _Stopping, _Search, _Output, _LinkOutput, _Workers)
 OPTIONS = {key: option for group in _GROUPS for key, option in _declarations(group).items()}
 HEADINGS = {key: str(group.__doc__) for group in _GROUPS for key in group.__annotations__}
 COMMANDS = {

@@ -8,35 +8,62 @@ from typing import Any
 
 from linksim.base import limits
 from linksim.base.errors import InputError
-from linksim.base.files import UNDECODABLE, canonical, locate, read_text
+from linksim.base.files import UNDECODABLE, canonical, locate_all, read_text
 from linksim.options import values
 from linksim.options.declared import COMMANDS, OPTIONS
 from linksim.options.settings import validate
 
 FORMAT_VERSION = 1
 _COMMAND = values.name("command", ["bounds", "run", "bler"])
-_CODE_KEYS = {"symbols", "modulations", "target_bler", "k", "n", "modulation", "decoder", "schedule", "iterations"}
+_CODE_KEYS = {
+    "symbols",
+    "modulations",
+    "target_bler",
+    "k",
+    "n",
+    "code_rate",
+    "base_graph",
+    "modulation",
+    "decoder",
+    "schedule",
+    "iterations",
+}
 _CHANNEL_KEYS = {"array", "cells", "fronthaul_bits"}
+CASE_KEYS = {"label", *(key for key, option in OPTIONS.items() if option.affects)}
 _DECIMAL_COMMA = re.compile(r"[0-9],[0-9]")
 
 
-def read_experiment(path: Path) -> tuple[str, dict[str, Any]]:
-    """Its command, and its settings."""
+def read_experiment(path: Path) -> tuple[str, dict[str, Any], list[dict[str, Any]]]:
+    """Its command, its settings, and those of each [[case]]."""
     table = _read_table(path)
-    is_link = any(key in COMMANDS["bler"] and key not in COMMANDS["run"] for key in table)
+    cases = table.pop("case", [])
+    if not isinstance(cases, list) or not all(isinstance(case, dict) for case in cases):
+        raise InputError(f"{path}: case: start each case with the line [[case]], after all the common keys")
+    places = [f"{path}: case {number}" for number in range(1, len(cases) + 1)]
+    cases = list(map(_respelled, places, cases))
+    is_link = any(key in COMMANDS["bler"] and key not in COMMANDS["run"] for part in (table, *cases) for key in part)
     try:
         command = _COMMAND.parse(table.pop("command", "bler" if is_link else "run"))
     except ValueError as error:
         raise InputError(f"{path}: command: {error}") from None
-    found = _validated(path, table, [*COMMANDS[command], "command"])
-    try:
-        if "code" in found:
-            found["code"] = locate(found["code"], "codes", path.parent)
-        if "channel" in found:
-            found["channel"] = tuple(locate(name, "channels", path.parent) for name in found["channel"])
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    return command, found
+
+    def settings(place: str, part: dict[str, Any]) -> dict[str, Any]:
+        found = _validated(place, part, [*COMMANDS[command], "command"])
+        try:
+            return with_files_located(found, path.parent)
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+
+    for place, case in zip(places, cases, strict=True):
+        if common := next((x for x in case if x in ("command", "format", *OPTIONS) and x not in CASE_KEYS), None):
+            raise InputError(f"{place}: {common} holds for the whole run; move it above the first [[case]]")
+    return command, settings(str(path), table), list(map(settings, places, cases))
+
+
+def with_files_located(settings: dict[str, Any], beside: Path = Path()) -> dict[str, Any]:
+    return settings | {
+        key: locate_all(settings[key], f"{key}s", beside) for key in ("code", "channel") if key in settings
+    }
 
 
 def read_code_profile(path: Path) -> dict[str, Any]:
@@ -50,7 +77,7 @@ def read_channel(path: Path) -> dict[str, Any]:
     return found
 
 
-def _validated(path: Path, table: dict[str, Any], allowed: Collection[str]) -> dict[str, Any]:
+def _validated(path: Path | str, table: dict[str, Any], allowed: Collection[str]) -> dict[str, Any]:
     for key, value in table.items():
         option = OPTIONS.get(key)
         for text in (item for item in (value if isinstance(value, list) else [value]) if isinstance(item, str)):
@@ -59,12 +86,8 @@ def _validated(path: Path, table: dict[str, Any], allowed: Collection[str]) -> d
             # Either would let a file that someone sent run code here.
             if key == "scheduler" or (option and option.kind.loads_code and ":" in text):
                 raise InputError(f"{path}: {key}: a file may not load code or connect; pass --{key} {text} yourself")
-            if (
-                option
-                and option.swept
-                and option.kind.numeric
-                and _may_be_decimal_comma(text, in_list=isinstance(value, list))
-            ):
+            is_real = option and option.kind.numeric and not option.kind.whole
+            if is_real and _may_be_decimal_comma(text, in_list=isinstance(value, list)):
                 raise InputError(
                     f"{path}: {key}: {text!r} may have a decimal comma; write 0.5 for a number, [0, 5] for a list"
                 )
@@ -72,10 +95,10 @@ def _validated(path: Path, table: dict[str, Any], allowed: Collection[str]) -> d
 
 
 def _may_be_decimal_comma(text: str, in_list: bool) -> bool:
-    """Only `0.1,0.3` and `0,5,10` are plainly lists."""
+    """Only `0.1,0.3`, `1/3,1/2` and `0,5,10` are plainly lists."""
     if not _DECIMAL_COMMA.search(text):
         return False
-    plainly_a_list = "." in text or (text.count(",") > 1 and not re.search(r"[:;]|,\s", text))
+    plainly_a_list = "." in text or "/" in text or (text.count(",") > 1 and not re.search(r"[:;]|,\s", text))
     return in_list or not plainly_a_list
 
 
@@ -86,19 +109,25 @@ def _read_table(path: Path) -> dict[str, Any]:
         parsed = tomllib.loads(text, parse_float=str)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: {_explain(error, text)}") from None
-    table: dict[str, Any] = {}
-    for key, value in parsed.items():
-        name = canonical(key).replace("-", "_")
-        if name in table:
-            raise InputError(f"{path}: {key}: {name} is given twice; keep one")
-        if isinstance(value, dict):
-            raise InputError(f"{path}: [{key}]: these files have no sections; remove the header, and keep its keys")
-        table[name] = value
+    table = _respelled(path, parsed)
     if not table:
         raise InputError(f"{path}: it has no settings; `linksim new` writes an example")
     version = str(table.pop("format", FORMAT_VERSION)).strip()
     if version not in (str(FORMAT_VERSION), f"{FORMAT_VERSION}.0"):
         raise InputError(f"{path}: format: this linksim reads format {FORMAT_VERSION}, not {version}; upgrade linksim")
+    return table
+
+
+def _respelled(place: Path | str, parsed: dict[str, Any]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in parsed.items():
+        name = canonical(key).replace("-", "_")
+        name = "case" if name == "cases" else name
+        if name in table:
+            raise InputError(f"{place}: {key}: {name} is given twice; keep one")
+        if isinstance(value, dict) and name != "case":
+            raise InputError(f"{place}: [{key}]: the only section is [[case]]; remove this header, and keep its keys")
+        table[name] = value
     return table
 
 

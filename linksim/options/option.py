@@ -2,6 +2,7 @@
 
 import enum
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,19 +21,23 @@ class Stage(enum.IntEnum):
 class Option:
     """`affects` is the first stage whose result it can change. It is in the store's keys from there on, and a column.
 
-    A `swept` option takes a list, and the run is the product of all such lists.
+    Such an option takes a list, which `sweep` reads, and the run is the product of all the lists.
     """
 
     kind: values.Kind
     help: str
     default: Any = None  # as a user would write it
     affects: Stage | None = None
-    swept: bool = False
+    sweep: Callable[[values.Kind], values.Kind] | None = values.several  # None: a list is one value
     excludes: tuple[str, ...] = ()  # options that it contradicts
+
+    @property
+    def swept(self) -> bool:
+        return bool(self.affects and self.sweep)
 
     @functools.cached_property
     def given_as(self) -> values.Kind:
-        return values.several(self.kind) if self.swept else self.kind
+        return self.sweep(self.kind) if self.affects and self.sweep else self.kind
 
     @functools.cached_property
     def usual(self) -> Any:

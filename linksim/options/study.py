@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from linksim.base import limits
@@ -13,15 +14,17 @@ from linksim.options import files
 from linksim.options.declared import COMMANDS, OPTIONS, PathOption
 from linksim.options.settings import Settings, overlay, validate
 
-Case = dict[str, tuple[Any, ...]]  # the values of each option that affects a result; its points are their product
-_INNERMOST = ("fronthaul_bits", "alpha", "snr_db", "ebn0_db")  # so that the rows of a curve stand together
+Case = dict[str, tuple[Any, ...]]  # of the label and of each option that affects a result; its points are a product
+SNRS = ("snr_db", "ebn0_db", "esn0_db")
+_SET_BY_A_FILE = {"code": ("k", "n", "code_rate", "base_graph"), "channel": ("array", "cells")}
+_INNERMOST = ("fronthaul_bits", "alpha", *SNRS)  # so that the rows of a curve stand together
 
 
 @dataclass(frozen=True)
 class Study:
     command: str
     settings: Settings  # the options that affect no result
-    cases: tuple[Case, ...]  # a `code` in them is a matrix file
+    cases: tuple[Case, ...]  # each has one `code` and one `channel`, as a path or None
 
 
 def points_of(case: Case) -> Iterator[Settings]:
@@ -37,51 +40,62 @@ def check_point_count(cases: list[Case]) -> None:
 
 
 def resolve(command: str, experiment: PathOption | None, options: Mapping[str, Any]) -> Study:
-    """Options override the experiment file, which overrides its code and channel files. `run` takes any experiment."""
-    chosen: dict[str, Any] = {}
+    """Options override a file's cases, and those its common keys, and those its code and channel files.
+
+    `run` takes any experiment.
+    """
+    common, listed = dict[str, Any](), list[dict[str, Any]]()
     if experiment is not None:
         path = locate(experiment, "experiments")
-        its_command, chosen = files.read_experiment(path)
+        its_command, common, listed = files.read_experiment(path)
         command = its_command if command == "run" else command
         if (command == "bler") != (its_command == "bler"):
             raise InputError(f"{path} is an experiment for {its_command}, not for {command}; use linksim run")
     allowed = COMMANDS[command]
     given = validate({key: x for key, x in options.items() if x is not None or key not in OPTIONS}, allowed)
-    if "code" in given:
-        given["code"] = locate(given["code"], "codes")
-        chosen = {key: value for key, value in chosen.items() if key not in ("k", "n")}
-    if "channel" in given:
-        given["channel"] = tuple(locate(name, "channels") for name in given["channel"])
-        chosen = {key: value for key, value in chosen.items() if key not in ("array", "cells")}
-    chosen = overlay(chosen, given)
-
-    cases = [_case(x, allowed) for coded in _with_code(chosen, command) for x in _with_channel(coded)]
-    check_point_count(cases)
+    given = files.with_files_located(given)
+    chosen = _over(common, given)
     settings = {key: chosen.get(key, OPTIONS[key].usual) for key in allowed if not OPTIONS[key].affects}
+
+    cases: list[Case] = []
+    for case in listed or [{}]:
+        if settings.get("at_bler") and "at_bler" not in given and (fixed := case.keys() & set(SNRS)):
+            raise InputError(f"{experiment}: at_bler and a case's {fixed.pop()} contradict each other; give only one")
+        whole = _over(_over(common, case), given) | {key: case[key] for key in case if key == "label"}
+        cases += (_case(x, allowed) for coded in _with_code(whole, command) for x in _with_channel(coded))
+    check_point_count(cases)
     return Study(command, Settings(**settings), tuple(cases))
+
+
+def _over(base: Mapping[str, Any], top: Mapping[str, Any]) -> dict[str, Any]:
+    """A file that `top` names also replaces what such a file would set."""
+    replaced = {key for name, keys in _SET_BY_A_FILE.items() if name in top for key in keys}
+    return overlay({key: value for key, value in base.items() if key not in replaced}, top)
 
 
 def _case(chosen: Mapping[str, Any], allowed: list[str]) -> Case:
     return {
-        key: chosen[key] if option.swept and key in chosen else (chosen.get(key, option.usual),)
+        key: chosen[key] if OPTIONS[key].swept and key in chosen else (chosen.get(key, OPTIONS[key].usual),)
         for key in allowed
-        if (option := OPTIONS[key]).affects
+        if key in files.CASE_KEYS
     }
 
 
 def _with_code(chosen: dict[str, Any], command: str) -> Iterator[dict[str, Any]]:
-    code, rest = chosen.get("code"), {key: value for key, value in chosen.items() if key != "code"}
-    if code and code.suffix.lower() == ".toml":
-        yield overlay(files.read_code_profile(code), rest)
-    elif code and command == "run":
-        raise InputError(f"{code} is a matrix of one rate, and a network needs many; use it with linksim bler")
-    else:
-        yield chosen
+    """One code file at a time."""
+    for code in chosen.get("code", (None,)):
+        if code and not is_profile(code) and command == "run":
+            raise InputError(f"{code} is a matrix of one rate, and a network needs many; use it with linksim bler")
+        yield overlay(files.read_code_profile(code) if code and is_profile(code) else {}, chosen) | {"code": (code,)}
+
+
+def is_profile(code: Path) -> bool:
+    return code.suffix.lower() == ".toml"
 
 
 def _with_channel(chosen: dict[str, Any]) -> Iterator[dict[str, Any]]:
     """One array at a time. With `array` as well, the files describe those of their array, and the rest are left out."""
-    channels = [files.read_channel(path) for path in chosen.get("channel", ())]
+    channels = [files.read_channel(path) | {"channel": (path,)} for path in chosen.get("channel", ())]
     if "array" in chosen:
         channels = [
             channel

@@ -19,6 +19,7 @@ from linksim.plugins import loading
 Names = Iterable[str] | Callable[[], Iterable[str]]  # a function, if the names are slow to import
 _NUMBER = re.compile(r"[+-]?([0-9]+(_[0-9]+)*\.?[0-9_]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(\.[0-9]{3})+")
+_GROUP_OF_THOUSANDS = re.compile(r"[0-9],0[0-9]{2}(?![0-9])")
 _TRUTH = dict.fromkeys(("true", "t", "yes", "y", "on", "1", "1.0"), True)
 _TRUTH |= dict.fromkeys(("false", "f", "no", "n", "off", "0", "0.0"), False)
 
@@ -32,6 +33,7 @@ class Kind:
     allowed: str  # in words
     names: Callable[[], Iterable[str]] = tuple  # for shell completion
     numeric: bool = False
+    whole: bool = False
     loads_code: bool = False  # it takes module:name
 
 
@@ -55,6 +57,19 @@ def number(low: float, high: float) -> Kind:
     return Kind(parse, "X", f"{low:g} to {high:g}", numeric=True)
 
 
+def ratio(low: float, high: float) -> Kind:
+    """A number, or a fraction such as 1/2."""
+    plain = number(low, high)
+
+    def parse(value: Any) -> float:
+        above, slash, below = str(value).partition("/")
+        if slash and not _decimal(below):
+            raise ValueError(f"{value!r:.40} divides by zero; write one such as 1/2")
+        return plain.parse(_decimal(above) / _decimal(below) if slash else value)
+
+    return replace(plain, parse=parse)
+
+
 def whole(low: int, high: int) -> Kind:
     def parse(value: Any) -> int:
         if isinstance(value, str) and _THOUSANDS.fullmatch(value.strip()):
@@ -64,18 +79,19 @@ def whole(low: int, high: int) -> Kind:
             raise ValueError(f"{str(value).strip():.40} is not allowed; use a whole number from {low} to {high}")
         return int(found)
 
-    return Kind(parse, "N", f"{low} to {high if high < 10**8 else f'{high:.2g}'}", numeric=True)
+    return Kind(parse, "N", f"{low} to {high if high < 10**8 else f'{high:.2g}'}", numeric=True, whole=True)
+
+
+def _is_list(value: Any) -> bool:
+    is_one = isinstance(value, str | dict) or callable(value) or getattr(value, "ndim", None) == 0
+    return isinstance(value, Iterable) and not is_one
 
 
 def _items(value: Any) -> list[Any]:
     if isinstance(value, str):
         items: Iterable[Any] = (item.strip() for item in value.split(","))
     else:
-        items = (
-            value
-            if isinstance(value, Iterable) and not isinstance(value, dict) and getattr(value, "ndim", None) != 0
-            else [value]
-        )
+        items = value if _is_list(value) else [value]
     found = list(islice(items, limits.SWEEP_VALUES + 1))
     if len(found) > limits.SWEEP_VALUES:
         count = len(value) if isinstance(value, Sized) and not isinstance(value, str) else "that many"
@@ -89,6 +105,8 @@ def several(kind: Kind) -> Kind:
     """One value, a list, or `a,b,c`; of numbers also `start:stop:step`, with the stop included. Repeats are dropped."""
 
     def parse(value: Any) -> tuple[Any, ...]:
+        if kind.whole and isinstance(value, str) and _GROUP_OF_THOUSANDS.search(value):
+            raise ValueError(f"{value!r:.40} may have a thousands separator; write it without")
         found: dict[object, Any] = {}
         for item in _items(value):
             for one in map(kind.parse, _steps(item) if kind.numeric else [item]):
@@ -99,6 +117,23 @@ def several(kind: Kind) -> Kind:
         return tuple(found.values())
 
     return replace(kind, parse=parse, metavar=f"{kind.metavar},...")
+
+
+def several_sets(kind: Kind) -> Kind:
+    """Of a kind that is itself a list: one such list, a list of them, or `a,b/a,c`."""
+
+    def parse(value: Any) -> tuple[Any, ...]:
+        items = value.split("/") if isinstance(value, str) else _items(value)
+        is_one = not isinstance(value, str) and not any(map(_is_list, items))
+        return tuple(dict.fromkeys(map(kind.parse, [items] if is_one else _items(items))))
+
+    return replace(kind, parse=parse)
+
+
+def several_paths(kind: Kind) -> Kind:
+    """Text stays whole, since a name may hold a comma. It is split where the files are looked up."""
+    listed = several(kind)
+    return replace(listed, parse=lambda value: listed.parse([value] if isinstance(value, str) else value))
 
 
 def _steps(item: Any) -> list[Any]:

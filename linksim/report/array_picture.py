@@ -11,10 +11,11 @@ from matplotlib.patches import Patch, RegularPolygon
 from linksim.base.errors import InputError
 from linksim.base.limits import RADIUS
 from linksim.channel.array import CellArray, Position, offsets
-from linksim.report.style import add_legend, axes_or_new, plain
+from linksim.report.canvas import axes_or_new
+from linksim.report.wording import plain
 from linksim.schemes.timetable import Timetable
 
-_IDLE, _GOOD, _BAD, _OBSERVED = "#f2f2f2", "#b8e0b0", "#f4a9a0", "#cfe3f5"
+_IDLE, _GOOD, _BAD, _OBSERVED = "#f2f2f2", "#b5e3d4", "#e58a45", "#cfe3f5"
 _CORNER = 1 / math.sqrt(3)
 
 
@@ -83,9 +84,8 @@ def trace_figure(table: pd.DataFrame) -> Figure:
         plot_trace(table, figure.add_subplot(rows, columns, number), phase=phase)
     figure.suptitle("Own layers: iterations, and predicted / measured SINR. Arrows are messages.", fontsize="medium")
     keys = {"every CRC holds": _GOOD, "a CRC fails": _BAD, "does not decode": _IDLE}
-    add_legend(
-        figure, {name: Patch(color=colour) for name, colour in keys.items()}, loc="outside lower center", ncols=3
-    )
+    handles = [Patch(color=colour, label=name) for name, colour in keys.items()]
+    figure.legend(handles=handles, loc="outside lower center", ncols=3, fontsize="small", frameon=False)
     return figure
 
 

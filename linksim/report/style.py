@@ -1,93 +1,87 @@
-"""How a scheme looks, in every figure."""
+"""How curves look. Marker and dashes tell them apart without colour."""
 
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.legend import Legend
+from linksim.report.curves import Settings
+from linksim.report.wording import differences
 
-RATE_LABEL = "bit per real channel use per cell"
-AXIS_LABELS = {"alpha": r"interference gain $\alpha$", "snr_db": "SNR (dB)", "ebn0_db": "$E_b/N_0$ (dB)"}
+# From the palettes for colour blindness of Okabe and Ito, and of Tol.
+PALETTE = ("#0072b2", "#d55e00", "#009e73", "#000000", "#cc79a7", "#e69f00", "#332288", "#56b4e9", "#882255")
 MARKERS = "os^Dv<>PXph*"
-DASHES = ("-", "--", "-.", ":")
+_SOLID, _DASHED, _DOTTED = "-", (0, (4, 1.7)), (0, (1, 1.3))
+_DASH_DOT, _DASH_DOTS = (0, (5, 1.3, 1, 1.3)), (0, (3, 1.2, 1, 1.2, 1, 1.2))
+DASHES = (_SOLID, _DASHED, _DOTTED, _DASH_DOT, _DASH_DOTS)
 
 
-@dataclass(frozen=True)
-class Look:
+class Look(NamedTuple):
     colour: str
     marker: str
-    dashes: Any = "-"
+    dashes: Any = _SOLID
 
 
-# A scheme that contains another is dashed, since their curves often coincide.
-_LONG, _SHORT = (0, (4, 2)), (0, (1.5, 1.5))
-_SCHEMES = {
-    "wyner": Look("#000000", "*"),
-    "naive": Look("#8c8c8c", "o"),
-    "han-kobayashi": Look("#8c510a", "x", _LONG),
-    "time-sharing": Look("#bcbd22", "p"),
-    "cluster-naive": Look("#7fc97f", "s"),
-    "cluster-hk": Look("#006d2c", "+", _LONG),
-    "overlap": Look("#56b4e9", "D"),
-    "overlap-full": Look("#08519c", "1", _LONG),
-    "scheduled": Look("#f5a000", "v"),
-    "multilayer": Look("#17a398", "h", _LONG),
-    "overlap-scheduled": Look("#d62728", "^"),
-    "overlap-scheduled-3": Look("#f79ac0", "<", _SHORT),
-    "overlap-scheduled-4": Look("#c51b7d", ">", _LONG),
-    "overlap-full-scheduled": Look("#6a3d9a", "2", (0, (5, 1.5, 1, 1.5))),
-    "overlap-scheduled-as-printed": Look("#ff5500", "X", (0, (1, 3))),
+# A family shares a panel. A scheme that contains another is dashed, since their curves often coincide.
+FAMILIES = {
+    "no backhaul": {
+        "naive": Look("#666666", "o"),
+        "han-kobayashi": Look("#882255", "x", _DASHED),
+        "time-sharing": Look("#e69f00", "p", _DOTTED),
+    },
+    "clusters": {
+        "cluster-naive": Look("#44aa99", "s"),
+        "cluster-hk": Look("#661100", "+", _DASHED),
+        "wyner": Look("#000000", "*", _DASH_DOT),
+    },
+    "overlap": {
+        "overlap": Look("#56b4e9", "D"),
+        "overlap-full": Look("#332288", "1", _DASHED),
+        "overlap-full-scheduled": Look("#aa4499", "P", _DASH_DOT),
+        "overlap-scheduled-as-printed": Look("#999933", "X", _DOTTED),
+    },
+    "scheduled": {
+        "scheduled": Look("#0072b2", "v"),
+        "multilayer": Look("#009e73", "h", _DASH_DOT),
+        "overlap-scheduled": Look("#d55e00", "^", _DASHED),
+        "overlap-scheduled-3": Look("#cc79a7", "<", _DOTTED),
+        "overlap-scheduled-4": Look("#222255", ">", _DASH_DOTS),
+    },
 }
-PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#332288", "#56b4e9", "#882255", "#999933", "#444444")
+_SCHEMES = {scheme: look for family in FAMILIES.values() for scheme, look in family.items()}
+
+
+def _nth(index: int) -> Look:
+    return Look(*(choices[index % len(choices)] for choices in (PALETTE, MARKERS, DASHES)))  # type: ignore[arg-type]
 
 
 def look_of(scheme: str) -> Look:
     """A user's scheme gets its look from its name, so that it is the same in every figure."""
-    number = zlib.crc32(scheme.encode())
-    return _SCHEMES.get(scheme) or Look(
-        PALETTE[number % len(PALETTE)], MARKERS[number // 10 % len(MARKERS)], DASHES[number // 120 % 3]
-    )
+    return _SCHEMES.get(scheme) or _nth(zlib.crc32(scheme.encode()))
 
 
-def plain(text: object) -> str:
-    """A user's words, kept from being read as mathematics."""
-    return str(text).replace("$", r"\$")
+def looks(curves: Sequence[Settings], taken: Sequence[Look]) -> list[Look]:
+    """For the curves after those that have the looks `taken`."""
+    found, schemes = list(taken), {curve.get("scheme") for curve in curves}
+    for index, (curve, look) in list(enumerate(zip(curves, _by_two_settings(curves), strict=True)))[len(taken) :]:
+        is_scheme = "scheme" in curve and "layer" not in curve and (len(schemes) > 1 or not index)
+        look = look_of(curve["scheme"]) if is_scheme else look
+        used = {(other.marker, other.dashes) for other in found} | {x.marker for x in found if "scheme" in curve}
+        options = [look, *(_nth(index + step) for step in range(len(MARKERS) * len(DASHES)))]
+        free = next((x for x in options if not {(x.marker, x.dashes), x.marker} & used), _nth(index))
+        found.append(free._replace(colour=look.colour) if is_scheme or not taken else free)
+    return found[len(taken) :]
 
 
-def axes_or_new(ax: Axes | None) -> Axes:
-    if ax is not None:
-        return ax
-    from matplotlib import pyplot
-
-    return pyplot.subplots(figsize=(8, 4.8), layout="constrained")[1]
-
-
-def finish(ax: Axes, x_label: str, y_label: str, handles: Sequence[Any] = ()) -> Axes:
-    """Labels the axes, and adds to the legend that they already have."""
-    ax.set(xlabel=x_label, ylabel=y_label)
-    ax.grid(True, which="major", color="0.88")
-    ax.set_axisbelow(True)
-    earlier = ax.get_legend()
-    entries = (legend_entries(earlier) if earlier else {}) | {handle.get_label(): handle for handle in handles}
-    add_legend(ax, entries, loc="upper left", bbox_to_anchor=(1.01, 1))
-    return ax
-
-
-def legend_entries(legend: Legend) -> dict[str, Any]:
-    return {text.get_text(): handle for text, handle in zip(legend.get_texts(), legend.legend_handles, strict=True)}
-
-
-def add_legend(owner: Axes | Figure, entries: dict[str, Any], **placing: Any) -> None:
-    style: dict[str, Any] = {
-        "fontsize": "small",
-        "frameon": False,
-        "handlelength": 2.8,
-        "ncols": 1 + len(entries) // 28,
-    }
-    legend = owner.legend(list(entries.values()), ["text"] * len(entries), **(style | placing))
-    # Set afterwards, because matplotlib may hide a label that starts with an underscore.
-    for text, label in zip(legend.get_texts(), entries, strict=True):
-        text.set_text(label)
+def _by_two_settings(curves: Sequence[Settings]) -> list[Look]:
+    """In a product of settings, the dashes follow the first, and colour and marker the rest."""
+    differing = differences(curves)
+    first = next(iter(differing[0]), "") if curves else ""
+    outer = [tuple(x.get(name) for name in (("k", "n") if first in ("k", "n") else [first])) for x in differing]
+    inner = [repr([x[name] for name in x if name not in (first, *"kn" * (first in ("k", "n")))]) for x in differing]
+    rows, columns = list(dict.fromkeys(outer)), list(dict.fromkeys(inner))
+    if not (1 < len(rows) <= len(DASHES) and 1 < len(columns) < len(curves)):
+        return [_nth(index) for index in range(len(curves))]
+    return [
+        _nth(columns.index(column))._replace(dashes=DASHES[rows.index(row)])
+        for row, column in zip(outer, inner, strict=True)
+    ]

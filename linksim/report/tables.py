@@ -13,24 +13,24 @@ from linksim.base.files import replacing
 from linksim.montecarlo.intervals import mean_interval
 from linksim.montecarlo.store import Run, Store
 from linksim.montecarlo.tally import Entry, SweepEnds, Tally
+from linksim.options.study import SNRS
 
-TABLES = ("results", "layers", "design", "curves")
+TABLES = ("results", "layers", "design", "curves", "required")
 Row = dict[str, Any]
 _POINT_COLUMNS = ("array", "scheme", "alpha", "snr_db", "ebn0_db")
-_SNRS = ("snr_db", "ebn0_db")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def place_on_curve(entry: Entry) -> tuple[str, float]:
     """Curves run along the SNR."""
-    return repr([value for name, value in entry.labels.items() if name not in _SNRS]), entry.labels["snr_db"]
+    return repr([value for name, value in entry.labels.items() if name not in SNRS]), entry.labels["snr_db"]
 
 
 def derive(store: Store, run: Run) -> dict[str, pd.DataFrame]:
     """The tables that have rows. A point that has no frames yet is absent."""
     tallies = [store.tally(entry, run.rule) for entry in run.entries]
     ends = SweepEnds(tallies, place_on_curve)
-    rows: dict[str, list[Row]] = {name: [] for name in TABLES}
+    rows: dict[str, list[Row]] = {name: [] for name in TABLES} | {"required": run.required}
     for tally in tallies:
         entry = tally.entry
         if tally.facts is None or ends.excludes(entry) or not (tally.frames or tally.done):
@@ -68,6 +68,7 @@ def _link_row(tally: Tally) -> Row:
         "bit_errors": bit_errors,
         "ber": bit_errors / (tally.frames * tally.entry.labels["k"]),
         "stopped_by": tally.stopped_by or "unfinished",
+        "mean_iterations": tally.counts["0/iterations"] / tally.frames or math.nan,
     }
 
 

@@ -1,5 +1,7 @@
 """The public functions. Each is a command of the same name; its options are the command's, with `_` for `-`."""
 
+import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -7,12 +9,15 @@ import pandas as pd
 
 from linksim.base import limits as size_limits
 from linksim.base.errors import InputError, LinksimError
+from linksim.base.files import canonical
 from linksim.montecarlo import store
 from linksim.options import values
-from linksim.options.declared import BlerOptions, BoundsOptions, PathOption, RunOptions
+from linksim.options.declared import OPTIONS, BlerOptions, BoundsOptions, PathOption, RunOptions
 from linksim.options.manual import documented
+from linksim.options.settings import validate
 from linksim.options.study import resolve
 from linksim.report import tables
+from linksim.report.published import read_points
 from linksim.study.execution import execute, publish
 
 
@@ -38,7 +43,10 @@ def run(experiment: PathOption | None = None, **options: Unpack[RunOptions]) -> 
 
 @documented("bler")
 def bler(experiment: PathOption | None = None, **options: Unpack[BlerOptions]) -> pd.DataFrame:
-    """Block and bit error rates of one code in Gaussian noise, a row for each SNR."""
+    """Block and bit error rates of one code in Gaussian noise, a row for each point.
+
+    With `at_bler` it returns the required SNRs instead, as `run` does.
+    """
     return execute(resolve("bler", experiment, options))[0]
 
 
@@ -51,7 +59,7 @@ def trace(experiment: PathOption | None = None, *, frame: int = 0, **options: Un
     table = trace_frame(study, _parsed("frame", values.whole(0, size_limits.FRAMES), frame))
     if folder := study.settings.out:
         from linksim.report.array_picture import trace_figure
-        from linksim.report.folder import save_figure
+        from linksim.report.pages import save_figure
 
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -64,7 +72,10 @@ def trace(experiment: PathOption | None = None, *, frame: int = 0, **options: Un
 
 
 def load(folder: PathOption, table: str = "results", *, run: int | None = None) -> pd.DataFrame:
-    """A table of a results folder: results, layers, design or curves. Runs count from 1; the default is the latest."""
+    """A table of a results folder: results, required, layers, design or curves.
+
+    Runs count from 1; the default is the latest.
+    """
     name = _parsed("table", values.name("table", tables.TABLES), table)
     with store.for_reading(Path(folder).expanduser()) as results:
         derived = tables.derive(results, _stored_run(results, folder, run))
@@ -73,11 +84,38 @@ def load(folder: PathOption, table: str = "results", *, run: int | None = None) 
     return derived[name]
 
 
-def plot(folder: PathOption, *, run: int | None = None, limits: bool | None = None) -> list[Path]:
-    """Writes a folder's tables and figures again from its store, and returns the files."""
-    path = Path(folder).expanduser()
+def plot(
+    folder: PathOption | Iterable[PathOption],
+    *others: PathOption,
+    run: int | None = None,
+    limits: bool | None = None,
+    x: str | None = None,
+    figure_size: str | None = None,
+    out: PathOption | None = None,
+) -> list[Path]:
+    """Writes a folder's tables and figures again from its store, and returns the files.
+
+    Several folders, and CSV files of published points, are drawn together into `out`, by default results/overlay.
+    `x` is the column along the axis.
+    """
+    given = [*([folder] if isinstance(folder, str | os.PathLike) else folder), *others]
+    paths = _parsed("folder", values.several_paths(values.PATH), given)
+    options = validate({"limits": limits, "figure_size": figure_size, "out": out}, OPTIONS)
+    target, looks = options.pop("out", None), options | ({"x": canonical(x).replace("-", "_")} if x else {})
+    if len(paths) == 1 and not paths[0].is_file() and (target or paths[0]).resolve() == paths[0].resolve():
+        with store.for_reading(paths[0]) as results:
+            return publish(paths[0], results, _stored_run(results, paths[0], run), figures=True, **looks)[1]
+
+    from linksim.study.overlay import write_overlay
+
+    return write_overlay({path: _tables_of(path, run) for path in paths}, target or Path("results/overlay"), looks)
+
+
+def _tables_of(path: Path, run: int | None) -> dict[str, pd.DataFrame]:
+    if path.is_file() or (path.suffix.lower() == ".csv" and not path.is_dir()):
+        return {"results": read_points(path)}
     with store.for_reading(path) as results:
-        return publish(path, results, _stored_run(results, folder, run), figures=True, limits=limits)[1]
+        return tables.derive(results, _stored_run(results, path, run))
 
 
 def _parsed(name: str, kind: values.Kind, value: object) -> Any:

@@ -1,16 +1,25 @@
 """A point's settings as columns of its rows."""
 
+from collections import Counter
+from pathlib import Path
 from typing import Any
 
 from linksim.options.settings import Settings
+from linksim.options.study import Study
 
-# Files that stand for other settings, and choices that have a row each.
-_NO_COLUMNS = ("channel", "code", "receiver", "detector")
+_A_ROW_EACH = ("receiver", "detector")
 
 
 def _cell(value: Any) -> Any:
     return " ".join(value) if isinstance(value, tuple) else getattr(value, "name", value)
 
 
-def columns_of(point: Settings, label: str) -> dict[str, Any]:
-    return {key: _cell(value) for key, value in vars(point).items() if key not in _NO_COLUMNS} | {"label": label}
+def columns_of(point: Settings) -> dict[str, Any]:
+    return {key: _cell(value) for key, value in vars(point).items() if key not in _A_ROW_EACH}
+
+
+def file_names(study: Study, key: str) -> dict[Path, str]:
+    """What the column `key` calls each file: its bare name, if that tells it from the others."""
+    paths = {path for case in study.cases for path in case[key] if path}
+    stems = Counter(path.stem for path in paths)
+    return {path: path.stem if stems[path.stem] == 1 else path.as_posix() for path in paths}

@@ -1,13 +1,17 @@
 """Carries a study out: its points, a pool, the store, a progress bar, and then the tables and figures."""
 
 import contextlib
+import dataclasses
 import datetime
+import functools
+import math
 import os
 import platform
+import time
 from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from rich.console import Console
@@ -17,58 +21,107 @@ from linksim.base.errors import LinksimError
 from linksim.base.version import ENGINE_REVISION, __version__
 from linksim.montecarlo import runner, store
 from linksim.montecarlo.editions import Editions
-from linksim.montecarlo.pools import open_pool
+from linksim.montecarlo.pools import Pool, open_pool
 from linksim.montecarlo.tally import StopRule
+from linksim.montecarlo.work import Point
 from linksim.options.study import Study
 from linksim.plugins.loading import name_of
 from linksim.report import tables
+from linksim.report.folder import write_folder
 from linksim.standard import nr_tables
 from linksim.study.points import prepare
 
 _WITHOUT_A_RULE = {"run": StopRule(100), "bler": StopRule(100_000, min_errors=100)}
 _MAX_FRAMES = {"run": 10_000, "bler": 10_000_000}
+_MOST_ERRORS = 1000  # a link's search may take the frames for these at a point, if they are more
 
 
-def execute(study: Study) -> tuple[pd.DataFrame, list[Path]]:
-    """The results, and the files that were written. On Ctrl-C or an error, the tables so far are still written."""
+class Outcome(NamedTuple):
+    table: pd.DataFrame  # the required SNRs of a search, or else the results
+    files: list[Path]
+
+
+def execute(study: Study) -> Outcome:
+    """On Ctrl-C or an error, the tables so far are still written."""
     settings, (points, plugins) = study.settings, prepare(study)
-    started = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
     with store.for_writing(settings.out) as results:
-        editions = Editions(results)
-        points = [editions.current(point) for point in points]
-        run = store.Run(
-            study.command, started, _record(study), _versions(), _stop_rule(study), [p.entry for p in points]
-        )
         for draft in settings.out.glob(".*.draft") if settings.out else ():
             draft.unlink(missing_ok=True)  # left by a run that was killed while writing
         with contextlib.closing(open_pool(settings.workers, settings.scheduler, plugins)) as pool:
-            # It checks the stored rows, so it goes first.
-            simulation = runner.Runner(points, run.rule, results, pool, tables.place_on_curve, editions)
-            results.add_run(run)
+            execution = _Execution(study, results, pool)
             try:
                 with _progress_bar(len(points), settings.progress) as progress:
-                    simulation.run(getattr(settings, "max_seconds", None), progress)
+                    (execution.search if getattr(settings, "at_bler", None) else execution.sweep)(points, progress)
             except (KeyboardInterrupt, Exception):
                 pool.close()
                 with contextlib.suppress(LinksimError):
-                    publish(settings.out, results, run, figures=False)
+                    publish(settings.out, results, execution.run, figures=False)
                 raise
-        table, files = publish(settings.out, results, run, settings.figures)
+        table, files = publish(settings.out, results, execution.run, settings.figures)
     if table is None:
         raise LinksimError(f"no frame finished within max_seconds={settings.max_seconds}; allow more time")
-    return table, files
+    return Outcome(table, files)
+
+
+class _Execution:
+    def __init__(self, study: Study, results: store.Store, pool: Pool) -> None:
+        self._study, self._store, self._pool, self._editions = study, results, pool, Editions(results)
+        self._number = max(results.run_numbers(), default=0) + 1
+        self._deadline = time.monotonic() + (getattr(study.settings, "max_seconds", None) or math.inf)
+        started = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+        self.run = store.Run(study.command, started, _record(study), _versions(), _stop_rule(study), [])
+
+    def sweep(self, points: list[Point], progress: runner.Progress) -> None:
+        points = [self._editions.current(point) for point in points]
+        simulation = self._runner(points)  # it checks the stored rows, so it goes first
+        self._note(points, [])
+        simulation.run(self._deadline, progress)
+
+    def search(self, starts: list[Point], progress: runner.Progress) -> None:
+        """In rounds, each of which runs what all the curves ask for."""
+        from linksim.study.required import Search
+
+        settings = self._study.settings
+        enough = round(_MOST_ERRORS / min(settings.at_bler)) if self._study.command == "bler" else 0
+        max_frames = settings.max_frames or max(_MAX_FRAMES[self._study.command], enough)
+        searches = [Search(start, self._study, max_frames, self._store, self._editions) for start in starts]
+
+        def note() -> None:
+            self._note(
+                [x for search in searches for x in search.points], [x for search in searches for x in search.rows()]
+            )
+
+        while (unfinished := [search for search in searches if search.open]) and time.monotonic() < self._deadline:
+            simulation = self._runner([point for search in unfinished for point in search.points])
+            note()
+            simulation.run(self._deadline, functools.partial(_with_count, progress, len(searches) - len(unfinished)))
+            for search in unfinished:
+                search.advance()
+        note()
+
+    def _runner(self, points: list[Point]) -> runner.Runner:
+        return runner.Runner(points, self.run.rule, self._store, self._pool, tables.place_on_curve, self._editions)
+
+    def _note(self, points: list[Point], required: list[dict[str, Any]]) -> None:
+        self.run = dataclasses.replace(self.run, entries=[point.entry for point in points], required=required)
+        self._store.put_run(self._number, self.run)
+
+
+def _with_count(progress: runner.Progress, curves_done: int, _: float, text: str) -> None:
+    progress(curves_done, text)
 
 
 def publish(
-    folder: Path | None, results: store.Store, run: store.Run, figures: bool, limits: bool | None = None
+    folder: Path | None, results: store.Store, run: store.Run, figures: bool, **looks: Any
 ) -> tuple[pd.DataFrame | None, list[Path]]:
-    """A run without results leaves the folder's files as they are."""
+    """A run without results leaves the folder's files as they are. `looks` override the run's choices for figures."""
     derived = tables.derive(results, run)
-    if folder is None or "results" not in derived:
-        return derived.get("results"), []
-    from linksim.report.folder import write_folder  # matplotlib is slow to import
-
-    return derived["results"], write_folder(folder, results, run, derived, figures, limits)
+    if "results" not in derived:
+        return None, []
+    table = derived.get("required", derived["results"])
+    if folder is None:
+        return table, []
+    return table, write_folder(folder, results, run, derived, figures, looks)
 
 
 def _stop_rule(study: Study) -> StopRule:
@@ -95,7 +148,11 @@ def _record(study: Study) -> dict[str, Any]:
 
     cases = [{key: plain(value) for key, value in (vars(study.settings) | case).items()} for case in study.cases]
     shared = {key: value for key, value in cases[0].items() if all(case[key] == value for case in cases)}
-    return shared | {"cases": [{key: case[key] for key in case if key not in shared} for case in cases]}
+    return (
+        {"label": study.settings.label}
+        | shared
+        | {"cases": [{key: case[key] for key in case if key not in shared} for case in cases]}
+    )
 
 
 def _versions() -> dict[str, str]:

@@ -1,8 +1,10 @@
 """The points of `linksim bler`."""
 
 import dataclasses
+import functools
 import math
 import warnings
+from typing import Any
 
 from linksim.base import limits
 from linksim.base.errors import InputError
@@ -12,21 +14,95 @@ from linksim.codes.matrix_files import read_matrix_code
 from linksim.modulation.names import MODULATIONS
 from linksim.montecarlo.tally import Entry
 from linksim.montecarlo.work import Point
+from linksim.options.option import Stage
 from linksim.options.settings import Settings
-from linksim.options.study import Study, points_of
+from linksim.options.study import SNRS, Study, is_profile, points_of
 from linksim.plugins.plugin import holds_any
-from linksim.study.columns import columns_of
+from linksim.study.columns import columns_of, file_names
+from linksim.theory.single_link import shannon_limit_db
 from linksim.workloads.coding import coding_of, with_coding
 from linksim.workloads.link import LinkSimulation, code_of
 
+_TYPICAL_GAP_DB = 1.5  # to the Shannon limit: where a search for the required SNR starts
+
 
 def link_points(study: Study) -> list[Point]:
-    cases = [case | {"code": tuple(path and read_matrix_code(path) for path in case["code"])} for case in study.cases]
-    sized = [_with_size(with_coding(point)) for case in cases for point in points_of(case)]
-    points = [_point(point, study.settings.label) for point in sized]
-    for point in {(x.code, x.k, x.n, coding_of(x).for_rehearsals()): x for x in sized}.values():
+    names = file_names(study, "code")
+    matrices = {path: read_matrix_code(path) for path in names if not is_profile(path)}
+    asked = [with_coding(point) for case in study.cases for point in points_of(case)]
+    sized = [_with_size(point.replace(code=matrices.get(point.code))) for point in asked]
+    points = []
+    for given, point in zip(asked, sized, strict=True):
+        axis, value = _snr_of(point, searched=bool(study.settings.at_bler))
+        points.append(_point(point, _code_columns(point, names.get(given.code, "nr")), axis, value))
+    for point in {(x.code, x.k, x.n, x.base_graph, coding_of(x).for_rehearsals()): x for x in sized}.values():
         _warn_if_hopeless(point)
     return points
+
+
+def _with_size(point: Settings) -> Settings:
+    """With k and n, and with `base_graph` only if it is not the standard's choice."""
+    size = math.prod(MODULATIONS[point.modulation])
+    if point.code:
+        if point.k or point.n or point.code_rate or point.base_graph:
+            raise InputError("a code from a file fixes k, n and the graph; give either --code, or --k and --n")
+        point = point.replace(k=point.code.k, n=point.code.n)
+    elif not (point.k and (point.n or point.code_rate)):
+        raise InputError("no code is given; add --k with --n or --code-rate for an NR code, or --code FILE")
+    else:
+        # A rate is kept to 12 digits, which must not decide a tie: that goes to the longer code.
+        n = point.n or size * math.floor(round(point.k / point.code_rate / size, 5) + 0.5)
+        nr.check_size(point.k, n, point.base_graph)
+        is_standard = point.base_graph == nr.choose_base_graph(point.k, n)
+        point = point.replace(n=n, base_graph=None if is_standard else point.base_graph)
+    if point.n % size:
+        raise InputError(
+            f"n={point.n} is not a multiple of the {size} bits in a {point.modulation} symbol; "
+            f"use n={point.n + -point.n % size}, or another modulation"
+        )
+    return point
+
+
+def _uses(point: Settings) -> int:
+    return int(point.n // MODULATIONS[point.modulation][0])
+
+
+def _code_columns(point: Settings, name: str) -> dict[str, Any]:
+    code = code_of(point)
+    graph = {"base_graph": getattr(code, "base_graph", None), "lifting": code.graph.lifting}
+    return {"code": name, "code_rate": point.code_rate or round(point.k / point.n, 12), **graph}
+
+
+def _snr_of(point: Settings, searched: bool) -> tuple[str, float]:
+    """The SNR's name and value, as the user gave them."""
+    if searched:
+        limit_db = shannon_limit_db(point.k / _uses(point)) + _offsets_db(point)["ebn0_db"]
+        return "ebn0_db", round(limit_db + _TYPICAL_GAP_DB, 1)
+    for axis in SNRS:
+        if (value := getattr(point, axis)) is not None:
+            return axis, value
+    raise InputError("no SNR is given; add --ebn0-db, --esn0-db or --snr-db, as --ebn0-db 0:3:0.5, or --at-bler")
+
+
+def _offsets_db(point: Settings) -> dict[str, float]:
+    """Each SNR less `snr_db`. N0 is twice the variance in a real dimension, and a QAM symbol has two of those."""
+    return {
+        "ebn0_db": -10 * math.log10(2 * point.k / _uses(point)),
+        "snr_db": 0.0,
+        "esn0_db": 10 * math.log10(MODULATIONS[point.modulation][1] / 2),
+    }
+
+
+def _point(point: Settings, code_columns: dict[str, Any], axis: str, value: float) -> Point:
+    offsets = _offsets_db(point)
+    snrs = {name: round(value + (offset - offsets[axis]), 10) for name, offset in offsets.items()} | {axis: value}
+    stand_ins = dict.fromkeys(("ebn0_db", "esn0_db", "code_rate"))
+    simulation = LinkSimulation(point.up_to(Stage.COUNTS).replace(snr_db=snrs["snr_db"], **stand_ins))
+    leading = dict.fromkeys(("ebn0_db", "snr_db", "k", "n", "modulation")) | {"channel_uses": _uses(point)}
+    entry = Entry(leading | columns_of(point) | code_columns | snrs, [], simulation.key, *simulation.batch_sizes())
+    name = f"({point.k}, {point.n}) at Eb/N0 {snrs['ebn0_db']:g} dB"
+    moved = functools.partial(_point, point, code_columns, axis)
+    return Point(entry, name, [], simulation, holds_any(vars(point).values()), moved)
 
 
 def _warn_if_hopeless(point: Settings) -> None:
@@ -45,35 +121,3 @@ def _warn_if_hopeless(point: Settings) -> None:
         f"decoder cannot recover its punctured bits; {remedy}",
         stacklevel=2,
     )
-
-
-def _with_size(point: Settings) -> Settings:
-    if point.code:
-        if point.k or point.n:
-            raise InputError("a code from a file fixes k and n; give either --code, or --k and --n")
-        return point.replace(k=point.code.k, n=point.code.n)
-    if not (point.k and point.n):
-        raise InputError("no code is given; add --k and --n for an NR code, or --code FILE")
-    nr.check_size(point.k, point.n)
-    return point
-
-
-def _point(point: Settings, label: str) -> Point:
-    k, n, (bits, dimensions) = point.k, point.n, MODULATIONS[point.modulation]
-    if n % (size := bits * dimensions):
-        raise InputError(
-            f"n={n} is not a multiple of the {size} bits in a {point.modulation} symbol; "
-            f"use n={n + -n % size}, or another modulation"
-        )
-    uses = n // bits
-    to_snr_db = 10 * math.log10(2 * k / uses)
-    if point.ebn0_db is not None:
-        point = point.replace(snr_db=round(point.ebn0_db + to_snr_db, 10))
-    elif point.snr_db is not None:
-        point = point.replace(ebn0_db=round(point.snr_db - to_snr_db, 10))
-    else:
-        raise InputError("no SNR is given; add --ebn0-db or --snr-db, as --ebn0-db 0:3:0.5")
-    simulation = LinkSimulation(point.replace(ebn0_db=None))
-    labels = {"ebn0_db": None, "snr_db": None, "k": k, "n": n, "modulation": None, "channel_uses": uses}
-    entry = Entry(labels | columns_of(point, label), [], simulation.key, *simulation.batch_sizes())
-    return Point(entry, f"({k}, {n}) at Eb/N0 {point.ebn0_db:g} dB", [], simulation, holds_any(vars(point).values()))

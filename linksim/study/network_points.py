@@ -1,5 +1,6 @@
 """The points of `linksim bounds` and `linksim run`."""
 
+import functools
 from collections.abc import Iterator
 from typing import Any
 
@@ -19,7 +20,7 @@ from linksim.plugins.plugin import holds_any
 from linksim.schemes.catalogue import AS_PRINTED, LINE_ONLY, PLANS, WYNER
 from linksim.schemes.plan import Plan
 from linksim.schemes.timetable import fitting_array, unroll
-from linksim.study.columns import columns_of
+from linksim.study.columns import columns_of, file_names
 from linksim.theory.region import check_size
 from linksim.workloads.bound import BoundCalculation, Scheme
 from linksim.workloads.coding import with_coding
@@ -27,23 +28,32 @@ from linksim.workloads.design import DesignCalculation
 from linksim.workloads.network import NetworkSimulation
 
 _DEFAULT_SNR_DB = 10.0
+_ONE_EACH = ("scheme", "array", "cells", "code", "channel")
 _CURVE_VALUES = 41
 _MOST_CURVES = 8  # panels that get smooth lines; more are drawn through their measured points
 
 
 def bound_points(study: Study) -> list[Point]:
-    return [_bound_point(point, None, study.settings.label) for case in _cases(study) for point in points_of(case)]
+    return [_bound_point(point, None) for case in _cases(study) for point in points_of(case)]
 
 
 def run_points(study: Study) -> list[Point]:
-    measured, lines = list[Point](), list[Point]()
-    for case in _cases(study):
-        (scheme,), (name,), (cells,) = case["scheme"], case["array"], case["cells"]
+    measured, lines, cases = list[Point](), list[Point](), _cases(study)
+    names = file_names(study, "code") | file_names(study, "channel")
+    for case in cases:
+        (scheme,), (name,), (cells,), (code,), (channel,) = (case[key] for key in _ONE_EACH)
         array = fitting_array(scheme.plan, name, cells)
-        finite = None if scheme.plan else array
-        measured += (_run_point(point, array, finite, study.settings.label) for point in points_of(case))
-        if study.settings.out and study.settings.figures:
-            lines += (_bound_point(point, finite, study.settings.label, curve=True) for point in _finer(case))
+        finite, files = (
+            None if scheme.plan else array,
+            {"code": names.get(code, "nr"), "channel": names.get(channel, "")},
+        )
+        for point in points_of(case):
+            if study.settings.at_bler and point.design_snr_db is None:
+                raise InputError("at_bler needs a fixed design, since link design follows the SNR; add --design-snr-db")
+            snr_db = point.design_snr_db if study.settings.at_bler else point.snr_db
+            measured.append(_run_point(point, array, finite, files, snr_db))
+        if study.settings.out and study.settings.figures and not study.settings.at_bler:
+            lines += (_bound_point(point, finite, curve=True) for point in _finer(case))
     return measured + lines
 
 
@@ -51,30 +61,38 @@ def _place(point: Settings) -> str:
     return f"{point.array} {point.scheme.name}, alpha {point.alpha:g}, {point.snr_db:g} dB"
 
 
-def _bound_point(point: Settings, finite: CellArray | None, label: str, curve: bool = False) -> Point:
+def _bound_point(point: Settings, finite: CellArray | None, curve: bool = False) -> Point:
     bound = BoundCalculation(point.up_to(Stage.BOUND), finite)
-    labels = {"achievable": point.scheme.name != AS_PRINTED} | columns_of(bound.settings, label)
+    labels = {"achievable": point.scheme.name != AS_PRINTED} | columns_of(bound.settings) | {"label": point.label}
+    labels |= {"cells": finite.cells} if finite else {}
     return Point(Entry(labels, [bound.key], curve=curve), _place(point), [bound])
 
 
-def _run_point(point: Settings, array: CellArray, finite: CellArray | None, label: str) -> Point:
+def _run_point(
+    point: Settings, array: CellArray, finite: CellArray | None, files: dict[str, str], snr_db: float
+) -> Point:
     if array.cells * point.symbols > limits.FRAME_SAMPLES:
         raise InputError(
             f"{array.cells} cells of {point.symbols} symbols are above the limit of {limits.FRAME_SAMPLES} samples a "
             "frame; use fewer cells or symbols"
         )
-    point = point.replace(
+    moved, label = functools.partial(_run_point, point, array, finite, files), point.label
+    point = point.up_to(Stage.COUNTS).replace(
+        code=None,  # the files have been read into the other settings
+        channel=None,
+        snr_db=snr_db,
         cells=array.cells,
         design_alpha=point.alpha if point.design_alpha is None else point.design_alpha,
-        design_snr_db=point.snr_db if point.design_snr_db is None else point.design_snr_db,
+        design_snr_db=snr_db if point.design_snr_db is None else point.design_snr_db,
     )
     bound, design = BoundCalculation(point.up_to(Stage.BOUND), finite), DesignCalculation.for_point(point, array)
     simulation = NetworkSimulation(with_coding(point), design)
-    labels, variants = columns_of(simulation.settings, label), [variant.labels for variant in simulation.variants]
+    labels = columns_of(simulation.settings) | files | {"label": label}
+    variants = [variant.labels for variant in simulation.variants]
     # A plug-in receiver need not keep to the plan, so its errors may travel anywhere.
     own = [number for number, variant in enumerate(simulation.variants) if not isinstance(variant.receiver, str)]
     entry = Entry(labels, [bound.key, design.key], simulation.key, *simulation.batch_sizes(), variants, unconfined=own)
-    return Point(entry, _place(point), [bound, design], simulation, holds_any(vars(point).values()))
+    return Point(entry, _place(point), [bound, design], simulation, holds_any(vars(point).values()), moved)
 
 
 def _finer(case: Case) -> Iterator[Settings]:
@@ -82,7 +100,7 @@ def _finer(case: Case) -> Iterator[Settings]:
     swept, other = ("snr_db", "alpha") if len(case["snr_db"]) > len(case["alpha"]) else ("alpha", "snr_db")
     if 1 < len(case[swept]) < _CURVE_VALUES and len(case[other]) <= _MOST_CURVES:
         values = tuple(np.linspace(min(case[swept]), max(case[swept]), _CURVE_VALUES).round(10).tolist())
-        yield from points_of(vars(Settings(**case | {swept: values}).up_to(Stage.BOUND)))
+        yield from points_of(vars(Settings(**case | {swept: values}).up_to(Stage.BOUND)) | {"label": case["label"]})
 
 
 def _cases(study: Study) -> list[Case]:

@@ -2,8 +2,9 @@
 
 import dataclasses
 import inspect
+import itertools
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from linksim.montecarlo.work import Point
@@ -17,6 +18,7 @@ _ROLES = ("decoder", "receiver", "detector")
 def prepare(study: Study) -> tuple[list[Point], list[Plugin]]:
     """The points without repeats, and the plug-ins that they run."""
     plugins: dict[int, Plugin] = {}
+    taken = {role: {name for case in study.cases for name in _built_in(case.get(role, ()))} for role in _ROLES}
 
     def wrapped(role: str, choice: Any) -> Any:
         if isinstance(choice, tuple) and not callable(choice):
@@ -24,13 +26,26 @@ def prepare(study: Study) -> tuple[list[Point], list[Plugin]]:
         if callable(choice) and id(choice) not in plugins:
             with calls.blaming(role, choice):  # a decoder's class is itself the plug-in; others stand for an instance
                 target = choice() if inspect.isclass(choice) and role != "decoder" else choice
-            plugins[id(choice)] = Plugin.of(target)
+            plugin = Plugin.of(target)
+            plugins[id(choice)] = dataclasses.replace(plugin, name=_distinct(plugin.name, taken[role]))
+            taken[role].add(plugins[id(choice)].name)
         return plugins.get(id(choice), choice)
 
     cases = tuple(case | {role: wrapped(role, case[role]) for role in _ROLES if role in case} for case in study.cases)
     _warn_of_stale_modules(plugins.values())
     points = _points(dataclasses.replace(study, cases=cases))
     return list({repr(point.entry): point for point in points}.values()), list(plugins.values())
+
+
+def _built_in(choices: tuple[Any, ...]) -> Iterator[str]:
+    for choice in choices:
+        yield from _built_in(choice) if type(choice) is tuple else [choice] * isinstance(choice, str)
+
+
+def _distinct(name: str, taken: Collection[str]) -> str:
+    """Rows tell plug-ins apart by their names alone."""
+    names = itertools.chain([name], (f"{name} {number}" for number in itertools.count(2)))
+    return next(name for name in names if name not in taken)
 
 
 def _warn_of_stale_modules(plugins: Collection[Plugin]) -> None:

@@ -18,6 +18,8 @@ def trace_frame(study: Study, index: int) -> pd.DataFrame:
         raise InputError(
             f"a trace follows a frame through a network, and this is a {study.command} experiment; use another"
         )
+    if study.settings.at_bler:
+        raise InputError("a trace is of one SNR, and at_bler searches for it; give --snr-db")
     simulations = [point.simulation for point in prepare(study)[0] if isinstance(point.simulation, NetworkSimulation)]
     simulation, variant = simulations[0], simulations[0].variants[0]
     if len(simulations) > 1 or len(simulation.variants) > 1:

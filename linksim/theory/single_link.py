@@ -19,3 +19,10 @@ def normal_approximation(k: int, uses: int, snr_db: np.ndarray) -> np.ndarray:
     snr = 10 ** (np.asarray(snr_db, float) / 10)
     dispersion = snr * (snr + 2) / (2 * (snr + 1) ** 2) * math.log2(math.e) ** 2
     return special.ndtr((k - uses * np.log2(1 + snr) / 2 - math.log2(uses) / 2) / np.sqrt(uses * dispersion))
+
+
+def normal_approximation_db(k: int, uses: int, bler: float) -> float:
+    """The SNR at which the normal approximation is `bler`."""
+    limit_db = shannon_limit_db(k / uses)
+    snr_db = np.linspace(limit_db + 30, limit_db - 30, 6001)
+    return float(np.interp(bler, np.maximum.accumulate(normal_approximation(k, uses, snr_db)), snr_db))

@@ -20,7 +20,7 @@ _BITS_A_BATCH = 2**25  # about a quarter of a second
 
 
 def code_of(settings: Settings) -> Code:
-    return settings.code or nr_code(settings.k, settings.n)
+    return settings.code or nr_code(settings.k, settings.n, settings.base_graph)
 
 
 @dataclass(frozen=True)
@@ -52,5 +52,9 @@ class LinkSimulation:
 
     def __call__(self, facts: dict[str, Any], batch: Batch) -> Counts:
         modem = kept(self.key, lambda: Modem(code_of(self.settings), self._bits_per_symbol, coding_of(self.settings)))
-        errors, bit_errors = awgn.count_errors(modem, self.settings.snr_db, batch.frames, self._random(batch.first))
-        return {"0/errors": errors, "0/errors^2": errors, "0/bit_errors": bit_errors}
+        errors, bits, iterations = awgn.count_errors(
+            modem, self.settings.snr_db, batch.frames, self._random(batch.first)
+        )
+        counts = {"0/errors": errors, "0/errors^2": errors, "0/bit_errors": bits}
+        # A plug-in does not tell its iterations, and Sionna stops for a whole batch only.
+        return counts | {"0/iterations": iterations} if self.settings.backend == "numba" and iterations else counts

@@ -1,7 +1,6 @@
 """The batches of `linksim run`."""
 
 import functools
-import itertools
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -45,15 +44,6 @@ class Variant:
         return self.built_in()(frame) if isinstance(self.receiver, str) else receive_with(self.receiver, frame)
 
 
-def _named(choices: tuple[Any, ...]) -> dict[str, Any]:
-    """By distinct names."""
-    named: dict[str, Any] = {}
-    for choice in choices:
-        names = itertools.chain([name_of(choice)], (f"{name_of(choice)} {n}" for n in itertools.count(2)))
-        named[next(name for name in names if name not in named)] = unwrapped(choice)
-    return named
-
-
 @dataclass(frozen=True)
 class NetworkSimulation:
     settings: Settings
@@ -66,7 +56,10 @@ class NetworkSimulation:
     @functools.cached_property
     def variants(self) -> list[Variant]:
         """Every receiver with every detector. A plug-in receiver does its own detection."""
-        receivers, detectors = _named(self.settings.receiver), _named(self.settings.detector)
+        receivers, detectors = (
+            {name_of(choice): unwrapped(choice) for choice in choices}
+            for choices in (self.settings.receiver, self.settings.detector)
+        )
         if not any(isinstance(receiver, str) for receiver in receivers.values()) and list(detectors) != ["mmse"]:
             raise InputError(
                 "a detector plugs into the built-in receivers only; drop --detector, or add --receiver auto"

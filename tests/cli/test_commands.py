@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 import linksim
 from linksim.options.study import resolve
 
@@ -24,3 +26,25 @@ def test_help_version_and_schemes_import_nothing_heavy(command):
 def test_a_run_does_not_import_tensorflow():
     script = "import linksim, sys; linksim.run(scheme='naive', frames=1, workers=1); print('tensorflow' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "False\n"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "main"),
+    [
+        ("bler --k 100,200 --code-rate 1/2 --decoder fast,min-sum --schedule layered,flooding --ebn0-db 1", "bler"),
+        ("run --scheme naive,time-sharing --symbols 768,1536 --receiver sic,iterative --cut-backhaul", "goodput"),
+    ],
+)
+def test_tables_fit_80_columns_with_whole_numbers(typed, monkeypatch, arguments, main):
+    monkeypatch.setenv("COLUMNS", "80")
+    printed = typed(*arguments.split(), "--frames", 3, "--workers", 1, "--no-figures", "--out", "out").out
+    assert max(map(len, printed.splitlines())) <= 80
+    assert all(
+        format(value, ".2e" if main == "bler" else ".4f") in printed for value in linksim.load("out")[main] if value
+    )
+    assert "\N{HORIZONTAL ELLIPSIS}" not in printed
+
+
+def test_bler_prints_its_code(typed):
+    printed = typed("bler", "--k", 200, "--code-rate", 0.5, "--ebn0-db", 1, "--no-figures").out
+    assert printed.startswith("code=nr, k=200, n=400, code_rate=0.5, base_graph=2, lifting=26,")

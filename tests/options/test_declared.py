@@ -23,8 +23,15 @@ POINTS = {"run": {"scheme": "multilayer"}, "bler": {"k": 100, "n": 200, "snr_db"
 OTHER_VALUES = {
     "array": "hex", "scheme": "naive", "cells": 6, "channel": "ring-120", "modulations": "bpsk", "receiver": "sic",
     "detector": lambda seen: 0, "k": 90, "modulation": "4pam", "code": "nr-short", "backend": "sionna",
-    "decoder": "min-sum", "schedule": "flooding", "n": 300, "out": "folder",
+    "decoder": "min-sum", "schedule": "flooding", "n": 300, "out": "folder", "base_graph": 1, "figure_size": "page",
 }  # fmt: skip
+SECOND_VALUES = {
+    "scheme": "overlap", "snr_db": 2, "ebn0_db": 2, "esn0_db": 2, "channel": "ring-12", "cells": 8, "design_alpha": 0.2,
+    "design_snr_db": 2, "k": 80, "n": 400, "code_rate": "1/2", "base_graph": 2, "code": "nr", "decoder": "fast",
+    "schedule": "layered", "iterations": 4,
+}  # fmt: skip
+TWO_VALUES = {("bler", "code"): ["tanner-155", "nr-512-1024"], ("run", "modulations"): [["bpsk"], ["bpsk", "4pam"]]}
+TAKEN = [(command, key) for command in POINTS for key in COMMANDS[command] if key != "at_bler"]  # it picks the points
 
 
 def another_value(key):
@@ -38,14 +45,31 @@ def another_value(key):
     pytest.fail(f"add {key} to OTHER_VALUES")
 
 
-@pytest.mark.parametrize(("command", "key"), [(command, key) for command in POINTS for key in COMMANDS[command]])
+def only(command, key, value):
+    """Without the options that it contradicts."""
+    if (command, key) == ("bler", "code"):
+        return {"code": "tanner-155", "k": None, "n": None}
+    return {key: value} | dict.fromkeys(OPTIONS[key].excludes)
+
+
+@pytest.mark.parametrize(("command", "key"), [(command, key) for command, key in TAKEN if OPTIONS[key].swept])
+def test_a_list_gives_the_points_of_its_values_and_a_column(command, key):
+    def entries(value):
+        options = POINTS[command] | only(command, key, None) | {key: value}
+        return [point.entry for point in prepare(resolve(command, None, options))[0]]
+
+    values = TWO_VALUES.get((command, key)) or [another_value(key), SECOND_VALUES.get(key, OPTIONS[key].usual)]
+    both = entries(values)
+    assert both == [entry for value in values for entry in entries([value])]
+    assert len({entry.labels[key] for entry in both}) == 2
+
+
+@pytest.mark.parametrize(("command", "key"), TAKEN)
 def test_an_option_is_in_the_keys_that_it_says(command, key):
     def entry(options):
         return prepare(resolve(command, None, options))[0][0].entry
 
-    change = {key: another_value(key)} | dict.fromkeys(OPTIONS[key].excludes)
-    if (command, key) == ("bler", "code"):
-        change = {"code": "tanner-155", "k": None, "n": None}
+    change = only(command, key, another_value(key))
     before, after, first = entry(POINTS[command]), entry(POINTS[command] | change), OPTIONS[key].affects
     assert (before.counts_key != after.counts_key) == bool(first)
     for stage, one, other in zip(Stage, before.fact_keys, after.fact_keys, strict=False):

@@ -125,7 +125,7 @@ def assert_round_trip(k, n):
     bits = RandomStream(k).bits(2, k)
     assert np.array_equal(Modem(code, 1, SIONNA).encode(bits), Modem(code, 1, CodingOptions()).encode(bits))
     for options in (CodingOptions(), SIONNA):
-        assert awgn.count_errors(Modem(code, 1, options), 9.0, 2, RandomStream(n)) == (0, 0)
+        assert awgn.count_errors(Modem(code, 1, options), 9.0, 2, RandomStream(n))[:2] == (0, 0)
 
 
 @pytest.mark.parametrize(("decoder", "schedule"), [(None, None), ("min-sum", "layered")])

@@ -1,0 +1,113 @@
+"""Cuts a table into curves, so that rows of different experiments never join."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+from pandas.api.types import is_bool_dtype, is_numeric_dtype
+
+from linksim.base.errors import InputError, unknown_name
+from linksim.options.declared import OPTIONS
+from linksim.options.study import SNRS
+
+Settings = dict[str, Any]
+# Where these are empty, that is a setting too.
+MAY_BE_NONE = ("fronthaul_bits", "design_alpha", "design_snr_db")
+_FOLLOWS = {"base_graph": ["k", "n"], "cells": ["array"], "layers": ["scheme"]}  # unless it was set
+_SIZES = ("k", "n", "code_rate")  # any two give the third
+_SAME_AXIS = {"channel_uses": "n", "lifting": "k"}
+_NO_SETTING = ("stopped_by", "designed_for", "outcome", "channel")  # a channel file only gives other settings
+
+
+class Curve(NamedTuple):
+    settings: Settings
+    rows: pd.DataFrame  # in order along the axis
+
+
+def require(table: pd.DataFrame, *columns: str) -> None:
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"a plot needs a table, not a {type(table).__name__}; pass a result, or linksim.load(folder)")
+    if missing := [column for column in columns if column not in table]:
+        raise InputError(f"the table has no column {missing[0]!r}; pass the result of a run that measures it")
+
+
+def is_number(column: pd.Series) -> bool:
+    return bool(is_numeric_dtype(column) and not is_bool_dtype(column))
+
+
+def setting_columns(table: pd.DataFrame, x: str = "") -> list[str]:
+    """Those that stay the same along a curve over `x`. Text that a user has added counts."""
+
+    def is_setting(name: str) -> bool:
+        if name in OPTIONS:
+            return bool(OPTIONS[name].affects) or name in ("label", "at_bler")
+        return name == "phase" or any(isinstance(value, str) for value in table[name].dropna().head(1))
+
+    def but_the_steadiest(names: Sequence[str]) -> list[str]:
+        return sorted((name for name in names if name in table), key=lambda name: table[name].nunique())[1:]
+
+    x = _SAME_AXIS.get(x, x)
+    moving = {x, *_NO_SETTING, *["code"] * ("scheme" in table)}
+    moving |= set(SNRS if x in SNRS or "at_bler" in table else but_the_steadiest(("ebn0_db", "snr_db", "esn0_db")))
+    moving |= set(but_the_steadiest([size for size in _SIZES[::-1] if size != x]) if x in _SIZES else ["code_rate"])
+    return [name for name in table if name not in moving and is_setting(name)]
+
+
+def following(table: pd.DataFrame) -> set[str]:
+    """The columns that say nothing which others do not."""
+    return {
+        name
+        for name, leaders in _FOLLOWS.items()
+        if {name, *leaders} <= set(table) and table.groupby(leaders, dropna=False)[name].nunique().max() <= 1
+    }
+
+
+def swept_settings(table: pd.DataFrame) -> list[str]:
+    """The numbers first, and of those the one with the most values."""
+    table, implied = with_fixed_designs(table), {"label", "seed", "phase", "layer", "source", *following(table)}
+    swept = [name for name in setting_columns(table) if name not in implied and table[name].nunique() > 1]
+    return sorted(swept, key=lambda name: (not is_number(table[name]), -table[name].nunique()))
+
+
+def sweep_axis(table: pd.DataFrame) -> str:
+    """The SNR or alpha; or, if neither moves, another number that does."""
+    snrs = [name for name in ("ebn0_db", "snr_db", "esn0_db") if name in table]
+    if "alpha" in table:
+        usual = "snr_db" if "snr_db" in table and table["snr_db"].nunique() > table["alpha"].nunique() else "alpha"
+    elif snrs:
+        usual = max(snrs, key=lambda name: table[name].count())
+    else:
+        raise InputError("the table has no column ebn0_db, esn0_db, snr_db or alpha; choose its axis with x")
+    if min(table[name].nunique() for name in ([usual] if "alpha" in table else snrs)) > 1:
+        return usual
+    complete = (name for name in swept_settings(table) if is_number(table[name]) and table[name].notna().all())
+    return next(complete, usual)
+
+
+def with_fixed_designs(table: pd.DataFrame) -> pd.DataFrame:
+    """The design's columns are emptied where it follows the point."""
+    for name in ("alpha", "snr_db"):
+        if {name, design := f"design_{name}"} <= set(table):
+            others = [x for x in setting_columns(table, name) if x == design or not x.startswith("design_")]
+            is_elsewhere = table[name].ne(table[design])
+            is_fixed = is_elsewhere.groupby([table[x] for x in others], dropna=False).transform("any")
+            table = table.assign(**{design: table[design].where(is_fixed)})
+    return table
+
+
+def split(table: pd.DataFrame, x: str, y: str) -> list[Curve]:
+    """Rows that nothing tells apart, but that give one `x` two values, go to numbered curves."""
+    if x not in table:
+        raise unknown_name("axis", x, list(table))
+    table = with_fixed_designs(table.dropna(subset=[x, y]).reset_index(drop=True))
+    columns, implied = setting_columns(table, x), following(table)
+    keys = [name for name in columns if name not in implied]
+    table = table.drop_duplicates([*keys, x, y])
+    repeat = table.groupby([*keys, x], dropna=False).cumcount()
+    curves = []
+    for _, rows in table.groupby([*keys, repeat], sort=False, dropna=False):
+        steady = rows[columns].loc[:, rows[columns].nunique(dropna=False) == 1].iloc[0]
+        settings = {name: None if pd.isna(value) or value == "" else value for name, value in steady.items()}
+        settings = {name: value for name, value in settings.items() if value is not None or name in MAY_BE_NONE}
+        curves.append(Curve(settings, rows.sort_values(x) if is_number(rows[x]) else rows))
+    return curves

@@ -1,0 +1,102 @@
+"""Plots of error rates and of the SNR that they require."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from linksim.base.errors import InputError
+from linksim.options.study import SNRS
+from linksim.report.canvas import AXIS_LABELS, Canvas, axes_or_new, axis_in_use
+from linksim.report.curves import is_number, require, split, sweep_axis, swept_settings
+from linksim.theory.single_link import normal_approximation, normal_approximation_db, shannon_limit_db
+
+_UPPER_LIMIT: dict[str, Any] = {"linestyle": "none", "marker": r"$\downarrow$", "markersize": 8}
+_BEST_CODE: dict[str, Any] = {"color": "0.7", "linestyle": "-", "linewidth": 2, "zorder": 1}
+_LEVEL: dict[str, Any] = {"marker": "_", "markersize": 18, "markeredgewidth": 2}
+
+
+def plot_bler(
+    table: pd.DataFrame, ax: Axes | None = None, *, x: str | None = None, limits: bool = False, **keywords: Any
+) -> Axes:
+    """BLER with 95% intervals, from `bler`, from `run`, or from a run's layers table.
+
+    `x` is the column along the axis, and `keywords` go to `Axes.plot`. A point without errors is drawn at its upper
+    limit, with an arrow. For a single link, `limits` adds the finite-length normal approximation and the Shannon
+    limit of the code's rate.
+    """
+    require(table, "bler", *(["k", "channel_uses", "snr_db"] if limits else []))
+    ax = axes_or_new(ax)
+    canvas = Canvas(ax, x := x or axis_in_use(ax, table) or sweep_axis(table), keywords)
+    if limits and x not in SNRS:
+        raise InputError(f"the limits are curves over the SNR, not over {x}; leave them out, or use x='ebn0_db'")
+    table = table.assign(**{name: table.get(name, np.nan) for name in ("bler_low", "bler_high")})
+    earlier_floor = ax.get_ylim()[0] if ax.lines and ax.get_yscale() == "log" else 0.01
+    ax.set_yscale("log")
+    for curve, look in canvas.with_looks(split(table, x, "bler")):
+        rows = curve.rows
+        line = canvas.curve(curve, look, rows["bler"].where(rows["bler"] > 0))
+        seen, clean = rows[rows["bler"] > 0], rows[rows["bler"] == 0].dropna(subset="bler_high")
+        canvas.bars(line, seen[x], seen["bler_low"], seen["bler_high"])
+        if len(clean):
+            canvas.like(line, clean[x], clean["bler_high"], **_UPPER_LIMIT, markerfacecolor=line.get_color())
+            canvas.guide("no errors: upper limit", **_UPPER_LIMIT)
+    lowest = table["bler"].where(table["bler"] > 0, table["bler_high"]).min()
+    if ax.get_autoscaley_on() or getattr(ax, "linksim_floor", None) == earlier_floor:  # else the caller has set limits
+        floor = min(earlier_floor, 10 ** np.floor(np.log10(lowest / 1.5)))
+        ax.linksim_floor = ax.set_ylim(floor, 1.3)[0]  # type: ignore[attr-defined]
+    if limits:
+        _draw_limits(canvas, table)
+    canvas.scale_x(table[x])
+    return canvas.finish("block error rate")
+
+
+def _draw_limits(canvas: Canvas, table: pd.DataFrame) -> None:
+    offsets = table[["k", "channel_uses"]].assign(offset_db=(table[canvas.x] - table["snr_db"]).round(6))
+    for k, uses, offset_db in offsets.dropna().drop_duplicates().itertuples(index=False):
+        shannon_db = shannon_limit_db(k / uses)
+        snr_db = np.linspace(shannon_db, shannon_db + 10, 2000)
+        best = normal_approximation(k, uses, snr_db)
+        shown = best > canvas.ax.get_ylim()[0] / 3
+        canvas.guide("normal approximation", snr_db[shown] + offset_db, best[shown], **_BEST_CODE)
+        upright = {"transform": canvas.ax.get_xaxis_transform(), "linestyle": ":", "linewidth": 1}
+        canvas.guide("Shannon limit", [shannon_db + offset_db] * 2, [0, 1], **upright)
+        canvas.ax.update_datalim([(shannon_db + offset_db, 1)], updatey=False)
+
+
+def plot_required(
+    table: pd.DataFrame, ax: Axes | None = None, *, x: str | None = None, y: str | None = None, **keywords: Any
+) -> Axes:
+    """The SNR that `at_bler` found against a swept setting, with 95% intervals.
+
+    `y` is ebn0_db, esn0_db or snr_db. A link also gets the normal approximation, which is near the best that any code
+    of its size can do. `x` and `keywords` are as in `plot_bler`.
+    """
+    require(table, "at_bler")
+    y = y or ("snr_db" if "scheme" in table else "ebn0_db")
+    require(table, y, f"{y}_low", f"{y}_high")
+    ax = axes_or_new(ax)
+    x = x or axis_in_use(ax, table) or next(iter(swept_settings(table)), "at_bler")
+    canvas, curves = Canvas(ax, x, keywords), split(table, x, y)
+    best: dict[tuple, Line2D] = {}  # each with the first curve that it belongs to
+    for curve, look in canvas.with_looks(curves):
+        rows = curve.rows
+        canvas.bars(line := canvas.curve(curve, look, rows[y]), rows[x], rows[f"{y}_low"], rows[f"{y}_high"])
+        if "channel_uses" in rows:
+            best.setdefault(tuple(zip(rows[x], _best_db(rows, y), strict=True)), line)
+    for points, line in best.items():
+        canvas.guide("normal approximation", **_BEST_CODE)
+        style = {"marker": "none"} if len(points) > 1 and is_number(table[x]) else _LEVEL
+        style = style | ({"alpha": 0.3, "linewidth": 2, "zorder": 1} if len(best) > 1 else _BEST_CODE)
+        canvas.like(line, *zip(*points, strict=True), **style)
+    if missing := int(table[y].isna().sum()):
+        canvas.guide(f"{missing} of {len(table)} not found", linestyle="none")
+    canvas.scale_x(table[x])
+    return canvas.finish(f"required {AXIS_LABELS[y]}")
+
+
+def _best_db(rows: pd.DataFrame, y: str) -> pd.Series:
+    snr_db = [normal_approximation_db(*row) for row in rows[["k", "channel_uses", "at_bler"]].itertuples(index=False)]
+    return (rows[y] - rows["snr_db"] + snr_db).round(6)

@@ -1,0 +1,162 @@
+"""Plots of a network's rates."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from linksim.options.declared import OPTIONS
+from linksim.options.option import Stage
+from linksim.report import wording
+from linksim.report.canvas import RATE_LABEL, Canvas, axes_or_new, axis_in_use, set_title
+from linksim.report.curves import Curve, Settings, is_number, require, split, sweep_axis
+from linksim.report.legends import place_legend
+from linksim.report.style import Look
+
+_THEORY_SETTINGS = [name for name, option in OPTIONS.items() if option.affects == Stage.BOUND]
+_MARKERS_ON_A_LINE = 5
+_KNOT = 0.5  # a measurement's marker stands again on its theory, at this share of its size
+_LEVEL: dict[str, Any] = {"marker": "_", "markersize": 18, "linestyle": "none"}  # theory that has no line to follow
+_GAP_STAGES = {
+    "capacity": ("capacity", "#e4e4e4"),
+    "bound": ("the scheme's rate", "#b5d3ea"),
+    "sic_rate": ("Gaussian codes with SIC", "#5a9fcf"),
+    "designed_rate": ("designed rate", "#fdc98b"),
+    "goodput": ("measured goodput", "#08306b"),
+}
+
+
+def plot_goodput(table: pd.DataFrame, ax: Axes | None = None, *, x: str | None = None, **keywords: Any) -> Axes:
+    """Analytic rates and capacity as lines. Measured goodput hangs from its line as markers, with 95% intervals.
+
+    `x` is the column along the axis, and `keywords` go to `Axes.plot`.
+    """
+    require(table, "bound", "capacity")
+    ax = axes_or_new(ax)
+    canvas = Canvas(ax, x := x or axis_in_use(ax, table) or sweep_axis(table), keywords)
+    table = table.reset_index(drop=True)
+    measured = split(table, x, "goodput") if "goodput" in table else []
+    channel = table.filter(dict.fromkeys(["array", "alpha", "snr_db", x, "capacity"])).round({"capacity": 6})
+    for _, rows in split(channel, x, "capacity"):
+        style = {"color": "0.84", "linewidth": 4, "linestyle": "-", "zorder": 1, "markeredgewidth": 4}
+        canvas.guide("capacity", rows[x], rows["capacity"], **style | ({} if _is_line(rows[x]) else _LEVEL))
+
+    drawn: list[tuple[Curve, Curve | None]] = []  # each with the theory that it draws
+    for theory in _theory(table, x, alone=not measured):
+        tied = [curve for curve in measured if _is_of(curve, theory)]
+        measured = [curve for curve in measured if not _is_of(curve, theory)]
+        if len(tied) > 1:
+            settings = wording.shared([curve.settings for curve in tied]) | {"note": "theory"}
+            drawn += [(theory._replace(settings=settings), None), *((curve, None) for curve in tied)]
+        else:
+            drawn.append((tied[0], theory) if tied else (theory, None))
+    drawn += [(curve, None) for curve in measured]
+    for (curve, look), (_, its_theory) in zip(canvas.with_looks([x for x, _ in drawn]), drawn, strict=True):
+        if "goodput" in curve.rows:
+            _draw_measured(canvas, curve, look, its_theory)
+        else:
+            _draw_theory(canvas, curve, look)
+    if any("goodput" in curve.rows for curve, _ in drawn):
+        canvas.guide("theory", linestyle="-", linewidth=1.2, marker="s", markersize=_KNOT * 5, color="0.5")
+        canvas.guide("measured", linestyle="none", marker="s", markerfacecolor="none", color="0.5")
+    if ax.get_autoscaley_on():
+        ax.update_datalim([(0, 0)], updatex=False)
+        for line in ax.lines:
+            line.sticky_edges.y[:] = [0]
+    canvas.scale_x(table[x])
+    return canvas.finish(RATE_LABEL)
+
+
+def _is_line(positions: pd.Series) -> bool:
+    return is_number(positions) and len(positions) > 1
+
+
+def _theory(table: pd.DataFrame, x: str, alone: bool) -> list[Curve]:
+    """Only the rate of `wyner` depends on the size of the array."""
+    rows = table if alone else table.filter(dict.fromkeys([*_THEORY_SETTINGS, x, "bound", "achievable", "cells"]))
+    if "cells" in rows and x != "cells":
+        rows = rows.assign(cells=rows["cells"].where(rows["scheme"] == "wyner"))
+    curves = split(rows.drop(columns="goodput", errors="ignore").round({"bound": 6}), x, "bound")
+    for settings, points in curves:
+        if "achievable" in points and points["achievable"].eq(False).any():
+            settings["note"] = "not achievable"
+    return curves
+
+
+def _is_of(measured: Curve, theory: Curve) -> bool:
+    same = all(measured.settings.get(name) == value for name, value in theory.settings.items())
+    return same and bool(measured.rows["bound"].round(6).isin(theory.rows["bound"]).all())
+
+
+def _draw_theory(canvas: Canvas, theory: Curve, look: Look) -> None:
+    rows, step = theory.rows, max(len(theory.rows) // _MARKERS_ON_A_LINE, 1)
+    changes: dict[str, Any] = {"markevery": (len(canvas.ax.lines) * 2 % step, step)}  # staggered between curves
+    if theory.settings.get("note") == "theory":
+        changes = {"marker": "none"} if _is_line(rows[canvas.x]) else _LEVEL
+    canvas.curve(theory, look, rows["bound"], **changes)
+
+
+def _draw_measured(canvas: Canvas, measured: Curve, look: Look, theory: Curve | None) -> None:
+    """With a theory of its own, that line has the label, and shows the marker in the legend."""
+    rows, x = measured.rows, canvas.x
+    if theory and _is_line(theory.rows[x]):
+        line = canvas.curve(measured._replace(rows=theory.rows), look, theory.rows["bound"], markevery=[])
+        canvas.like(line, rows[x], rows["goodput"], linestyle="none")
+    else:
+        line = canvas.curve(measured, look, rows["goodput"], linestyle="none")
+        if theory:
+            canvas.like(line, theory.rows[x], theory.rows["bound"], **_LEVEL)
+    knot = {"markersize": _KNOT * line.get_markersize(), "markerfacecolor": line.get_color(), "linestyle": "none"}
+    canvas.like(line, rows[x], rows["bound"], **knot)
+    canvas.bars(line, rows[x], rows["goodput"], rows["bound"], share=0.5, alpha=0.45)
+    canvas.bars(line, rows[x], rows["goodput_low"], rows["goodput_high"], share=1.1)
+
+
+def plot_gap(table: pd.DataFrame, ax: Axes | None = None, **keywords: Any) -> Axes:
+    """Where the gap to capacity goes: nested bars for each row, from capacity down to goodput.
+
+    `keywords` go to `Axes.barh`.
+    """
+    require(table, *_GAP_STAGES)
+    ax = axes_or_new(ax)
+    rows = split(table.assign(place=range(len(table))), "place", "goodput")
+    settings: list[Settings] = [row.settings for row in rows]
+    values, places = pd.concat([row.rows.head(1) for row in rows]), np.arange(len(rows))
+    for depth, (column, (name, colour)) in enumerate(_GAP_STAGES.items()):
+        style: dict[str, Any] = {"height": 0.5 - 0.09 * depth, "color": colour, "label": name} | keywords
+        ax.barh(places, values[column], **style)
+    ax.set_yticks(places - 0.26, wording.names(settings), fontsize="small", ha="left", va="bottom")
+    ax.tick_params("y", length=0, pad=-3)  # the names stand over their bars, and take none of the width
+    ax.yaxis.grid(False)
+    ax.set(ylim=(len(rows) - 0.6, -0.85), xlabel=ax.get_xlabel() or RATE_LABEL)
+    set_title(ax, wording.title(wording.shared(settings)))
+    place_legend(ax, ax.get_legend_handles_labels()[0])
+    return ax
+
+
+def backhaul_load(table: pd.DataFrame, sample_bits: int = 16) -> pd.Series:
+    bits = table["fronthaul_bits"].astype(float).fillna(sample_bits)
+    return table["backhaul_bits"] + table["backhaul_samples"] * bits
+
+
+def plot_backhaul(table: pd.DataFrame, ax: Axes | None = None, *, sample_bits: int = 16, **keywords: Any) -> Axes:
+    """Goodput against the bits that crossed the backhaul. An unquantised sample counts as `sample_bits`.
+
+    `keywords` go to `Axes.plot`.
+    """
+    require(table, "goodput", "backhaul_bits")
+    ax = axes_or_new(ax)
+    canvas, table = Canvas(ax, "load", keywords), table.assign(load=backhaul_load(table, sample_bits))
+    for curve, look in canvas.with_looks(split(table.drop(columns="fronthaul_bits"), "load", "goodput")):
+        rows = curve.rows
+        line = canvas.curve(curve, look, rows["goodput"], **{} if len(rows) > 1 else {"linestyle": "none"})
+        canvas.bars(line, rows["load"], rows["goodput_low"], rows["goodput_high"])
+    end = max(2.0, 1.3 * ax.dataLim.x1)
+    ax.set_xscale("symlog", linthresh=1, linscale=0.4)
+    ticks = [tick for tick in (0, 1, 2, 5, 10, 20, 50, 100, 200, 500) if tick < end]
+    ax.set_xticks(ticks, [str(tick) for tick in ticks])
+    ax.set_xlim(-0.15, end)
+    assumed = (table["fronthaul_bits"].isna() & (table["backhaul_samples"] > 0)).any()
+    note = f"\nat {sample_bits} bits an unquantised sample" * bool(assumed)
+    return canvas.finish("goodput (bit/use/cell)", f"backhaul load (bit/use/cell){note}")

@@ -1,0 +1,127 @@
+"""Which figures say something about a run, and what their panels hold."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from linksim.options.study import SNRS
+from linksim.report import best_scheme, curves
+from linksim.report.error_plots import plot_bler, plot_required
+from linksim.report.rate_plots import backhaul_load, plot_backhaul, plot_gap, plot_goodput
+from linksim.report.style import FAMILIES
+
+_SCHEMES_A_PANEL = 5
+_CURVES_A_PANEL = 32
+_PANELS_A_PAGE = 6
+_MOST_VALUES = 4  # of alpha or the SNR, whichever is not along the axis; the tables hold every point
+
+
+class Panel(NamedTuple):
+    table: pd.DataFrame
+    heading: str = ""
+
+
+class Sheet(NamedTuple):
+    """One kind of figure."""
+
+    name: str
+    pages: list[list[Panel]]
+    draw: Callable[[pd.DataFrame, Axes], Axes]
+    x: str = ""
+    heading: str = ""
+
+
+def sheets(tables: dict[str, pd.DataFrame], x: str | None, limits: bool) -> Iterator[Sheet]:
+    results = tables["results"]
+    if "bound" in results:
+        yield from _network_sheets(tables, x or curves.sweep_axis(results), chosen=x is not None)
+    else:
+        x = x or curves.sweep_axis(results)
+        found = [curve.rows for curve in curves.split(results, x, "bler")]
+        pages = [[Panel(pd.concat(chunk))] for chunk in _chunks(found, _CURVES_A_PANEL)]
+        yield Sheet("bler", pages, partial(plot_bler, x=x, limits=limits and x in SNRS), x)
+    if "required" in tables and (required := tables["required"])["snr_db"].count() > 1:
+        axis = next(iter(curves.swept_settings(required)), "at_bler")
+        yield Sheet("required", [[Panel(required)]], partial(plot_required, x=axis), axis)
+
+
+def _network_sheets(tables: dict[str, pd.DataFrame], x: str, chosen: bool) -> Iterator[Sheet]:
+    results = tables["results"]
+    by, is_swept = [name for name in ("array", "snr_db", "alpha") if name != x], results[x].nunique() > 1
+    shown = _thinned(results, by[1:], _MOST_VALUES)
+    name = "goodput" if "goodput" in results else "rates"
+    if is_swept or chosen or results["scheme"].nunique() == 1:
+        lines = tables.get("curves", results[:0]).merge(shown[[*by, "scheme"]].drop_duplicates())
+        for column in {"cells", "layers"} & set(results) - set(lines):  # release 1.0 had one value, and left it out
+            lines = lines.merge(results[["array", "scheme", column]].drop_duplicates(["array", "scheme"]))
+        pages = _by_family(pd.concat([shown, lines]) if len(lines) else shown, by)
+        yield Sheet(name, pages, partial(plot_goodput, x=x), x)
+    else:
+        yield Sheet(name, _pages(results, ["array"]), partial(plot_goodput, x="scheme"), "scheme")
+    yield from _best_sheet(results)
+    if name == "rates" or not (sent := results[results["designed_rate"] > 0]).size:
+        return
+
+    typical = pd.concat([_thinned(rows, ["snr_db", "alpha"], 1) for _, rows in sent.groupby("array", sort=False)])
+    yield Sheet("gap", _pages(typical, ["array"]), plot_gap)
+    if backhaul_load(typical).groupby(typical["array"]).nunique().max() > 1:
+        yield Sheet("backhaul", _pages(typical, ["array"]), plot_backhaul, "fronthaul_bits")
+
+    # With a design for each point, BLER is flat and low.
+    fixed = curves.with_fixed_designs(sent.reset_index(drop=True)).filter(like="design_").notna().any(axis=None)
+    failing = sent["bler_low"].gt(sent.get("target_bler", 1)).any()
+    if is_swept and (fixed or failing) and sent["block_errors"].any():
+        yield Sheet("bler", _by_family(shown, by), partial(plot_bler, x=x), x)
+        layers = _thinned(tables.get("layers", results[:0]), by[1:], _MOST_VALUES)
+        telling = layers.groupby([*by, "scheme"]).filter(
+            lambda rows: rows["block_errors"].any() and len(rows[["phase", "layer"]].drop_duplicates()) > 1
+        )
+        yield Sheet("bler-layers", _pages(telling, [*by, "scheme"]), partial(plot_bler, x=x), x)
+
+
+def _best_sheet(results: pd.DataFrame) -> Iterator[Sheet]:
+    table = best_scheme.contenders(results)
+    others = [name for name in curves.swept_settings(table) if name not in ("scheme", "layers", "alpha", "snr_db")]
+    panels = [
+        panel
+        for page in _pages(table, list(dict.fromkeys(["array", *others])))
+        for panel in page
+        if panel.table["scheme"].nunique() > 1 and min(best_scheme.winners(panel.table).shape) > 1
+    ]
+    heading = f"The simplest scheme within 1% of the best {'goodput' if 'goodput' in table else 'rate'}"
+    yield Sheet("best", _chunks(panels, _PANELS_A_PAGE), best_scheme.plot_best, heading=heading)
+
+
+def _thinned(table: pd.DataFrame, columns: list[str], most: int) -> pd.DataFrame:
+    """The rows at evenly spread values of these columns, or at the middle one."""
+    for name in columns:
+        values = np.unique(table[name])
+        if len(values) > most:
+            places = np.linspace(0, len(values) - 1, most).round().astype(int) if most > 1 else [len(values) // 2]
+            table = table[table[name].isin(values[places])]
+    return table
+
+
+def _chunks(items: list, size: int) -> list[list]:
+    return [items[start : start + size] for start in range(0, len(items), size)]
+
+
+def _pages(table: pd.DataFrame, by: list[str]) -> list[list[Panel]]:
+    return _chunks([Panel(rows) for _, rows in table.groupby(by, sort=False, dropna=False)], _PANELS_A_PAGE)
+
+
+def _by_family(table: pd.DataFrame, by: list[str]) -> list[list[Panel]]:
+    """With many schemes, what would be a panel becomes a page."""
+    if table["scheme"].nunique() <= _SCHEMES_A_PANEL:
+        return _pages(table, by)
+    pages = []
+    for _, rows in table.groupby(by, sort=False):
+        own = [name for name in rows["scheme"].unique() if not any(name in family for family in FAMILIES.values())]
+        groups = [*FAMILIES.items(), *(("other schemes", names) for names in _chunks(own, _SCHEMES_A_PANEL))]
+        panels = [Panel(rows[rows["scheme"].isin(list(names))], family) for family, names in groups]
+        pages += _chunks([panel for panel in panels if len(panel.table)], _PANELS_A_PAGE)
+    return pages

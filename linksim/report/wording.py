@@ -1,0 +1,136 @@
+"""Words for settings: what differs between curves names them, and what they share is their title."""
+
+import numbers
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from linksim.options.declared import OPTIONS
+from linksim.report.curves import Settings, following
+
+# `name` is a caller's own word for a curve, `note` is ours, and `source` is a folder.
+_WORDING = {
+    "name": "{}",
+    "label": "{}",
+    "array": "{}",
+    "scheme": "{}",
+    "layers": "{} layers",
+    "cells": "{} cells",
+    "code": "{}",
+    "size": "{}",
+    "k": "k = {}",
+    "n": "n = {}",
+    "code_rate": "rate {}",
+    "base_graph": "base graph {}",
+    "modulation": "{}",
+    "alpha": "\N{GREEK SMALL LETTER ALPHA} = {}",
+    "snr_db": "SNR {} dB",
+    "ebn0_db": "Eb/N0 {} dB",
+    "esn0_db": "Es/N0 {} dB",
+    "design_alpha": "designed for \N{GREEK SMALL LETTER ALPHA} = {}",
+    "design_snr_db": "designed for {} dB",
+    "symbols": "{} symbols",
+    "modulations": "{}",
+    "target_bler": "target BLER {}",
+    "fronthaul_bits": "{}-bit fronthaul",
+    "backend": "{}",
+    "decoder": "{}",
+    "schedule": "{}",
+    "iterations": "{} iterations",
+    "receiver": "{}",
+    "detector": "{}",
+    "at_bler": "BLER {}",
+    "phase": "phase {}",
+    "layer": "{}",
+}
+_PHRASES = {
+    ("fronthaul_bits", None): "unquantised",
+    ("design_alpha", None): "designed for each \N{GREEK SMALL LETTER ALPHA}",
+    ("design_snr_db", None): "designed for each SNR",
+    ("cut_backhaul", True): "backhaul cut",
+    ("cut_backhaul", False): "with backhaul",
+    ("code", "nr"): "NR",
+    ("iterations", 1): "1 iteration",
+    ("layers", 1): "1 layer",
+}
+_GOES_WITHOUT_SAYING = {"cells": (12, 21), "decoder": ("fast",), "schedule": ("layered",), "iterations": (50,)}
+_GOES_WITHOUT_SAYING |= {"code": ("nr",), "base_graph": (1, 2)}
+_IN_EVERY_TITLE = ("array", "scheme", "alpha", "modulation")
+_IN_A_LINK_TITLE = ("code", "decoder", "schedule", "iterations")
+_NEVER_IN_A_TITLE = ("name", "note", "source", "phase", "layer")
+
+
+def plain(text: object) -> str:
+    """A user's words, kept from being read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def _text(name: str, value: Any) -> str:
+    if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
+        return f"{value:.3g}" if name == "code_rate" else f"{value:.10g}"
+    if name in ("modulation", "modulations"):
+        return plain(value).upper().replace("QAM", "-QAM").replace("PAM", "-PAM").replace("--", "-")
+    return str(value) if name == "name" else plain(value)
+
+
+def describe(settings: Settings) -> str:
+    if {"k", "n"} <= settings.keys():
+        size = f"({_text('k', settings['k'])}, {_text('n', settings['n'])})"
+        settings = {name: value for name, value in settings.items() if name not in ("k", "n")} | {"size": size}
+    words = []
+    for name in sorted(settings, key=lambda name: [*_WORDING, name].index(name) + (name == "note")):
+        wording = _WORDING.get(name, name.replace("_", " ") + " {}" if name in OPTIONS else "{}")
+        words.append(_PHRASES.get((name, settings[name])) or wording.format(_text(name, settings[name])))
+    return ", ".join(words)
+
+
+def is_usual(name: str, value: Any) -> bool:
+    usual = OPTIONS[name].usual if name in OPTIONS else None
+    return value in (None, " ".join(usual) if isinstance(usual, tuple) else usual, *_GOES_WITHOUT_SAYING.get(name, ()))
+
+
+def shared(curves: Sequence[Settings]) -> Settings:
+    first = curves[0] if curves else {}
+    return {name: x for name, x in first.items() if all(name in other and other[name] == x for other in curves)}
+
+
+def title(settings: Settings) -> str:
+    """The label, and under it the settings that a reader would not assume."""
+    always = (*_IN_EVERY_TITLE, *_IN_A_LINK_TITLE * ("modulation" in settings))
+    said = {name: x for name, x in settings.items() if name in always or not is_usual(name, x)}
+    lines = plain(said.pop("label", "")), describe({x: said[x] for x in said if x not in _NEVER_IN_A_TITLE})
+    return "\n".join(filter(None, lines))
+
+
+def differences(curves: Sequence[Settings]) -> list[Settings]:
+    """What tells each curve from the others. A label stands for all that its curves share."""
+    implied = {"source", *following(pd.DataFrame(curves))}
+    own_words = [(curve.get("name"), curve.get("label")) for curve in curves]
+    found = []
+    for curve, words in zip(curves, own_words, strict=True):
+        rivals = [x for x, its in zip(curves, own_words, strict=True) if its == words or not any(words)]
+        differing = {name: curve[name] for name in curve if name not in implied and _differs(curve, name, rivals)}
+        always = ["name", "note", "phase", "layer", *["label"] * ("name" not in curve and len(set(own_words)) > 1)]
+        found.append(differing | {name: curve[name] for name in always if name in curve})
+    return found
+
+
+def _differs(curve: Settings, name: str, rivals: Sequence[Settings]) -> bool:
+    """A setting that some curves lack, as published ones do, is worth saying only if it is unusual."""
+    stated = [rival[name] for rival in rivals if name in rival]
+    return any(x != curve[name] for x in stated) or (len(stated) < len(rivals) and not is_usual(name, curve[name]))
+
+
+def names(curves: Sequence[Settings]) -> list[str]:
+    """No two are the same."""
+    said = [describe(different) for different in differences(curves)]
+    repeats, seen, found = Counter(said), Counter[str](), []
+    for curve, name in zip(curves, said, strict=True):
+        if "source" in curve and (repeats[name] > 1 or not name) and len(curves) > 1:
+            name = ", ".join(filter(None, [name, plain(curve["source"])]))
+        name = name or describe({key: curve[key] for key in ("scheme", "k", "n") if key in curve}) or "measured"
+        seen[name] += 1
+        found.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return found

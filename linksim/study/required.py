@@ -1,0 +1,105 @@
+"""`at_bler`: the points that each curve needs next, and the SNR that it requires."""
+
+import dataclasses
+import math
+from typing import Any
+
+from linksim.base import limits
+from linksim.montecarlo.crossing import Crossing, Curve
+from linksim.montecarlo.editions import Editions
+from linksim.montecarlo.store import Store
+from linksim.montecarlo.tally import StopRule, Tally, batch_end
+from linksim.montecarlo.work import Point
+from linksim.options.study import SNRS, Study
+
+_SPAN_DB = 51.2  # to each side of the start: six doublings of the first stride
+_LOOK_ERRORS, _LOOK_TRIALS = 10, 4  # a first look ends at these errors, or where the target would give 4
+_MOST_ROUNDS = 100
+
+
+class Search:
+    """Along one curve, for all its receivers and targets, which share their points."""
+
+    def __init__(self, start: Point, study: Study, max_frames: int, store: Store, editions: Editions) -> None:
+        self._start, self._settings, self._store, self._editions = start, study.settings, store, editions
+        self._max_frames, self._rounds = max_frames, 0
+        self._axis, highest = (
+            ("ebn0_db", limits.LINK_SNR_DB) if study.command == "bler" else ("snr_db", limits.NETWORK_SNR_DB)
+        )
+        first = start.entry.labels[self._axis]
+        self._span = round(first - _SPAN_DB, 10), min(round(first + _SPAN_DB, 10), highest)
+        self._points: dict[float, Point] = {}
+        self._tallies: dict[float, Tally] = {}
+        variants = range(len(start.entry.variants))
+        self._crossings = {(variant, target): Crossing() for variant in variants for target in study.settings.at_bler}
+        self._ask(first, 0, max(study.settings.at_bler))
+        self.open = True
+
+    @property
+    def points(self) -> list[Point]:
+        return [self._points[position] for position in sorted(self._points)]
+
+    def advance(self) -> None:
+        """Takes in the counts of `points`, and asks for more if they are needed."""
+        tallies = {position: self._store.tally(point.entry, StopRule()) for position, point in self._points.items()}
+        self._tallies = {position: tally for position, tally in tallies.items() if tally.frames}
+        self._rounds, self.open = self._rounds + 1, False
+        for variant, target in self._crossings:
+            if self._tallies:
+                found = Curve(self._tallies, variant).crossing(target, self._settings.tolerance_db, self._span)
+            else:
+                found = Crossing(next(iter(tallies.values())).stopped_by or "unfinished")
+            if found.wanted and all(tally.done for tally in tallies.values()):
+                if self._rounds < _MOST_ROUNDS and sum(self._ask(*wish, target) for wish in found.wanted.items()):
+                    self.open = True
+                else:
+                    found = dataclasses.replace(found, outcome="out of frames")
+            self._crossings[variant, target] = found
+
+    def _ask(self, position: float, more_frames: int, target: float) -> bool:
+        """False if the point can get no more frames."""
+        assert self._start.moved
+        point = self._points.get(position) or self._editions.current(self._start.moved(position))
+        done, asked = self._tallies.get(position), point.entry.rule or {"max_frames": 0, "min_errors": _LOOK_ERRORS}
+        if done and done.frames >= self._max_frames:
+            return False
+        if more_frames:
+            frames, errors = more_frames + (done.frames if done else 0), None
+        else:
+            frames, errors = math.ceil(_LOOK_TRIALS / target / self._trials_a_frame()), asked["min_errors"]
+        if asked["min_errors"] is None:
+            frames = max(frames, asked["max_frames"])
+        # To the end of a batch, so that nothing is run twice when the point goes on.
+        rule = {"max_frames": min(batch_end(point.entry, frames), self._max_frames), "min_errors": errors}
+        self._points[position] = dataclasses.replace(point, entry=dataclasses.replace(point.entry, rule=rule))
+        return True
+
+    def _trials_a_frame(self) -> float:
+        """The failures that a frame has room for."""
+        for tally in self._tallies.values():
+            variants = range(len(tally.entry.variants))
+            return tally.blocks_a_frame / max(tally.reach(x, "errors") or tally.blocks_a_frame for x in variants)
+        return 1
+
+    def rows(self) -> list[dict[str, Any]]:
+        entry = self._start.entry
+        settings = {name: value for name, value in entry.labels.items() if name not in SNRS}
+        leading = {name: settings[name] for name in ("array", "scheme", "alpha", "k", "n") if name in settings}
+        frames, rows = sum(tally.frames for tally in self._tallies.values()), []
+        for (variant, target), found in self._crossings.items():
+            snrs = {
+                name + suffix: value + offset
+                for name, offset in self._offsets_db().items()
+                for suffix, value in (("", found.position), ("_low", found.low), ("_high", found.high))
+            }
+            result = {"at_bler": target, **snrs, "frames": frames, "outcome": found.outcome}
+            rows.append(leading | result | entry.variants[variant] | settings)
+        return rows
+
+    def _offsets_db(self) -> dict[str, float]:
+        """Each SNR less the one that is searched. A network's Eb counts the payload that it is designed to send."""
+        labels = self._start.entry.labels
+        if self._axis == "ebn0_db":
+            return {name: labels[name] - labels["ebn0_db"] for name in SNRS}
+        rate = next((tally.facts["design"]["rate"] for tally in self._tallies.values() if tally.facts), math.nan)
+        return {"snr_db": 0, "ebn0_db": -10 * math.log10(2 * rate)}

@@ -1,0 +1,63 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+
+import linksim
+from linksim.workloads.link import LinkSimulation
+
+LINK = {"k": 100, "n": 200, "workers": 1, "figures": False}
+
+
+def test_the_interval_covers_a_known_crossing(monkeypatch):
+    """The curve is no probit line, and has a floor."""
+
+    def bler(snr_db):
+        return min(1, math.exp(-3 * max(snr_db - 1, 0) ** 1.5) + 1e-3)
+
+    def drawn(self, facts, batch):
+        random = np.random.default_rng([self.settings.seed, batch.first, round(1e4 * (100 + self.settings.snr_db))])
+        errors = int(random.binomial(batch.frames, bler(self.settings.snr_db)))
+        return {"0/errors": errors, "0/errors^2": errors, "0/bit_errors": errors}
+
+    monkeypatch.setattr(LinkSimulation, "__call__", drawn)
+    truth = optimize.brentq(lambda snr_db: bler(snr_db) - 0.01, 1, 5)
+    table = linksim.bler(**LINK, at_bler=0.01, seed=range(60))
+    assert ((table.snr_db_low < truth) & (truth < table.snr_db_high)).mean() >= 0.9
+    assert np.maximum(table.snr_db - table.snr_db_low, table.snr_db_high - table.snr_db).max() <= 0.05
+
+
+def test_an_uncoded_link_requires_the_snr_of_the_closed_form():
+    def slicer(parity_check):
+        return lambda llr, _: llr
+
+    row = linksim.bler(code="tanner-155", decoder=slicer, at_bler=0.1, workers=1).iloc[0]
+    exact = 20 * math.log10(stats.norm.isf(1 - 0.9 ** (1 / 64)))
+    assert row.snr_db_low < exact < row.snr_db_high
+    assert row.ebn0_db == pytest.approx(row.snr_db - 10 * math.log10(2 * 64 / 155))
+
+
+def test_a_search_resumes_and_is_the_same_on_any_workers(monkeypatch):
+    alone = linksim.bler(**LINK, at_bler=[0.1, 0.03])
+    linksim.bler(**LINK, at_bler=[0.1, 0.03], max_frames=600, out="out")
+    pd.testing.assert_frame_equal(linksim.bler(**LINK | {"workers": 2}, at_bler=[0.1, 0.03], out="out"), alone)
+    assert linksim.load("out").blocks.sum() == alone.frames[0]
+    assert pd.read_csv("out/required.csv").ebn0_db.tolist() == pytest.approx(alone.ebn0_db)
+    monkeypatch.delattr(LinkSimulation, "__call__")
+    pd.testing.assert_frame_equal(linksim.bler(**LINK, at_bler=[0.1, 0.03], out="out"), alone)
+
+
+def test_a_search_that_fails_says_why(typed):
+    printed = typed("bler", "--k", 20, "--n", 22, "--at-bler", 0.1, "--workers", 1, "--no-figures")
+    assert "never crosses" in printed.out
+    assert pd.read_csv("results/bler/required.csv").snr_db.isna().all()
+    assert linksim.bler(**LINK, at_bler=0.01, max_frames=300).outcome[0] == "out of frames"
+
+
+def test_a_network_with_a_fixed_design_has_its_target_where_the_search_says():
+    network = {"scheme": "naive", "symbols": 768, "design_snr_db": 10, "workers": 1}
+    row = linksim.run(**network, at_bler=0.2, tolerance_db=0.15).iloc[0]
+    worse, better = linksim.run(**network, snr_db=[row.snr_db_low - 0.1, row.snr_db_high + 0.1], frames=200).bler
+    assert worse > 0.2 > better

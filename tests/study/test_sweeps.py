@@ -1,0 +1,67 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import linksim
+
+LINK = {"k": 100, "n": 200, "frames": 256, "workers": 1}
+
+
+def test_a_product_is_the_same_from_options_a_file_and_python_on_any_workers(typed):
+    words = "bler --k 200 --n 400 --decoder fast,min-sum --iterations 5,20 --ebn0-db 1,2 --no-figures --workers 2"
+    typed(*words.split(), "--out", "options")
+    Path("file.toml").write_text(
+        'k = 200\nn = 400\ndecoder = ["fast", "min-sum"]\niterations = [5, 20]\nebn0-db = [1, 2]'
+    )
+    table = linksim.bler(k=200, n=400, decoder=["fast", "min-sum"], iterations=[5, 20], ebn0_db=[1, 2], workers=1)
+    assert len(table.groupby(["decoder", "iterations", "ebn0_db"])) == len(table) == 8
+    pd.testing.assert_frame_equal(linksim.load("options"), table)
+    pd.testing.assert_frame_equal(linksim.run("file.toml", workers=1), table)
+    alone = linksim.bler(k=200, n=400, decoder="min-sum", iterations=20, ebn0_db=2, workers=1)
+    pd.testing.assert_series_equal(table.iloc[-1], alone.iloc[0], check_names=False)
+
+
+def test_decoders_see_the_same_frames():
+    seen = {1: [], 2: []}
+
+    def watching(parity_check):
+        return lambda llr, iterations: seen[iterations].append(llr.copy()) or llr
+
+    linksim.bler(**LINK, ebn0_db=1, decoder=watching, iterations=[1, 2])
+    assert np.array_equal(np.concatenate(seen[1]), np.concatenate(seen[2]))
+
+
+def test_cases_are_no_product_and_options_override_them():
+    Path("cases.toml").write_text(
+        'ebn0-db = 1\n[[case]]\nk = 100\nn = 200\nlabel = "short"\n'
+        '[[case]]\nk = 120\ncode-rate = "1/3"\nebn0-db = [0, 2]'
+    )
+    table = linksim.run("cases.toml", frames=10, workers=1)
+    assert table[["label", "n", "ebn0_db"]].to_numpy().tolist() == [["short", 200, 1], ["", 360, 0], ["", 360, 2]]
+    assert linksim.bler("cases.toml", esn0_db=5, frames=10, workers=1).esn0_db.tolist() == [5, 5]
+
+
+def test_a_rate_stands_for_the_length_and_the_graph_can_be_chosen():
+    table = linksim.bler(k=[100, 301], code_rate="2/3", modulation="16qam", ebn0_db=12, frames=10, workers=1)
+    assert table.n.tolist() == [152, 452]
+    table = linksim.bler(**LINK, base_graph=[1, 2], ebn0_db=7)
+    assert table.lifting.tolist() == [5, 18]  # the least Z of TS 38.212 with 22 Z and 6 Z at least k
+    assert table.block_errors.tolist() == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("modulation", "bits", "extra_db"), [("bpsk", 1, 3.0103), ("4pam", 2, 3.0103), ("16qam", 4, 0)]
+)
+def test_the_three_snrs(modulation, bits, extra_db):
+    row = linksim.bler(**LINK, modulation=modulation, esn0_db=1).iloc[0]
+    assert row.ebn0_db == pytest.approx(1 - 10 * np.log10(bits / 2))
+    assert row.snr_db == pytest.approx(1 + extra_db, abs=1e-4)
+    assert linksim.bler(**LINK, modulation=modulation, snr_db=row.snr_db).bit_errors[0] == row.bit_errors
+
+
+def test_mean_iterations_run_from_the_limit_down_to_one():
+    hopeless, noiseless = linksim.bler(**LINK, ebn0_db=[-10, 30], iterations=7).mean_iterations
+    assert hopeless == 7
+    assert 1 <= noiseless <= 2
