@@ -1,4 +1,7 @@
-"""What the fast paths cost in accuracy. Usage: python experiments/validation/accuracy.py [CHECK ...]"""
+"""What the fast paths and searches cost in accuracy.
+
+Usage: python experiments/validation/accuracy.py [CHECK ...]
+"""
 
 import sys
 from typing import Any
@@ -42,6 +45,24 @@ def floor() -> None:
             for name in ("fast", "min-sum", "sum-product")
         }
         print(point, errors, flush=True)
+
+
+def required() -> None:
+    """The search for BLER 0.01 on 40 seeds, against a dense sweep and against a long run around the crossing."""
+    for k, n, modulation, first_db in ((100, 200, "bpsk", 2), (256, 768, "qpsk", 0.7), (600, 800, "16qam", 5.5)):
+        code: dict[str, Any] = {"k": k, "n": n, "modulation": modulation}
+        sweep = linksim.bler(**code, ebn0_db=first_db + np.arange(11) / 10, min_errors=400, seed=100)
+        swept_db = np.interp(-np.log(0.01), -np.log(sweep["bler"]), sweep["ebn0_db"], np.nan, np.nan)
+        long = linksim.bler(**code, ebn0_db=round(swept_db, 2) + np.array([-0.05, 0.05]), frames=10**6, seed=101)
+        true_db = np.interp(-np.log(0.01), -np.log(long["bler"]), long["ebn0_db"], np.nan, np.nan)
+        found = linksim.bler(**code, at_bler=0.01, seed=range(40))
+        covered = [int(((found["ebn0_db_low"] < x) & (x < found["ebn0_db_high"])).sum()) for x in (swept_db, true_db)]
+        print(
+            f"({k}, {n}) {modulation}: sweep {swept_db:.3f} dB from {sweep['blocks'].sum()} frames, long run "
+            f"{true_db:.3f} dB; search {found['ebn0_db'].mean():.3f} dB, covers them {covered} times, with "
+            f"{found['frames'].mean():.0f} frames and at most {found['frames'].max()}",
+            flush=True,
+        )
 
 
 def _beyond(part: int, sigmas: np.ndarray, rounds: int, size: int) -> np.ndarray:
@@ -98,6 +119,6 @@ def optimiser() -> None:
 
 
 if __name__ == "__main__":
-    checks = {check.__name__: check for check in (loss, floor, tails, optimiser)}
+    checks = {check.__name__: check for check in (loss, floor, required, tails, optimiser)}
     for name in sys.argv[1:] or checks:
         checks[name]()

@@ -1,7 +1,7 @@
 """The search for power shares and decoding orders.
 
 The coded rate has steps (a layer is on or off, an order changes) and ridges (a layer's worst receiver changes),
-so this is simulated annealing (Kirkpatrick, Gelatt and Vecchi, 1983), with a fixed seed.
+so this is simulated annealing, with a fixed seed.
 """
 
 import functools

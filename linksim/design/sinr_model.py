@@ -1,7 +1,7 @@
 """The SINR at which each layer gets decoded, for given powers and orders, and the rate that real codes carry there.
 
 A stream with signature h and power p, in noise and interference of covariance K, leaves the MMSE filter with
-SINR = p h' K^-1 h (Tse and Viswanath, Fundamentals of Wireless Communication, chapter 8).
+SINR = p h' K^-1 h (the residual variance of Sionna's `lmmse_equalizer`, by the matrix inversion lemma).
 """
 
 from typing import NamedTuple

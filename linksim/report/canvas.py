@@ -12,7 +12,7 @@ from matplotlib.colors import to_hex
 from matplotlib.lines import Line2D
 
 from linksim.report import wording
-from linksim.report.curves import Curve, Settings, is_number
+from linksim.report.curves import Curve, Settings, is_line, is_number
 from linksim.report.legends import place_legend, unless_styled, wrapped
 from linksim.report.style import Look, looks
 
@@ -83,7 +83,8 @@ class Canvas:
     def with_looks(self, curves: Sequence[Curve]) -> Iterator[tuple[Curve, Look]]:
         named, earlier = [x._replace(settings=x.settings | self._name) for x in curves], _records(self.ax).values()
         everyone = [x.settings for x in earlier] + [x.settings for x in named]
-        return zip(named, looks(everyone, [x.look for x in earlier]), strict=True)
+        have_lines = all(is_line(curve.rows[self.x]) for curve in curves)
+        return zip(named, looks(everyone, [x.look for x in earlier], have_lines), strict=True)
 
     def curve(self, curve: Curve, look: Look, y: pd.Series, **changes: Any) -> Line2D:
         """The labelled line. It has our look wherever the caller's style and keywords leave that open."""

@@ -35,6 +35,10 @@ def is_number(column: pd.Series) -> bool:
     return bool(is_numeric_dtype(column) and not is_bool_dtype(column))
 
 
+def is_line(positions: pd.Series) -> bool:
+    return is_number(positions) and len(positions) > 1
+
+
 def setting_columns(table: pd.DataFrame, x: str = "") -> list[str]:
     """Those that stay the same along a curve over `x`. Text that a user has added counts."""
 

@@ -10,7 +10,7 @@ from linksim.options.declared import OPTIONS
 from linksim.options.option import Stage
 from linksim.report import wording
 from linksim.report.canvas import RATE_LABEL, Canvas, axes_or_new, axis_in_use, set_title
-from linksim.report.curves import Curve, Settings, is_number, require, split, sweep_axis
+from linksim.report.curves import Curve, Settings, is_line, require, split, sweep_axis
 from linksim.report.legends import place_legend
 from linksim.report.style import Look
 
@@ -40,7 +40,7 @@ def plot_goodput(table: pd.DataFrame, ax: Axes | None = None, *, x: str | None =
     channel = table.filter(dict.fromkeys(["array", "alpha", "snr_db", x, "capacity"])).round({"capacity": 6})
     for _, rows in split(channel, x, "capacity"):
         style = {"color": "0.84", "linewidth": 4, "linestyle": "-", "zorder": 1, "markeredgewidth": 4}
-        canvas.guide("capacity", rows[x], rows["capacity"], **style | ({} if _is_line(rows[x]) else _LEVEL))
+        canvas.guide("capacity", rows[x], rows["capacity"], **style | ({} if is_line(rows[x]) else _LEVEL))
 
     drawn: list[tuple[Curve, Curve | None]] = []  # each with the theory that it draws
     for theory in _theory(table, x, alone=not measured):
@@ -68,10 +68,6 @@ def plot_goodput(table: pd.DataFrame, ax: Axes | None = None, *, x: str | None =
     return canvas.finish(RATE_LABEL)
 
 
-def _is_line(positions: pd.Series) -> bool:
-    return is_number(positions) and len(positions) > 1
-
-
 def _theory(table: pd.DataFrame, x: str, alone: bool) -> list[Curve]:
     """Only the rate of `wyner` depends on the size of the array."""
     rows = table if alone else table.filter(dict.fromkeys([*_THEORY_SETTINGS, x, "bound", "achievable", "cells"]))
@@ -93,14 +89,14 @@ def _draw_theory(canvas: Canvas, theory: Curve, look: Look) -> None:
     rows, step = theory.rows, max(len(theory.rows) // _MARKERS_ON_A_LINE, 1)
     changes: dict[str, Any] = {"markevery": (len(canvas.ax.lines) * 2 % step, step)}  # staggered between curves
     if theory.settings.get("note") == "theory":
-        changes = {"marker": "none"} if _is_line(rows[canvas.x]) else _LEVEL
+        changes = {"marker": "none"} if is_line(rows[canvas.x]) else _LEVEL
     canvas.curve(theory, look, rows["bound"], **changes)
 
 
 def _draw_measured(canvas: Canvas, measured: Curve, look: Look, theory: Curve | None) -> None:
     """With a theory of its own, that line has the label, and shows the marker in the legend."""
     rows, x = measured.rows, canvas.x
-    if theory and _is_line(theory.rows[x]):
+    if theory and is_line(theory.rows[x]):
         line = canvas.curve(measured._replace(rows=theory.rows), look, theory.rows["bound"], markevery=[])
         canvas.like(line, rows[x], rows["goodput"], linestyle="none")
     else:

@@ -59,10 +59,11 @@ def look_of(scheme: str) -> Look:
     return _SCHEMES.get(scheme) or _nth(zlib.crc32(scheme.encode()))
 
 
-def looks(curves: Sequence[Settings], taken: Sequence[Look]) -> list[Look]:
-    """For the curves after those that have the looks `taken`."""
+def looks(curves: Sequence[Settings], taken: Sequence[Look], have_lines: bool) -> list[Look]:
+    """For the curves after those that have the looks `taken`. Without lines, dashes would not show."""
     found, schemes = list(taken), {curve.get("scheme") for curve in curves}
-    for index, (curve, look) in list(enumerate(zip(curves, _by_two_settings(curves), strict=True)))[len(taken) :]:
+    first_choices = _by_two_settings(curves) if have_lines else map(_nth, range(len(curves)))
+    for index, (curve, look) in list(enumerate(zip(curves, first_choices, strict=True)))[len(taken) :]:
         is_scheme = "scheme" in curve and "layer" not in curve and (len(schemes) > 1 or not index)
         look = look_of(curve["scheme"]) if is_scheme else look
         used = {(other.marker, other.dashes) for other in found} | {x.marker for x in found if "scheme" in curve}

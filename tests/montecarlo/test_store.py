@@ -188,33 +188,44 @@ def test_the_store_records_the_experiment_and_the_versions():
     assert run.versions["sionna"].startswith("1.2")
 
 
-@pytest.fixture
-def released_store():
-    Path("old").mkdir()
-    with contextlib.closing(sqlite3.connect("old/store.sqlite")) as connection:
-        connection.executescript((RELEASED / "store-1.sql").read_text())
-    return "old"
+def restore(version):
+    Path("out").mkdir()
+    with contextlib.closing(sqlite3.connect("out/store.sqlite")) as connection:
+        connection.executescript((RELEASED / f"store-{version}.sql").read_text())
 
 
-@pytest.mark.parametrize(("number", "name"), [(1, "link"), (2, "network")])
-def test_a_store_of_format_1_opens_whole(released_store, number, name):
-    linksim.plot(released_store, run=number)
-    expected = pd.read_csv(RELEASED / f"{name}-1.csv")
-    pd.testing.assert_frame_equal(pd.read_csv("old/results.csv")[expected.columns], expected)
+@pytest.mark.parametrize(
+    ("version", "number", "tables"),
+    [
+        (1, 1, {"results": "link-1"}),
+        (1, 2, {"results": "network-1"}),
+        (2, 1, {"results": "cases-2", "required": "required-2"}),
+        (2, 2, {"results": "network-2"}),
+    ],
+)
+def test_a_released_store_opens_whole(version, number, tables):
+    restore(version)
+    linksim.plot("out", run=number)
+    for table, name in tables.items():
+        expected = pd.read_csv(RELEASED / f"{name}.csv")
+        pd.testing.assert_frame_equal(pd.read_csv(f"out/{table}.csv")[expected.columns], expected)
 
 
-def test_a_store_of_format_1_takes_new_runs(released_store):
-    before = linksim.load(released_store)
-    new = linksim.bler(**LINK | {"out": released_store}, decoder=lambda checks: lambda llr, _: llr, frames=10)
-    pd.testing.assert_frame_equal(linksim.load(released_store), new)
-    pd.testing.assert_frame_equal(linksim.load(released_store, run=2), before)
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_released_store_takes_new_runs(version):
+    restore(version)
+    before = linksim.load("out")
+    new = linksim.bler(**LINK, decoder=lambda checks: lambda llr, _: llr, frames=10)
+    pd.testing.assert_frame_equal(linksim.load("out"), new)
+    pd.testing.assert_frame_equal(linksim.load("out", run=2), before)
 
 
-@pytest.mark.parametrize("name", ["link", "network"])
-def test_this_engine_revision_gives_the_released_counts(name):
+@pytest.mark.parametrize(("name", "version"), [("link", 1), ("network", 1), ("cases", 2)])
+def test_this_engine_revision_gives_the_released_counts(name, version):
     """If this fails, results have changed: raise ENGINE_REVISION, so that stores do not mix old and new counts."""
     from linksim.base.version import ENGINE_REVISION
 
     assert ENGINE_REVISION == 2, "give this test the new revision's counts, and keep the released files as they are"
-    table, expected = linksim.run(RELEASED / f"{name}-1.toml", workers=1), pd.read_csv(RELEASED / f"{name}-1.csv")
-    assert table.block_errors.tolist() == expected.block_errors.tolist()
+    linksim.run(RELEASED / f"{name}-1.toml", workers=1, out="out", figures=False)
+    expected = pd.read_csv(RELEASED / f"{name}-{version}.csv")
+    assert linksim.load("out").block_errors.tolist() == expected.block_errors.tolist()
