@@ -25,7 +25,10 @@ _MEASURES = {
         *("goodput", "goodput_gain goodput_gain_low goodput_gain_high", "bound", "bler", "goodput_low goodput_high"),
         *("share_of_bound", "frames", "capacity"),
     ],
-    "bler": ["bler", "block_errors blocks", "bler_low bler_high", "mean_iterations", "ber"],
+    "bler": [
+        "bler", "block_errors blocks", "bler_low bler_high", "base_graph lifting", "mean_iterations", "code_rate",
+        "ber",
+    ],
     "trace": [
         "crc_ok", "measured_sinr_db", "predicted_sinr_db", "iterations", "correct", "threshold_db", "rate", "sent_to",
     ],
@@ -42,7 +45,7 @@ _HEADINGS = {
     "threshold_db": "threshold",
 }
 _OUTCOMES = {
-    "never crosses": "never crosses: the BLER stays on one side of the target at every SNR that was tried.",
+    "never crosses": "never crosses: the BLER stays above the target at every SNR, or under it; see results.csv.",
     "out of frames": "out of frames: the interval is wider than asked; raise --max-frames.",
     "unfinished": "Time ran out before every point met its stop rule; the same command continues.",
 }
@@ -69,10 +72,11 @@ def print_table(table: pd.DataFrame, command: str) -> None:
     keys, constants = (["phase", "cell", "source", "layer"], {}) if command == "trace" else _settings(table, command)
     if constants:
         print(_filled(", ".join(f"{name}={_cell(name, x, True)}" for name, x in constants.items()), width))
-    groups = [[name for name in group.split() if name in table] for group in _measures(table, command)]
+    unsaid = [name for name in table if name not in keys and name not in constants]
+    groups = [[name for name in group.split() if name in unsaid] for group in _measures(table, command)]
     cells = {
         name: [re.sub(r".*_(low|high)$", r"\1", _HEADINGS.get(name, name))]
-        + [_cell(name, value, name in keys) for value in table[name].head(_MOST_ROWS)]
+        + [_cell(name, value, name in (*keys, "code_rate")) for value in table[name].head(_MOST_ROWS)]
         for name in [*keys, *(name for group in groups for name in group)]
     }
 
@@ -93,6 +97,8 @@ def print_table(table: pd.DataFrame, command: str) -> None:
         _print_rows({name: [cells[name][row] for row in [0, *rows]] for name in shown}, table)
     if len(table) > _MOST_ROWS:
         print(f"... and {len(table) - _MOST_ROWS} more rows")
+    if left_out := [name for name in cells if name not in shown and name not in keys]:
+        print(_filled(f"No room here, but in the CSV: {', '.join(left_out)}.", width))
     for note in _notes(table):
         print(_filled(note, width))
 
@@ -106,10 +112,9 @@ def _settings(table: pd.DataFrame, command: str) -> tuple[list[str], dict[str, A
     table = curves.with_fixed_designs(table)
     names = curves.setting_columns(table)
     varying = [name for name in names if table[name].nunique(dropna=False) > 1]
-    keys = [name for name in varying if name not in curves.following(table) or name == "base_graph"]
+    keys = [name for name in varying if name not in curves.following(table)]
     if command == "bler":
-        names += ["code_rate", "lifting"]
-        keys += [name for name in ("code_rate", "lifting") if table[name].nunique() > 1]
+        names += [name for name in ("code_rate", "lifting") if table[name].nunique() == 1]
     always = _ALWAYS_SAID if command == "bler" else ("array", "scheme", "alpha")
     first = table.iloc[0]
     constants = {
@@ -129,9 +134,11 @@ def _measures(table: pd.DataFrame, command: str) -> list[str]:
     main, other = ("ebn0_db", "snr_db") if command == "bler" else ("snr_db", "ebn0_db")
     return [
         f"{main} {main}_low {main}_high" + " outcome" * bool(table["outcome"].ne("found").any()),
+        "designed_rate" if command == "run" else "base_graph lifting",
         other,
         "frames",
         "esn0_db",
+        "code_rate",
     ]
 
 

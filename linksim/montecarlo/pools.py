@@ -7,7 +7,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Collection
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import BrokenExecutor, Future, wait
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -122,7 +122,8 @@ class _DaskPool(Pool):
             raise InputError("--scheduler needs Dask; in the linksim checkout, run pip install '.[dask]'") from None
         self._address, self._plugins = address, plugins
         try:
-            self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            connect = functools.partial(Client, address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            self._client = _within(_ANSWER_SECONDS, connect)
         except (OSError, ValueError) as error:
             raise LinksimError(
                 f"cannot reach a Dask scheduler at {address} ({error}); check the address, or start `dask scheduler`"
@@ -163,12 +164,21 @@ class _DaskPool(Pool):
         return future.cancelled() or isinstance(future.exception(), KilledWorker)
 
     def close(self) -> None:
-        """Aside, since Dask can wait for a frozen scheduler past its own time limit."""
+        with contextlib.suppress(Exception):
+            _within(_CLOSE_SECONDS, functools.partial(self._client.close, timeout=_CLOSE_SECONDS))
 
-        def close() -> None:
-            with contextlib.suppress(Exception):
-                self._client.close(timeout=_CLOSE_SECONDS)
 
-        closing = threading.Thread(target=close, daemon=True)
-        closing.start()
-        closing.join(_CLOSE_SECONDS)
+def _within(seconds: float, work: Work) -> Any:
+    """On a thread of its own, since Dask can wait for a frozen scheduler past its own time limits."""
+    future: Future[Any] = Future()
+
+    def attempt() -> None:
+        try:
+            future.set_result(work())
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=attempt, daemon=True).start()
+    if not wait([future], seconds).done:
+        raise TimeoutError(f"no answer in {seconds:g} s")
+    return future.result()

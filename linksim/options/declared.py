@@ -6,6 +6,7 @@ heading, and a command takes the groups that it inherits. Nothing slow may be im
 
 import os
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, TypeAlias, TypedDict, TypeVar
 
 from linksim.base import limits
@@ -36,6 +37,7 @@ OneOrMore: TypeAlias = T | str | Iterable[T | str]
 PathOption: TypeAlias = str | os.PathLike[str]
 BOUND, DESIGN, COUNTS = Stage
 _COUNT = whole(1, limits.FRAMES)
+_BITS = whole(1, 2**31)  # the code itself says why a size is refused
 _LINK_DB = number(-100, limits.LINK_SNR_DB)
 
 
@@ -69,7 +71,12 @@ class _Snr(TypedDict, total=False):
 
     snr_db: Annotated[
         OneOrMore[float],
-        Option(_LINK_DB, "10 log10 P, against unit real noise; 10 for a network.", None, BOUND),
+        Option(
+            _LINK_DB,
+            "10 log10 P, against unit real noise. For a network, 10 if not given and 100 at most.",
+            None,
+            BOUND,
+        ),
     ]
 
 
@@ -147,13 +154,17 @@ class _Link(TypedDict, total=False):
     """Code and decoder"""
 
     k: Annotated[
-        OneOrMore[int] | None, Option(whole(1, 2**31), "Input bits of an NR LDPC code, any CRC included.", None, COUNTS)
+        OneOrMore[int] | None,
+        Option(replace(_BITS, allowed="12 to 8448"), "Input bits of an NR LDPC code, any CRC included.", None, COUNTS),
     ]
-    n: Annotated[OneOrMore[int] | None, Option(whole(1, 2**31), "Its coded bits.", None, COUNTS)]
+    n: Annotated[
+        OneOrMore[int] | None,
+        Option(replace(_BITS, allowed=f"up to {limits.CODE_LENGTH}"), "Its coded bits.", None, COUNTS),
+    ]
     code_rate: Annotated[
         OneOrMore[float] | None,
         Option(
-            ratio(1e-5, 1),
+            replace(ratio(1e-5, 1), allowed="up to 0.95"),
             "k/n, as 0.5 or 1/2. Then n is the nearest that fills whole symbols.",
             None,
             COUNTS,

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -56,6 +57,8 @@ def resolve(command: str, experiment: PathOption | None, options: Mapping[str, A
     given = files.with_files_located(given)
     chosen = _over(common, given)
     settings = {key: chosen.get(key, OPTIONS[key].usual) for key in allowed if not OPTIONS[key].affects}
+    if "tolerance_db" in given and not settings["at_bler"]:
+        warnings.warn("tolerance_db has no effect without at_bler", stacklevel=2)
 
     cases: list[Case] = []
     for case in listed or [{}]:

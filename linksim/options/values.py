@@ -4,6 +4,7 @@ import math
 import numbers
 import os
 import re
+import warnings
 from collections.abc import Callable, Iterable, Sized
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -145,6 +146,8 @@ def _steps(item: Any) -> list[Any]:
     if step == 0 or (stop - start) / step < 0:
         raise ValueError(f"{item!r} never gets from its start to its stop; change the step")
     count = (stop - start) / step + 1
+    if 1 < count < 2:
+        warnings.warn(f"{item} is the one value {start}; the order is start:stop:step, unlike MATLAB's", stacklevel=2)
     if count > limits.SWEEP_VALUES:
         raise ValueError(
             f"{item!r} has {count:.3g} values, above the limit of {limits.SWEEP_VALUES}; use a larger step"

@@ -43,7 +43,7 @@ def plot_best(table: pd.DataFrame, ax: Axes) -> Axes:
     for scheme in sorted(set(names.flat) - {""}, key=lambda x: ([*_SIMPLEST_FIRST, x].index(x), x)):
         look = look_of(scheme)
         picture[names == scheme] = 1 - _TINT * (1 - np.array(to_rgb(look.colour)))
-        regions, count = ndimage.label(names == scheme, np.ones((3, 3)))
+        regions, count = ndimage.label(names == scheme)
         depth = ndimage.gaussian_filter(ndimage.distance_transform_edt(np.pad(regions, 1)), 1)[1:-1, 1:-1]
         rows, columns = np.transpose(ndimage.maximum_position(depth, regions, range(1, count + 1)))
         centres = (across[columns] + across[columns + 1]) / 2, (up[rows] + up[rows + 1]) / 2

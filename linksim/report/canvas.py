@@ -11,6 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.lines import Line2D
 
+from linksim.base.errors import InputError
+from linksim.options.study import SNRS
 from linksim.report import wording
 from linksim.report.curves import Curve, Settings, is_line, is_number
 from linksim.report.legends import place_legend, unless_styled, wrapped
@@ -77,6 +79,10 @@ class Canvas:
     """One call of a plot function. `keywords` are the caller's, for `Axes.plot`."""
 
     def __init__(self, ax: Axes, x: str, keywords: dict[str, Any]) -> None:
+        if (earlier := {record.x for record in _records(ax).values()} - {x}) and x in SNRS and earlier <= set(SNRS):
+            raise InputError(
+                f"these axes have curves over {earlier.pop()}, and {x} differs; use the same x, or new axes"
+            )
         self.ax, self.x, self._keywords = ax, x, cbook.normalize_kwargs(keywords, Line2D)
         self._name = {"name": name} if (name := self._keywords.pop("label", None)) else {}
 
@@ -130,6 +136,7 @@ class Canvas:
             if len(ticks) > 1 and ticks[0] >= 1 and np.diff(places).min() >= np.ptp(places) / _MOST_TICKS:
                 self.ax.set_xticks(ticks, [f"{tick:.10g}" for tick in ticks])
                 self.ax.minorticks_off()
+                self.ax.margins(x=0.08)
 
     def finish(self, y_label: str, x_label: str = "") -> Axes:
         ax, records = self.ax, _records(self.ax)

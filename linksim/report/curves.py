@@ -27,6 +27,8 @@ class Curve(NamedTuple):
 def require(table: pd.DataFrame, *columns: str) -> None:
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"a plot needs a table, not a {type(table).__name__}; pass a result, or linksim.load(folder)")
+    if table.empty:
+        raise InputError("the table has no rows; check its filter")
     if missing := [column for column in columns if column not in table]:
         raise InputError(f"the table has no column {missing[0]!r}; pass the result of a run that measures it")
 

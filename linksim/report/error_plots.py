@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.transforms import offset_copy
 
 from linksim.base.errors import InputError
 from linksim.options.study import SNRS
@@ -13,7 +14,8 @@ from linksim.report.canvas import AXIS_LABELS, Canvas, axes_or_new, axis_in_use
 from linksim.report.curves import is_number, require, split, sweep_axis, swept_settings
 from linksim.theory.single_link import normal_approximation, normal_approximation_db, shannon_limit_db
 
-_UPPER_LIMIT: dict[str, Any] = {"linestyle": "none", "marker": r"$\downarrow$", "markersize": 8}
+_UPPER_LIMIT: dict[str, Any] = {"linestyle": "none", "marker": r"$\downarrow$", "markersize": 7, "markeredgewidth": 0.3}
+_ARROW_POINTS = 6  # under the curve's own marker
 _BEST_CODE: dict[str, Any] = {"color": "0.7", "linestyle": "-", "linewidth": 2, "zorder": 1}
 _LEVEL: dict[str, Any] = {"marker": "_", "markersize": 18, "markeredgewidth": 2}
 
@@ -41,7 +43,11 @@ def plot_bler(
         seen, clean = rows[rows["bler"] > 0], rows[rows["bler"] == 0].dropna(subset="bler_high")
         canvas.bars(line, seen[x], seen["bler_low"], seen["bler_high"])
         if len(clean):
-            canvas.like(line, clean[x], clean["bler_high"], **_UPPER_LIMIT, markerfacecolor=line.get_color())
+            canvas.like(line, clean[x], clean["bler_high"], linestyle="none")
+            under = offset_copy(ax.transData, ax.get_figure(root=True), y=-_ARROW_POINTS, units="points")
+            canvas.like(
+                line, clean[x], clean["bler_high"], **_UPPER_LIMIT, markerfacecolor=line.get_color(), transform=under
+            )
             canvas.guide("no errors: upper limit", **_UPPER_LIMIT)
     lowest = table["bler"].where(table["bler"] > 0, table["bler_high"]).min()
     if ax.get_autoscaley_on() or getattr(ax, "linksim_floor", None) == earlier_floor:  # else the caller has set limits
@@ -71,11 +77,16 @@ def plot_required(
 ) -> Axes:
     """The SNR that `at_bler` found against a swept setting, with 95% intervals.
 
-    `y` is ebn0_db, esn0_db or snr_db. A link also gets the normal approximation, which is near the best that any code
-    of its size can do. `x` and `keywords` are as in `plot_bler`.
+    `y` is ebn0_db, esn0_db or snr_db; the last is the default only for networks of one rate. A link also gets the
+    normal approximation, which is near the best that any code of its size can do. `x` and `keywords` are as in
+    `plot_bler`.
     """
-    require(table, "at_bler")
-    y = y or ("snr_db" if "scheme" in table else "ebn0_db")
+    require(table, "snr_db")
+    if "at_bler" not in table:
+        raise InputError(
+            'the table has no required SNRs; pass what at_bler returned, or linksim.load(folder, "required")'
+        )
+    y = y or ("snr_db" if "designed_rate" in table and table["designed_rate"].nunique() == 1 else "ebn0_db")
     require(table, y, f"{y}_low", f"{y}_high")
     ax = axes_or_new(ax)
     x = x or axis_in_use(ax, table) or next(iter(swept_settings(table)), "at_bler")

@@ -81,9 +81,15 @@ def _hides_data(ax: Axes, legend: Legend) -> bool:
     box = legend.get_window_extent()
     if box.width > ax.bbox.width or box.height > ax.bbox.height or ax.patches or ax.images:
         return True
+    if any(
+        ax.transData.transform_path(bar).intersects_bbox(box, filled=False)
+        for bars in ax.collections
+        for bar in bars.get_paths()
+    ):
+        return True
     for line in ax.lines:
         path = line.get_transform().transform_path(line.get_path())
         is_joined = line.get_linestyle() != "None" and len(path) > 1
-        if path.intersects_bbox(box, filled=False) if is_joined else box.padded(3).count_contains(path.vertices):
+        if box.padded(3).count_contains(path.vertices) or (is_joined and path.intersects_bbox(box, filled=False)):
             return True
     return False

@@ -71,6 +71,8 @@ def _page(sheet: Sheet, panels: list[Panel], size: _Size) -> Figure:
         axes.append(ax := with_grid(figure.add_subplot(rows, columns, number + 1)))
         sheet.draw(panel.table, ax)
         ax.legend([], []).remove()
+        if not ax.dataLim.width and curves.is_number(panel.table.get(sheet.x, "")) and len(panels) == 1:
+            ax.set_xticks([ax.dataLim.x0])
         if not is_free:
             _share(ax, axes)
         if number % columns and sheet.draw is not plot_gap:
@@ -99,6 +101,7 @@ def _title(figure: Figure, axes: list[Axes], sheet: Sheet, panels: list[Panel]) 
     each = [_steady_settings(panel, sheet.x) for panel in panels]
     common = wording.shared(each) if len(panels) > 1 else {}
     for ax, panel, settings, own in zip(axes, panels, each, wording.differences(each), strict=True):
+        own = {name: x for name, x in own.items() if x is not None or not name.startswith("design_")}
         words = wording.describe(own) if len(panels) > 1 else wording.title(settings)
         if panel.heading:
             words = panel.heading + f": {words}" * (len(panels) == 1)

@@ -57,7 +57,7 @@ def plot_goodput(table: pd.DataFrame, ax: Axes | None = None, *, x: str | None =
             _draw_measured(canvas, curve, look, its_theory)
         else:
             _draw_theory(canvas, curve, look)
-    if any("goodput" in curve.rows for curve, _ in drawn):
+    if any(theory for _, theory in drawn):  # where one entry stands for both
         canvas.guide("theory", linestyle="-", linewidth=1.2, marker="s", markersize=_KNOT * 5, color="0.5")
         canvas.guide("measured", linestyle="none", marker="s", markerfacecolor="none", color="0.5")
     if ax.get_autoscaley_on():

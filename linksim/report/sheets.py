@@ -14,6 +14,7 @@ from linksim.report.error_plots import plot_bler, plot_required
 from linksim.report.rate_plots import backhaul_load, plot_backhaul, plot_gap, plot_goodput
 from linksim.report.style import FAMILIES
 
+_AROUND_DB = 6
 _SCHEMES_A_PANEL = 5
 _CURVES_A_PANEL = 32
 _PANELS_A_PAGE = 6
@@ -36,6 +37,10 @@ class Sheet(NamedTuple):
 
 
 def sheets(tables: dict[str, pd.DataFrame], x: str | None, limits: bool) -> Iterator[Sheet]:
+    if "required" in tables:
+        tables = tables | {
+            name: _near(tables[name], tables["required"]) for name in tables.keys() & {"results", "layers"}
+        }
     results = tables["results"]
     if "bound" in results:
         yield from _network_sheets(tables, x or curves.sweep_axis(results), chosen=x is not None)
@@ -47,6 +52,13 @@ def sheets(tables: dict[str, pd.DataFrame], x: str | None, limits: bool) -> Iter
     if "required" in tables and (required := tables["required"])["snr_db"].count() > 1:
         axis = next(iter(curves.swept_settings(required)), "at_bler")
         yield Sheet("required", [[Panel(required)]], partial(plot_required, x=axis), axis)
+
+
+def _near(points: pd.DataFrame, required: pd.DataFrame) -> pd.DataFrame:
+    """A search along a curve that never crosses goes far out, and would squeeze the others."""
+    found = required["snr_db"].dropna()
+    is_far = points["snr_db"].lt(found.min() - _AROUND_DB) | points["snr_db"].gt(found.max() + _AROUND_DB)
+    return points[~is_far]
 
 
 def _network_sheets(tables: dict[str, pd.DataFrame], x: str, chosen: bool) -> Iterator[Sheet]:
@@ -66,9 +78,10 @@ def _network_sheets(tables: dict[str, pd.DataFrame], x: str, chosen: bool) -> It
     if name == "rates" or not (sent := results[results["designed_rate"] > 0]).size:
         return
 
-    typical = pd.concat([_thinned(rows, ["snr_db", "alpha"], 1) for _, rows in sent.groupby("array", sort=False)])
-    yield Sheet("gap", _pages(typical, ["array"]), plot_gap)
-    if backhaul_load(typical).groupby(typical["array"]).nunique().max() > 1:
+    typical = _typical(sent)
+    if "required" not in tables and len(as_designed := _as_designed(sent)):
+        yield Sheet("gap", _pages(_typical(as_designed), ["array"]), plot_gap)
+    if "required" not in tables and backhaul_load(typical).groupby(typical["array"]).nunique().max() > 1:
         yield Sheet("backhaul", _pages(typical, ["array"]), plot_backhaul, "fronthaul_bits")
 
     # With a design for each point, BLER is flat and low.
@@ -83,6 +96,16 @@ def _network_sheets(tables: dict[str, pd.DataFrame], x: str, chosen: bool) -> It
         yield Sheet("bler-layers", _pages(telling, [*by, "scheme"]), partial(plot_bler, x=x), x)
 
 
+def _typical(table: pd.DataFrame) -> pd.DataFrame:
+    return pd.concat([_thinned(rows, ["snr_db", "alpha"], 1) for _, rows in table.groupby("array", sort=False)])
+
+
+def _as_designed(table: pd.DataFrame) -> pd.DataFrame:
+    """Elsewhere, the design's rates and the point's bound are of different channels."""
+    moved = [table[name].sub(table.get(f"design_{name}", table[name])).abs().gt(0) for name in ("alpha", "snr_db")]
+    return table[~(moved[0] | moved[1])]
+
+
 def _best_sheet(results: pd.DataFrame) -> Iterator[Sheet]:
     table = best_scheme.contenders(results)
     others = [name for name in curves.swept_settings(table) if name not in ("scheme", "layers", "alpha", "snr_db")]
@@ -92,7 +115,8 @@ def _best_sheet(results: pd.DataFrame) -> Iterator[Sheet]:
         for panel in page
         if panel.table["scheme"].nunique() > 1 and min(best_scheme.winners(panel.table).shape) > 1
     ]
-    heading = f"The simplest scheme within 1% of the best {'goodput' if 'goodput' in table else 'rate'}"
+    measure = "goodput" if "goodput" in table else "rate"
+    heading = f"Of the schemes within 1% of the best {measure}, the one with the simplest backhaul"
     yield Sheet("best", _chunks(panels, _PANELS_A_PAGE), best_scheme.plot_best, heading=heading)
 
 

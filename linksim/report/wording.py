@@ -100,6 +100,7 @@ def title(settings: Settings) -> str:
     """The label, and under it the settings that a reader would not assume."""
     always = (*_IN_EVERY_TITLE, *_IN_A_LINK_TITLE * ("modulation" in settings))
     said = {name: x for name, x in settings.items() if name in always or not is_usual(name, x)}
+    said |= {"decoder": f"{said['decoder']} decoder"} if "decoder" in said else {}
     lines = plain(said.pop("label", "")), describe({x: said[x] for x in said if x not in _NEVER_IN_A_TITLE})
     return "\n".join(filter(None, lines))
 
@@ -113,6 +114,7 @@ def differences(curves: Sequence[Settings]) -> list[Settings]:
         rivals = [x for x, its in zip(curves, own_words, strict=True) if its == words or not any(words)]
         differing = {name: curve[name] for name in curve if name not in implied and _differs(curve, name, rivals)}
         always = ["name", "note", "phase", "layer", *["label"] * ("name" not in curve and len(set(own_words)) > 1)]
+        always += ["at_bler"] * (len({x.get("at_bler") for x in curves}) > 1)
         found.append(differing | {name: curve[name] for name in always if name in curve})
     return found
 

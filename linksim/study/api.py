@@ -112,6 +112,8 @@ def plot(
 
 
 def _tables_of(path: Path, run: int | None) -> dict[str, pd.DataFrame]:
+    if path.suffix.lower() == ".toml":
+        raise InputError(f"{path} is an experiment; run it, and plot its folder")
     if path.is_file() or (path.suffix.lower() == ".csv" and not path.is_dir()):
         return {"results": read_points(path)}
     with store.for_reading(path) as results:

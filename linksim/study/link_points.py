@@ -23,6 +23,7 @@ from linksim.theory.single_link import shannon_limit_db
 from linksim.workloads.coding import coding_of, with_coding
 from linksim.workloads.link import LinkSimulation, code_of
 
+_RATE_TOLERANCE = 0.02
 _TYPICAL_GAP_DB = 1.5  # to the Shannon limit: where a search for the required SNR starts
 
 
@@ -52,6 +53,12 @@ def _with_size(point: Settings) -> Settings:
     else:
         # A rate is kept to 12 digits, which must not decide a tie: that goes to the longer code.
         n = point.n or size * math.floor(round(point.k / point.code_rate / size, 5) + 0.5)
+        if not point.n:
+            n += size * (point.k / max(n, 1) > nr.MAX_RATE >= point.code_rate)
+            if abs(point.k / point.code_rate - n) > _RATE_TOLERANCE * n > 0:
+                warnings.warn(
+                    f"k={point.k} in whole symbols has rate {point.k / n:.3g}, not {point.code_rate:.3g}", stacklevel=2
+                )
         nr.check_size(point.k, n, point.base_graph)
         is_standard = point.base_graph == nr.choose_base_graph(point.k, n)
         point = point.replace(n=n, base_graph=None if is_standard else point.base_graph)

@@ -42,6 +42,7 @@ def _common_axis(sources: dict[Path, Tables], asked: str | None) -> str:
     axes = [asked] if asked else sorted(SNRS)
     for path, tables in sources.items():
         if not (left := [axis for axis in axes if axis in tables["results"]]):
-            raise InputError(f"{path} has no column {' or '.join(axes)}; choose an axis that all have, with --x")
+            remedy = "choose another --x" if asked else "add it, since the sources share no SNR"
+            raise InputError(f"{path} has no column {' or '.join(axes)}; {remedy}")
         axes = left
     return axes[0]

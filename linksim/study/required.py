@@ -93,6 +93,7 @@ class Search:
                 for suffix, value in (("", found.position), ("_low", found.low), ("_high", found.high))
             }
             result = {"at_bler": target, **snrs, "frames": frames, "outcome": found.outcome}
+            result |= {"designed_rate": self._designed_rate} if self._axis == "snr_db" else {}
             rows.append(leading | result | entry.variants[variant] | settings)
         return rows
 
@@ -101,5 +102,8 @@ class Search:
         labels = self._start.entry.labels
         if self._axis == "ebn0_db":
             return {name: labels[name] - labels["ebn0_db"] for name in SNRS}
-        rate = next((tally.facts["design"]["rate"] for tally in self._tallies.values() if tally.facts), math.nan)
-        return {"snr_db": 0, "ebn0_db": -10 * math.log10(2 * rate)}
+        return {"snr_db": 0, "ebn0_db": -10 * math.log10(2 * self._designed_rate)}
+
+    @property
+    def _designed_rate(self) -> float:
+        return next((tally.facts["design"]["rate"] for tally in self._tallies.values() if tally.facts), math.nan)

@@ -48,3 +48,21 @@ def test_tables_fit_80_columns_with_whole_numbers(typed, monkeypatch, arguments,
 def test_bler_prints_its_code(typed):
     printed = typed("bler", "--k", 200, "--code-rate", 0.5, "--ebn0-db", 1, "--no-figures").out
     assert printed.startswith("code=nr, k=200, n=400, code_rate=0.5, base_graph=2, lifting=26,")
+
+
+@pytest.mark.parametrize(
+    ("words", "warning"),
+    [
+        ("--k 100 --n 200 --ebn0-db 0:0.5:3", "unlike MATLAB"),
+        ("--k 100 --n 200 --ebn0-db 1 --ebn0-db 2", "only the last --ebn0-db"),
+        ("--k 100 --n 200 --ebn0-db 1 --tolerance-db 1", "no effect"),
+        ("--k 13 --code-rate 0.9 --modulation 256qam --ebn0-db 15", "rate 0.812, not 0.9"),
+    ],
+)
+def test_a_likely_slip_gets_a_warning(typed, words, warning):
+    with pytest.warns(UserWarning, match=warning):
+        typed("bler", *words.split(), "--frames", 1, "--no-figures")
+
+
+def test_an_option_of_another_command_is_placed(refusal):
+    assert "belongs to linksim bler" in refusal("run", "--ebn0-db", 3)

@@ -167,6 +167,8 @@ def test_a_frozen_scheduler_is_lost_and_the_tables_are_written(tmp_path):
                 message = process.communicate(timeout=60)[1]
             finally:
                 process.kill()
+        again = subprocess.run(words, capture_output=True, text=True, timeout=60)
+    assert (again.returncode, "cannot reach" in again.stderr) == (1, True)
     assert (process.returncode, f"lost the Dask scheduler at {address}" in message) == (1, True)
     assert pd.read_csv("out/results.csv").blocks.sum() > 0
 
