@@ -59,6 +59,7 @@ def plot_goodput(table: pd.DataFrame, ax: Axes | None = None, *, x: str | None =
             _draw_theory(canvas, curve, look)
     if any(theory for _, theory in drawn):  # where one entry stands for both
         canvas.guide("theory", linestyle="-", linewidth=1.2, marker="s", markersize=_KNOT * 5, color="0.5")
+    if any(theory for _, theory in drawn) and (x != "scheme" or len(drawn) > 1):  # else the curve has this name
         canvas.guide("measured", linestyle="none", marker="s", markerfacecolor="none", color="0.5")
     if ax.get_autoscaley_on():
         ax.update_datalim([(0, 0)], updatex=False)
