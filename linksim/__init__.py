@@ -12,10 +12,11 @@ if TYPE_CHECKING:
     from linksim.base.errors import InputError, LinksimError, PluginError
     from linksim.chain.modem import Decoder
     from linksim.chain.transport import Decoding
+    from linksim.channel.estimation import Estimator, Pilots
     from linksim.network.frame import Detector, Frame, Observation, Receiver, Stream
     from linksim.report.array_picture import plot_trace
     from linksim.report.error_plots import plot_bler, plot_required
-    from linksim.report.rate_plots import plot_backhaul, plot_gap, plot_goodput
+    from linksim.report.rate_plots import plot_backhaul, plot_cdf, plot_gap, plot_goodput
     from linksim.schemes.plan import Plan, Step, neighbours, own
     from linksim.study.api import bler, bounds, load, plot, run, trace
 
@@ -23,18 +24,20 @@ _HOMES = {
     "base.errors": ("InputError", "LinksimError", "PluginError"),
     "chain.modem": ("Decoder",),
     "chain.transport": ("Decoding",),
+    "channel.estimation": ("Estimator", "Pilots"),
     "network.frame": ("Detector", "Frame", "Observation", "Receiver", "Stream"),
     "report.array_picture": ("plot_trace",),
     "report.error_plots": ("plot_bler", "plot_required"),
-    "report.rate_plots": ("plot_backhaul", "plot_gap", "plot_goodput"),
+    "report.rate_plots": ("plot_backhaul", "plot_cdf", "plot_gap", "plot_goodput"),
     "schemes.plan": ("Plan", "Step", "neighbours", "own"),
     "study.api": ("bler", "bounds", "load", "plot", "run", "trace"),
 }
 
 __all__ = [
-    "Decoder", "Decoding", "Detector", "Frame", "InputError", "LinksimError", "Observation", "Plan", "PluginError",
-    "Receiver", "Step", "Stream", "__version__", "bler", "bounds", "load", "neighbours", "own", "plot",
-    "plot_backhaul", "plot_bler", "plot_gap", "plot_goodput", "plot_required", "plot_trace", "run", "trace",
+    "Decoder", "Decoding", "Detector", "Estimator", "Frame", "InputError", "LinksimError", "Observation", "Pilots",
+    "Plan", "PluginError", "Receiver", "Step", "Stream", "__version__", "bler", "bounds", "load", "neighbours", "own",
+    "plot", "plot_backhaul", "plot_bler", "plot_cdf", "plot_gap", "plot_goodput", "plot_required", "plot_trace", "run",
+    "trace",
 ]  # fmt: skip
 
 

@@ -78,7 +78,7 @@ class Modem:
             coded = code.encode(bits)
         return coded.reshape(len(bits), self.bits_per_symbol, -1)
 
-    def demap(self, samples: np.ndarray, noise_variance: float) -> np.ndarray:
+    def demap(self, samples: np.ndarray, noise_variance: float | np.ndarray) -> np.ndarray:
         return self._demap(samples, noise_variance, self.bits_per_symbol)
 
     def decode(self, llr: np.ndarray, soft: bool = False, iteration_share: float = 1.0) -> Decoded:

@@ -66,11 +66,14 @@ class Transport:
         """[blocks, payload bits] to [symbols] of unit energy."""
         return self._interleaver.interleave(self._symbols(payload))
 
-    def demap(self, estimate: np.ndarray, noise_variance: float) -> np.ndarray:
-        """Symbols in Gaussian noise, [symbols], to the input of `decode`."""
-        if not noise_variance > 0:
-            raise InputError(f"noise_variance={noise_variance} is not positive; pass the variance around the symbols")
-        return self._modem.demap(self._deinterleave(estimate), float(noise_variance))
+    def demap(self, estimate: np.ndarray, noise_variance: float | np.ndarray) -> np.ndarray:
+        """Symbols in Gaussian noise, [symbols], to the input of `decode`. Each may have its own variance."""
+        each = None if isinstance(noise_variance, float) or np.size(noise_variance) == 1 else np.asarray(noise_variance)
+        if not (least := noise_variance if each is None else each.min()) > 0:
+            raise InputError(f"noise_variance={least} is not positive; pass the variance around the symbols")
+        return self._modem.demap(
+            self._deinterleave(estimate), float(least) if each is None else self._deinterleave(each)
+        )
 
     def arrange(self, llr: np.ndarray) -> np.ndarray:
         """LLRs in the order of the channel, [symbols, bits per symbol], to the input of `decode`."""

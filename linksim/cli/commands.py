@@ -68,7 +68,7 @@ def bounds(experiment: Experiment = None, **options: Any) -> None:
 @app.command()
 @taking(COMMANDS["bler"])
 def bler(experiment: Experiment = None, **options: Any) -> None:
-    """Measure the BLER curve of one code in Gaussian noise."""
+    """Measure the BLER curve of one code, in Gaussian noise or fading."""
     _carry_out("bler", experiment, options)
 
 

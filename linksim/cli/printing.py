@@ -20,14 +20,15 @@ from linksim.report.wording import is_usual
 
 # Groups of columns, in the order of their importance. The first always stays.
 _MEASURES = {
-    "bounds": ["bound", "capacity"],
+    "bounds": ["bound", "bound_p5", "capacity", "bound_error"],
     "run": [
-        *("goodput", "goodput_gain goodput_gain_low goodput_gain_high", "bound", "bler", "goodput_low goodput_high"),
+        *("goodput", "goodput_gain goodput_gain_low goodput_gain_high", "goodput_p5", "bound", "bler", "outage"),
+        "goodput_low goodput_high",
         *("share_of_bound", "frames", "capacity"),
     ],
     "bler": [
-        "bler", "block_errors blocks", "bler_low bler_high", "base_graph lifting", "mean_iterations", "code_rate",
-        "ber",
+        "bler", "outage", "block_errors blocks", "bler_low bler_high", "base_graph lifting", "mean_iterations",
+        "code_rate", "ber",
     ],
     "trace": [
         "crc_ok", "measured_sinr_db", "predicted_sinr_db", "iterations", "correct", "threshold_db", "rate", "sent_to",
@@ -60,7 +61,7 @@ def _cell(column: str, value: Any, is_setting: bool = False) -> str:
         return str(value)
     if is_setting:
         return f"{value:.4g}" if column == "code_rate" or len(str(value)) > 11 else f"{value:.10g}"
-    if column.startswith(("bler", "ber")):
+    if column.startswith(("bler", "ber", "outage")):
         return f"{value:.2e}" if value else "0"
     if column == "share_of_bound":
         return f"{value:.1%}"

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from linksim.design.sinr_model import Model, State, coded_rate, new_state, run_iterative, run_sic
+from linksim.design.sinr_model import Model, State, coded_rate, is_faded, new_state, runner
 from linksim.kernels.jit import Kernel, lean_kernel
 from linksim.kernels.simd import copy
 
@@ -36,15 +36,15 @@ def anneal(
     count = moves if len(splits) or len(joint) else 0
     draws = np.random.RandomState(0).random(count * len(_NUMBERS)).view(_DRAW)
     current, trial, best = (new_state(model, shares, order) for _ in range(3))
-    return _annealer(iterative)(model, splits, joint, draws, current, trial, best), best
+    return _annealer(is_faded(model), iterative)(model, splits, joint, draws, current, trial, best), best
 
 
 @functools.cache
-def _annealer(iterative: bool) -> Kernel:
-    run = run_iterative if iterative else run_sic
+def _annealer(faded: bool, iterative: bool) -> Kernel:
+    run = runner(faded, iterative)
     passes = ITERATIVE_PASSES if iterative else 1
 
-    @lean_kernel(iterative)
+    @lean_kernel(faded, iterative)
     def search(
         model: Model,
         splits: np.ndarray,

@@ -1,14 +1,16 @@
 """The powers, orders, modulations and rates with which, in the SINR model, every receiver of a layer decodes it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from linksim.channel.description import Channel
 from linksim.channel.quantiser import quantiser
-from linksim.design import annealing, sinr_model, thresholds
+from linksim.design import annealing, hearing, sinr_model, thresholds
 from linksim.design.error_budget import error_budget
-from linksim.kernels.jit import Kernel
+from linksim.design.sinr_model import Model, State
+from linksim.design.thresholds import Ladder, Rung
 from linksim.network.design import Design, LayerDesign
 from linksim.schemes.timetable import Timetable
 
@@ -26,7 +28,7 @@ _AVERAGED_PASSES = 8
 class Requirements:
     """What a design is made for."""
 
-    alpha: float
+    channel: Channel
     snr_db: float
     symbols: int
     modulations: tuple[int, ...]  # bits per symbol
@@ -51,17 +53,23 @@ def best_of(candidates: Iterable[Candidate]) -> Candidate:
 
 
 class Designer:
+    """For the real, static channel. `FadedDesigner` changes the model and how formats are chosen."""
+
     def __init__(self, timetable: Timetable, needs: Requirements) -> None:
         self.timetable, self._needs = timetable, needs
         noise_share = quantiser(needs.fronthaul_bits).noise_share if needs.fronthaul_bits else 0.0
-        gains, power = timetable.array.gains(needs.alpha), 10 ** (needs.snr_db / 10)
+        self._power, self._sizes = 10 ** (needs.snr_db / 10), np.array(timetable.split_sizes)
+        self._symbols = needs.channel.data_symbols(needs.symbols // timetable.time_slots)
+        signals = hearing.steady(timetable, needs.channel.gains(timetable.array), self._power, noise_share)
         expected_tight = len(timetable.kinds) // len(timetable.typical_tasks) + 1
-        self._model = sinr_model.build_model(timetable, gains, power, noise_share, self._ladder(expected_tight))
-        self._sizes = np.array(timetable.split_sizes)
+        # At the mean gains, for the search, and for the rates.
+        self._steady = self._rough = self._model = sinr_model.build_model(
+            timetable, signals, self._ladder(expected_tight)
+        )
 
-    def _ladder(self, tight: int) -> thresholds.Ladder:
+    def _ladder(self, tight: int, modulations: tuple[int, ...] = ()) -> thresholds.Ladder:
         budget = error_budget(self.timetable, self._needs.target_bler, tight)
-        return thresholds.ladder(self._needs.symbols // self.timetable.time_slots, self._needs.modulations, *budget)
+        return thresholds.ladder(self._symbols, modulations or self._needs.modulations, *budget)
 
     def for_sic(self, gaussian_shares: np.ndarray) -> Candidate:
         """Starts from the split that is best in theory, from the last layer alone, and from an even split."""
@@ -69,7 +77,7 @@ class Designer:
         last[np.cumsum(self._sizes) - 1] = 1
         starts = np.unique([self._normalised(shares) for shares in (gaussian_shares, last, np.ones(len(last)))], axis=0)
         return best_of(
-            self._anneal(shares, sinr_model.strongest_first(self._model, shares), False) for shares in starts
+            self._anneal(shares, sinr_model.strongest_first(self._steady, shares), False) for shares in starts
         )
 
     def in_common_order(self, gaussian_shares: np.ndarray) -> Candidate:
@@ -89,7 +97,16 @@ class Designer:
         return self._anneal(sic.shares, sic.order, iterative=True)
 
     def _moves(self, iterative: bool) -> int:
-        """As many as the search has use for, or as it can afford. A move costs its rank-one updates."""
+        """As many as the search has use for, or as it can afford."""
+        return int(min(_MOVES_A_FREEDOM * self._freedom, _MULTIPLICATIONS / self._cost(iterative)))
+
+    @property
+    def _freedom(self) -> int:
+        tasks = self._model.tasks
+        return int((self._sizes - 1).sum() + (tasks["first_noise"] - tasks["first"] - 1).sum())
+
+    def _cost(self, iterative: bool) -> float:
+        """Of a move's rank-one updates."""
         tasks = self._model.tasks
         decoded, entries = tasks["first_noise"] - tasks["first"], tasks["end"] - tasks["first"]
         if iterative:  # every task again: its SIC pass, the first sweeps, and a sweep after each stream
@@ -97,13 +114,13 @@ class Designer:
             updates = annealing.ITERATIVE_PASSES * (entries + soft_updates)
         else:  # every task after a change of power, but only one after a change of order
             updates = entries / len(tasks) ** 0.5
-        freedom = (self._sizes - 1).sum() + (decoded - 1).sum()
-        cost = updates @ (tasks["signals"] ** 2 + _UPDATE_OVERHEAD)
-        return int(min(_MOVES_A_FREEDOM * freedom, _MULTIPLICATIONS / cost))
+        return float(updates @ (tasks["signals"] ** 2 + _UPDATE_OVERHEAD))
 
     def _anneal(self, shares: np.ndarray, order: np.ndarray, iterative: bool, effort: int = 1) -> Candidate:
         moves = effort * self._moves(iterative)
-        value, best = annealing.anneal(self._model, self._sizes, shares, order, iterative, moves)
+        value, best = annealing.anneal(self._rough, self._sizes, shares, order, iterative, moves)
+        if self._rough is not self._model:
+            value, best = annealing.anneal(self._model, self._sizes, best.shares, best.order, iterative, moves=0)
         sinr_model.coded_rate(self._model, best)
         is_tight = (best.entry_sinr > 0) & (best.entry_sinr < _TIGHT * best.sinr[self._model.kind])
         tight = max(int(is_tight[decoded].sum()) for decoded in sinr_model.decoded_entries(self._model))
@@ -120,35 +137,50 @@ class Designer:
         # A share for each kind, so that one kind of a common split can fall silent.
         model = self._model._replace(kind_share=kinds, **sinr_model.ladder_fields(ladder))
         state = sinr_model.new_state(model, candidate.shares[self._model.kind_share], candidate.order)
-        discount = np.broadcast_to(10 ** (-margins_db / 10), len(kinds))[model.kind]
+        margins_db = np.broadcast_to(margins_db, len(kinds))
+        discount = 10 ** (-margins_db[model.kind] / 10)
 
-        def rungs_after(run: Kernel) -> np.ndarray:
+        def rungs_after(iterative: bool) -> np.ndarray:
             for task in range(len(model.tasks)):
-                run(model, state, task)
+                sinr_model.runner(sinr_model.is_faded(model), iterative)(model, state, task)
             state.entry_sinr[:] *= discount
             sinr_model.coded_rate(model, state)
             return state.rungs.copy()
 
         while True:
-            rungs = rungs_after(sinr_model.run_sic)
-            # The mean over the cells of C(SINR) = log2(1 + SINR) / 2, with the margins given back.
-            sic_rate = float(model.kind_weight @ np.log2(1 + state.sinr * 10 ** (margins_db / 10)) / 2)
+            rungs = rungs_after(False)
+            sic_rate = float(model.kind_weight @ self._gaussian_rates(model, state, margins_db))
             if candidate.iterative:
                 for _ in range(_AVERAGED_PASSES):  # passes fall on alternate sides of the fixed point, so average them
-                    rungs = state.rungs[:] = (rungs + rungs_after(sinr_model.run_iterative) + 1) // 2
+                    rungs = state.rungs[:] = (rungs + rungs_after(True) + 1) // 2
                 # Then only downwards, until every rate is one that the others' rates allow.
-                while ((supported := rungs_after(sinr_model.run_iterative)) < rungs).any():
+                while ((supported := rungs_after(True)) < rungs).any():
                     rungs = state.rungs[:] = np.minimum(rungs, supported)
-            too_weak = np.flatnonzero((rungs < 0) & (state.shares > 0))
-            if not len(too_weak):
+            chosen = self._choose(model, state, ladder, rungs, margins_db, candidate.tight)
+            too_weak = [kind for kind, rung in enumerate(chosen) if state.shares[kind] > 0 and not rung]
+            if not too_weak:
                 break
-            state.shares[too_weak[0]] = 0  # one at a time, since its silence may lift the others
+            # One at a time, since its silence may lift the others; but a third at once of a stream for each cell.
+            state.shares[too_weak[: 1 if self._needs.channel.is_symmetric else len(too_weak) // 3 + 1]] = 0
         layers = tuple(
-            LayerDesign(float(share), ladder.formats[rung], float(ladder.sinr_db[rung]), float(ladder.middle_db[rung]))
-            if share > 0
-            else None
-            for share, rung in zip(state.shares, rungs, strict=True)
+            _layer(float(share), *rung) if rung and share > 0 else None
+            for share, rung in zip(state.shares, chosen, strict=True)
         )
         orders = tuple(tuple((candidate.order[x] - x.start).tolist()) for x in sinr_model.decoded_entries(model))
-        rate = float(model.kind_weight @ np.where(state.shares > 0, ladder.rate[rungs], 0))
-        return Design(self.timetable.kinds[-1].colour + 1, layers, orders, candidate.iterative, sic_rate, rate)
+        rate = float(model.kind_weight @ [layer.format.rate if layer else 0 for layer in layers])
+        in_use = self._symbols / (self._needs.symbols // self.timetable.time_slots)  # pilots take the rest
+        colours = self.timetable.kinds[-1].colour + 1
+        return Design(colours, layers, orders, candidate.iterative, sic_rate * in_use, rate * in_use)
+
+    def _gaussian_rates(self, model: Model, state: State, margins_db: np.ndarray) -> np.ndarray:
+        """C(SINR) = log2(1 + SINR) / 2 of each kind, with the margins given back."""
+        return np.log2(1 + state.sinr * 10 ** (margins_db / 10)) / 2
+
+    def _choose(
+        self, model: Model, state: State, ladder: Ladder, rungs: np.ndarray, margins_db: np.ndarray, tight: int
+    ) -> Sequence[Rung | None]:
+        return [(ladder, rung) if rung >= 0 else None for rung in rungs]
+
+
+def _layer(share: float, ladder: Ladder, rung: int) -> LayerDesign:
+    return LayerDesign(share, ladder.formats[rung], float(ladder.sinr_db[rung]), float(ladder.middle_db[rung]))

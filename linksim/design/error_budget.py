@@ -11,6 +11,7 @@ from linksim.schemes.timetable import Timetable
 # spreads, one costs much of a frame and the measurement scatters more. They are chosen, not derived: to set them
 # again, take the smallest with which `experiments/fit_design.py grid` shows no BLER over the target.
 _SAFETY, _SAFETY_IF_FAILURES_SPREAD = 5, 15
+_OUTAGE_SHARE = 0.5  # of the target. With one fade the rate is proportional to it, so safety is dear
 _STEPS_A_DECADE = 4  # budgets are rounded, so that designs share their ladders
 
 
@@ -20,15 +21,23 @@ class ErrorBudget(NamedTuple):
 
 
 def error_budget(timetable: Timetable, target_bler: float, tight_streams: int) -> ErrorBudget:
-    """The union bound: a block is lost only if a decoding that it rests on fails, so BLER <= exposure * error_rate.
+    """The union bound: a block is lost only if a decoding that it rests on fails, so BLER <= exposure * error_rate."""
+    exposure = _exposure(timetable, tight_streams)
+    error_rate = target_bler / (_SAFETY_IF_FAILURES_SPREAD if timetable.failures_spread else _SAFETY) / exposure
+    return ErrorBudget(10 ** (round(_STEPS_A_DECADE * math.log10(error_rate)) / _STEPS_A_DECADE), exposure > 1)
 
-    The exposure counts the tasks that a block rests on, times the streams that each decodes with no SINR to spare.
-    """
+
+def outage_budget(timetable: Timetable, target_bler: float) -> float:
+    """How often the fades of one decoding may be too bad. That can befall any stream."""
+    return target_bler * _OUTAGE_SHARE / _exposure(timetable, len(timetable.streams))
+
+
+def _exposure(timetable: Timetable, tight_streams: int) -> int:
+    """The tasks that a block rests on, times the streams that each decodes with no SINR to spare."""
     first_decoders: dict[int, int] = {}  # for each stream, the set of tasks that it rests on, as bits
     exposure = 1
     for number, task in enumerate(timetable.tasks):
         rests_on = functools.reduce(operator.or_, (first_decoders[stream] for stream in task.known), 1 << number)
         first_decoders.update({stream: rests_on for stream in task.decodes if stream not in first_decoders})
         exposure = max(exposure, rests_on.bit_count() * min(len(task.decodes), tight_streams))
-    error_rate = target_bler / (_SAFETY_IF_FAILURES_SPREAD if timetable.failures_spread else _SAFETY) / exposure
-    return ErrorBudget(10 ** (round(_STEPS_A_DECADE * math.log10(error_rate)) / _STEPS_A_DECADE), exposure > 1)
+    return exposure

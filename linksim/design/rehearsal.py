@@ -1,7 +1,7 @@
 """Rehearses a design on frames of its own: it lowers the rates that fail, and raises those with room to spare.
 
 The thresholds were measured in Gaussian noise with the default decoder. Rehearsals cover what they miss: discrete
-interferers, quantised samples, another decoder.
+interferers, quantised samples, fading, another decoder.
 """
 
 import math
@@ -12,7 +12,8 @@ from linksim.chain.modem import CodingOptions
 from linksim.channel.random_stream import RandomStream
 from linksim.design.designer import Candidate, Requirements
 from linksim.network.design import Design
-from linksim.network.network import Network
+from linksim.network.faded_network import network_of
+from linksim.network.network import Network, Setup
 from linksim.network.receiver import PlanReceiver
 from linksim.network.scoring import lost_blocks
 
@@ -30,9 +31,7 @@ _STREAM_NAME = "pilot"  # selects the rehearsals' random numbers, so another nam
 
 def rehearsed(candidate: Candidate, needs: Requirements, coding: CodingOptions, iterate: bool) -> Design:
     designer, timetable = candidate.designer, candidate.designer.timetable
-
-    def network_of(design: Design) -> Network:
-        return Network(timetable, design, needs.alpha, needs.snr_db, needs.fronthaul_bits, coding)
+    setup = Setup(needs.channel, needs.snr_db, needs.symbols, needs.fronthaul_bits, coding)
 
     # Errors come in bursts, so the independent trials are the receivers of the first phase and not the blocks.
     trials_a_frame = sum(task.phase == 0 for task in timetable.tasks)
@@ -40,11 +39,12 @@ def rehearsed(candidate: Candidate, needs: Requirements, coding: CodingOptions, 
     margins_db = np.zeros(len(timetable.kinds))
     for attempt in range(_MOST_ROUNDS):
         design = designer.fix_rates(candidate, margins_db)
-        network = network_of(design)
+        network = network_of(timetable, design, setup)
         if not network.blocks:
             return design
         frames = max(min(wanted_frames, _MOST_FRAMES, _MOST_DECODINGS // network.decodings), _LEAST_FRAMES)
-        culprits = _culprits(network, iterate, frames, needs.target_bler / _PASS_MARGIN, attempt)
+        pass_margin = 1 if network.has_outage else _PASS_MARGIN  # outage is planned to take half of the target
+        culprits = _culprits(network, iterate, frames, needs.target_bler / pass_margin, attempt)
         if not culprits:
             break
         margins_db[culprits] = _MARGIN_GROWTH * margins_db[culprits] + _FIRST_MARGIN_DB
@@ -55,7 +55,9 @@ def rehearsed(candidate: Candidate, needs: Requirements, coding: CodingOptions, 
         allowed_bler = needs.target_bler / _BONUS_PASS_MARGIN
         for bonus_db in _BONUSES_DB:
             bolder = designer.fix_rates(candidate, -bonus_db)
-            if _culprits(network_of(bolder), iterate, wanted_frames, allowed_bler, _MOST_ROUNDS + bonus_db):
+            if _culprits(
+                network_of(timetable, bolder, setup), iterate, wanted_frames, allowed_bler, _MOST_ROUNDS + bonus_db
+            ):
                 break
             design = max(design, bolder, key=lambda found: found.rate)
     return design

@@ -5,10 +5,11 @@ import functools
 from linksim.chain.modem import CodingOptions
 from linksim.channel.array import CellArray
 from linksim.design.designer import Candidate, Designer, Requirements, best_of
+from linksim.design.faded_designer import FadedDesigner
 from linksim.design.rehearsal import rehearsed
 from linksim.network.design import Design
 from linksim.schemes.plan import Plan
-from linksim.schemes.timetable import unroll
+from linksim.schemes.timetable import on_channel
 from linksim.theory.bound import Bound
 
 # These trade design time against goodput. To set one again, change it and run `experiments/fit_design.py grid`.
@@ -22,11 +23,13 @@ def design_link(
 ) -> Design:
     """`plan` is None for `wyner`. `receiver` is sic, iterative, or auto for the one that carries more."""
     checked = functools.partial(rehearsed, needs=needs, coding=coding, iterate=receiver != "sic")
-    designer = Designer(unroll(plan, array), needs)
+    designer = _designer(plan, array, needs)
     sic = designer.for_sic(bound.shares)
     if all(len(task.decodes) == 1 for task in designer.timetable.typical_tasks):
         return checked(sic)
-    if plan and not plan.time_shared and designer.fix_rates(sic).sic_rate < _NEAR_ENOUGH * bound.rate:
+    if not needs.channel.is_symmetric:
+        sic = designer.polished(best_of([sic, designer.in_common_order(bound.shares)]))
+    elif plan and not plan.time_shared and designer.fix_rates(sic).sic_rate < _NEAR_ENOUGH * bound.rate:
         sic = _with_unequal_rates(sic, plan, array, needs, bound)
     if receiver == "sic":
         return checked(sic)
@@ -42,6 +45,10 @@ def design_link(
     return max(checked(sic), design, key=lambda found: found.rate)
 
 
+def _designer(plan: Plan | None, array: CellArray, needs: Requirements) -> Designer:
+    return (FadedDesigner if needs.channel.fading else Designer)(on_channel(plan, array, needs.channel), needs)
+
+
 def _with_unequal_rates(equal: Candidate, plan: Plan, array: CellArray, needs: Requirements, bound: Bound) -> Candidate:
     """With one rate for all cells, SIC cannot reach a symmetric point of the MAC region.
 
@@ -53,7 +60,7 @@ def _with_unequal_rates(equal: Candidate, plan: Plan, array: CellArray, needs: R
     ]
     if not finer:
         return equal
-    designers = (Designer(unroll(plan.recoloured(colours), array), needs) for colours in finer[-2:])
+    designers = (_designer(plan.recoloured(colours), array, needs) for colours in finer[-2:])
     unequal = best_of(designer.in_common_order(bound.shares) for designer in designers)
     unequal = unequal.designer.polished(unequal)
     return unequal if unequal.value > _WORTH_IT * equal.value else equal

@@ -1,16 +1,16 @@
-"""The SINR at which each layer gets decoded, for given powers and orders, and the rate that real codes carry there.
+"""The SINR at which each layer gets decoded, for given powers and orders, and the rate that real codes carry there."""
 
-A stream with signature h and power p, in noise and interference of covariance K, leaves the MMSE filter with
-SINR = p h' K^-1 h (the residual variance of Sionna's `lmmse_equalizer`, by the matrix inversion lemma).
-"""
-
-from typing import NamedTuple
+import functools
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
+from linksim.design import faded_signals, static_signals
+from linksim.design.faded_signals import FadedSignals
+from linksim.design.hearing import entries_of
+from linksim.design.static_signals import StaticSignals
 from linksim.design.thresholds import SHORTFALLS_DB, Ladder
-from linksim.kernels.jit import lean_kernel
+from linksim.kernels.jit import Kernel, lean_kernel
 from linksim.schemes.timetable import Timetable
 
 # Soft sweeps that a design may count on before the first stream decodes; one follows each stream. More promise more
@@ -23,8 +23,7 @@ class Model(NamedTuple):
     """One task of each role. A task's entries are the streams that it decodes, then those that stay noise."""
 
     tasks: np.ndarray  # [tasks] of _TASK
-    noise: np.ndarray  # [tasks, signals] variance
-    signature: np.ndarray  # [entries, signals] amplitude at share 1
+    signals: Any  # StaticSignals or FadedSignals
     kind: np.ndarray  # [entries]
     kind_share: np.ndarray  # [kinds] index into a state's shares
     kind_weight: np.ndarray  # [kinds] what a bit per use adds to the rate per cell
@@ -32,9 +31,7 @@ class Model(NamedTuple):
     threshold: np.ndarray  # linear SINR
     middle_db: np.ndarray
     residual: np.ndarray
-    inverse: np.ndarray  # from here on, scratch: K^-1 of the task at hand,
-    filter: np.ndarray  # K^-1 h of the entry at hand,
-    left: np.ndarray  # and the power of each entry that is not cancelled
+    left: np.ndarray  # scratch: the power of each entry that is not cancelled
 
 
 class State(NamedTuple):
@@ -52,28 +49,25 @@ def new_state(model: Model, shares: np.ndarray, order: np.ndarray) -> State:
     return State(shares.copy(), order.copy(), np.full(len(order), np.inf), np.zeros(kinds), np.zeros(kinds, np.int64))
 
 
-def build_model(
-    timetable: Timetable, gains: sparse.csr_array, power: float, noise_share: float, ladder: Ladder
-) -> Model:
-    """`noise_share` is the fronthaul's quantisation noise, as a share of a signal's variance."""
-    size = max(len(task.observed) for task in timetable.typical_tasks)
+def build_model(timetable: Timetable, signals: StaticSignals, ladder: Ladder) -> Model:
     kind: list[int] = []
-    tasks, noise, signature = [], [], []
+    tasks = []
     for task in timetable.typical_tasks:
-        heard = np.zeros((size, gains.shape[1]))
-        heard[: len(task.observed)] = gains[list(task.observed)].toarray() * np.sqrt(power * timetable.time_slots)
-        active = np.array(timetable.time_slot) == timetable.time_slot[task.cell]
-        # Quantisation adds noise in proportion to a signal's variance, to all but the cell's own signal.
-        noise.append(1 + noise_share * (1 + (heard**2) @ active) * (np.arange(size) > 0))
-        streams = [timetable.streams[stream] for stream in task.decodes + task.noise]
-        tasks.append((len(task.observed), len(kind), len(kind) + len(task.decodes), len(kind) + len(streams)))
-        signature += [heard[:, stream.cell] for stream in streams]
-        kind += [stream.kind for stream in streams]
-    shares = [kind.share for kind in timetable.kinds]
-    arrays = [np.array(tasks, _TASK)]
-    arrays += [np.array(part) for part in (noise, signature, kind, shares, timetable.kind_weights)]
-    scratch = np.empty((size, size)), np.empty(size), np.empty(len(kind))
-    return Model._make([*arrays, *ladder_fields(ladder).values(), *scratch])
+        entries = entries_of(task)
+        tasks.append((len(task.observed), len(kind), len(kind) + len(task.decodes), len(kind) + len(entries)))
+        kind += [timetable.streams[stream].kind for stream in entries]
+    arrays = map(np.array, (kind, [kind.share for kind in timetable.kinds], timetable.kind_weights))
+    return Model._make([np.array(tasks, _TASK), signals, *arrays, *ladder_fields(ladder).values(), np.empty(len(kind))])
+
+
+def with_fading(model: Model, signals: FadedSignals, antennas: int) -> Model:
+    tasks = model.tasks.copy()
+    tasks["signals"] *= antennas
+    return model._replace(tasks=tasks, signals=signals)
+
+
+def is_faded(model: Model) -> bool:
+    return isinstance(model.signals, FadedSignals)
 
 
 def decoded_entries(model: Model) -> list[slice]:
@@ -87,53 +81,6 @@ def ladder_fields(ladder: Ladder) -> dict[str, np.ndarray]:
 
 
 @lean_kernel()
-def _gain(model: Model, size: int, entry: int) -> float:
-    """h' K^-1 h."""
-    total = 0.0
-    for i in range(size):
-        model.filter[i] = 0.0
-    for j in range(size):
-        amplitude = model.signature[entry, j]
-        if amplitude != 0:
-            for i in range(size):
-                model.filter[i] += model.inverse[j, i] * amplitude
-    for i in range(size):
-        total += model.filter[i] * model.signature[entry, i]
-    return total
-
-
-@lean_kernel()
-def _add_power(model: Model, size: int, gain: float, power: float) -> None:
-    """K += power h h' for the entry whose gain was just taken.
-
-    By Sherman and Morrison, K^-1 then loses power f f' / (1 + power gain), with f = K^-1 h.
-    """
-    scale = power / max(1 + power * gain, 1e-15)
-    for i in range(size):
-        factor = scale * model.filter[i]
-        for j in range(size):
-            model.inverse[i, j] -= factor * model.filter[j]
-
-
-@lean_kernel()
-def run_sic(model: Model, state: State, task: int) -> None:
-    """Sets the task's `entry_sinr` under MMSE-SIC. It works back from the last stream, so it ends with all in K."""
-    span = model.tasks[task]
-    size, first, stop, end = span.signals, span.first, span.first_noise, span.end
-    for i in range(size):
-        for j in range(size):
-            model.inverse[i, j] = 1 / model.noise[task, i] if i == j else 0.0
-    for position in range(end - 1, first - 1, -1):
-        entry, gain = state.order[position], 0.0
-        power = model.left[entry] = state.shares[model.kind_share[model.kind[entry]]]
-        if power > 0:
-            gain = _gain(model, size, entry)
-            _add_power(model, size, gain, power)
-        if position < stop:
-            state.entry_sinr[entry] = power * gain
-
-
-@lean_kernel()
 def _residual(model: Model, rung: int, sinr: float) -> float:
     """The share of a stream's power that soft cancellation leaves, if it does not decode at `sinr`."""
     shortfall = max(model.middle_db[rung] - 10 * np.log10(max(sinr, 1e-30)), SHORTFALLS_DB[0])
@@ -144,28 +91,55 @@ def _residual(model: Model, rung: int, sinr: float) -> float:
     return 1.0
 
 
-@lean_kernel()
-def run_iterative(model: Model, state: State, task: int) -> None:
-    """As `run_sic`, with the streams that are still to come cancelled softly. That depends on their `rungs`."""
-    run_sic(model, state, task)
-    span = model.tasks[task]
-    size, first, stop = span.signals, span.first, span.first_noise
-    sweeps = FIRST_SWEEPS
-    for position in range(first, stop):
-        if model.left[state.order[position]] == 0:
-            continue
-        waiting = stop - position
-        for turn in range(sweeps * waiting + 1):
-            entry = state.order[position + turn % waiting]
-            kind, left = model.kind[entry], model.left[entry]
-            if left > 0:
-                power, gain = state.shares[model.kind_share[kind]], _gain(model, size, entry)
-                # K holds what is left of the stream itself. Without that, its gain is gain / (1 - left gain).
-                sinr = state.entry_sinr[entry] = power * gain / max(1 - left * gain, 1e-15)
-                decoded = turn == sweeps * waiting
-                model.left[entry] = 0.0 if decoded else power * _residual(model, max(state.rungs[kind], 0), sinr)
-                _add_power(model, size, gain, model.left[entry] - left)
-        sweeps = 1
+@functools.cache
+def runner(faded: bool, iterative: bool) -> Kernel:
+    """`run(model, state, task)` sets the task's `entry_sinr`."""
+    form: Any = faded_signals if faded else static_signals
+    start, take, sinr_of, add_power = form.start, form.take, form.sinr, form.add_power
+
+    @lean_kernel(faded)
+    def run_sic(model: Model, state: State, task: int) -> None:
+        """MMSE-SIC. It works back from the last stream, so it ends with all of them in the covariance."""
+        span, signals = model.tasks[task], model.signals
+        size, first, stop, end = span.signals, span.first, span.first_noise, span.end
+        start(signals, size, task)
+        for position in range(end - 1, first - 1, -1):
+            entry = state.order[position]
+            power = model.left[entry] = state.shares[model.kind_share[model.kind[entry]]]
+            if power > 0:
+                take(signals, size, entry)
+                add_power(signals, size, power)
+            if position < stop:
+                state.entry_sinr[entry] = sinr_of(signals, entry, power, 0.0) if power > 0 else 0.0
+
+    if not iterative:
+        return run_sic
+    first_pass = runner(faded, False)
+
+    @lean_kernel(faded)
+    def run_iterative(model: Model, state: State, task: int) -> None:
+        """With the streams that are still to come cancelled softly. That depends on their `rungs`."""
+        first_pass(model, state, task)
+        span, signals = model.tasks[task], model.signals
+        size, first, stop = span.signals, span.first, span.first_noise
+        sweeps = FIRST_SWEEPS
+        for position in range(first, stop):
+            if model.left[state.order[position]] == 0:
+                continue
+            waiting = stop - position
+            for turn in range(sweeps * waiting + 1):
+                entry = state.order[position + turn % waiting]
+                kind, left = model.kind[entry], model.left[entry]
+                if left > 0:
+                    take(signals, size, entry)
+                    power = state.shares[model.kind_share[kind]]
+                    sinr = state.entry_sinr[entry] = sinr_of(signals, entry, power, left)
+                    decoded = turn == sweeps * waiting
+                    model.left[entry] = 0.0 if decoded else power * _residual(model, max(state.rungs[kind], 0), sinr)
+                    add_power(signals, size, model.left[entry] - left)
+            sweeps = 1
+
+    return run_iterative
 
 
 @lean_kernel()
@@ -195,13 +169,13 @@ def coded_rate(model: Model, state: State) -> float:
 
 
 def strongest_first(model: Model, shares: np.ndarray) -> np.ndarray:
-    """The order that always takes the stream with the best SINR next, as V-BLAST does.
+    """The order that always takes the stream with the best SINR next, as V-BLAST does. The model is static.
 
     With all streams in K, the diagonal of `coupling` = H' K^-1 H is SINR / (1 + SINR). Cancelling one updates it.
     """
     order = np.arange(len(model.kind))
-    scaled = model.signature * np.sqrt(shares[model.kind_share[model.kind]])[:, None]
-    for noise, (_, first, stop, end) in zip(model.noise, model.tasks, strict=True):
+    scaled = model.signals.signature * np.sqrt(shares[model.kind_share[model.kind]])[:, None]
+    for noise, (_, first, stop, end) in zip(model.signals.noise, model.tasks, strict=True):
         heard = scaled[first:end]
         coupling = heard @ np.linalg.solve(np.diag(noise) + heard.T @ heard, heard.T)
         waiting = list(range(stop - first))

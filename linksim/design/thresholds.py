@@ -46,13 +46,16 @@ class Ladder:
     residual: np.ndarray  # [formats, SHORTFALLS_DB]
 
 
+Rung = tuple[Ladder, int]
+
+
 class Waterfall(NamedTuple):
     threshold_db: float  # the SINR for TABLE_BLER
     spread_db: float
     residual: np.ndarray  # [SHORTFALLS_DB] the share of the power that soft cancellation leaves
 
 
-class _Rung(NamedTuple):
+class _Offer(NamedTuple):
     sinr_db: float
     format: Format
     middle_db: float
@@ -67,22 +70,22 @@ def _spreads(bler: float, bits_per_symbol: int) -> float:
     return float(-special.ndtri(max(bler, _END_OF_FIT)) + spreads_a_decade * decades_beyond)
 
 
-@functools.lru_cache(maxsize=4)
-def _measured_formats(symbols: int, modulations: tuple[int, ...]) -> list[tuple[Format, Waterfall]]:
+@functools.lru_cache(maxsize=20)
+def _measured_formats(symbols: int, bits: int) -> list[tuple[Format, Waterfall]]:
     rates = MIN_RATE * _RATE_STEP ** np.arange(np.log(_MAX_RATE / MIN_RATE) / np.log(_RATE_STEP))
-    formats = (Format.for_rate(rate, symbols, bits) for bits in modulations for rate in rates[rates < bits].tolist())
+    formats = (Format.for_rate(rate, symbols, bits) for rate in rates[rates < bits].tolist())
     return [(format, measured) for format in dict.fromkeys(formats) if (measured := waterfall(format))]
 
 
-@functools.lru_cache(maxsize=16)
+@functools.lru_cache(maxsize=96)
 def ladder(symbols: int, modulations: tuple[int, ...], error_rate: float, whole_stream: bool) -> Ladder:
     """`error_rate` is that of a block, or with `whole_stream` that of any block of a stream."""
     rungs = []
-    for format, measured in _measured_formats(symbols, modulations):
+    for format, measured in (pair for bits in modulations for pair in _measured_formats(symbols, bits)):
         middle_db = measured.threshold_db - measured.spread_db * _spreads(TABLE_BLER, format.bits_per_symbol)
         needed = _spreads(error_rate / format.blocks if whole_stream else error_rate, format.bits_per_symbol)
-        rungs.append(_Rung(middle_db + measured.spread_db * needed, format, middle_db, measured.residual))
-    best: list[_Rung] = []
+        rungs.append(_Offer(middle_db + measured.spread_db * needed, format, middle_db, measured.residual))
+    best: list[_Offer] = []
     for rung in sorted(rungs, key=lambda rung: rung.sinr_db):
         if (not best or rung.format.rate > best[-1].format.rate) and _can_be_decoded(rung.format):
             best.append(rung)

@@ -17,7 +17,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-U8, I32, I64, F32 = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.FloatType()
+U8, I32, I64, F32, F64 = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.FloatType(), ir.DoubleType()
+_FLOAT_WIDTHS = {F32: 32, F64: 64}
 FLOAT_LANES = 16
 
 
@@ -76,7 +77,7 @@ class Vector:
 
     @property
     def is_float(self) -> bool:
-        return bool(self.element == F32)
+        return self.element in _FLOAT_WIDTHS
 
     def like(self, other: Operand) -> Vector:
         """A number or a scalar, in every lane of this type."""
@@ -93,7 +94,8 @@ class Vector:
 
     def _call(self, name: str, *others: Operand) -> Vector:
         kind = self.value.type
-        suffix = (f"v{self.lanes}" if self.lanes > 1 else "") + ("f32" if self.is_float else f"i{self.element.width}")
+        element = f"f{_FLOAT_WIDTHS[self.element]}" if self.is_float else f"i{self.element.width}"
+        suffix = (f"v{self.lanes}" if self.lanes > 1 else "") + element
         signature = ir.FunctionType(kind, [kind] * (1 + len(others)))
         function = cgutils.get_or_insert_function(self.builder.module, signature, f"llvm.{name}.{suffix}")
         return Vector(self.builder, self.builder.call(function, [self.value, *(self.like(x).value for x in others)]))
@@ -152,7 +154,7 @@ class Vector:
         if element == self.element:
             return self
         if self.is_float:
-            convert = builder.fptosi
+            convert = {F32: builder.fptrunc, F64: builder.fpext}.get(element, builder.fptosi)
         elif element == F32:
             convert = builder.sitofp
         elif element.width < self.element.width:
@@ -269,7 +271,7 @@ def _copy(target: Buffer, to: Vector, source: Buffer, start: Vector, count: Vect
     """target[to:to + count] = source[start:start + count], for ranges that do not overlap."""
     if source.element != target.element:
         raise TypeError(f"cannot copy {source.element} to an array of {target.element}")
-    width = {F32: 32, ir.DoubleType(): 64}.get(source.element) or source.element.width
+    width = _FLOAT_WIDTHS.get(source.element) or source.element.width
     destination, origin = target._address(to, U8), source._address(start, U8)
     cgutils.raw_memcpy(count.builder, destination, origin, count.value, width // 8)
 

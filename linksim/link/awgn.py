@@ -1,6 +1,7 @@
 """One coded link in Gaussian noise: the chain behind `linksim bler` and the threshold tables."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -28,7 +29,9 @@ def send(modem: Modem, snr_db: float, blocks: int, random: RandomStream) -> tupl
     return bits, modem.demap(samples, noise_variance)
 
 
-def count_errors(modem: Modem, snr_db: float, blocks: int, random: RandomStream) -> tuple[int, int, int]:
+def count_errors(
+    modem: Modem, snr_db: float, blocks: int, random: RandomStream, send: Callable[..., tuple] = send
+) -> tuple[int, int, int]:
     """Wrong blocks, wrong information bits, and the iterations of all blocks."""
     block_errors = bit_errors = iterations = 0
     step = blocks_a_pass(modem.code)

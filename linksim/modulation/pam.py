@@ -31,11 +31,15 @@ def modulate(planes: np.ndarray) -> np.ndarray:
     return symbols
 
 
-def demap(samples: np.ndarray, noise_variance: float, bits_per_symbol: int) -> np.ndarray:
-    """Exact LLR planes of [blocks, symbols] in Gaussian noise."""
+def demap(samples: np.ndarray, noise_variance: float | np.ndarray, bits_per_symbol: int) -> np.ndarray:
+    """Exact LLR planes of [blocks, symbols] in Gaussian noise, which has one variance or one for each sample."""
     samples = arrays.floats(samples, "samples", (None, None))
     llr = np.empty((len(samples), bits_per_symbol, samples.shape[1]), np.float32)
-    _demapper(bits_per_symbol)(samples, points(bits_per_symbol), 0.5 / float(noise_variance), llr)
+    if varies := isinstance(noise_variance, np.ndarray) and noise_variance.ndim > 0:
+        precision = 0.5 / arrays.floats(noise_variance, "noise_variance", samples.shape)
+    else:
+        precision = np.full((len(samples), 1), 0.5 / float(noise_variance), np.float32)
+    _demapper(bits_per_symbol, varies)(samples, points(bits_per_symbol), precision, llr)
     return llr
 
 
@@ -70,12 +74,13 @@ def _mapper(bits: int) -> Kernel:
 
 
 @functools.cache
-def _demapper(bits: int) -> Kernel:
+def _demapper(bits: int, varies: bool) -> Kernel:
     @traced
-    def demap_block(samples: Buffer, table: Buffer, precision: Vector, llr: Buffer, count: Vector) -> None:
-        amplitudes = [table.load(label) for label in range(2**bits)]
+    def demap_block(samples: Buffer, table: Buffer, precisions: Buffer, llr: Buffer, count: Vector) -> None:
+        amplitudes, first_precision = [table.load(label) for label in range(2**bits)], precisions.load(0)
         for index, lanes in each_chunk(count):
             sample = samples.load(index, lanes)
+            precision = precisions.load(index, lanes) if varies else first_precision
             if bits == 1:
                 llr.store(index, sample * (precision * amplitudes[0] * 4))
                 continue
@@ -88,10 +93,10 @@ def _demapper(bits: int) -> Kernel:
                 llr.store(count * plane + index, elementary.log(fold(operator.add, zeros) / fold(operator.add, ones)))
                 weights = [a + b for a, b in zip(zeros, ones, strict=True)]
 
-    @lean_kernel(bits)
-    def run(samples: np.ndarray, table: np.ndarray, precision: float, llr: np.ndarray) -> None:
+    @lean_kernel(bits, varies)
+    def run(samples: np.ndarray, table: np.ndarray, precision: np.ndarray, llr: np.ndarray) -> None:
         for block in range(len(samples)):
-            demap_block(samples[block], table, precision, llr[block], samples.shape[1])
+            demap_block(samples[block], table, precision[block], llr[block], samples.shape[1])
 
     return run
 

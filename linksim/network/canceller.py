@@ -1,13 +1,31 @@
 """One cell's signals during one step: what is left of them, and the detection of a stream in that."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from linksim.channel.uplink import add_rows, add_to_rows
 from linksim.kernels.jit import kernel, lean_kernel
-from linksim.network.frame import Detector, Frame, Job, Observation
+from linksim.network.frame import Detector, Frame, Job, Observation, Stream
 from linksim.plugins import calls
 
 _LEAST_SINR = 1e-12
+
+
+class Filter(NamedTuple):
+    """An unbiased MMSE filter, and what it should give."""
+
+    weights: np.ndarray
+    sinr: float  # in fading, the steady SINR at which the stream's modulation carries as much
+    noise_variance: float | np.ndarray  # of each symbol, if they differ
+
+
+def detected(detector: Detector, observation: Observation, stream: Stream) -> np.ndarray:
+    """A plug-in's LLRs, [symbols, bits per symbol]."""
+    with calls.blaming("detector", detector):
+        llr = detector(observation)
+    format = stream.transport.format
+    return calls.checked("detector", detector, llr, (format.symbols, format.bits_per_symbol))
 
 
 class Canceller:
@@ -37,9 +55,9 @@ class Canceller:
         shares[position] = 0
         return shares
 
-    def mmse(self, position: int) -> tuple[np.ndarray, float]:
-        """The unbiased MMSE filter and the SINR that it should give."""
-        return _mmse(self._signatures, self.remaining, self._noise, position)
+    def mmse(self, position: int) -> Filter:
+        weights, sinr = _mmse(self._signatures, self.remaining, self._noise, position)
+        return Filter(weights, sinr, 1 / sinr)
 
     def estimate(self, position: int, weights: np.ndarray) -> np.ndarray:
         """The stream's symbols in noise. Its own soft symbols, if they were subtracted, are put back."""
@@ -49,7 +67,6 @@ class Canceller:
         return estimate
 
     def detect_with(self, detector: Detector, position: int) -> np.ndarray:
-        """A plug-in's LLRs, [symbols, bits per symbol]."""
         samples, shares, streams = self._samples.copy(), self._others(position), self._job.streams
         if position in self._subtracted:
             add_to_rows(samples, self._signatures[position], self._subtracted[position])
@@ -62,10 +79,7 @@ class Canceller:
             tuple(streams[other].transport.constellation if shares[other] == 1 else None for other in others),
             self._noise.copy(),
         )
-        with calls.blaming("detector", detector):
-            llr = detector(observation)
-        format = streams[position].transport.format
-        return calls.checked("detector", detector, llr, (format.symbols, format.bits_per_symbol))
+        return detected(detector, observation, streams[position])
 
 
 @kernel

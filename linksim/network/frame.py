@@ -120,7 +120,10 @@ class Receiver(Protocol):
 
 @dataclass(frozen=True)
 class Observation:
-    """samples = outer(gains, symbols) + interference @ other symbols + noise, all symbols of unit energy."""
+    """samples = outer(gains, symbols) + interference @ other symbols + noise, all symbols of unit energy.
+
+    On a complex channel, `samples` is complex, and `gains` and `interference` have a further, last axis of symbols.
+    """
 
     samples: np.ndarray  # [signals, symbols], with what is known already subtracted
     gains: np.ndarray  # [signals]

@@ -1,11 +1,15 @@
 """A design on an array at an operating point: it sends frames, and hands receivers their view of them."""
 
 import math
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from linksim.chain.modem import CodingOptions
 from linksim.chain.transport import Transport
+from linksim.channel.description import Channel
+from linksim.channel.estimation import Estimator
 from linksim.channel.quantiser import quantiser
 from linksim.channel.random_stream import RandomStream
 from linksim.channel.uplink import propagate
@@ -14,28 +18,34 @@ from linksim.network.frame import Backhaul, Frame, Job, Stream
 from linksim.schemes.timetable import Task, Timetable
 
 
+@dataclass(frozen=True)
+class Setup:
+    channel: Channel
+    snr_db: float
+    symbols: int
+    fronthaul_bits: int | None
+    coding: CodingOptions
+    connected: bool = True
+    estimator: Estimator | None = None
+
+
 class Network:
-    def __init__(
-        self,
-        timetable: Timetable,
-        design: Design,
-        alpha: float,
-        snr_db: float,
-        fronthaul_bits: int | None,
-        coding: CodingOptions,
-        connected: bool = True,
-    ) -> None:
-        self.timetable, self._design, self._connected = timetable, design, connected
-        self._gains = timetable.array.gains(alpha)
-        self._quantiser = quantiser(fronthaul_bits) if fronthaul_bits else None
-        power = 10 ** (snr_db / 10) * timetable.time_slots
+    """On the real, static channel."""
+
+    has_outage = False
+
+    def __init__(self, timetable: Timetable, design: Design, setup: Setup) -> None:
+        self.timetable, self._design, self._setup = timetable, design, setup
+        self._gains = setup.channel.gains(timetable.array)
+        self._quantiser = quantiser(setup.fronthaul_bits) if setup.fronthaul_bits else None
+        self._power = 10 ** (setup.snr_db / 10) * timetable.time_slots
         self._streams = {
             index: Stream(
                 cell,
                 timetable.kinds[kind].layer,
-                math.sqrt(power * layer.share),
+                math.sqrt(self._power * layer.share),
                 timetable.time_slot[cell],
-                Transport(layer.format, index, coding),
+                Transport(layer.format, index, setup.coding),
                 layer.threshold_db,
                 layer.middle_db,
                 timetable.destination[cell],
@@ -48,10 +58,10 @@ class Network:
         self.blocks = sum(stream.transport.format.blocks for stream in self.kind)
         self._jobs = tuple(job for job in map(self._job, timetable.tasks) if job.decode_count)
         self.decodings = sum(job.decode_count for job in self._jobs)
-        sent_power = np.zeros((timetable.array.cells, timetable.time_slots))
+        self._sent_power = np.zeros((timetable.array.cells, timetable.time_slots))
         for stream in self.kind:
-            sent_power[stream.cell, stream.time_slot] += stream.amplitude**2
-        self._variances = 1 + self._gains.power(2) @ sent_power
+            self._sent_power[stream.cell, stream.time_slot] += stream.amplitude**2
+        self._variances = 1 + self._gains.power(2) @ self._sent_power
 
     def _job(self, task: Task) -> Job:
         ordered = [task.decodes[position] for position in self._design.orders[task.role]]
@@ -66,8 +76,8 @@ class Network:
         positions = tuple(range(len(decodes), len(decodes) + len(known)))
         return Job(task.phase, task.cell, task.observed, streams, signatures, len(decodes), positions, task.shares)
 
-    def transmit(self, random: RandomStream) -> tuple[dict[Stream, np.ndarray], np.ndarray]:
-        """The payloads, for the scorer alone, and the received samples, [cells, time slots, symbols]."""
+    def transmit(self, random: RandomStream) -> tuple[dict[Stream, np.ndarray], Any]:
+        """The payloads, for the scorer alone, and what is received, for `frame`."""
         cells, slots = self._variances.shape
         symbols = next(iter(self.kind)).transport.format.symbols
         sent, payloads = np.zeros((cells, slots, symbols), np.float32), {}
@@ -75,10 +85,14 @@ class Network:
             format = stream.transport.format
             payloads[stream] = random.bits(format.blocks, format.payload_bits)
             sent[stream.cell, stream.time_slot] += stream.amplitude * stream.transport.transmit(payloads[stream])
-        return payloads, propagate(self._gains, sent.reshape(cells, -1), random).reshape(sent.shape)
+        return payloads, self._propagate(sent, random)
 
-    def frame(self, samples: np.ndarray) -> Frame:
-        backhaul = Backhaul(self._connected)
+    def _propagate(self, sent: np.ndarray, random: RandomStream) -> Any:
+        """Both are [cells, time slots, symbols]."""
+        return propagate(self._gains, sent.reshape(len(sent), -1), random).reshape(sent.shape)
+
+    def frame(self, received: Any) -> Frame:
+        backhaul = Backhaul(self._setup.connected)
         return Frame(
-            samples, self._variances, self._gains.copy(), tuple(self.kind), self._jobs, self._quantiser, backhaul
+            received, self._variances, self._gains.copy(), tuple(self.kind), self._jobs, self._quantiser, backhaul
         )

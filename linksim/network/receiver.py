@@ -10,7 +10,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from linksim.chain.transport import Decoding
-from linksim.network.canceller import Canceller
+from linksim.network.canceller import Canceller, Filter
+from linksim.network.faded_canceller import FadedCanceller
+from linksim.network.faded_frame import FadedFrame
 from linksim.network.frame import Detector, Frame, Job, Stream
 
 # These trade time against goodput. To set one again, change it and run `experiments/fit_design.py grid`; after a change
@@ -19,6 +21,7 @@ SOFT_ITERATION_SHARE = 0.16  # of its iterations: far below its threshold, a dec
 _MOST_SWEEPS = 60
 _LEAST_GAIN_DB = 0.02  # a stream is not decoded again for less
 _HOPELESS_DB = 0.25  # this far below the middle of its waterfall, a stream is decoded only for its soft output
+_Canceller = Canceller | FadedCanceller
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,7 @@ class Attempt:
     job: Job
     stream: Stream
     predicted_sinr: float
+    noise_variance: float | np.ndarray
     estimate: np.ndarray | None  # None with a plug-in detector
     decoding: Decoding
 
@@ -46,7 +50,7 @@ class PlanReceiver:
     def __call__(self, frame: Frame) -> dict[Stream, Decoding]:
         held: dict[int, dict[Stream, Decoding]] = defaultdict(dict)
         for job in frame.jobs:
-            canceller = Canceller(frame, job)
+            canceller = FadedCanceller(frame, job) if isinstance(frame, FadedFrame) else Canceller(frame, job)
             for position in job.known:
                 if (message := held[job.cell].get(job.streams[position])) is not None:
                     self._cancel(canceller, job, position, message)
@@ -77,26 +81,24 @@ class PlanReceiver:
             elif job.shares and (message := frame.backhaul.send_message(job.cell, cell, stream, decoding, earlier)):
                 held[cell][stream] = message
 
-    def _cancel(self, canceller: Canceller, job: Job, position: int, decoding: Decoding) -> None:
+    def _cancel(self, canceller: _Canceller, job: Job, position: int, decoding: Decoding) -> None:
         if decoding not in self._rebuilt:
             self._rebuilt[decoding] = job.streams[position].transport.rebuild(decoding)
         canceller.cancel(position, *self._rebuilt[decoding])
 
-    def _decode(
-        self, canceller: Canceller, job: Job, position: int, mmse: tuple[np.ndarray, float], **options: Any
-    ) -> Decoding:
-        stream, (weights, sinr) = job.streams[position], mmse
+    def _decode(self, canceller: _Canceller, job: Job, position: int, mmse: Filter, **options: Any) -> Decoding:
+        stream = job.streams[position]
         if self._detector is None:
-            estimate = canceller.estimate(position, weights)
-            llr = stream.transport.demap(estimate, 1 / sinr)
+            estimate = canceller.estimate(position, mmse.weights)
+            llr = stream.transport.demap(estimate, mmse.noise_variance)
         else:
             estimate, llr = None, stream.transport.arrange(canceller.detect_with(self._detector, position))
         decoding = stream.transport.decode(llr, **options)
         if self._traced:
-            self.attempts.append(Attempt(job, stream, sinr, estimate, decoding))
+            self.attempts.append(Attempt(job, stream, mmse.sinr, mmse.noise_variance, estimate, decoding))
         return decoding
 
-    def _sic(self, canceller: Canceller, job: Job) -> dict[int, Decoding]:
+    def _sic(self, canceller: _Canceller, job: Job) -> dict[int, Decoding]:
         decodings: dict[int, Decoding] = {}
         for position in range(job.decode_count):
             if position:
@@ -104,7 +106,7 @@ class PlanReceiver:
             decodings[position] = self._decode(canceller, job, position, canceller.mmse(position))
         return decodings
 
-    def _iterate(self, canceller: Canceller, job: Job) -> dict[int, Decoding]:
+    def _iterate(self, canceller: _Canceller, job: Job) -> dict[int, Decoding]:
         """Takes the next stream of the order when its SINR suffices. Until then, sweeps over all that are left."""
         decodings: dict[int, Decoding] = {}
         pending = list(range(job.decode_count))
@@ -113,7 +115,7 @@ class PlanReceiver:
         def attempt(position: int, least_db: float, thorough: bool) -> bool:
             """Decodes if the SINR is above `least_db` and has risen since the last time."""
             mmse = canceller.mmse(position)
-            sinr_db = 10 * math.log10(mmse[1])
+            sinr_db = 10 * math.log10(mmse.sinr)
             if sinr_db < max(least_db, tried_db[position] + _LEAST_GAIN_DB):
                 return False
             tried_db[position] = sinr_db

@@ -20,8 +20,10 @@ from linksim.options.values import (
     name_or_plugin,
     number,
     optional,
+    or_word,
     ratio,
     several,
+    several_matrices,
     several_paths,
     several_sets,
     whole,
@@ -29,7 +31,10 @@ from linksim.options.values import (
 from linksim.schemes.plan import Plan
 
 if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
     from linksim.chain.modem import Decoder
+    from linksim.channel.estimation import Estimator
     from linksim.network.frame import Detector, Receiver
 
 T = TypeVar("T")
@@ -87,6 +92,80 @@ class _LinkSnr(TypedDict, total=False):
     esn0_db: Annotated[
         OneOrMore[float],
         Option(_LINK_DB, "Es/N0 of a modulation symbol.", None, COUNTS, excludes=("snr_db", "ebn0_db")),
+    ]
+
+
+class _Fading(TypedDict, total=False):
+    """Fading and antennas"""
+
+    fading: Annotated[
+        OneOrMore[str], Option(name("fading", ["none", "rayleigh", "rician"]), "Of every link.", "none", BOUND)
+    ]
+    k_factor_db: Annotated[
+        OneOrMore[float] | None,
+        Option(number(-40, 100), "Rician fading's steady over its scattered power; 6 if not given.", None, BOUND),
+    ]
+    coherence: Annotated[
+        OneOrMore[int],
+        Option(or_word(whole(1, limits.SYMBOLS), "frame"), "Complex symbols that one fade lasts.", 1, BOUND),
+    ]
+    antennas: Annotated[OneOrMore[int], Option(whole(1, limits.ANTENNAS), "Of each receiver.", 1, BOUND)]
+
+
+class _Estimation(TypedDict, total=False):
+    """Channel estimation"""
+
+    csi: Annotated[
+        OneOrMore[str],
+        Option(name("csi", ["perfect", "estimated"]), "How receivers know the fades.", "perfect", DESIGN),
+    ]
+    pilot_symbols: Annotated[
+        OneOrMore[int] | None,
+        Option(whole(1, limits.PILOTS), "In each fade; 0.6 sqrt(sequences x coherence) if not given.", None, DESIGN),
+    ]
+    estimator: Annotated[
+        OneOrMore["Estimator"], Option(name_or_plugin("estimator", ["lmmse"]), "Of the gains.", "lmmse", COUNTS)
+    ]
+
+
+class _NetworkEstimation(TypedDict, total=False):
+    """Channel estimation"""
+
+    pilot_reuse: Annotated[
+        OneOrMore[int] | None,
+        Option(
+            whole(1, limits.CELLS),
+            "Orthogonal pilot sequences; if not given, 3 on the line and 7 on hex.",
+            None,
+            DESIGN,
+        ),
+    ]
+
+
+class _Gains(TypedDict, total=False):
+    """Unequal gains"""
+
+    gains: Annotated[
+        "OneOrMore[PathOption | ArrayLike] | None",
+        Option(
+            PATH, "A matrix of amplitude gains, a row for each receiver: CSV, text, .npy or .mat.", None, BOUND,
+            several_matrices, excludes=("alpha", "design_alpha"),
+        ),
+    ]  # fmt: skip
+    drops: Annotated[
+        OneOrMore[int] | None,
+        Option(
+            whole(1, limits.DROPS), "Sets of random user positions, each with its own design.", None, BOUND,
+            excludes=("alpha", "design_alpha", "gains"),
+        ),
+    ]  # fmt: skip
+    path_loss: Annotated[
+        OneOrMore[float] | None,
+        Option(number(2, 8), "The exponent of distance in drops; 3.5 if not given.", None, BOUND),
+    ]
+    shadowing_db: Annotated[
+        OneOrMore[float] | None,
+        Option(number(0, 20), "The deviation of shadowing in drops; 8 if not given.", None, BOUND),
     ]
 
 
@@ -274,11 +353,13 @@ class _Workers(TypedDict, total=False):
     progress: Annotated[bool, Option(FLAG, "Show a progress bar.", True)]
 
 
-class BoundsOptions(_Schemes, _Snr, _Output, _Workers, total=False):
+class BoundsOptions(_Schemes, _Snr, _Fading, _Gains, _Output, _Workers, total=False):
     pass
 
 
-class TraceOptions(_Schemes, _Snr, _Network, _Coding, _Output, total=False):
+class TraceOptions(
+    _Schemes, _Snr, _Fading, _Estimation, _NetworkEstimation, _Gains, _Network, _Coding, _Output, total=False
+):
     pass
 
 
@@ -286,7 +367,20 @@ class RunOptions(TraceOptions, _Stopping, _Search, _Workers, total=False):
     pass
 
 
-class BlerOptions(_Snr, _LinkSnr, _Link, _Coding, _Stopping, _Search, _Output, _LinkOutput, _Workers, total=False):
+class BlerOptions(
+    _Snr,
+    _LinkSnr,
+    _Fading,
+    _Estimation,
+    _Link,
+    _Coding,
+    _Stopping,
+    _Search,
+    _Output,
+    _LinkOutput,
+    _Workers,
+    total=False,
+):
     pass
 
 
@@ -294,7 +388,10 @@ def _declarations(group: type) -> dict[str, Option]:
     return {key: hint.__metadata__[0] for key, hint in group.__annotations__.items()}
 
 
-_GROUPS = (_Schemes, _Snr, _LinkSnr, _Network, _Link, _Coding, _Stopping, _Search, _Output, _LinkOutput, _Workers)
+_GROUPS = (
+    _Schemes, _Snr, _LinkSnr, _Fading, _Estimation, _NetworkEstimation, _Gains, _Network, _Link, _Coding,
+    _Stopping, _Search, _Output, _LinkOutput, _Workers,
+)  # fmt: skip
 OPTIONS = {key: option for group in _GROUPS for key, option in _declarations(group).items()}
 HEADINGS = {key: str(group.__doc__) for group in _GROUPS for key in group.__annotations__}
 COMMANDS = {

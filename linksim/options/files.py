@@ -1,7 +1,9 @@
 """Reads experiment, code and channel files."""
 
+import os
 import re
 import tomllib
+from collections import Counter
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -61,9 +63,25 @@ def read_experiment(path: Path) -> tuple[str, dict[str, Any], list[dict[str, Any
 
 
 def with_files_located(settings: dict[str, Any], beside: Path = Path()) -> dict[str, Any]:
-    return settings | {
-        key: locate_all(settings[key], f"{key}s", beside) for key in ("code", "channel") if key in settings
-    }
+    located = {key: locate_all(settings[key], f"{key}s", beside) for key in ("code", "channel") if key in settings}
+    return settings | located | ({"gains": _matrices(settings["gains"], beside)} if "gains" in settings else {})
+
+
+def _matrices(given: tuple[Any, ...], beside: Path) -> tuple[Any, ...]:
+    """A file's is called by its bare name, if that tells it from the others."""
+    from linksim.channel.gain_files import checked_gains, read_gains
+
+    items: list[Any] = []
+    for item in given:
+        is_list = isinstance(item, Path) and not os.path.isfile(beside / item)
+        items += [Path(part.strip()) for part in str(item).split(",")] if is_list else [item]
+    stems = Counter(item.stem for item in items if isinstance(item, Path))
+    return tuple(
+        read_gains(beside / x, x.stem if stems[x.stem] == 1 else x.as_posix())
+        if isinstance(x, Path)
+        else checked_gains(x)
+        for x in items
+    )
 
 
 def read_code_profile(path: Path) -> dict[str, Any]:

@@ -35,8 +35,14 @@ def points_of(case: Case) -> Iterator[Settings]:
         yield Settings(**{key: chosen[key] for key in case})
 
 
+def _point_count(case: Case) -> int:
+    """Each drop is a point."""
+    drops = [count or 1 for count in case.get("drops", [1])]
+    return math.prod(map(len, case.values())) // len(drops) * sum(drops)
+
+
 def check_point_count(cases: list[Case]) -> None:
-    if (count := sum(math.prod(map(len, case.values())) for case in cases)) > limits.POINTS:
+    if (count := sum(map(_point_count, cases))) > limits.POINTS:
         raise InputError(f"the sweep has {count} points, above the limit of {limits.POINTS}; use fewer values")
 
 

@@ -193,6 +193,31 @@ def optional(kind: Kind) -> Kind:
     return replace(kind, parse=parse, allowed=f"{kind.allowed}, or none")
 
 
+def or_word(kind: Kind, word: str) -> Kind:
+    def parse(value: Any) -> Any:
+        return word if isinstance(value, str) and canonical(value) == word else kind.parse(value)
+
+    return replace(kind, parse=parse, allowed=f"{kind.allowed}, or {word}")
+
+
+def several_matrices(kind: Kind) -> Kind:
+    """Files, arrays or rows of numbers. They are read and checked where the files are looked up."""
+
+    def depth(value: Any) -> int:
+        if hasattr(value, "ndim"):
+            return int(value.ndim)
+        return 1 + depth(value[0]) if isinstance(value, list | tuple) and value else 0
+
+    def is_name(value: Any) -> bool:
+        return isinstance(value, os.PathLike) or (isinstance(value, str) and not _NUMBER.fullmatch(value))
+
+    def parse(value: Any) -> tuple[Any, ...]:
+        is_list = depth(value) > 2 or (isinstance(value, list | tuple) and any(map(is_name, value)))
+        return tuple(kind.parse(item) if is_name(item) else item for item in (_items(value) if is_list else [value]))
+
+    return replace(kind, parse=parse, metavar=f"{kind.metavar},...")
+
+
 def _text(value: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int) or len(str(value)) > 200:
         raise ValueError(f"{value!r:.40} is not allowed; use text of up to 200 characters")

@@ -14,6 +14,7 @@ Settings = dict[str, Any]
 # Where these are empty, that is a setting too.
 MAY_BE_NONE = ("fronthaul_bits", "design_alpha", "design_snr_db")
 _FOLLOWS = {"base_graph": ["k", "n"], "cells": ["array"], "layers": ["scheme"]}  # unless it was set
+_FOLLOWS |= {"pilot_reuse": ["array", "csi"], "pilot_symbols": ["csi", "coherence"]}
 _SIZES = ("k", "n", "code_rate")  # any two give the third
 _SAME_AXIS = {"channel_uses": "n", "lifting": "k"}
 _NO_SETTING = ("stopped_by", "designed_for", "outcome", "channel")  # a channel file only gives other settings

@@ -17,6 +17,7 @@ from linksim.theory.single_link import normal_approximation, normal_approximatio
 _UPPER_LIMIT: dict[str, Any] = {"linestyle": "none", "marker": r"$\downarrow$", "markersize": 7, "markeredgewidth": 0.3}
 _ARROW_POINTS = 6  # under the curve's own marker
 _BEST_CODE: dict[str, Any] = {"color": "0.7", "linestyle": "-", "linewidth": 2, "zorder": 1}
+_OUTAGE: dict[str, Any] = {"linestyle": "-", "marker": "_", "linewidth": 2.5, "alpha": 0.3, "zorder": 1}
 _LEVEL: dict[str, Any] = {"marker": "_", "markersize": 18, "markeredgewidth": 2}
 
 
@@ -49,14 +50,24 @@ def plot_bler(
                 line, clean[x], clean["bler_high"], **_UPPER_LIMIT, markerfacecolor=line.get_color(), transform=under
             )
             canvas.guide("no errors: upper limit", **_UPPER_LIMIT)
+        if "outage" in rows and rows["outage"].gt(0).any():
+            canvas.like(line, rows[x], rows["outage"].where(rows["outage"] > 0), **_OUTAGE)
+            canvas.guide("outage of Gaussian codes", **_OUTAGE)
     lowest = table["bler"].where(table["bler"] > 0, table["bler_high"]).min()
     if ax.get_autoscaley_on() or getattr(ax, "linksim_floor", None) == earlier_floor:  # else the caller has set limits
         floor = min(earlier_floor, 10 ** np.floor(np.log10(lowest / 1.5)))
         ax.linksim_floor = ax.set_ylim(floor, 1.3)[0]  # type: ignore[attr-defined]
     if limits:
-        _draw_limits(canvas, table)
+        _draw_limits(canvas, _unfaded(table))
     canvas.scale_x(table[x])
     return canvas.finish("block error rate")
+
+
+def _unfaded(table: pd.DataFrame) -> pd.DataFrame:
+    """The limits are those of one antenna in Gaussian noise."""
+    if "fading" not in table:
+        return table
+    return table[~table["fading"].isin(["rayleigh", "rician"]) & ~table["antennas"].gt(1)]
 
 
 def _draw_limits(canvas: Canvas, table: pd.DataFrame) -> None:
@@ -95,7 +106,7 @@ def plot_required(
     for curve, look in canvas.with_looks(curves):
         rows = curve.rows
         canvas.bars(line := canvas.curve(curve, look, rows[y]), rows[x], rows[f"{y}_low"], rows[f"{y}_high"])
-        if "channel_uses" in rows:
+        if "channel_uses" in rows and len(rows := _unfaded(rows)):
             best.setdefault(tuple(zip(rows[x], _best_db(rows, y), strict=True)), line)
     for points, line in best.items():
         canvas.guide("normal approximation", **_BEST_CODE)

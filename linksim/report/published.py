@@ -1,7 +1,5 @@
 """Reads a user's CSV of published points, to draw beside ours."""
 
-import csv
-import io
 import math
 import re
 from pathlib import Path
@@ -10,7 +8,7 @@ import pandas as pd
 
 from linksim.base import limits
 from linksim.base.errors import InputError
-from linksim.base.files import read_text
+from linksim.base.spreadsheets import number_in, read_cells
 from linksim.montecarlo.intervals import mean_interval
 from linksim.options.declared import OPTIONS
 
@@ -24,9 +22,6 @@ _SPELLINGS = {
     "blocks": r"blocks|frames|fra",
     "block_errors": r"blockerrors|frameerrors|fe",
 }
-_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
-_NO_ROW = re.compile(r'[\s,;]*$|"?[#%](?!N/A)|"?sep=')  # empty, a comment, or a spreadsheet's hint
-_MISSING = ("", "-", "na", "n/a", "#n/a", "nan", "null", "none")
 
 
 def read_points(path: Path) -> pd.DataFrame:
@@ -41,7 +36,7 @@ def read_points(path: Path) -> pd.DataFrame:
     columns: dict[str, list] = {}
     for index, name in enumerate(names):
         cells = {line: row[index] for line, row in rows.items()}
-        numbers = {line: _number(cell, has_decimal_commas) for line, cell in cells.items()}
+        numbers = {line: number_in(cell, has_decimal_commas) for line, cell in cells.items()}
         bad = [line for line, x in numbers.items() if x is None or (name.startswith("bler") and (x < 0 or x > 1))]
         if name in columns:
             raise InputError(f"{path}: two columns are {name}; keep one")
@@ -60,38 +55,20 @@ def read_points(path: Path) -> pd.DataFrame:
 
 def _cells(path: Path) -> tuple[list[str], dict[int, list[str]], bool]:
     """The header, the rows by line number, and whether a comma in a number is a decimal one."""
-    lines = read_text(path, limits.SETTINGS_FILE_BYTES).split("\n")
-    skipped = [bool(_NO_ROW.match(line.lstrip())) for line in lines]
-    first = next((line for line, skip in zip(lines, skipped, strict=True) if not skip), "")
-    delimiter = max(";\t,|", key=first.count) if re.search(r"[;\t,|]", first) else " "
-    text = "\n".join("" if skip else line.strip(" ") for line, skip in zip(lines, skipped, strict=True))
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows = {}
-    try:
-        for row in filter(None, reader):
-            rows[reader.line_num] = [cell.strip() for cell in row]
-    except csv.Error as error:
-        raise InputError(f"{path}: line {reader.line_num}: not CSV ({error})") from None
+    rows, has_decimal_commas = read_cells(path, limits.SETTINGS_FILE_BYTES)
     header = rows.pop(min(rows)) if rows else []
     while header and not header[-1]:
         header.pop()
     for line, row in rows.items():
         if len(row) < len(header) or any(row[len(header) :]):
             raise InputError(f"{path}: line {line} has {len(row)} values under {len(header)} names; check its commas")
-    return header, rows, delimiter != ","
+    return header, rows, has_decimal_commas
 
 
 def _column_name(heading: str) -> str:
     letters = re.sub(r"[^a-z0-9]", "", heading.lower())
     known = (name for name, spelling in _SPELLINGS.items() if re.fullmatch(spelling, letters))
     return next(known, re.sub(r"[ -]+", "_", heading.lower()))
-
-
-def _number(cell: str, has_decimal_commas: bool) -> float | None:
-    text = cell.replace("\N{MINUS SIGN}", "-").lstrip("'")
-    if has_decimal_commas or not re.fullmatch(r"-?[1-9][0-9]{0,2},[0-9]{3}", text):  # else it may be thousands
-        text = text.replace(",", ".")
-    return math.nan if text.lower() in _MISSING else float(text) if _NUMBER.fullmatch(text) else None
 
 
 def _with_intervals(table: pd.DataFrame) -> pd.DataFrame:

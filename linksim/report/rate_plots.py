@@ -15,6 +15,8 @@ from linksim.report.legends import place_legend
 from linksim.report.style import Look
 
 _THEORY_SETTINGS = [name for name, option in OPTIONS.items() if option.affects == Stage.BOUND]
+_THEORY_SETTINGS.remove("coherence")
+_CHANNEL_SETTINGS = [name for name in _THEORY_SETTINGS if name not in ("scheme", "layers")]
 _MARKERS_ON_A_LINE = 5
 _KNOT = 0.5  # a measurement's marker stands again on its theory, at this share of its size
 _LEVEL: dict[str, Any] = {"marker": "_", "markersize": 18, "linestyle": "none"}  # theory that has no line to follow
@@ -37,7 +39,7 @@ def plot_goodput(table: pd.DataFrame, ax: Axes | None = None, *, x: str | None =
     canvas = Canvas(ax, x := x or axis_in_use(ax, table) or sweep_axis(table), keywords)
     table = table.reset_index(drop=True)
     measured = split(table, x, "goodput") if "goodput" in table else []
-    channel = table.filter(dict.fromkeys(["array", "alpha", "snr_db", x, "capacity"])).round({"capacity": 6})
+    channel = table.filter(dict.fromkeys([*_CHANNEL_SETTINGS, x, "capacity"])).round({"capacity": 6})
     for _, rows in split(channel, x, "capacity"):
         style = {"color": "0.84", "linewidth": 4, "linestyle": "-", "zorder": 1, "markeredgewidth": 4}
         canvas.guide("capacity", rows[x], rows["capacity"], **style | ({} if is_line(rows[x]) else _LEVEL))
@@ -157,3 +159,27 @@ def plot_backhaul(table: pd.DataFrame, ax: Axes | None = None, *, sample_bits: i
     assumed = (table["fronthaul_bits"].isna() & (table["backhaul_samples"] > 0)).any()
     note = f"\nat {sample_bits} bits an unquantised sample" * bool(assumed)
     return canvas.finish("goodput (bit/use/cell)", f"backhaul load (bit/use/cell){note}")
+
+
+def plot_cdf(table: pd.DataFrame, ax: Axes | None = None, **keywords: Any) -> Axes:
+    """The distribution of the cells' goodput, or of their bounds, from the `cells` table.
+
+    `keywords` go to `Axes.plot`.
+    """
+    require(table, "cell", "bound")
+    ax, x = axes_or_new(ax), "goodput" if "goodput" in table else "bound"
+    curves = []
+    for settings, rows in split(table.assign(place=range(len(table))), "place", x):
+        rates = np.sort(rows[x])
+        steps = {x: np.append(rates[0], rates), "share": np.linspace(0, 1, len(rates) + 1)}
+        curves.append(Curve(settings, pd.DataFrame(steps)))
+    canvas = Canvas(ax, x, keywords)
+    for curve, look in canvas.with_looks(curves):
+        step = max(len(curve.rows) // _MARKERS_ON_A_LINE, 1)
+        canvas.curve(curve, look, curve.rows["share"], drawstyle="steps-post", markevery=(step // 2, step))
+    canvas.guide(
+        "5th percentile", [0, 1], [0.05, 0.05], transform=ax.get_yaxis_transform(), linestyle=":", linewidth=0.8
+    )
+    if ax.get_autoscaley_on():
+        ax.set_ylim(0, 1)
+    return canvas.finish("share of the cells", f"a cell's {'goodput' if x == 'goodput' else 'rate'} (bit/use)")

@@ -11,10 +11,11 @@ from matplotlib.axes import Axes
 from linksim.options.study import SNRS
 from linksim.report import best_scheme, curves
 from linksim.report.error_plots import plot_bler, plot_required
-from linksim.report.rate_plots import backhaul_load, plot_backhaul, plot_gap, plot_goodput
+from linksim.report.rate_plots import backhaul_load, plot_backhaul, plot_cdf, plot_gap, plot_goodput
 from linksim.report.style import FAMILIES
 
 _AROUND_DB = 6
+_CHANNEL = ("gains", "drops", "path_loss", "shadowing_db", "fading", "k_factor_db", "antennas")  # each gets a panel
 _SCHEMES_A_PANEL = 5
 _CURVES_A_PANEL = 32
 _PANELS_A_PAGE = 6
@@ -63,11 +64,13 @@ def _near(points: pd.DataFrame, required: pd.DataFrame) -> pd.DataFrame:
 
 def _network_sheets(tables: dict[str, pd.DataFrame], x: str, chosen: bool) -> Iterator[Sheet]:
     results = tables["results"]
-    by, is_swept = [name for name in ("array", "snr_db", "alpha") if name != x], results[x].nunique() > 1
-    shown = _thinned(results, by[1:], _MOST_VALUES)
+    is_swept, places = results[x].nunique() > 1, [name for name in ("snr_db", "alpha") if name != x]
+    by = ["array", *places, *(name for name in _CHANNEL if name != x and name in curves.swept_settings(results))]
+    shown = _thinned(results, places, _MOST_VALUES)
     name = "goodput" if "goodput" in results else "rates"
     if is_swept or chosen or results["scheme"].nunique() == 1:
-        lines = tables.get("curves", results[:0]).merge(shown[[*by, "scheme"]].drop_duplicates())
+        lines = tables.get("curves", results[:0])
+        lines = lines.merge(shown[[name for name in [*by, "scheme"] if name in lines]].drop_duplicates())
         for column in {"cells", "layers"} & set(results) - set(lines):  # release 1.0 had one value, and left it out
             lines = lines.merge(results[["array", "scheme", column]].drop_duplicates(["array", "scheme"]))
         pages = _by_family(pd.concat([shown, lines]) if len(lines) else shown, by)
@@ -75,6 +78,9 @@ def _network_sheets(tables: dict[str, pd.DataFrame], x: str, chosen: bool) -> It
     else:
         yield Sheet(name, _pages(results, ["array"]), partial(plot_goodput, x="scheme"), "scheme")
     yield from _best_sheet(results)
+    if "cells" in tables:
+        cells = _thinned(tables["cells"], ["snr_db"], _MOST_VALUES)
+        yield Sheet("cdf", _by_family(cells, list(dict.fromkeys([*by, "snr_db"]))), plot_cdf, "cell")
     if name == "rates" or not (sent := results[results["designed_rate"] > 0]).size:
         return
 
@@ -89,9 +95,11 @@ def _network_sheets(tables: dict[str, pd.DataFrame], x: str, chosen: bool) -> It
     failing = sent["bler_low"].gt(sent.get("target_bler", 1)).any()
     if is_swept and (fixed or failing) and sent["block_errors"].any():
         yield Sheet("bler", _by_family(shown, by), partial(plot_bler, x=x), x)
-        layers = _thinned(tables.get("layers", results[:0]), by[1:], _MOST_VALUES)
-        telling = layers.groupby([*by, "scheme"]).filter(
-            lambda rows: rows["block_errors"].any() and len(rows[["phase", "layer"]].drop_duplicates()) > 1
+        layers = _thinned(tables.get("layers", results[:0]), places, _MOST_VALUES)
+        telling = (
+            layers[layers.get("drop", layers["alpha"] * np.nan).isna()]
+            .groupby([*by, "scheme"], dropna=False)
+            .filter(lambda rows: rows["block_errors"].any() and len(rows[["phase", "layer"]].drop_duplicates()) > 1)
         )
         yield Sheet("bler-layers", _pages(telling, [*by, "scheme"]), partial(plot_bler, x=x), x)
 
@@ -107,7 +115,7 @@ def _as_designed(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _best_sheet(results: pd.DataFrame) -> Iterator[Sheet]:
-    table = best_scheme.contenders(results)
+    table = best_scheme.contenders(results).dropna(subset="alpha")
     others = [name for name in curves.swept_settings(table) if name not in ("scheme", "layers", "alpha", "snr_db")]
     panels = [
         panel
@@ -123,7 +131,7 @@ def _best_sheet(results: pd.DataFrame) -> Iterator[Sheet]:
 def _thinned(table: pd.DataFrame, columns: list[str], most: int) -> pd.DataFrame:
     """The rows at evenly spread values of these columns, or at the middle one."""
     for name in columns:
-        values = np.unique(table[name])
+        values = np.unique(table[name].astype(float))
         if len(values) > most:
             places = np.linspace(0, len(values) - 1, most).round().astype(int) if most > 1 else [len(values) // 2]
             table = table[table[name].isin(values[places])]
@@ -143,7 +151,7 @@ def _by_family(table: pd.DataFrame, by: list[str]) -> list[list[Panel]]:
     if table["scheme"].nunique() <= _SCHEMES_A_PANEL:
         return _pages(table, by)
     pages = []
-    for _, rows in table.groupby(by, sort=False):
+    for _, rows in table.groupby(by, sort=False, dropna=False):
         own = [name for name in rows["scheme"].unique() if not any(name in family for family in FAMILIES.values())]
         groups = [*FAMILIES.items(), *(("other schemes", names) for names in _chunks(own, _SCHEMES_A_PANEL))]
         panels = [Panel(rows[rows["scheme"].isin(list(names))], family) for family, names in groups]

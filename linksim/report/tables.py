@@ -14,8 +14,9 @@ from linksim.montecarlo.intervals import mean_interval
 from linksim.montecarlo.store import Run, Store
 from linksim.montecarlo.tally import Entry, SweepEnds, Tally
 from linksim.options.study import SNRS
+from linksim.report.drops import over_drops
 
-TABLES = ("results", "layers", "design", "curves", "required")
+TABLES = ("results", "layers", "design", "curves", "required", "cells")
 Row = dict[str, Any]
 _POINT_COLUMNS = ("array", "scheme", "alpha", "snr_db", "ebn0_db")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -36,7 +37,9 @@ def derive(store: Store, run: Run) -> dict[str, pd.DataFrame]:
         if tally.facts is None or ends.excludes(entry) or not (tally.frames or tally.done):
             continue
         if entry.counts_key is None:
-            rows["curves" if entry.curve else "results"].append(_labelled(tally, tally.facts))
+            numbers = {name: value for name, value in tally.facts.items() if name != "cells"}
+            rows["curves" if entry.curve else "results"].append(_labelled(tally, numbers))
+            rows["cells"] += [_labelled(tally, {"cell": i} | x) for i, x in enumerate(tally.facts.get("cells", []))]
         elif run.command == "bler":
             rows["results"].append(_labelled(tally, _link_row(tally)))
         else:
@@ -46,7 +49,12 @@ def derive(store: Store, run: Run) -> dict[str, pd.DataFrame]:
                 rows["layers"] += [
                     _labelled(tally, {**row, **variant}) for row in _layer_rows(tally, tally.facts, number)
                 ]
-    return {name: pd.DataFrame(found) for name, found in rows.items() if found}
+                rows["cells"] += [_labelled(tally, row | variant) for row in _cell_rows(tally, tally.facts, number)]
+    if any("drop" in row for row in rows["results"]):
+        settings = [name for entry in run.entries for name in (*entry.labels, *entry.variants[0]) if name != "drop"]
+        rows["results"] = over_drops(rows["results"], rows["cells"], list(dict.fromkeys(settings)))
+    tables = {name: pd.DataFrame(found) for name, found in rows.items() if found}
+    return {name: x.astype({key: float for key in ("alpha", "design_alpha") if key in x}) for name, x in tables.items()}
 
 
 def _labelled(tally: Tally, values: Row) -> Row:
@@ -65,6 +73,7 @@ def _link_row(tally: Tally) -> Row:
     bit_errors = tally.counts["0/bit_errors"]
     return {
         **_block_columns(tally, 0, 1),
+        **(tally.facts or {}),
         "bit_errors": bit_errors,
         "ber": bit_errors / (tally.frames * tally.entry.labels["k"]),
         "stopped_by": tally.stopped_by or "unfinished",
@@ -88,9 +97,11 @@ def _network_row(tally: Tally, facts: Row, variant: int) -> Row:
     goodput = per_use("delivered_bits")
     row = {
         "bound": facts["bound"],
+        **({"bound_error": facts["bound_error"]} if "bound_error" in facts else {}),
         "capacity": facts["capacity"],
         "frames": frames,
         **_block_columns(tally, variant, facts["blocks"]),
+        **({"outage": tally.counts["outage"] / frames / facts["blocks"]} if tally.counts["outage_frames"] else {}),
         "goodput": goodput,
         "goodput_low": min((1 - most) * offered / uses, goodput),
         "goodput_high": max((1 - least) * offered / uses, goodput),
@@ -130,6 +141,19 @@ def _layer_rows(tally: Tally, facts: Row, variant: int) -> Iterator[Row]:
         blocks[layer["phase"], layer["layer"]] += layer["streams"] * layer["blocks_per_stream"]
     for (phase, name), count in sorted(blocks.items(), key=lambda item: item[0][0]):
         yield {"phase": phase, "layer": name, **_block_columns(tally, variant, count, f"errors/{phase}/{name}")}
+
+
+def _cell_rows(tally: Tally, facts: Row, variant: int) -> Iterator[Row]:
+    frames, symbols = tally.frames, tally.entry.labels["symbols"]
+    for cell, (theory, offered) in enumerate(zip(facts.get("cells", []), facts.get("cell_bits", []), strict=True)):
+        lost, squares = (tally.counts[f"{variant}/lost_bits/{cell}{power}"] for power in ("", "^2"))
+        shares = (
+            (lost / frames / offered, *mean_interval(frames, lost, squares, offered)[::-1]) if offered else (0, 0, 0)
+        )
+        goodput = {
+            f"goodput{end}": (1 - x) * offered / symbols for end, x in zip(("", "_low", "_high"), shares, strict=True)
+        }
+        yield {"cell": cell, **theory, "designed_rate": offered / symbols, **goodput}
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

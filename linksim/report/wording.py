@@ -26,6 +26,18 @@ _WORDING = {
     "base_graph": "base graph {}",
     "modulation": "{}",
     "alpha": "\N{GREEK SMALL LETTER ALPHA} = {}",
+    "gains": "gains {}",
+    "drops": "{} drops",
+    "path_loss": "path-loss exponent {}",
+    "shadowing_db": "shadowing {} dB",
+    "fading": "{}",
+    "k_factor_db": "K = {} dB",
+    "coherence": "coherence {}",
+    "antennas": "{} antennas",
+    "csi": "{}",
+    "pilot_symbols": "{} pilots",
+    "pilot_reuse": "reuse {}",
+    "estimator": "{}",
     "snr_db": "SNR {} dB",
     "ebn0_db": "Eb/N0 {} dB",
     "esn0_db": "Es/N0 {} dB",
@@ -51,12 +63,20 @@ _PHRASES = {
     ("design_snr_db", None): "designed for each SNR",
     ("cut_backhaul", True): "backhaul cut",
     ("cut_backhaul", False): "with backhaul",
+    ("fading", "none"): "no fading",
+    ("fading", "rayleigh"): "Rayleigh",
+    ("fading", "rician"): "Rician",
+    ("coherence", 1): "fast fading",
+    ("coherence", "frame"): "one fade a frame",
+    ("antennas", 1): "1 antenna",
+    ("csi", "perfect"): "known gains",
+    ("csi", "estimated"): "estimated gains",
     ("code", "nr"): "NR",
     ("iterations", 1): "1 iteration",
     ("layers", 1): "1 layer",
 }
-_GOES_WITHOUT_SAYING = {"cells": (12, 21), "decoder": ("fast",), "schedule": ("layered",), "iterations": (50,)}
-_GOES_WITHOUT_SAYING |= {"code": ("nr",), "base_graph": (1, 2)}
+_GOES_WITHOUT_SAYING: dict[str, tuple] = {"cells": (12, 21), "decoder": ("fast",), "schedule": ("layered",), "iterations": (50,)}
+_GOES_WITHOUT_SAYING |= {"code": ("nr",), "base_graph": (1, 2), "path_loss": (3.5,), "shadowing_db": (8,)}
 _IN_EVERY_TITLE = ("array", "scheme", "alpha", "modulation")
 _IN_A_LINK_TITLE = ("code", "decoder", "schedule", "iterations")
 _NEVER_IN_A_TITLE = ("name", "note", "source", "phase", "layer")

@@ -2,12 +2,14 @@
 
 import functools
 import itertools
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from linksim.base import limits
 from linksim.base.errors import InputError
 from linksim.channel.array import DEFAULT_CELLS, CellArray, colour_steps, distance, offsets
+from linksim.channel.description import Channel
 from linksim.schemes.catalogue import WYNER
 from linksim.schemes.plan import Layers, Plan, Step
 
@@ -137,6 +139,27 @@ def fitting_array(plan: Plan | None, name: str, cells: int | None = None) -> Cel
 def unroll(plan: Plan | None, array: CellArray) -> Timetable:
     """The timetable of a plan, or of `wyner` for None. Refuses a plan that cannot work."""
     return _Unroller(plan, array).timetable() if plan else _central(array)
+
+
+def _per_stream(timetable: Timetable, reaches: Sequence[Collection[int]]) -> Timetable:
+    """For unequal gains: a kind for each stream, and a role for each task. `reaches` is what each cell hears.
+
+    A stream that reaches a task from further than its plan expects is noise.
+    """
+    tasks = []
+    for role, task in enumerate(timetable.tasks):
+        heard, used = {x for cell in task.observed for x in reaches[cell]}, {*task.known, *task.decodes}
+        heard = {cell for cell in heard if timetable.time_slot[cell] == timetable.time_slot[task.cell]}
+        noise = tuple(index for index, x in enumerate(timetable.streams) if x.cell in heard and index not in used)
+        tasks.append(replace(task, noise=noise, role=role))
+    kinds = [timetable.kinds[source.kind] for source in timetable.streams]
+    streams = [Source(source.cell, index) for index, source in enumerate(timetable.streams)]
+    return replace(timetable, kinds=kinds, streams=streams, tasks=tasks)
+
+
+def on_channel(plan: Plan | None, array: CellArray, channel: Channel) -> Timetable:
+    timetable = unroll(plan, array)
+    return timetable if channel.is_symmetric else _per_stream(timetable, channel.gains(array).tolil().rows)
 
 
 def _central(array: CellArray) -> Timetable:

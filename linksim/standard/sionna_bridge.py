@@ -57,10 +57,12 @@ def modulate(planes: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(_pam(planes.shape[1])[0](tf.constant(bits, tf.float32)).numpy().real, np.float32)
 
 
-def demap(samples: np.ndarray, noise_variance: float, bits_per_symbol: int) -> np.ndarray:
+def demap(samples: np.ndarray, noise_variance: float | np.ndarray, bits_per_symbol: int) -> np.ndarray:
     """[blocks, symbols] to [blocks, bits per symbol, symbols]."""
     # Sionna's noise is complex, with half of its variance in our one dimension.
-    llr = _pam(bits_per_symbol)[1](tf.constant(samples.astype(np.complex64)), np.float32(2 * noise_variance))
+    llr = _pam(bits_per_symbol)[1](
+        tf.constant(samples.astype(np.complex64)), tf.constant(2 * noise_variance, tf.float32)
+    )
     return np.ascontiguousarray(-llr.numpy().reshape(len(samples), -1, bits_per_symbol).transpose(0, 2, 1))
 
 

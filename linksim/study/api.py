@@ -23,7 +23,7 @@ from linksim.study.execution import execute, publish
 
 @documented("bounds")
 def bounds(experiment: PathOption | None = None, **options: Unpack[BoundsOptions]) -> pd.DataFrame:
-    """Analytic rates on the infinite arrays, in bit per real channel use per cell.
+    """The schemes' rates with Gaussian codes, in bit per real channel use per cell.
 
     >>> round(float(bounds(scheme="scheduled", alpha=0.5, snr_db=10).bound[0]), 3)
     1.219
@@ -43,7 +43,7 @@ def run(experiment: PathOption | None = None, **options: Unpack[RunOptions]) -> 
 
 @documented("bler")
 def bler(experiment: PathOption | None = None, **options: Unpack[BlerOptions]) -> pd.DataFrame:
-    """Block and bit error rates of one code in Gaussian noise, a row for each point.
+    """Block and bit error rates of one code on one link, a row for each point.
 
     With `at_bler` it returns the required SNRs instead, as `run` does.
     """
@@ -72,7 +72,7 @@ def trace(experiment: PathOption | None = None, *, frame: int = 0, **options: Un
 
 
 def load(folder: PathOption, table: str = "results", *, run: int | None = None) -> pd.DataFrame:
-    """A table of a results folder: results, required, layers, design or curves.
+    """A table of a results folder: results, required, cells, layers, design or curves.
 
     Runs count from 1; the default is the latest.
     """

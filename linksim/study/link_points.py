@@ -18,10 +18,12 @@ from linksim.options.option import Stage
 from linksim.options.settings import Settings
 from linksim.options.study import SNRS, Study, is_profile, points_of
 from linksim.plugins.plugin import holds_any
+from linksim.study.channels import with_pilots, with_what_applies
 from linksim.study.columns import columns_of, file_names
 from linksim.theory.single_link import shannon_limit_db
+from linksim.workloads.channel import fading_of
 from linksim.workloads.coding import coding_of, with_coding
-from linksim.workloads.link import LinkSimulation, code_of
+from linksim.workloads.link import LinkSimulation, OutageCalculation, code_of
 
 _RATE_TOLERANCE = 0.02
 _TYPICAL_GAP_DB = 1.5  # to the Shannon limit: where a search for the required SNR starts
@@ -30,7 +32,7 @@ _TYPICAL_GAP_DB = 1.5  # to the Shannon limit: where a search for the required S
 def link_points(study: Study) -> list[Point]:
     names = file_names(study, "code")
     matrices = {path: read_matrix_code(path) for path in names if not is_profile(path)}
-    asked = [with_coding(point) for case in study.cases for point in points_of(case)]
+    asked = [with_what_applies(with_coding(point)) for case in study.cases for point in points_of(case)]
     sized = [_with_size(point.replace(code=matrices.get(point.code))) for point in asked]
     points = []
     for given, point in zip(asked, sized, strict=True):
@@ -67,11 +69,24 @@ def _with_size(point: Settings) -> Settings:
             f"n={point.n} is not a multiple of the {size} bits in a {point.modulation} symbol; "
             f"use n={point.n + -point.n % size}, or another modulation"
         )
+    point = with_pilots(point, point.n // size)
+    if (fading := fading_of(point)) and _uses(point) * fading.antennas > limits.FRAME_GAINS // 2:
+        raise InputError("a block would have too many samples with these pilots and antennas; use fewer")
     return point
 
 
 def _uses(point: Settings) -> int:
-    return int(point.n // MODULATIONS[point.modulation][0])
+    """Real ones, with the pilots, whose energy thus counts in Eb."""
+    (bits, dimensions), fading = MODULATIONS[point.modulation], fading_of(point)
+    pilots = fading.pilots * fading.around(point.n // bits // dimensions).fades if fading else 0
+    return int(point.n // bits + dimensions * pilots)
+
+
+def _outage(point: Settings, snr_db: float) -> list[OutageCalculation]:
+    (bits, dimensions), fading = MODULATIONS[point.modulation], fading_of(point)
+    if fading and fading.has_outage(timing := fading.around(point.n // bits // dimensions)):
+        return [OutageCalculation(fading, timing, snr_db, point.k * bits / point.n)]
+    return []
 
 
 def _code_columns(point: Settings, name: str) -> dict[str, Any]:
@@ -106,10 +121,16 @@ def _point(point: Settings, code_columns: dict[str, Any], axis: str, value: floa
     stand_ins = dict.fromkeys(("ebn0_db", "esn0_db", "code_rate"))
     simulation = LinkSimulation(point.up_to(Stage.COUNTS).replace(snr_db=snrs["snr_db"], **stand_ins))
     leading = dict.fromkeys(("ebn0_db", "snr_db", "k", "n", "modulation")) | {"channel_uses": _uses(point)}
-    entry = Entry(leading | columns_of(point) | code_columns | snrs, [], simulation.key, *simulation.batch_sizes())
+    outage = _outage(point, snrs["snr_db"])
+    entry = Entry(
+        leading | columns_of(point) | code_columns | snrs,
+        [x.key for x in outage],
+        simulation.key,
+        *simulation.batch_sizes(),
+    )
     name = f"({point.k}, {point.n}) at Eb/N0 {snrs['ebn0_db']:g} dB"
     moved = functools.partial(_point, point, code_columns, axis)
-    return Point(entry, name, [], simulation, holds_any(vars(point).values()), moved)
+    return Point(entry, name, outage, simulation, holds_any(vars(point).values()), moved)
 
 
 def _warn_if_hopeless(point: Settings) -> None:

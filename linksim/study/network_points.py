@@ -20,6 +20,7 @@ from linksim.plugins.plugin import holds_any
 from linksim.schemes.catalogue import AS_PRINTED, LINE_ONLY, PLANS, WYNER
 from linksim.schemes.plan import Plan
 from linksim.schemes.timetable import fitting_array, unroll
+from linksim.study import channels
 from linksim.study.columns import columns_of, file_names
 from linksim.theory.region import check_size
 from linksim.workloads.bound import BoundCalculation, Scheme
@@ -28,55 +29,90 @@ from linksim.workloads.design import DesignCalculation
 from linksim.workloads.network import NetworkSimulation
 
 _DEFAULT_SNR_DB = 10.0
-_ONE_EACH = ("scheme", "array", "cells", "code", "channel")
 _CURVE_VALUES = 41
 _MOST_CURVES = 8  # panels that get smooth lines; more are drawn through their measured points
 
 
 def bound_points(study: Study) -> list[Point]:
-    return [_bound_point(point, None) for case in _cases(study) for point in points_of(case)]
+    points = []
+    for case in _cases(study):
+        array = _array_of(case)
+        for point, columns in _on_channels(case, array):
+            points.append(_bound_point(point, array if point.gains else None, columns))
+    return points
 
 
 def run_points(study: Study) -> list[Point]:
     measured, lines, cases = list[Point](), list[Point](), _cases(study)
     names = file_names(study, "code") | file_names(study, "channel")
     for case in cases:
-        (scheme,), (name,), (cells,), (code,), (channel,) = (case[key] for key in _ONE_EACH)
-        array = fitting_array(scheme.plan, name, cells)
-        finite, files = (
-            None if scheme.plan else array,
-            {"code": names.get(code, "nr"), "channel": names.get(channel, "")},
-        )
-        for point in points_of(case):
+        (code,), (channel,), array = case["code"], case["channel"], _array_of(case)
+        files = {"code": names.get(code, "nr"), "channel": names.get(channel, "")}
+        if any(case["drops"]) and (study.settings.at_bler or study.settings.stop_below):
+            raise InputError(
+                "at_bler and stop_below follow one curve, and each drop has its own; sweep --snr-db instead"
+            )
+        for point, columns in _on_channels(case, array):
             if study.settings.at_bler and point.design_snr_db is None:
                 raise InputError("at_bler needs a fixed design, since link design follows the SNR; add --design-snr-db")
             snr_db = point.design_snr_db if study.settings.at_bler else point.snr_db
-            measured.append(_run_point(point, array, finite, files, snr_db))
+            measured.append(_run_point(point, array, files | columns, snr_db))
         if study.settings.out and study.settings.figures and not study.settings.at_bler:
-            lines += (_bound_point(point, finite, curve=True) for point in _finer(case))
+            lines += (_bound_point(point, array, {}, curve=True) for point in _finer(case))
     return measured + lines
 
 
-def _place(point: Settings) -> str:
-    return f"{point.array} {point.scheme.name}, alpha {point.alpha:g}, {point.snr_db:g} dB"
+def _array_of(case: Case) -> CellArray:
+    (scheme,), (name,), (cells,), (gains,) = (case.get(key, (None,)) for key in ("scheme", "array", "cells", "gains"))
+    if not gains:
+        return fitting_array(scheme.plan, name, cells)
+    size = len(gains.values)
+    if cells not in (None, size):
+        raise InputError(f"gains: {gains.name} has {size} cells, and cells is {cells}; leave cells out")
+    try:
+        return fitting_array(scheme.plan, name, size)
+    except InputError as error:
+        cause = str(error).replace("use --cells", "choose another --array or --scheme, or give gains for")
+        raise InputError(f"gains: {gains.name} has {size} cells, but {cause}") from None
 
 
-def _bound_point(point: Settings, finite: CellArray | None, curve: bool = False) -> Point:
-    bound = BoundCalculation(point.up_to(Stage.BOUND), finite)
-    labels = {"achievable": point.scheme.name != AS_PRINTED} | columns_of(bound.settings) | {"label": point.label}
-    labels |= {"cells": finite.cells} if finite else {}
-    return Point(Entry(labels, [bound.key], curve=curve), _place(point), [bound])
+def _on_channels(case: Case, array: CellArray) -> Iterator[tuple[Settings, dict[str, Any]]]:
+    timetable = unroll(case["scheme"][0].plan, array)
+    for point in map(channels.with_what_applies, points_of(case)):
+        if point.scheme.name == AS_PRINTED and (point.fading != "none" or point.gains or point.drops):
+            raise InputError(f"{AS_PRINTED} is a formula for the paper's channel only; use overlap-scheduled")
+        if hasattr(point, "csi"):
+            point = channels.with_pilots(point, point.symbols // timetable.time_slots // 2, array)
+        for placed, columns in channels.with_each_drop(point, array):
+            channels.check_size(placed, timetable)
+            yield placed, columns
 
 
-def _run_point(
-    point: Settings, array: CellArray, finite: CellArray | None, files: dict[str, str], snr_db: float
-) -> Point:
+def _place(point: Settings, columns: dict[str, Any]) -> str:
+    gains = (
+        f"drop {columns['drop']}"
+        if "drop" in columns
+        else point.gains.name
+        if point.gains
+        else f"alpha {point.alpha:g}"
+    )
+    return f"{point.array} {point.scheme.name}, {gains}, {point.snr_db:g} dB"
+
+
+def _bound_point(point: Settings, array: CellArray | None, columns: dict[str, Any], curve: bool = False) -> Point:
+    bound = BoundCalculation.for_point(point, array)
+    labels = {"achievable": point.scheme.name != AS_PRINTED} | columns_of(point.up_to(Stage.BOUND)) | columns
+    labels |= {"label": point.label} | ({"cells": bound.finite.cells} if bound.finite else {})
+    return Point(Entry(labels, [bound.key], curve=curve), _place(point, columns), [bound])
+
+
+def _run_point(point: Settings, array: CellArray, columns: dict[str, Any], snr_db: float) -> Point:
     if array.cells * point.symbols > limits.FRAME_SAMPLES:
         raise InputError(
             f"{array.cells} cells of {point.symbols} symbols are above the limit of {limits.FRAME_SAMPLES} samples a "
             "frame; use fewer cells or symbols"
         )
-    moved, label = functools.partial(_run_point, point, array, finite, files), point.label
+    moved, label = functools.partial(_run_point, point, array, columns), point.label
     point = point.up_to(Stage.COUNTS).replace(
         code=None,  # the files have been read into the other settings
         channel=None,
@@ -85,18 +121,20 @@ def _run_point(
         design_alpha=point.alpha if point.design_alpha is None else point.design_alpha,
         design_snr_db=snr_db if point.design_snr_db is None else point.design_snr_db,
     )
-    bound, design = BoundCalculation(point.up_to(Stage.BOUND), finite), DesignCalculation.for_point(point, array)
+    bound, design = BoundCalculation.for_point(point, array), DesignCalculation.for_point(point, array)
     simulation = NetworkSimulation(with_coding(point), design)
-    labels = columns_of(simulation.settings) | files | {"label": label}
+    labels = columns_of(simulation.settings) | columns | {"label": label}
     variants = [variant.labels for variant in simulation.variants]
     # A plug-in receiver need not keep to the plan, so its errors may travel anywhere.
     own = [number for number, variant in enumerate(simulation.variants) if not isinstance(variant.receiver, str)]
     entry = Entry(labels, [bound.key, design.key], simulation.key, *simulation.batch_sizes(), variants, unconfined=own)
-    return Point(entry, _place(point), [bound, design], simulation, holds_any(vars(point).values()), moved)
+    return Point(entry, _place(point, columns), [bound, design], simulation, holds_any(vars(point).values()), moved)
 
 
 def _finer(case: Case) -> Iterator[Settings]:
-    """The points of the figure's analytic lines."""
+    """The points of the figure's analytic lines. Those of other channels than Wyner's would take too long."""
+    if case["fading"] != ("none",) or any(case["gains"] + case["drops"]):
+        return
     swept, other = ("snr_db", "alpha") if len(case["snr_db"]) > len(case["alpha"]) else ("alpha", "snr_db")
     if 1 < len(case[swept]) < _CURVE_VALUES and len(case[other]) <= _MOST_CURVES:
         values = tuple(np.linspace(min(case[swept]), max(case[swept]), _CURVE_VALUES).round(10).tolist())
@@ -114,6 +152,7 @@ def _cases(study: Study) -> list[Case]:
                 f"snr_db: {max(snrs):g} is above the limit of {limits.NETWORK_SNR_DB:g} dB for a network; use less"
             )
         sizes: list[Case] = [{"cells": (cells,)} for cells in case["cells"]] if "cells" in case else [{}]
+        sizes = [size | {"gains": (gains,)} for size in sizes for gains in case["gains"]]
         for scheme, layers in _schemes(case, study.command, has_line):
             cases += (case | {"scheme": (scheme,), "layers": (layers,), "snr_db": snrs} | size for size in sizes)
     check_point_count(cases)

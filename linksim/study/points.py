@@ -11,8 +11,9 @@ from linksim.montecarlo.work import Point
 from linksim.options.study import Study
 from linksim.plugins import calls, origin, witness
 from linksim.plugins.plugin import Plugin
+from linksim.study.channels import check_that_options_apply
 
-_ROLES = ("decoder", "receiver", "detector")
+_ROLES = ("decoder", "receiver", "detector", "estimator")
 
 
 def prepare(study: Study) -> tuple[list[Point], list[Plugin]]:
@@ -33,6 +34,7 @@ def prepare(study: Study) -> tuple[list[Point], list[Plugin]]:
 
     cases = tuple(case | {role: wrapped(role, case[role]) for role in _ROLES if role in case} for case in study.cases)
     _warn_of_stale_modules(plugins.values())
+    check_that_options_apply(study)
     points = _points(dataclasses.replace(study, cases=cases))
     return list({repr(point.entry): point for point in points}.values()), list(plugins.values())
 

@@ -26,6 +26,8 @@ class Search:
         self._axis, highest = (
             ("ebn0_db", limits.LINK_SNR_DB) if study.command == "bler" else ("snr_db", limits.NETWORK_SNR_DB)
         )
+        if study.command == "run" and (start.entry.labels["fading"] != "none" or start.entry.labels["antennas"] > 1):
+            highest = limits.FADED_SNR_DB
         first = start.entry.labels[self._axis]
         self._span = round(first - _SPAN_DB, 10), min(round(first + _SPAN_DB, 10), highest)
         self._points: dict[float, Point] = {}

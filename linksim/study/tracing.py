@@ -43,10 +43,10 @@ def trace_frame(study: Study, index: int) -> pd.DataFrame:
     rows = []
     for attempt in receiver.attempts:
         job, stream, payload = attempt.job, attempt.stream, payloads[attempt.stream]
-        error = (
+        excess = (  # the error, as a multiple of the predicted one
             math.nan
             if attempt.estimate is None
-            else np.mean((attempt.estimate - stream.transport.transmit(payload)) ** 2)
+            else np.mean((attempt.estimate - stream.transport.transmit(payload)) ** 2 / attempt.noise_variance)
         )
         rows.append(
             {
@@ -57,7 +57,7 @@ def trace_frame(study: Study, index: int) -> pd.DataFrame:
                 "rate": stream.transport.format.rate,
                 "threshold_db": stream.threshold_db,
                 "predicted_sinr_db": 10 * math.log10(attempt.predicted_sinr),
-                "measured_sinr_db": -10 * math.log10(error),
+                "measured_sinr_db": 10 * math.log10(attempt.predicted_sinr / excess),
                 "iterations": int(attempt.decoding.iterations.max()),
                 "crc_ok": attempt.decoding.complete,
                 "correct": bool((attempt.decoding.payload == payload).all()),

@@ -1,4 +1,4 @@
-"""A plan's rate with Gaussian codes: a search over the power split around the region's linear program."""
+"""A plan's rate on Wyner's static channel: a search over the power split around the region's linear program."""
 
 import math
 from dataclasses import dataclass
@@ -10,17 +10,20 @@ from linksim.kernels.jit import kernel
 from linksim.schemes import catalogue
 from linksim.schemes.plan import Plan
 from linksim.schemes.timetable import Task, fitting_array, unroll
+from linksim.theory import symmetry
 from linksim.theory.region import Region, ShareOf, best_rates, build_region, face_limits
+from linksim.theory.splits import distinct_best, sample_points, shares_at
 
 _SAMPLES_A_DIMENSION = 96
-_START_SPACING = 0.2
 _GRADIENT_STEP = 1e-6
 
 
 @dataclass(frozen=True)
 class Bound:
-    rate: float  # bit per real channel use per cell, on the infinite array
+    rate: float  # bit per real channel use per cell
     shares: np.ndarray
+    rates: np.ndarray  # of each kind, while it is sent
+    error: float = 0.0  # the standard error of `rate`, if it is a Monte Carlo mean
 
 
 def plan_bound(plan: Plan, array: str, alpha: float, power: float, share_of: ShareOf | None = None) -> Bound:
@@ -31,7 +34,8 @@ def plan_bound(plan: Plan, array: str, alpha: float, power: float, share_of: Sha
     # The search only proposes the split. The reported rate is SciPy's, so it is feasible whatever the search did.
     scale = span / 2
     result = optimize.linprog(-region.weights, region.faces, face_limits(region, shares) / scale)
-    return Bound(max(0.0, -float(result.fun) * scale), shares)
+    rates = scale * result.x[np.unique(symmetry.rate_classes(timetable), return_inverse=True)[1]]
+    return Bound(max(0.0, -float(result.fun) * scale), shares, rates)
 
 
 def as_printed_bound(alpha: float, power: float) -> float:
@@ -50,41 +54,21 @@ def _search(region: Region, sizes: np.ndarray, span: float) -> np.ndarray:
     dimensions = int(sizes.sum()) - len(sizes)
     if not dimensions:
         return np.ones(len(sizes))
-    points, depths = _samples(sizes, _SAMPLES_A_DIMENSION * dimensions)
+    points, depths = sample_points(sizes, _SAMPLES_A_DIMENSION * dimensions)
     values = _values(region, points, sizes, span)
-    starts: list[int] = []
-    for index in np.argsort(-values):
-        if not starts or np.abs(depths[starts] - depths[index]).max(axis=1).min() > _START_SPACING:
-            starts.append(index)
-            if len(starts) == min(2 + 2 * dimensions, 16):
-                break
+    starts = distinct_best(values, depths, min(2 + 2 * dimensions, 16))
     found = np.array([points[starts[0]], *(_climb(region, points[index], sizes, span) for index in starts)])
-    return _shares(found[np.argmax(_values(region, found, sizes, span))], sizes, span)
-
-
-def _samples(sizes: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Points of the unit cube, many with an empty layer, and the depths that they stand for."""
-    random = np.random.RandomState(0)
-    points, depths = [], []
-    for size in sizes:
-        weights = random.exponential(size=(count, size)) * (
-            random.random((count, size)) > random.random((count, 1)) * 0.6
-        )
-        weights[weights.sum(axis=1) == 0, -1] = 1
-        below = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]
-        points.append(below[:, 1:] / np.maximum(below[:, :-1], 1e-300))
-        depths.append(below[:, 1:] / below[:, :1])
-    return np.hstack(points), np.hstack(depths)
+    return shares_at(found[np.argmax(_values(region, found, sizes, span))], sizes, span)
 
 
 def _climb(region: Region, start: np.ndarray, sizes: np.ndarray, span: float) -> np.ndarray:
     """Over the split and the rates together the problem is smooth, and SLSQP follows its ridges."""
     count, scale = len(start), span / 2
-    rates = best_rates(region, face_limits(region, _shares(start, sizes, span))) / scale
+    rates = best_rates(region, face_limits(region, shares_at(start, sizes, span))) / scale
     gradient = np.concatenate([np.zeros(count), -region.weights])
     slack = {
         "type": "ineq",
-        "fun": lambda x: face_limits(region, _shares(x[:count], sizes, span)) / scale - region.faces @ x[count:],
+        "fun": lambda x: face_limits(region, shares_at(x[:count], sizes, span)) / scale - region.faces @ x[count:],
         "jac": lambda x: np.hstack([_slopes(region, x[:count], sizes, span) / scale, -region.faces]),
     }
     result = optimize.minimize(
@@ -100,42 +84,22 @@ def _climb(region: Region, start: np.ndarray, sizes: np.ndarray, span: float) ->
 
 
 @kernel
-def _shares(point: np.ndarray, sizes: np.ndarray, span: float) -> np.ndarray:
-    """Each coordinate is the part of a split's remaining depth that lies below a layer.
-
-    Depth is logarithmic in the power down to the noise, because at high SNR the best layers differ by decades.
-    """
-    shares = np.empty(sizes.sum())
-    share = coordinate = 0
-    for size in sizes:
-        depth = remaining = 1.0
-        for _ in range(size - 1):
-            depth *= min(max(point[coordinate], 0.0), 1.0)
-            below = np.expm1(depth * span) / np.expm1(span)
-            shares[share], remaining = remaining - below, below
-            share, coordinate = share + 1, coordinate + 1
-        shares[share] = remaining
-        share += 1
-    return shares
-
-
-@kernel
 def _values(region: Region, points: np.ndarray, sizes: np.ndarray, span: float) -> np.ndarray:
     values = np.empty(len(points))
     for index, point in enumerate(points):
-        values[index] = (region.weights * best_rates(region, face_limits(region, _shares(point, sizes, span)))).sum()
+        values[index] = (region.weights * best_rates(region, face_limits(region, shares_at(point, sizes, span)))).sum()
     return values
 
 
 @kernel
 def _slopes(region: Region, point: np.ndarray, sizes: np.ndarray, span: float) -> np.ndarray:
-    here = face_limits(region, _shares(point, sizes, span))
+    here = face_limits(region, shares_at(point, sizes, span))
     slopes = np.empty((len(here), len(point)))
     for index in range(len(point)):
         moved = point.copy()
         step = _GRADIENT_STEP if point[index] < 0.5 else -_GRADIENT_STEP
         moved[index] += step
-        there = face_limits(region, _shares(moved, sizes, span))
+        there = face_limits(region, shares_at(moved, sizes, span))
         for face in range(len(here)):
             slopes[face, index] = (there[face] - here[face]) / step
     return slopes

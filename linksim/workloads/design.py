@@ -16,9 +16,10 @@ from linksim.network.design import Design
 from linksim.network.scoring import cost_of
 from linksim.options.option import Stage
 from linksim.options.settings import Settings
-from linksim.schemes.timetable import Timetable, unroll
+from linksim.schemes.timetable import Timetable, on_channel
 from linksim.standard import nr_tables
 from linksim.workloads.bound import BoundCalculation
+from linksim.workloads.channel import channel_of
 from linksim.workloads.coding import coding_of, with_coding
 
 
@@ -42,15 +43,18 @@ class DesignCalculation:
 
     def timetable(self, design: Design) -> Timetable:
         plan = self.settings.scheme.plan
-        return unroll(plan and plan.recoloured(design.colours), self.array)
+        channel = channel_of(self.settings)
+        return on_channel(
+            plan.recoloured(design.colours) if plan and channel.is_symmetric else plan, self.array, channel
+        )
 
     def design(self) -> Design:
         chosen = self.settings
         modulations = tuple(sorted(MODULATIONS[name][0] for name in chosen.modulations))
         needs = Requirements(
-            chosen.alpha, chosen.snr_db, chosen.symbols, modulations, chosen.target_bler, chosen.fronthaul_bits
+            channel_of(chosen), chosen.snr_db, chosen.symbols, modulations, chosen.target_bler, chosen.fronthaul_bits
         )
-        bound = BoundCalculation(chosen.up_to(Stage.BOUND), self.array).bound()
+        bound = BoundCalculation.for_point(chosen, self.array).bound()
         coding = CodingOptions("numba", chosen.decoder, chosen.schedule, chosen.iterations)
         return design_link(chosen.scheme.plan, self.array, needs, bound, chosen.receiver, coding)
 
@@ -62,6 +66,7 @@ class DesignCalculation:
             {
                 "phase": timetable.kind_phases[index] + 1,
                 "colour": kind.colour,
+                **({} if self.settings.alpha is not None else {"cell": timetable.streams[index].cell}),
                 "layer": kind.layer,
                 "streams": cells[index],
                 "power_share": layer.share,
@@ -77,7 +82,12 @@ class DesignCalculation:
             if layer
         ]
         blocks = sum(cells[index] * layer.format.blocks for index, layer in enumerate(design.layers) if layer)
-        facts = {"design": design.to_json(), "layers": layers, "blocks": blocks, "phases": timetable.phases}
+        facts: dict[str, Any] = {"design": design.to_json(), "layers": layers, "blocks": blocks, "phases": timetable.phases}
+        if self.settings.gains:
+            facts["cell_bits"] = [0] * self.array.cells
+            for cell, kind in timetable.streams:
+                if layer := design.layers[kind]:
+                    facts["cell_bits"][cell] += layer.format.blocks * layer.format.payload_bits
         return facts | {"reach": _reach(timetable, design)}
 
 

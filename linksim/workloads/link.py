@@ -1,19 +1,22 @@
-"""The batches of `linksim bler`."""
+"""The batches of `linksim bler`, and its outage probability."""
 
 import functools
 from dataclasses import dataclass
 from typing import Any
 
 from linksim.chain.modem import Modem
+from linksim.channel.fading import Fading, Timing
 from linksim.channel.random_stream import RandomStream
 from linksim.codes.code import Code
 from linksim.codes.nr import nr_code
 from linksim.link import awgn
+from linksim.link.faded import FadedLink
 from linksim.modulation.names import MODULATIONS
 from linksim.montecarlo.tally import Batch, Counts
 from linksim.montecarlo.work import kept, key_of
 from linksim.options.settings import Settings
 from linksim.standard import nr_tables
+from linksim.workloads.channel import estimator_of, fading_of
 from linksim.workloads.coding import coding_of
 
 _BITS_A_BATCH = 2**25  # about a quarter of a second
@@ -33,10 +36,9 @@ class LinkSimulation:
 
     @functools.cached_property
     def key(self) -> str:
-        # QAM is PAM on twice as many real symbols, so they share their counts.
-        return key_of(
-            "link", self.settings.replace(modulation=self._bits_per_symbol), nr_tables.digest(self.settings.backend)
-        )
+        # Without fading, QAM is PAM on twice as many real symbols, so they share their counts.
+        chosen = self.settings if fading_of(self.settings) else self.settings.replace(modulation=self._bits_per_symbol)
+        return key_of("link", chosen, nr_tables.digest(self.settings.backend))
 
     def batch_sizes(self) -> tuple[int, int]:
         """The smallest and the largest."""
@@ -52,9 +54,28 @@ class LinkSimulation:
 
     def __call__(self, facts: dict[str, Any], batch: Batch) -> Counts:
         modem = kept(self.key, lambda: Modem(code_of(self.settings), self._bits_per_symbol, coding_of(self.settings)))
+        chosen, fading = self.settings, fading_of(self.settings)
+        send = FadedLink(fading, MODULATIONS[chosen.modulation][1], estimator_of(chosen)).send if fading else awgn.send
         errors, bits, iterations = awgn.count_errors(
-            modem, self.settings.snr_db, batch.frames, self._random(batch.first)
+            modem, chosen.snr_db, batch.frames, self._random(batch.first), send
         )
         counts = {"0/errors": errors, "0/errors^2": errors, "0/bit_errors": bits}
         # A plug-in does not tell its iterations, and Sionna stops for a whole batch only.
         return counts | {"0/iterations": iterations} if self.settings.backend == "numba" and iterations else counts
+
+
+@dataclass(frozen=True)
+class OutageCalculation:
+    fading: Fading
+    timing: Timing
+    snr_db: float
+    rate: float  # per real use that carries data
+
+    @functools.cached_property
+    def key(self) -> str:
+        return key_of("outage", self.fading, self.timing, self.snr_db, self.rate)
+
+    def __call__(self) -> dict[str, Any]:
+        from linksim.theory.outage import link_outage  # SciPy's distributions are slow to import
+
+        return {"outage": link_outage(self.fading, self.timing, 10 ** (self.snr_db / 10), self.rate)}

@@ -14,14 +14,16 @@ from linksim.channel.random_stream import RandomStream
 from linksim.montecarlo.tally import Batch, Counts
 from linksim.montecarlo.work import kept, key_of
 from linksim.network.design import Design
+from linksim.network.faded_network import FadedNetwork, network_of
 from linksim.network.frame import Detector, Frame, Receiver, Stream
-from linksim.network.network import Network
+from linksim.network.network import Network, Setup
 from linksim.network.receiver import PlanReceiver
 from linksim.network.scoring import cost_of, lost_blocks, receive_with
 from linksim.options.settings import Settings
 from linksim.plugins.loading import name_of
 from linksim.plugins.plugin import unwrapped
 from linksim.standard import nr_tables
+from linksim.workloads.channel import channel_of, estimator_of, fading_of
 from linksim.workloads.coding import coding_of
 from linksim.workloads.design import DesignCalculation
 
@@ -64,6 +66,14 @@ class NetworkSimulation:
             raise InputError(
                 "a detector plugs into the built-in receivers only; drop --detector, or add --receiver auto"
             )
+        for role, choices in (("receiver", receivers), ("detector", detectors)) if fading_of(self.settings) else ():
+            for name, choice in choices.items():
+                if not isinstance(choice, str) and not getattr(choice, "complex_channels", False):
+                    raise InputError(
+                        f"{role} {name!r} is written for real samples and fixed gains, and fading or antennas bring "
+                        "complex samples and a gain for each symbol; adapt it as docs/plug-ins.md shows, and set its "
+                        "complex_channels = True"
+                    )
         return [
             Variant(receiver, None if isinstance(detector, str) else detector, {"receiver": name, "detector": its_name})
             for name, receiver in receivers.items()
@@ -71,17 +81,20 @@ class NetworkSimulation:
         ]
 
     def batch_sizes(self) -> tuple[int, int]:
-        return 1, max(1, _SAMPLES_A_BATCH // (self.settings.cells * self.settings.symbols))
+        return 1, max(1, _SAMPLES_A_BATCH // (self.settings.cells * self.settings.symbols * self.settings.antennas))
 
     def network(self, design: Design) -> Network:
         chosen, timetable = self.settings, self.designed.timetable(design)
-        coding, connected = coding_of(chosen), not chosen.cut_backhaul
-        return Network(timetable, design, chosen.alpha, chosen.snr_db, chosen.fronthaul_bits, coding, connected)
+        where = channel_of(chosen), chosen.snr_db, chosen.symbols, chosen.fronthaul_bits
+        return network_of(
+            timetable, design, Setup(*where, coding_of(chosen), not chosen.cut_backhaul, estimator_of(chosen))
+        )
 
     def random(self, frame: int) -> RandomStream:
         """It leaves out the receiver, the decoder and the backend, so that they all see the same frames."""
         chosen = self.settings
-        where = chosen.scheme.name, chosen.array, self.designed.array.period, chosen.alpha, chosen.snr_db
+        gains = chosen.gains.key if chosen.alpha is None else chosen.alpha
+        where = chosen.scheme.name, chosen.array, self.designed.array.period, gains, chosen.snr_db
         return RandomStream("network", chosen.seed, *where, frame)
 
     def __call__(self, facts: dict[str, Any], batch: Batch) -> Counts:
@@ -94,7 +107,9 @@ class NetworkSimulation:
             scores = []
             for variant in self.variants:
                 frame = network.frame(samples)
-                scores.append(_score(network, frame, payloads, variant.receive(frame)))
+                scores.append(_score(network, frame, payloads, variant.receive(frame), bool(self.settings.gains)))
+            if isinstance(network, FadedNetwork) and network.has_outage:
+                counts.update(outage=network.blocks_in_outage(samples), outage_frames=1)
             for number, score in enumerate(scores):
                 score["gained_bits"] = scores[0]["lost_bits"] - score["lost_bits"]
                 for name, value in score.items():
@@ -104,7 +119,11 @@ class NetworkSimulation:
 
 
 def _score(
-    network: Network, frame: Frame, payloads: Mapping[Stream, np.ndarray], decoded: Mapping[Stream, Decoding]
+    network: Network,
+    frame: Frame,
+    payloads: Mapping[Stream, np.ndarray],
+    decoded: Mapping[Stream, Decoding],
+    by_cell: bool,
 ) -> Counter[str]:
     lost, undetected = lost_blocks(payloads, decoded)
     score = Counter(undetected=undetected, samples=frame.backhaul.samples, message_bits=frame.backhaul.message_bits)
@@ -112,5 +131,6 @@ def _score(
         errors, format = int(blocks.sum()), stream.transport.format
         if errors:
             score.update(cost_of(network.timetable, network.kind[stream], format, errors))
+            score[f"lost_bits/{stream.cell}"] += errors * format.payload_bits * by_cell
         score["delivered_bits"] += (len(blocks) - errors) * format.payload_bits
     return score

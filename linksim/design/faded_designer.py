@@ -1,0 +1,86 @@
+"""Link design in fading: it searches on few draws of the channel, and fixes the rates on many."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from linksim.channel.fading import padded
+from linksim.design import hearing, sinr_model
+from linksim.design.designer import Designer, Requirements
+from linksim.design.error_budget import outage_budget
+from linksim.design.sinr_model import Model, State
+from linksim.design.thresholds import Ladder, Rung
+from linksim.modulation.information import BINS, bins, information, steady_db
+from linksim.schemes.timetable import Timetable
+from linksim.theory.outage import assured
+
+# These trade design time against goodput. To set one again, change it and run `experiments/fit_design.py fading`.
+_MULTIPLICATIONS = 1e9  # the most for one annealing run, over all its draws
+_MOVES_A_FREEDOM = 400
+_SEARCH_DRAWS = 32, 512  # the least and the most
+_RATE_DRAWS, _MULTIPLICATIONS_A_PASS = (256, 4096), 3e7
+_DRAWS_IN_OUTAGE, _MOST_ENTRIES = 200, 2**22  # the draws that see the tail; the entries of all their covariances
+
+
+class FadedDesigner(Designer):
+    def __init__(self, timetable: Timetable, needs: Requirements) -> None:
+        super().__init__(timetable, needs)
+        fading = needs.channel.fading
+        assert fading
+        timing = fading.within(needs.symbols // timetable.time_slots // 2)
+        # A shorter last fade weighs less.
+        self._fades = round(timing.symbols**2 / (timing.lengths**2).sum()) if fading.scattered else timing.symbols
+        self._risk = outage_budget(timetable, needs.target_bler)
+
+        def model(draws: float) -> Model:
+            count, caution = (
+                padded(int(draws) if fading.scattered else 1),
+                -special.ndtri(self._risk) / self._fades**0.5,
+            )
+            signals = hearing.faded(timetable, needs.channel, self._power, self._steady.signals.noise, count, caution)
+            return sinr_model.with_fading(self._steady, signals, fading.antennas)
+
+        self._model = model(1)
+        wanted = self._cost(False) * max(_MOVES_A_FREEDOM * self._freedom, 1)
+        self._rough = model(np.clip(_MULTIPLICATIONS / wanted, *_SEARCH_DRAWS))
+        draws = np.clip(_MULTIPLICATIONS_A_PASS / self._cost(False) / len(self._model.tasks) ** 0.5, *_RATE_DRAWS)
+        room = _MOST_ENTRIES / max(self._model.tasks["signals"].max() ** 2, len(self._model.kind))
+        self._model = model(max(draws, min(_DRAWS_IN_OUTAGE / self._risk / self._fades**2, room)))
+
+    def _moves(self, iterative: bool) -> int:
+        affordable = _MULTIPLICATIONS / self._cost(iterative) / len(self._rough.signals.gain)
+        return int(min(_MOVES_A_FREEDOM * self._freedom, affordable))
+
+    def _gaussian_rates(self, model: Model, state: State, margins_db: np.ndarray) -> np.ndarray:
+        rates = np.log2(1 + model.signals.sinrs[_decoded(model)]).mean(axis=1, dtype=float) / 2
+        return np.where(state.shares > 0, _lowest_of_each_kind(model, rates), 0)
+
+    def _choose(
+        self, model: Model, state: State, ladder: Ladder, rungs: np.ndarray, margins_db: np.ndarray, tight: int
+    ) -> Sequence[Rung | None]:
+        """From the distribution of the SINR, for each modulation apart: they gain unequally from a good fade."""
+        # Iteration may count on a stream being slower than its SINR allows.
+        next_db = np.append(ladder.sinr_db, np.inf)[rungs + 1]
+        margins_db = margins_db + np.maximum(10 * np.log10(state.sinr + 1e-30) - next_db, 0)
+        places = bins(model.signals.sinrs[_decoded(model)])
+        shares = np.array([np.bincount(row, minlength=BINS) for row in places]) / places.shape[1]
+        best: list[Rung | None] = [None] * len(rungs)
+        for bits in self._needs.modulations:
+            carried, ladder = assured(shares, information(bits), self._fades, self._risk), self._ladder(tight, (bits,))
+            sinr_db = _lowest_of_each_kind(model, steady_db(carried, bits)) - margins_db
+            for kind, rung in enumerate(ladder.sinr_db.searchsorted(sinr_db, "right") - 1):
+                if rung >= 0 and (not (rival := best[kind]) or ladder.rate[rung] > rival[0].rate[rival[1]]):
+                    best[kind] = ladder, rung
+        return best
+
+
+def _decoded(model: Model) -> np.ndarray:
+    return np.concatenate([np.arange(span.start, span.stop) for span in sinr_model.decoded_entries(model)])
+
+
+def _lowest_of_each_kind(model: Model, values: np.ndarray) -> np.ndarray:
+    """Of a value for each decoded entry."""
+    lowest = np.full(len(model.kind_share), np.inf)
+    np.minimum.at(lowest, model.kind[_decoded(model)], values)
+    return lowest

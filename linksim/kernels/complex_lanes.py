@@ -1,0 +1,141 @@
+"""Complex arithmetic with one channel state in each lane, so that small matrices still fill whole vectors.
+
+An array is planar, [rows, (real, imaginary), states], in float32 or float64. Its states are a multiple of `STATES`.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from linksim.kernels.simd import F32, Buffer, Operand, Variable, Vector, loop, when
+
+STATES = 16
+
+
+def lanes_of(buffer: Buffer) -> int:
+    return STATES if buffer.element == F32 else STATES // 2
+
+
+@dataclass(frozen=True)
+class Complex:
+    real: Vector
+    imag: Vector
+
+    def __add__(self, other: Complex) -> Complex:
+        return Complex(self.real + other.real, self.imag + other.imag)
+
+    def __sub__(self, other: Complex) -> Complex:
+        return Complex(self.real - other.real, self.imag - other.imag)
+
+    def __mul__(self, other: Complex) -> Complex:
+        return Complex(self.real * other.real - self.imag * other.imag, self.imag * other.real + self.real * other.imag)
+
+    def times_conjugate(self, other: Complex) -> Complex:
+        return Complex(self.real * other.real + self.imag * other.imag, self.imag * other.real - self.real * other.imag)
+
+    def scaled(self, factor: Operand) -> Complex:
+        return Complex(self.real * factor, self.imag * factor)
+
+    def dot(self, other: Complex) -> Vector:
+        """The real part of `times_conjugate`."""
+        return self.real * other.real + self.imag * other.imag
+
+
+class Sum:
+    """A complex value that a loop carries."""
+
+    def __init__(self, initial: Complex) -> None:
+        self._real, self._imag = Variable(initial.real), Variable(initial.imag)
+
+    def get(self) -> Complex:
+        return Complex(self._real.get(), self._imag.get())
+
+    def subtract(self, term: Complex) -> None:
+        left = self.get() - term
+        self._real.set(left.real)
+        self._imag.set(left.imag)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The lanes from state `first` of each row of a planar array."""
+
+    buffer: Buffer
+    states: Vector | int
+    first: Vector | int
+    lanes: int
+
+    @classmethod
+    def of_scratch(cls, buffer: Buffer) -> Rows:
+        """It holds one vector of states."""
+        return cls(buffer, lanes_of(buffer), 0, lanes_of(buffer))
+
+    def __getitem__(self, row: Vector) -> Complex:
+        at = row * self.states * 2 + self.first
+        return Complex(self.buffer.load(at, self.lanes), self.buffer.load(at + self.states, self.lanes))
+
+    def __setitem__(self, row: Vector, value: Complex) -> None:
+        at = row * self.states * 2 + self.first
+        self.buffer.store(at, value.real)
+        self.buffer.store(at + self.states, value.imag)
+
+    def real(self, value: Operand) -> Complex:
+        """The same real number in every lane."""
+        shape = self.buffer.load(0, self.lanes)
+        return Complex(shape.like(value), shape.like(0))
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A sparse channel matrix. Column c has the links `starts[c]` to `starts[c + 1]`, in the order of their signals."""
+
+    gains: Rows
+    starts: Buffer
+    signal: Buffer  # of each link
+    row: Buffer  # of each link, in `gains`
+
+    def gain(self, link: Vector) -> Complex:
+        return self.gains[self.row.load(link)]
+
+
+def factorise(matrix: Rows, size: Vector, noise: Buffer, columns: Columns, powers: Buffer, count: Vector) -> None:
+    """diag(noise) + sum of power h h' over `count` columns, as L D L'. `matrix` gets L, with 1 / D on its diagonal."""
+    with loop(0, size) as i:
+        with loop(0, i) as j:
+            matrix[i * size + j] = matrix.real(0)
+        matrix[i * size + i] = matrix.real(noise.load(i))
+    with loop(0, count) as column, when(powers.load(column) > 0):
+        start = columns.starts.load(column)
+        with loop(start, columns.starts.load(column + 1)) as link:
+            weighted, row = columns.gain(link).scaled(powers.load(column)), columns.signal.load(link) * size
+            with loop(start, link + 1) as other:
+                at = row + columns.signal.load(other)
+                matrix[at] += weighted.times_conjugate(columns.gain(other))
+    with loop(0, size) as i:
+        pivot = Variable(matrix[i * size + i].real)
+        with loop(0, i) as j:  # the free first row holds L D of row i
+            entry = Sum(matrix[i * size + j])
+            with loop(0, j) as k:
+                entry.subtract(matrix[k + 1].times_conjugate(matrix[j * size + k]))
+            lower = entry.get().scaled(matrix[j * size + j].real)
+            matrix[j + 1], matrix[i * size + j] = entry.get(), lower
+            pivot.set(pivot.get() - lower.dot(entry.get()))
+        matrix[i * size + i] = matrix.real(1 / pivot.get().max(noise.load(i)))  # less would be rounding error
+
+
+def solve(matrix: Rows, size: Vector, vector: Rows) -> Vector:
+    """With K factorised in `matrix`, replaces h in `vector` by K^-1 h, and returns h' K^-1 h."""
+    gain = Variable(matrix.real(0).real)
+    with loop(0, size) as i:
+        entry = Sum(vector[i])
+        with loop(0, i) as k:
+            entry.subtract(matrix[i * size + k] * vector[k])
+        vector[i] = entry.get()
+        gain.set(gain.get() + entry.get().dot(entry.get()) * matrix[i * size + i].real)
+    with loop(0, size) as from_the_end:
+        i = size - 1 - from_the_end
+        entry = Sum(vector[i].scaled(matrix[i * size + i].real))
+        with loop(i + 1, size) as k:
+            entry.subtract(vector[k].times_conjugate(matrix[k * size + i]))
+        vector[i] = entry.get()
+    return gain.get()

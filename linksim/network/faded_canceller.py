@@ -1,0 +1,71 @@
+"""As `canceller`, on a complex channel: each fade has its own filter and SINR."""
+
+import numpy as np
+
+from linksim.channel.signals import Combiner
+from linksim.modulation.information import bins, information, steady_db
+from linksim.network.canceller import Filter, detected
+from linksim.network.faded_frame import FadedFrame
+from linksim.network.frame import Detector, Job, Observation
+
+
+class FadedCanceller:
+    def __init__(self, frame: FadedFrame, job: Job) -> None:
+        self._job, self._signals = job, frame.listen(job.cell, job.observed, job.streams[0].time_slot)
+        self._combiner = Combiner(self._signals)
+        self._columns = self._combiner.links.columns([stream.cell for stream in job.streams])
+        self._powers = np.array([stream.amplitude**2 for stream in job.streams])
+        self._subtracted: dict[int, np.ndarray] = {}
+        self.remaining = np.ones(len(job.streams))
+
+    def cancel(self, position: int, symbols: np.ndarray, remaining: float) -> None:
+        earlier = self._subtracted.pop(position, None)
+        self._add(position, -symbols if earlier is None else earlier - symbols)
+        if remaining > 0:
+            self._subtracted[position] = symbols
+        self.remaining[position] = remaining
+
+    def _add(self, position: int, symbols: np.ndarray) -> None:
+        self._combiner.add(self._columns[position], symbols * self._job.streams[position].amplitude)
+
+    def _others(self, position: int) -> np.ndarray:
+        powers = self.remaining * self._powers
+        powers[position] = 0
+        return powers
+
+    def sinrs(self, position: int) -> tuple[np.ndarray, np.ndarray]:
+        """The filter and the SINR of each fade."""
+        columns = len(self._combiner.links.transmitters)
+        interference = np.bincount(self._columns + 1, self._others(position), columns + 1)[1:]
+        weights, sinr = self._combiner.mmse(self._columns[position], interference)
+        return weights, sinr * np.float32(self._powers[position])
+
+    def mmse(self, position: int) -> Filter:
+        weights, sinr = self.sinrs(position)
+        bits = self._job.streams[position].transport.format.bits_per_symbol
+        steady = 10 ** (float(steady_db(information(bits)[bins(sinr)].mean(), bits)) / 10)
+        return Filter(weights, steady, np.tile(self._combiner.timing.repeated(1 / sinr), 2))
+
+    def estimate(self, position: int, weights: np.ndarray) -> np.ndarray:
+        estimate = self._combiner.filtered(weights) * (1 / self._job.streams[position].amplitude)
+        return estimate + self._subtracted[position] if position in self._subtracted else estimate
+
+    def detect_with(self, detector: Detector, position: int) -> np.ndarray:
+        signals, streams, powers = self._signals, self._job.streams, self._others(position)
+        samples, gains = signals.samples, signals.gains_of(streams[position].cell) * streams[position].amplitude
+        if position in self._subtracted:
+            in_phase, quadrature = self._subtracted[position].reshape(2, -1)
+            samples += gains * (in_phase + 1j * quadrature)
+        others = np.flatnonzero(powers * (self._columns >= 0))
+        interference = np.empty((len(samples), len(others), samples.shape[1]), np.complex64)
+        for place, other in enumerate(others):
+            interference[:, place] = signals.gains_of(streams[other].cell) * powers[other] ** 0.5
+        observation = Observation(
+            samples,
+            gains,
+            streams[position].transport.constellation,
+            interference,
+            tuple(streams[other].transport.constellation if self.remaining[other] == 1 else None for other in others),
+            signals.noise_variance.copy(),
+        )
+        return detected(detector, observation, streams[position])

@@ -1,0 +1,77 @@
+"""Joins the rows of a point's drops into one, with the drops as its trials."""
+
+import math
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from linksim.montecarlo.intervals import mean_interval
+
+Row = dict[str, Any]
+_SUMS = ("frames", "blocks", "block_errors", "undetected_errors")
+_RESAMPLES = 1000
+
+
+def over_drops(rows: list[Row], cells: list[Row], settings: list[str]) -> list[Row]:
+    def grouped(found: list[Row]) -> dict[str, list[Row]]:
+        groups = defaultdict(list)
+        for number, row in enumerate(found):
+            groups[repr([row.get(name) for name in settings] if "drop" in row else number)].append(row)
+        return groups
+
+    cells_of = grouped(cells)
+    return [
+        _joined(drops, cells_of[key], settings) if "drop" in drops[0] else drops[0]
+        for key, drops in grouped(rows).items()
+    ]
+
+
+def _joined(drops: list[Row], cells: list[Row], settings: list[str]) -> Row:
+    def values(name: str) -> np.ndarray:
+        """A drop that sends nothing has no error rate."""
+        found = np.array([drop.get(name, math.nan) for drop in drops], float)
+        return found[~np.isnan(found)]
+
+    row: Row = {}
+    for name in dict.fromkeys(name for drop in drops for name in drop if name != "drop"):
+        each = [drop[name] for drop in drops if name in drop]
+        if name in settings or name == "phases":
+            row[name] = each[0]
+        elif isinstance(each[0], str):
+            row[name] = "unfinished" if "unfinished" in each else max(each, key=each.count)
+        else:
+            row[name] = sum(each) if name in _SUMS else float(np.mean(values(name))) if len(values(name)) else math.nan
+        if name == "bound":
+            row |= _interval("bound", values("bound"))
+        if name == ("goodput_high" if "goodput" in drops[0] else "capacity"):
+            row |= _fifth_percentile(cells, "goodput" if "goodput" in drops[0] else "bound")
+    for name in {"goodput", "goodput_gain"} & set(row):
+        row |= _interval(name, values(name))
+    if len(blers := values("bler")):
+        row["bler_low"], row["bler_high"] = mean_interval(len(blers), blers.sum(), blers @ blers)
+    if "bound_error" in row:
+        row["bound_error"] = float(np.linalg.norm(values("bound_error"))) / len(drops)
+    if "goodput" in row:
+        row["share_of_bound"] = row["goodput"] / row["bound"] if row["bound"] else math.nan
+    if len(drops) < row["drops"]:
+        row |= {"drops": len(drops), "stopped_by": "unfinished"}
+    return row
+
+
+def _interval(name: str, values: np.ndarray) -> Row:
+    """Student's."""
+    count = len(values)
+    reach = special.stdtrit(count - 1, 0.975) * values.std(ddof=1) / count**0.5 if count > 1 else math.nan
+    return {f"{name}_low": float(values.mean() - reach), f"{name}_high": float(values.mean() + reach)}
+
+
+def _fifth_percentile(cells: list[Row], name: str) -> Row:
+    """Over all cells of all drops. Its interval is the bootstrap's, which draws whole drops."""
+    rates = np.reshape([cell[name] for cell in cells], (-1, cells[0]["cells"]))
+    low = high = math.nan
+    if len(rates) > 1:
+        chosen = np.random.RandomState(0).randint(len(rates), size=(_RESAMPLES, len(rates)))
+        low, high = np.quantile([np.quantile(rates[again], 0.05) for again in chosen], [0.025, 0.975])
+    return {f"{name}_p5": float(np.quantile(rates, 0.05)), f"{name}_p5_low": float(low), f"{name}_p5_high": float(high)}

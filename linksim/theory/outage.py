@@ -1,0 +1,53 @@
+"""How often the mean information over a few fades falls short."""
+
+import numpy as np
+from scipy import signal, special, stats
+
+from linksim.channel.fading import FEW_FADES, Fading, Timing
+
+_GRID = 2**14
+_TILTS = np.geomspace(1e-3, 3e3, 60)
+
+
+def link_outage(fading: Fading, timing: Timing, snr: float, rate: float) -> float:
+    """The probability that one link cannot carry `rate` bit per real use. The fades' shares of it are convolved."""
+    edges, half = (np.arange(_GRID) + 0.5) / (_GRID - 0.5), fading.scattered / 2  # the last edge is the whole rate
+
+    def contribution(length: int) -> np.ndarray:
+        needed = np.expm1(np.minimum(2 * np.log(2) * rate * edges * timing.symbols / length, 200)) / snr
+        below = stats.ncx2.cdf(
+            np.minimum(needed / half, 1e12), 2 * fading.antennas, fading.antennas * fading.mean**2 / half
+        )
+        return np.diff(below, prepend=0)
+
+    total, doubled, left = contribution(timing.lengths[-1]), contribution(timing.length), timing.fades - 1
+    while left:
+        total = signal.fftconvolve(total, doubled)[:_GRID] if left % 2 else total
+        doubled, left = signal.fftconvolve(doubled, doubled)[:_GRID], left // 2
+    return min(round(float(total.sum()), 13), 1.0) + 0.0  # below that, it is the transforms' rounding
+
+
+def assured(shares: np.ndarray, values: np.ndarray, fades: int, risk: float) -> np.ndarray:
+    """What the mean of `fades` independent values exceeds, but for `risk`. Each row of `shares` is a distribution.
+
+    This is the saddlepoint approximation, in Barndorff-Nielsen's form, which holds down to a single fade.
+    """
+    deviations, mean = -special.ndtri(risk), shares @ values
+    normal = mean - deviations * np.sqrt(np.maximum(shares @ values**2 - mean**2, 0) / fades)
+    if fades > FEW_FADES:
+        return normal
+    tilted = np.exp(-np.outer(values, _TILTS))
+    with np.errstate(all="ignore"):
+        total, first, second = (shares @ (tilted * values[:, None] ** order) for order in range(3))
+        level = first / total
+        root = np.sqrt(2 * fades * (-_TILTS * level - np.log(total)))
+        reached = root + np.log(_TILTS * np.sqrt(fades * (second / total - level**2)) / root) / root
+    lowest, found = values[(shares > 0).argmax(axis=1)], []
+    for row, levels, floor in zip(reached, level, lowest, strict=True):
+        known = np.isfinite(row) & (row > 0.3)  # nearer to the mean, the formula divides rounding errors
+        found.append(
+            np.interp(deviations, np.maximum.accumulate(row[known]), levels[known], right=floor)
+            if known.any()
+            else floor
+        )
+    return np.array(found)
