@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -20,10 +21,12 @@ import psutil
 import linksim
 from linksim.base.memory import keep_freed_arrays
 from linksim.chain.modem import CodingOptions, Modem
+from linksim.channel.fading import Fading
 from linksim.channel.random_stream import RandomStream
 from linksim.codes.nr import nr_code
 from linksim.decoders.vector import VectorDecoder
 from linksim.link import awgn
+from linksim.link.faded import FadedLink
 from linksim.montecarlo.tally import Batch
 from linksim.options.study import resolve
 from linksim.schemes.catalogue import LINE_ONLY, PLANS
@@ -166,6 +169,28 @@ def network() -> None:
     print(f"  share of its time in the decoder, with rate recovery: {share:.0%}")
 
 
+def fading() -> None:
+    _, tf = sionna()
+    sys.path.append(str(Path(__file__).parents[1] / "validation"))
+    from channels import faded_chain
+
+    for k, n, antennas, snr_db in ((8448, 16896, 1, 4.0), (512, 1024, 2, 0.0)):
+        compiled = tf.function(faded_chain(k, n, 2, antennas, 1, snr_db), jit_compile=True)
+        link, blocks = FadedLink(Fading(1, antennas), dimensions=2), 2**22 // k
+        modem, random = Modem(nr_code(k, n), 1, CodingOptions()), RandomStream("bench")
+        ours = partial(awgn.count_errors, modem, snr_db, blocks, random, link.send)
+        note = f"BLER {ours()[0] / blocks:.4f} against {sum(int(compiled(32)) for _ in range(8)) / 256:.4f}"
+        race(f"({k}, {n}) QPSK, Rayleigh, {antennas} antennas, {snr_db} dB", k, ours, blocks, compiled, note)
+
+    point = {"array": "hex", "scheme": "overlap-scheduled"}
+    faded = [frames(4, **point, fading="rayleigh", antennas=antennas) for antennas in (1, 2)]
+    static, *times = best_times(frames(4, **point), *faded)
+    print("hex overlap-scheduled with 1 and 2 antennas, against static:", *(f"{x / static:.1f}x" for x in times))
+    for scheme in ("naive", "overlap-scheduled"):
+        small, large = best_times(*(frames(2, scheme=scheme, fading="rayleigh", cells=cells) for cells in (12, 120)))
+        print(f"faded {scheme} on the line, 120 cells against 12: {large / small:.1f}x", flush=True)
+
+
 def scaling() -> None:
     print("a frame's time against the default size's: line 120 (10x), hex 84 (4x), hex 336 (16x), 10x symbols")
     for scheme in PLANS:
@@ -192,8 +217,8 @@ def workers() -> None:
     linksim.bler(k=8448, n=16896, ebn0_db=1.0, frames=10, progress=False)
     one, two = best_times(partial(run, 1), partial(run, 2), rounds=2, warm_up=0)
     print(f"two workers: {one / two:.2f}x one ({two:.1f} s against {one:.1f} s, with their start-up)")
-    for count in (20, 400):
-        arguments = f"run --array hex --scheme overlap-scheduled --workers 2 --frames {count} --no-figures"
+    for options in ("--frames 20", "--frames 400", "--frames 4 --fading rayleigh --antennas 2 --cells 273"):
+        arguments = f"run --array hex --scheme overlap-scheduled --workers 2 --no-figures {options}"
         with tempfile.TemporaryDirectory() as folder:
             process = psutil.Popen(
                 [sys.executable, "-m", "linksim", *arguments.split()], cwd=folder, stdout=subprocess.DEVNULL
@@ -205,7 +230,7 @@ def workers() -> None:
                 except psutil.Error:
                     continue
                 time.sleep(0.05)
-        print(f"  a worker's peak memory over {count} frames of hex overlap-scheduled: {peak / 1e6:.0f} MB")
+        print(f"  a worker's peak memory on hex overlap-scheduled, {options}: {peak / 1e6:.0f} MB")
 
 
 def start() -> None:
@@ -238,7 +263,7 @@ def instruction_sets() -> None:
         subprocess.run([sys.executable, __file__, "ours_alone"], env=os.environ | variables, check=True)
 
 
-ON_ONE_CORE = (decoder, chain, network, scaling, wyner, instruction_sets)
+ON_ONE_CORE = (decoder, chain, network, fading, scaling, wyner, instruction_sets)
 ON_ALL_CORES = (workers, start)
 
 

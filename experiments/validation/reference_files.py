@@ -1,6 +1,7 @@
 """Holds linksim against a folder of reference data. Usage: python experiments/validation/reference_files.py FOLDER
 
-The folder has rates.csv, nr_ldpc_vectors.zip and wimax_576_0.5.alist; docs/validation.md gives their sources.
+The folder has rates.csv, rayleigh_rates.csv, nr_ldpc_vectors.zip and wimax_576_0.5.alist; docs/validation.md gives
+their sources.
 """
 
 import io
@@ -26,6 +27,15 @@ def rates(folder: Path) -> tuple[bool, str]:
     both = reference.astype({"snr_db": float}).merge(ours, on=["array", "scheme", "alpha", "snr_db"])
     worst = (both["rate"] - both["bound"]).abs().max()
     return len(both) == len(reference) and worst < 1e-3, f"{len(both)} rates, largest difference {worst:.1e}"
+
+
+def ergodic_rates(folder: Path) -> tuple[bool, str]:
+    differences = []
+    for _, rows in pd.read_csv(folder / "rayleigh_rates.csv").groupby(["array", "alpha", "snr_db", "antennas"]):
+        where = rows.drop(columns="rate").iloc[0].to_dict() | {"scheme": rows["scheme"].tolist()}
+        differences += list(linksim.bounds(**where, fading="rayleigh", workers=1)["bound"] - rows["rate"].to_numpy())
+    worst = np.abs(differences).max()
+    return worst < 5e-3, f"{len(differences)} rates, largest difference {worst:.1e}"
 
 
 def _encodes(case: dict[str, np.ndarray]) -> bool:
@@ -68,7 +78,7 @@ def wimax(folder: Path) -> tuple[bool, str]:
 
 
 def main() -> None:
-    results = {check.__name__: check(Path(sys.argv[1])) for check in (rates, vectors, wimax)}
+    results = {check.__name__: check(Path(sys.argv[1])) for check in (rates, ergodic_rates, vectors, wimax)}
     for name, (passed, detail) in results.items():
         print(f"{name}: {'ok' if passed else 'FAILED'}: {detail}")
     sys.exit(not all(passed for passed, _ in results.values()))

@@ -18,7 +18,7 @@ from linksim.theory.single_link import shannon_limit_db
 
 _LENGTHS = {1: (352, 1408, 4224, 8448), 2: (48, 192, 1040, 3840)}
 _CODE_RATES = (0.01, 0.04, 0.1, 0.15, 0.2, 0.25, 0.3, 1 / 3, 0.4, 0.45, 0.5, 0.55, 0.6, 2 / 3, 0.73, 0.8, 0.86, 0.925)
-_LOWEST_CODE_RATE = {1: 0.0, 2: 0.3, 3: 0.4, 4: 0.5, 5: 0.55}  # below it, the next smaller modulation is better
+_LOWEST_CODE_RATE = {1: 0.0, 2: 0.15, 3: 0.25, 4: 0.4, 5: 0.45}  # below it a smaller modulation wins, even in fading
 _ERRORS_A_STEP = 60
 _LAST_STEP_BLER = 0.003
 _BLOCKS_A_STEP = 6400

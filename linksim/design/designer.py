@@ -89,6 +89,13 @@ class Designer:
         starts = (gaussian_shares, gaussian_shares + _SEED_SHARE)
         return best_of(self._anneal(self._normalised(shares), order, False) for shares in starts)
 
+    def at_split(self, shares: np.ndarray) -> Candidate:
+        """Orders first: with a rate for each stream, a good split would be given up before they fit it."""
+        shares = self._normalised(shares)
+        order = sinr_model.strongest_first(self._steady, shares)
+        _, best = annealing.anneal(self._rough, np.ones(0, int), shares, order, False, self._moves(False))
+        return self._anneal(shares, best.order, iterative=False)
+
     def polished(self, sic: Candidate) -> Candidate:
         """A second, longer search from the best candidate so far."""
         return self._anneal(sic.shares, sic.order, iterative=False, effort=_POLISH_EFFORT)

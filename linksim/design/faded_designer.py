@@ -1,5 +1,7 @@
 """Link design in fading: it searches on few draws of the channel, and fixes the rates on many."""
 
+import dataclasses
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,7 +9,7 @@ from scipy import special
 
 from linksim.channel.fading import padded
 from linksim.design import hearing, sinr_model
-from linksim.design.designer import Designer, Requirements
+from linksim.design.designer import Candidate, Designer, Requirements, best_of
 from linksim.design.error_budget import outage_budget
 from linksim.design.sinr_model import Model, State
 from linksim.design.thresholds import Ladder, Rung
@@ -15,9 +17,11 @@ from linksim.modulation.information import BINS, bins, information, steady_db
 from linksim.schemes.timetable import Timetable
 from linksim.theory.outage import assured
 
-# These trade design time against goodput. To set one again, change it and run `experiments/fit_design.py fading`.
+# These trade design time against goodput. To set one again, change it and run the check `fading` of
+# experiments/validation/channels.py.
 _MULTIPLICATIONS = 1e9  # the most for one annealing run, over all its draws
 _MOVES_A_FREEDOM = 400
+_SHARE_FACTORS = 0, 0.5, 2, 0.7, 1.4, 0, 0.7, 1.4, 0.85, 1.2
 _SEARCH_DRAWS = 32, 512  # the least and the most
 _RATE_DRAWS, _MULTIPLICATIONS_A_PASS = (256, 4096), 3e7
 _DRAWS_IN_OUTAGE, _MOST_ENTRIES = 200, 2**22  # the draws that see the tail; the entries of all their covariances
@@ -48,6 +52,20 @@ class FadedDesigner(Designer):
         room = _MOST_ENTRIES / max(self._model.tasks["signals"].max() ** 2, len(self._model.kind))
         self._model = model(max(draws, min(_DRAWS_IN_OUTAGE / self._risk / self._fades**2, room)))
 
+    def for_sic(self, gaussian_shares: np.ndarray) -> Candidate:
+        """The search does not see what a modulation loses in good fades, so the shares are tuned on the real rates."""
+        best = super().for_sic(gaussian_shares)
+        if any(len(task.decodes) > 1 for task in self.timetable.typical_tasks):
+            return best  # too dear, and an order has to fit the shares
+        best = dataclasses.replace(best, value=self.fix_rates(best).rate)
+        layers = np.flatnonzero(np.repeat(self._sizes > 1, self._sizes))
+        for factor, layer in itertools.product(_SHARE_FACTORS, layers):
+            shares = best.shares * np.where(np.arange(len(best.shares)) == layer, factor, 1)
+            if 0 < best.shares[layer] < 1:
+                trial = dataclasses.replace(best, shares=self._normalised(shares))
+                best = best_of([best, dataclasses.replace(trial, value=self.fix_rates(trial).rate)])
+        return best
+
     def _moves(self, iterative: bool) -> int:
         affordable = _MULTIPLICATIONS / self._cost(iterative) / len(self._rough.signals.gain)
         return int(min(_MOVES_A_FREEDOM * self._freedom, affordable))
@@ -67,10 +85,18 @@ class FadedDesigner(Designer):
         shares = np.array([np.bincount(row, minlength=BINS) for row in places]) / places.shape[1]
         best: list[Rung | None] = [None] * len(rungs)
         for bits in self._needs.modulations:
-            carried, ladder = assured(shares, information(bits), self._fades, self._risk), self._ladder(tight, (bits,))
-            sinr_db = _lowest_of_each_kind(model, steady_db(carried, bits)) - margins_db
-            for kind, rung in enumerate(ladder.sinr_db.searchsorted(sinr_db, "right") - 1):
-                if rung >= 0 and (not (rival := best[kind]) or ladder.rate[rung] > rival[0].rate[rival[1]]):
+            ladder, carried = self._ladder(tight, (bits,)), information(bits)
+            mean_db, assured_db = (
+                _lowest_of_each_kind(model, steady_db(each, bits))
+                for each in (shares @ carried, assured(shares, carried, self._fades, self._risk))
+            )
+            # The luck of the fades and that of the noise are independent. In fast fading, a block sees its own fades.
+            blocks = np.array([format.blocks for format in ladder.formats])
+            fading_db = np.outer(mean_db - assured_db, np.maximum(2 * self._fades * blocks / self._symbols, 1) ** 0.5)
+            needed_db = ladder.middle_db + np.hypot(ladder.sinr_db - ladder.middle_db, fading_db)
+            rates = np.where(needed_db <= (mean_db - margins_db)[:, None], ladder.rate, 0)
+            for kind, rung in enumerate(rates.argmax(axis=1)):
+                if rates[kind, rung] > (rival[0].rate[rival[1]] if (rival := best[kind]) else 0):
                     best[kind] = ladder, rung
         return best
 

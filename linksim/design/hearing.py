@@ -55,7 +55,9 @@ def faded(
             own = links.of_column(column)
             span.append((len(row) + own.start, len(row) + own.stop))
         signal, row = signal + links.signal.tolist(), row + links.row.tolist()
-    return FadedSignals.of(noise, gains * power**0.5, np.array(span), np.array(signal, int), np.array(row, int), caution)
+    return FadedSignals.of(
+        noise, gains * power**0.5, np.array(span), np.array(signal, int), np.array(row, int), caution
+    )
 
 
 def _estimated(

@@ -20,8 +20,9 @@ from linksim.network.scoring import lost_blocks
 # These trade design time and goodput against the risk of missing the target BLER.
 # To set one again, change it and run `experiments/fit_design.py grid`.
 _FIRST_MARGIN_DB, _MARGIN_GROWTH = 0.06, 1.4  # after each failure, a layer's margin m becomes growth * m + first
-_BONUSES_DB = (0.1, 0.2)
-_PASS_MARGIN, _BONUS_PASS_MARGIN = 5, 10  # a rehearsal passes if its BLER is this many times under the target
+_PASS_MARGIN = 5  # a rehearsal passes if its BLER is this many times under the target
+_ITERATIVE_BONUSES: tuple[tuple[float, ...], int] = (0.1, 0.2), 10  # in dB, and their pass margin
+_FADED_BONUSES = (0.05, 0.12, 0.2, 0.3), 3
 _EXPECTED_ERRORS = 10  # a rehearsal is long enough to see this many at the target BLER
 _LEAST_FRAMES, _MOST_FRAMES = 6, 200
 _MOST_DECODINGS = 8000  # of streams in one rehearsal, which takes some seconds
@@ -49,17 +50,21 @@ def rehearsed(candidate: Candidate, needs: Requirements, coding: CodingOptions, 
             break
         margins_db[culprits] = _MARGIN_GROWTH * margins_db[culprits] + _FIRST_MARGIN_DB
 
+    if margins_db.any() or wanted_frames > _MOST_FRAMES or network.has_outage:
+        return design
     # The error budget is a union bound, which is loose where iteration rescues a failed stream. A rehearsal can show
     # that only if the cells fail independently: a rare failure of a whole frame would escape it.
-    if candidate.iterative and not (margins_db.any() or timetable.failures_spread or wanted_frames > _MOST_FRAMES):
-        allowed_bler = needs.target_bler / _BONUS_PASS_MARGIN
-        for bonus_db in _BONUSES_DB:
-            bolder = designer.fix_rates(candidate, -bonus_db)
-            if _culprits(
-                network_of(timetable, bolder, setup), iterate, wanted_frames, allowed_bler, _MOST_ROUNDS + bonus_db
-            ):
-                break
-            design = max(design, bolder, key=lambda found: found.rate)
+    bonuses_db, pass_margin = _ITERATIVE_BONUSES if candidate.iterative and not timetable.failures_spread else ((), 1)
+    # In fading the waterfalls are wider, and so is the slack. Steps of one stream are cheap enough to try it.
+    if needs.channel.fading and all(len(task.decodes) == 1 for task in timetable.typical_tasks):
+        bonuses_db, pass_margin = _FADED_BONUSES
+    for bonus_db in bonuses_db:
+        bolder, allowed_bler = designer.fix_rates(candidate, -bonus_db), needs.target_bler / pass_margin
+        if _culprits(
+            network_of(timetable, bolder, setup), iterate, wanted_frames, allowed_bler, _MOST_ROUNDS + bonus_db
+        ):
+            break
+        design = max(design, bolder, key=lambda found: found.rate)
     return design
 
 

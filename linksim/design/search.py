@@ -28,7 +28,7 @@ def design_link(
     if all(len(task.decodes) == 1 for task in designer.timetable.typical_tasks):
         return checked(sic)
     if not needs.channel.is_symmetric:
-        sic = designer.polished(best_of([sic, designer.in_common_order(bound.shares)]))
+        sic = designer.polished(best_of([sic, designer.in_common_order(bound.shares), designer.at_split(bound.shares)]))
     elif plan and not plan.time_shared and designer.fix_rates(sic).sic_rate < _NEAR_ENOUGH * bound.rate:
         sic = _with_unequal_rates(sic, plan, array, needs, bound)
     if receiver == "sic":

@@ -1,5 +1,6 @@
 """One coded link in fading. Each block has fades of its own, and the antennas are combined by maximum ratio."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -10,11 +11,16 @@ from linksim.chain.modem import Modem
 from linksim.channel import estimation
 from linksim.channel.faded_uplink import propagate_faded
 from linksim.channel.fading import Fading, Timing
-from linksim.channel.links import links_at
+from linksim.channel.links import Links, links_at
 from linksim.channel.random_stream import RandomStream
 from linksim.channel.signals import Combiner, Signals
 
 _ONE_LINK = sparse.csr_array([[1.0]])
+
+
+@functools.cache
+def _links(antennas: int) -> Links:
+    return links_at(_ONE_LINK, [0], antennas)
 
 
 @dataclass(frozen=True)
@@ -47,7 +53,7 @@ class FadedLink:
             )
             noise = noise + errors[0] * dimensions * power / 2
 
-        combiner = Combiner(Signals(arrival.data, noise, links_at(_ONE_LINK, [0], fading.antennas), gains, timing))
+        combiner = Combiner(Signals(arrival.data, noise, _links(fading.antennas), gains, timing))
         weights, sinr = combiner.mmse(0, np.zeros(1))
         estimate = combiner.filtered(weights).reshape(sent.shape)[used].swapaxes(0, 1) * power**-0.5
         variance = timing.repeated(1 / power / sinr).reshape(blocks, -1)[:, : each.symbols]

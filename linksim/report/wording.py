@@ -75,7 +75,12 @@ _PHRASES = {
     ("iterations", 1): "1 iteration",
     ("layers", 1): "1 layer",
 }
-_GOES_WITHOUT_SAYING: dict[str, tuple] = {"cells": (12, 21), "decoder": ("fast",), "schedule": ("layered",), "iterations": (50,)}
+_GOES_WITHOUT_SAYING: dict[str, tuple] = {
+    "cells": (12, 21),
+    "decoder": ("fast",),
+    "schedule": ("layered",),
+    "iterations": (50,),
+}
 _GOES_WITHOUT_SAYING |= {"code": ("nr",), "base_graph": (1, 2), "path_loss": (3.5,), "shadowing_db": (8,)}
 _IN_EVERY_TITLE = ("array", "scheme", "alpha", "modulation")
 _IN_A_LINK_TITLE = ("code", "decoder", "schedule", "iterations")

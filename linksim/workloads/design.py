@@ -82,7 +82,12 @@ class DesignCalculation:
             if layer
         ]
         blocks = sum(cells[index] * layer.format.blocks for index, layer in enumerate(design.layers) if layer)
-        facts: dict[str, Any] = {"design": design.to_json(), "layers": layers, "blocks": blocks, "phases": timetable.phases}
+        facts: dict[str, Any] = {
+            "design": design.to_json(),
+            "layers": layers,
+            "blocks": blocks,
+            "phases": timetable.phases,
+        }
         if self.settings.gains:
             facts["cell_bits"] = [0] * self.array.cells
             for cell, kind in timetable.streams:

@@ -1,0 +1,95 @@
+"""Real codes on the faded and unequal channels. Usage: python experiments/validation/channels.py [CHECK ...]"""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import linksim
+from linksim.schemes.timetable import fitting_array
+
+ALPHAS = [0.1, 0.3, 0.5]
+
+
+def faded_chain(k: int, n: int, bits: int, antennas: int, coherence: int, snr_db: float) -> Callable[[int], Any]:
+    """Sionna's blocks alone, from a batch size to the wrong blocks. QAM has `bits` in a symbol."""
+    from linksim.standard.sionna_bridge import phy, tf
+
+    encoder = phy.fec.ldpc.LDPC5GEncoder(k, n, num_bits_per_symbol=bits)
+    decoder = phy.fec.ldpc.LDPC5GDecoder(encoder, num_iter=20)
+    source, mapper, demapper = (
+        phy.mapping.BinarySource(),
+        phy.mapping.Mapper("qam", bits),
+        phy.mapping.Demapper("app", "qam", bits),
+    )
+    fades, channel = phy.channel.GenerateFlatFadingChannel(1, antennas), phy.channel.ApplyFlatFadingChannel()
+    noise = np.float32(10 ** (-snr_db / 10))
+
+    def wrong_blocks(batch: int) -> Any:
+        sent = source([batch, k])
+        symbols = tf.reshape(mapper(encoder(sent)), [-1, 1])
+        gains = tf.repeat(fades(batch * (n // bits // coherence)), coherence, axis=0)
+        covariance = tf.eye(antennas, dtype=tf.complex64) * noise
+        estimate, variance = phy.mimo.lmmse_equalizer(channel(symbols, gains, noise), gains, covariance)
+        llr = demapper(tf.reshape(estimate, [batch, -1]), tf.reshape(variance, [batch, -1]))
+        return tf.reduce_sum(tf.cast(tf.reduce_any(decoder(llr) != sent, axis=1), tf.int32))
+
+    return wrong_blocks
+
+
+def sionna() -> None:
+    """(512, 1024) with 20 flooding sum-product iterations, in Rayleigh fading."""
+    from linksim.standard.sionna_bridge import phy, tf
+
+    phy.config.seed, blocks = 1, 4000
+    link: dict[str, Any] = {"k": 512, "n": 1024, "decoder": "sum-product", "schedule": "flooding", "iterations": 20}
+    points = (2, 1, 1, 3.5), (2, 2, 1, -0.5), (2, 1, 64, 6), (2, 2, 512, 3), (4, 1, 1, 9), (4, 2, 32, 6)
+    for bits, antennas, coherence, snr_db in points:
+        modulation, chain = "qpsk" if bits == 2 else "16qam", faded_chain(512, 1024, bits, antennas, coherence, snr_db)
+        compiled = tf.function(chain, jit_compile=True)
+        theirs = sum(int(compiled(100)) for _ in range(blocks // 100))
+        where: dict[str, Any] = {
+            "modulation": modulation,
+            "antennas": antennas,
+            "coherence": coherence,
+            "snr_db": snr_db,
+        }
+        row = linksim.bler(**link, **where, fading="rayleigh", frames=5 * blocks).iloc[0]
+        counts = [[theirs, blocks - theirs], [row["block_errors"], row["blocks"] - row["block_errors"]]]
+        print(
+            f"{where}: {row['bler']:.4f} against {theirs / blocks:.4f}, p = {stats.fisher_exact(counts).pvalue:.2f}",
+            flush=True,
+        )
+
+
+def _print_shares(table: pd.DataFrame, columns: list[str]) -> None:
+    print((100 * table.pivot_table("share_of_bound", "scheme", columns, sort=False)).round(1).to_string())
+    print(f"highest BLER {table['bler'].max():.4f}", flush=True)
+
+
+def fading() -> None:
+    """Goodput in per cent of the bound, at 10 dB in fast Rayleigh fading."""
+    table = linksim.run(
+        array="line,hex", alpha=ALPHAS, fading="rayleigh", antennas=[1, 2], frames=20, out="results/faded-grid"
+    )
+    _print_shares(table, ["array", "antennas", "alpha"])
+
+
+def gains() -> None:
+    """The same without fading, on Wyner's matrices with each link changed by a normal 3 dB."""
+    random, tables = np.random.RandomState(0), []
+    for array in ("line", "hex"):
+        for alpha in ALPHAS:
+            matrix = fitting_array(None, array).gains(alpha).toarray()
+            matrix *= 10 ** (random.normal(0, 3, matrix.shape) / 20)
+            tables.append(linksim.run(array=array, gains=matrix, frames=50).assign(around=alpha))
+    _print_shares(pd.concat(tables), ["array", "around"])
+
+
+if __name__ == "__main__":
+    checks = {check.__name__: check for check in (sionna, fading, gains)}
+    for name in sys.argv[1:] or checks:
+        checks[name]()
