@@ -31,7 +31,7 @@ figures: $(INSTALLED)
 	for name in $(FIGURES); do $(BIN)/linksim run $$name || exit; done
 
 studies: $(INSTALLED)
-	for name in line-25db best-scheme backhaul fixed-design; do $(BIN)/linksim run $$name || exit; done
+	for name in line-25db best-scheme backhaul fixed-design fading estimation drops; do $(BIN)/linksim run $$name || exit; done
 
 bench: $(INSTALLED)
 	$(BIN)/python experiments/benchmarks/bench.py

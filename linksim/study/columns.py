@@ -15,7 +15,8 @@ def _cell(value: Any) -> Any:
 
 
 def columns_of(point: Settings) -> dict[str, Any]:
-    return {key: _cell(value) for key, value in vars(point).items() if key not in _A_ROW_EACH}
+    columns = {key: _cell(value) for key, value in vars(point).items() if key not in _A_ROW_EACH}
+    return columns | ({"coherence": None} if point.fading == "none" else {})
 
 
 def file_names(study: Study, key: str) -> dict[Path, str]:

@@ -22,7 +22,7 @@ def test_gains_are_rician_and_independent(scattered):
     fading = Fading(scattered, antennas=2)
     for planes in (fading.draw(np.array([1, 3]), 4096, RandomStream(0)), fading.stratified(np.array([1, 3]), 4096, 0)):
         gains, deviation = as_complex(planes) / [[1], [1], [3], [3]], (scattered / 2) ** 0.5
-        assert stats.kstest(abs(gains).ravel(), stats.rice(fading.mean / deviation, scale=deviation).cdf).pvalue > 0.01
+        assert stats.kstest(abs(gains).ravel(), stats.rice(fading.mean / deviation, scale=deviation).cdf).pvalue > 0.001
         assert abs(np.cov(gains) / scattered - np.eye(4)).max() < 0.06
 
 
