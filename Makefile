@@ -9,14 +9,14 @@ demo: $(INSTALLED)
 	$(BIN)/linksim run quickstart --out results/quickstart
 
 test: $(INSTALLED)
-	$(BIN)/pytest -q -n auto --dist loadfile
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 # The tests on the lowest version of each dependency that pyproject.toml allows.
 test-floors:
 	$(PYTHON) -m venv --clear .venv-floors
 	sed -n 's/.*"\([a-z][a-z-]*\)[][a-z]*>=\([0-9.]*\).*/\1==\2/p' pyproject.toml > .venv-floors/floors.txt
 	.venv-floors/bin/python -m pip install --quiet --constraint .venv-floors/floors.txt --editable '.[dev]'
-	.venv-floors/bin/pytest -q -n auto --dist loadfile
+	.venv-floors/bin/pytest -q -n auto --dist worksteal
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -19,7 +19,8 @@ def blocks(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_examples_run(page, typed):
+def test_examples_run(page, typed, monkeypatch):
+    monkeypatch.setattr("loky.cpu_count", lambda: 1)  # the other cores run tests too
     for language, text in blocks(page):
         if saved := re.match(r"# (\S+\.(py|toml|csv))\n", text):
             Path(saved[1]).write_text(text, encoding="utf-8")

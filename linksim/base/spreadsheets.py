@@ -10,15 +10,15 @@ from linksim.base.errors import InputError
 from linksim.base.files import read_text
 
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
-_NO_ROW = re.compile(r'[\s,;]*$|"?[#%](?!N/A)|"?sep=')  # empty, a comment, or a spreadsheet's hint
+_NO_ROW = re.compile(r'[\s,;]*$|"?[#%](?!N/A|[A-Z/0]+[!?])|"?sep=')  # empty, a comment, or a spreadsheet's hint
 _MISSING = ("", "-", "na", "n/a", "#n/a", "nan", "null", "none")
 
 
 def read_cells(path: Path, max_bytes: int) -> tuple[dict[int, list[str]], bool]:
-    """The rows by line number, and whether a comma in a number is a decimal one."""
+    """The rows under any title, by line number; and whether a comma in a number is a decimal one."""
     lines = [line.strip(" ") for line in read_text(path, max_bytes).split("\n")]
     lines = ["" if _NO_ROW.match(line.lstrip()) else line for line in lines]
-    delimiter = _delimiter(next(filter(None, lines), ""))
+    delimiter = _delimiter(next(filter(None, reversed(lines)), ""))
     reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True)
     rows = {}
     try:
@@ -26,6 +26,10 @@ def read_cells(path: Path, max_bytes: int) -> tuple[dict[int, list[str]], bool]:
             rows[reader.line_num] = [cell.strip() for cell in row]
     except csv.Error as error:
         raise InputError(f"{path}: line {reader.line_num}: not CSV ({error})") from None
+    while (
+        len(rows) > 1 and len(title := list(filter(None, rows[min(rows)]))) == 1 and number_in(title[0], True) is None
+    ):
+        del rows[min(rows)]
     return rows, delimiter != ","
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 import zlib
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,13 @@ def read_gains(path: Path, name: str) -> GainMatrix:
         start = file.read(8)
     if start.startswith(b"PK"):
         raise InputError(f"{path}: it is a workbook or an archive; save the matrix as CSV, .npy or .mat")
-    read = _npy if start.startswith(b"\x93NUMPY") else _mat if start.startswith(b"MATLAB") else _text
+    read = (
+        _npy
+        if start.startswith(b"\x93NUMPY")
+        else _mat
+        if (path.suffix.lower() == ".mat" and b"\0" in start) or start.startswith(b"MATLAB")
+        else _text
+    )
     return checked_gains(read(path), str(path), name)
 
 
@@ -58,6 +65,12 @@ def checked_gains(given: Any, place: str = "gains", name: str = "") -> GainMatri
         )
     if not values.any():
         raise InputError(f"{place}: all gains are 0; {as_amplitudes}")
+    if not 0.1 <= (own := np.median(values.diagonal())) <= 3:
+        warnings.warn(
+            f"{place}: a cell's own gain is typically {own:.3g}, and snr_db is that of a gain of 1; check that these "
+            "are amplitudes, not dB, with each cell's own link on the diagonal",
+            stacklevel=2,
+        )
     matrix = GainMatrix(values, name)
     return matrix if name else GainMatrix(values, f"matrix {matrix.key[:6]}")
 

@@ -20,7 +20,7 @@ from linksim.report.wording import is_usual
 
 # Groups of columns, in the order of their importance. The first always stays.
 _MEASURES = {
-    "bounds": ["bound", "bound_p5", "capacity", "bound_error"],
+    "bounds": ["bound", "bound_low bound_high", "bound_p5", "capacity", "bound_error"],
     "run": [
         *("goodput", "goodput_gain goodput_gain_low goodput_gain_high", "goodput_p5", "bound", "bler", "outage"),
         "goodput_low goodput_high",

@@ -26,9 +26,11 @@ AXIS_LABELS = {
     "esn0_db": "$E_s/N_0$ (dB)",
     "k": "information bits $k$",
     "n": "block length $n$",
+    "coherence": "coherence (complex symbols)",
     "at_bler": "block error rate",
 }
-_LOGARITHMIC = ("k", "n", "channel_uses", "symbols", "iterations", "cells", "at_bler", "target_bler")
+_LOGARITHMIC: tuple[str, ...] = ("k", "n", "channel_uses", "symbols", "iterations", "cells", "at_bler", "target_bler")
+_LOGARITHMIC += ("antennas", "coherence", "pilot_symbols", "pilot_reuse", "drops")
 _MOST_TICKS = 7.5
 _STOCK_COLOURS = {to_hex(style["color"]) for style in matplotlib.rcParamsDefault["axes.prop_cycle"]}
 

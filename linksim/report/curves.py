@@ -14,7 +14,7 @@ Settings = dict[str, Any]
 # Where these are empty, that is a setting too.
 MAY_BE_NONE = ("fronthaul_bits", "design_alpha", "design_snr_db")
 _FOLLOWS = {"base_graph": ["k", "n"], "cells": ["array"], "layers": ["scheme"]}  # unless it was set
-_FOLLOWS |= {"pilot_reuse": ["array", "csi"], "pilot_symbols": ["csi", "coherence"]}
+_FOLLOWS |= {"pilot_reuse": ["array", "csi"], "pilot_symbols": ["csi", "coherence", "pilot_reuse"]}
 _SIZES = ("k", "n", "code_rate")  # any two give the third
 _SAME_AXIS = {"channel_uses": "n", "lifting": "k"}
 _NO_SETTING = ("stopped_by", "designed_for", "outcome", "channel")  # a channel file only gives other settings
@@ -65,7 +65,8 @@ def following(table: pd.DataFrame) -> set[str]:
     return {
         name
         for name, leaders in _FOLLOWS.items()
-        if {name, *leaders} <= set(table) and table.groupby(leaders, dropna=False)[name].nunique().max() <= 1
+        if {name, *leaders} - {"pilot_reuse"} <= set(table) and name in table  # a link has no reuse
+        if table.groupby([x for x in leaders if x in table], dropna=False)[name].nunique().max() <= 1
     }
 
 
@@ -88,7 +89,8 @@ def sweep_axis(table: pd.DataFrame) -> str:
     if min(table[name].nunique() for name in ([usual] if "alpha" in table else snrs)) > 1:
         return usual
     complete = (name for name in swept_settings(table) if is_number(table[name]) and table[name].notna().all())
-    return next(complete, usual)
+    table = table.assign(row=range(len(table)))
+    return next((x for x in complete if any(len(rows[x].unique()) > 1 for _, rows in split(table, x, "row"))), usual)
 
 
 def with_fixed_designs(table: pd.DataFrame) -> pd.DataFrame:

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from linksim.montecarlo.intervals import mean_interval
-
 Row = dict[str, Any]
 _SUMS = ("frames", "blocks", "block_errors", "undetected_errors")
 _RESAMPLES = 1000
+_LEAST_FOR_BOOTSTRAP = 20  # drops; with fewer, its interval is far too narrow
 
 
 def over_drops(rows: list[Row], cells: list[Row], settings: list[str]) -> list[Row]:
@@ -47,10 +46,11 @@ def _joined(drops: list[Row], cells: list[Row], settings: list[str]) -> Row:
             row |= _interval("bound", values("bound"))
         if name == ("goodput_high" if "goodput" in drops[0] else "capacity"):
             row |= _fifth_percentile(cells, "goodput" if "goodput" in drops[0] else "bound")
-    for name in {"goodput", "goodput_gain"} & set(row):
-        row |= _interval(name, values(name))
-    if len(blers := values("bler")):
-        row["bler_low"], row["bler_high"] = mean_interval(len(blers), blers.sum(), blers @ blers)
+    for name, lowest, highest in (("goodput", 0, math.inf), ("goodput_gain", -math.inf, math.inf), ("bler", 0, 1)):
+        if len(found := values(name)):
+            # Drops that agree by chance must not hide what their few frames leave open.
+            least = [np.linalg.norm(values(f"{name}_{end}") - found) / len(found) for end in ("low", "high")]
+            row |= _interval(name, found, least, lowest, highest)
     if "bound_error" in row:
         row["bound_error"] = float(np.linalg.norm(values("bound_error"))) / len(drops)
     if "goodput" in row:
@@ -60,18 +60,19 @@ def _joined(drops: list[Row], cells: list[Row], settings: list[str]) -> Row:
     return row
 
 
-def _interval(name: str, values: np.ndarray) -> Row:
-    """Student's."""
+def _interval(name: str, values: np.ndarray, least: Any = (0, 0), lowest: float = 0, highest: float = math.inf) -> Row:
+    """Student's, reaching at `least` so far down and up."""
     count = len(values)
     reach = special.stdtrit(count - 1, 0.975) * values.std(ddof=1) / count**0.5 if count > 1 else math.nan
-    return {f"{name}_low": float(values.mean() - reach), f"{name}_high": float(values.mean() + reach)}
+    low, high = np.clip(values.mean() + np.maximum(reach, least) * [-1, 1], lowest, highest).tolist()
+    return {f"{name}_low": low, f"{name}_high": high}
 
 
 def _fifth_percentile(cells: list[Row], name: str) -> Row:
     """Over all cells of all drops. Its interval is the bootstrap's, which draws whole drops."""
     rates = np.reshape([cell[name] for cell in cells], (-1, cells[0]["cells"]))
     low = high = math.nan
-    if len(rates) > 1:
+    if len(rates) >= _LEAST_FOR_BOOTSTRAP:
         chosen = np.random.RandomState(0).randint(len(rates), size=(_RESAMPLES, len(rates)))
         low, high = np.quantile([np.quantile(rates[again], 0.05) for again in chosen], [0.025, 0.975])
     return {f"{name}_p5": float(np.quantile(rates, 0.05)), f"{name}_p5_low": float(low), f"{name}_p5_high": float(high)}

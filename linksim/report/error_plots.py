@@ -1,5 +1,6 @@
 """Plots of error rates and of the SNR that they require."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from linksim.theory.single_link import normal_approximation, normal_approximatio
 _UPPER_LIMIT: dict[str, Any] = {"linestyle": "none", "marker": r"$\downarrow$", "markersize": 7, "markeredgewidth": 0.3}
 _ARROW_POINTS = 6  # under the curve's own marker
 _BEST_CODE: dict[str, Any] = {"color": "0.7", "linestyle": "-", "linewidth": 2, "zorder": 1}
-_OUTAGE: dict[str, Any] = {"linestyle": "-", "marker": "_", "linewidth": 2.5, "alpha": 0.3, "zorder": 1}
+_OUTAGE: dict[str, Any] = {"marker": "_", "linewidth": 2.5, "alpha": 0.3, "zorder": 1}
 _LEVEL: dict[str, Any] = {"marker": "_", "markersize": 18, "markeredgewidth": 2}
 
 
@@ -58,7 +59,9 @@ def plot_bler(
         floor = min(earlier_floor, 10 ** np.floor(np.log10(lowest / 1.5)))
         ax.linksim_floor = ax.set_ylim(floor, 1.3)[0]  # type: ignore[attr-defined]
     if limits:
-        _draw_limits(canvas, _unfaded(table))
+        if len(unfaded := _unfaded(table)) < len(table):
+            warnings.warn("the limits are drawn only for one antenna without fading", stacklevel=2)
+        _draw_limits(canvas, unfaded)
     canvas.scale_x(table[x])
     return canvas.finish("block error rate")
 

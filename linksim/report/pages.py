@@ -122,6 +122,11 @@ def _steady_settings(panel: Panel, x: str) -> curves.Settings:
 def _legends(figure: Figure, axes: list[Axes], apart: bool) -> None:
     """Entries that are the same in every panel stand once, under them all."""
     each = [entries(ax) for ax in axes]
+    for ax, (lines, _) in zip(axes, each, strict=True):
+        for line in lines:
+            line.set_label(
+                wrapped(line.get_label(), 0.9 * ax.bbox.width / figure.dpi, matplotlib.rcParams["font.size"] * 0.85)
+            )
     if len(axes) == 1 and not apart:
         figure.draw_without_rendering()  # a legend's place depends on the size of its axes
         if not place_legend(axes[0], [*each[0][0], *each[0][1]], tallest=math.inf):

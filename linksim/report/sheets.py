@@ -1,5 +1,6 @@
 """Which figures say something about a run, and what their panels hold."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
@@ -65,10 +66,13 @@ def _near(points: pd.DataFrame, required: pd.DataFrame) -> pd.DataFrame:
 def _network_sheets(tables: dict[str, pd.DataFrame], x: str, chosen: bool) -> Iterator[Sheet]:
     results = tables["results"]
     is_swept, places = results[x].nunique() > 1, [name for name in ("snr_db", "alpha") if name != x]
-    by = ["array", *places, *(name for name in _CHANNEL if name != x and name in curves.swept_settings(results))]
+    channels = [name for name in _CHANNEL if name != x and name in results and results[name].nunique(dropna=False) > 1]
+    by = ["array", *places, *channels]
     shown = _thinned(results, places, _MOST_VALUES)
     name = "goodput" if "goodput" in results else "rates"
-    if is_swept or chosen or results["scheme"].nunique() == 1:
+    if is_swept or chosen or len(results) == 1:
+        if results[x].isna().any():
+            warnings.warn(f"{name}.png leaves out the rows that have no {x}; choose another --x", stacklevel=2)
         lines = tables.get("curves", results[:0])
         lines = lines.merge(shown[[name for name in [*by, "scheme"] if name in lines]].drop_duplicates())
         for column in {"cells", "layers"} & set(results) - set(lines):  # release 1.0 had one value, and left it out
@@ -76,7 +80,7 @@ def _network_sheets(tables: dict[str, pd.DataFrame], x: str, chosen: bool) -> It
         pages = _by_family(pd.concat([shown, lines]) if len(lines) else shown, by)
         yield Sheet(name, pages, partial(plot_goodput, x=x), x)
     else:
-        yield Sheet(name, _pages(results, ["array"]), partial(plot_goodput, x="scheme"), "scheme")
+        yield Sheet(name, _pages(results, ["array", *channels]), partial(plot_goodput, x="scheme"), "scheme")
     yield from _best_sheet(results)
     if "cells" in tables:
         cells = _thinned(tables["cells"], ["snr_db"], _MOST_VALUES)

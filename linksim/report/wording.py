@@ -68,6 +68,7 @@ _PHRASES = {
     ("fading", "rician"): "Rician",
     ("coherence", 1): "fast fading",
     ("coherence", "frame"): "one fade a frame",
+    ("pilot_symbols", 1): "1 pilot",
     ("antennas", 1): "1 antenna",
     ("csi", "perfect"): "known gains",
     ("csi", "estimated"): "estimated gains",

@@ -23,7 +23,9 @@ def trace_frame(study: Study, index: int) -> pd.DataFrame:
     simulations = [point.simulation for point in prepare(study)[0] if isinstance(point.simulation, NetworkSimulation)]
     simulation, variant = simulations[0], simulations[0].variants[0]
     if len(simulations) > 1 or len(simulation.variants) > 1:
-        raise InputError("a trace is of one point; give one array, scheme, alpha, SNR and receiver")
+        raise InputError(
+            "a trace is of one point; give one array, scheme, alpha, SNR and receiver, and at most one drop"
+        )
     if not isinstance(variant.receiver, str):
         raise InputError(
             "a plug-in receiver keeps no trace; use a built-in receiver, with a plug-in detector if you like"

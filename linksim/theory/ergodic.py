@@ -48,7 +48,7 @@ def ergodic_bound(timetable: Timetable, channel: Channel, power: float) -> Bound
     limits, error = _mean(batches, most, lambda mean: centre(faces.weights, faces.matrix, mean)[1])
     rate = -float(optimize.linprog(-faces.weights, faces.matrix, limits).fun)
     rates = centre(faces.weights, faces.matrix, limits)[0][faces.rate_of_kind]
-    return Bound(max(rate, 0.0), shares, rates, error)
+    return Bound(max(0.0, rate), shares, rates, error)
 
 
 @functools.lru_cache(maxsize=64)

@@ -71,7 +71,7 @@ class NetworkSimulation:
                 if not isinstance(choice, str) and not getattr(choice, "complex_channels", False):
                     raise InputError(
                         f"{role} {name!r} is written for real samples and fixed gains, and fading or antennas bring "
-                        "complex samples and a gain for each symbol; adapt it as docs/plug-ins.md shows, and set its "
+                        "complex samples and a gain for each symbol; adapt it as docs/channels.md says, and set its "
                         "complex_channels = True"
                     )
         return [

@@ -12,6 +12,7 @@ GAINS = np.array([[1, 0.5, 0, 0.25], [0.125, 1, 0.5, 0], [0, 0.75, 2, 0.5], [0.5
 NAMED = pd.DataFrame(GAINS, [f"BS {i}" for i in range(4)], [f"UE {i}" for i in range(4)])
 WRITERS = {
     "plain.csv": lambda path: np.savetxt(path, GAINS, "%g", ","),
+    "titled.csv": lambda path: Path(path).write_text("Site survey\n\n" + NAMED.to_csv()),
     "matlab.txt": lambda path: np.savetxt(path, GAINS, "%16.7e", ""),
     "numbered.csv": pd.DataFrame(GAINS).to_csv,
     "header.csv": lambda path: pd.DataFrame(GAINS).to_csv(path, index=False),

@@ -87,7 +87,10 @@ def test_drops_are_the_trials():
     cells = linksim.load("out", "cells")
     means = cells.groupby("drop").goodput.mean()
     assert (row.goodput_low, row.goodput_high) == pytest.approx(stats.ttest_1samp(means, 0).confidence_interval())
-    assert row.goodput_p5_low <= row.goodput_p5 == pytest.approx(cells.goodput.quantile(0.05))
+    assert row.goodput_p5 == pytest.approx(cells.goodput.quantile(0.05))
+    assert 0 <= row.bler_low <= row.bler < row.bler_high < 0.4
+    theory = linksim.bounds(scheme="naive", drops=20, workers=1).iloc[0]
+    assert 0 < theory.bound_p5_low < theory.bound_p5 < theory.bound_p5_high < theory.bound_low
     assert (row.frames, means.nunique()) == (10, 5)
     assert linksim.plot_cdf(cells).lines[0].get_xdata()[-1] == cells.goodput.max()
 
