@@ -21,6 +21,10 @@ def blocks(page):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
 def test_examples_run(page, typed, monkeypatch):
     monkeypatch.setattr("loky.cpu_count", lambda: 1)  # the other cores run tests too
+    # Examples have to run; other tests hold designs to their targets, and figures to their data.
+    monkeypatch.setattr("linksim.design.rehearsal._MOST_FRAMES", 1)
+    if page.name != "figures.md":
+        monkeypatch.setattr("linksim.report.pages.write_page", lambda *_: [])
     for language, text in blocks(page):
         if saved := re.match(r"# (\S+\.(py|toml|csv))\n", text):
             Path(saved[1]).write_text(text, encoding="utf-8")

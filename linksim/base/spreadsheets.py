@@ -18,7 +18,7 @@ def read_cells(path: Path, max_bytes: int) -> tuple[dict[int, list[str]], bool]:
     """The rows under any title, by line number; and whether a comma in a number is a decimal one."""
     lines = [line.strip(" ") for line in read_text(path, max_bytes).split("\n")]
     lines = ["" if _NO_ROW.match(line.lstrip()) else line for line in lines]
-    delimiter = _delimiter(next(filter(None, reversed(lines)), ""))
+    delimiter = _delimiter(max(lines, key=lambda line: len(_NUMBER.findall(line))))
     reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True)
     rows = {}
     try:

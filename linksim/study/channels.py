@@ -77,7 +77,7 @@ def with_each_drop(point: Settings, array: CellArray) -> Iterator[tuple[Settings
     recipe = {key: getattr(point, key) for key in ("drops", "path_loss", "shadowing_db")}
     for number in range(point.drops or 0):
         gains = dropped(array, point.path_loss, point.shadowing_db, getattr(point, "seed", 0), number)
-        yield point.replace(alpha=None, gains=gains, **dict.fromkeys(recipe)), recipe | {"drop": number, "gains": None}
+        yield point.replace(alpha=None, gains=gains, **dict.fromkeys(recipe)), recipe | {"drop": number}
 
 
 def check_size(point: Settings, timetable: Timetable) -> None:

@@ -8,6 +8,17 @@ from linksim.options.settings import Settings
 from linksim.options.study import Study
 
 _A_ROW_EACH = ("receiver", "detector")
+# Empty columns would cost a program that calls dropna() all its rows.
+_ONLY_IF_IN_USE = (
+    "k_factor_db",
+    "coherence",
+    "pilot_symbols",
+    "pilot_reuse",
+    "gains",
+    "drops",
+    "path_loss",
+    "shadowing_db",
+)
 
 
 def _cell(value: Any) -> Any:
@@ -15,8 +26,9 @@ def _cell(value: Any) -> Any:
 
 
 def columns_of(point: Settings) -> dict[str, Any]:
-    columns = {key: _cell(value) for key, value in vars(point).items() if key not in _A_ROW_EACH}
-    return columns | ({"coherence": None} if point.fading == "none" else {})
+    values = vars(point) | ({"coherence": None} if point.fading == "none" else {})
+    left_out = {*_A_ROW_EACH, *(key for key in _ONLY_IF_IN_USE if values.get(key) is None)}
+    return {key: _cell(value) for key, value in values.items() if key not in left_out}
 
 
 def file_names(study: Study, key: str) -> dict[Path, str]:

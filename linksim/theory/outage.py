@@ -33,9 +33,8 @@ def assured(shares: np.ndarray, values: np.ndarray, fades: int, risk: float) -> 
     This is the saddlepoint approximation, in Barndorff-Nielsen's form, which holds down to a single fade.
     """
     deviations, mean = -special.ndtri(risk), shares @ values
-    normal = mean - deviations * np.sqrt(np.maximum(shares @ values**2 - mean**2, 0) / fades)
-    if fades > FEW_FADES:
-        return normal
+    if fades > FEW_FADES:  # the normal approximation
+        return mean - deviations * np.sqrt(np.maximum(shares @ values**2 - mean**2, 0) / fades)
     tilted = np.exp(-np.outer(values, _TILTS))
     with np.errstate(all="ignore"):
         total, first, second = (shares @ (tilted * values[:, None] ** order) for order in range(3))

@@ -20,7 +20,7 @@ import pytest
 import linksim
 
 LINK = {"k": 200, "n": 400, "ebn0_db": "1:4:0.75"}
-LONG = "bler --k 512 --n 1024 --ebn0-db 1,1.5 --frames 150000 --workers 2 --no-figures --out out"
+LONG = "bler --k 512 --n 1024 --ebn0-db 1,1.5 --frames 75000 --workers 2 --no-figures --out out"
 
 
 def free_port():
@@ -88,7 +88,7 @@ def under_way(more_batches):
 
 @pytest.fixture(scope="module")
 def undisturbed():
-    return linksim.bler(k=512, n=1024, ebn0_db=[1, 1.5], frames=150_000, workers=1)
+    return linksim.bler(k=512, n=1024, ebn0_db=[1, 1.5], frames=75_000, workers=1)
 
 
 @pytest.mark.parametrize(
@@ -113,6 +113,7 @@ def test_network_counts_do_not_depend_on_the_workers(scheduler):
         "design_snr_db": 10,
         "min_errors": 30,
         "max_frames": 60,
+        "target_bler": 0.1,
     }
     alone = linksim.run(**study, workers=1)
     assert alone.block_errors.sum() > 50

@@ -68,4 +68,4 @@ def test_the_centre_is_the_fair_one_of_the_best_points():
 def test_the_assured_mean_is_the_quantile_of_a_gamma_distribution(fades):
     edges = np.geomspace(1e-7, 40, 3000)
     found = assured(np.diff(stats.expon.cdf(edges))[None], (edges[1:] + edges[:-1]) / 2, fades, 1e-3)
-    assert found[0] == pytest.approx(stats.gamma(fades).ppf(1e-3) / fades, rel=0.05 / fades**0.5)
+    assert found[0] == pytest.approx(stats.gamma(fades).ppf(1e-3) / fades, rel=0.05 if fades == 1 else 0.01)
