@@ -16,7 +16,8 @@ from linksim.report.rate_plots import backhaul_load, plot_backhaul, plot_cdf, pl
 from linksim.report.style import FAMILIES
 
 _AROUND_DB = 6
-_CHANNEL = ("gains", "drops", "path_loss", "shadowing_db", "fading", "k_factor_db", "antennas")  # each gets a panel
+# Each of their values gets a panel.
+_CHANNEL = ("gains", "drops", "path_loss", "shadowing_db", "fading", "k_factor_db", "antennas", "csi")
 _SCHEMES_A_PANEL = 5
 _CURVES_A_PANEL = 32
 _PANELS_A_PAGE = 6
