@@ -49,7 +49,7 @@ class FadedDesigner(Designer):
         wanted = self._cost(False) * max(_MOVES_A_FREEDOM * self._freedom, 1)
         self._rough = model(np.clip(_MULTIPLICATIONS / wanted, *_SEARCH_DRAWS))
         draws = np.clip(_MULTIPLICATIONS_A_PASS / self._cost(False) / len(self._model.tasks) ** 0.5, *_RATE_DRAWS)
-        room = _MOST_ENTRIES / max(self._model.tasks["signals"].max() ** 2, len(self._model.kind))
+        room = _MOST_ENTRIES / max(self._model.tasks["signals"].max() ** 2, len(self._model.kind) * fading.antennas)
         self._model = model(max(draws, min(_DRAWS_IN_OUTAGE / self._risk / self._fades**2, room)))
 
     def for_sic(self, gaussian_shares: np.ndarray) -> Candidate:

@@ -26,8 +26,8 @@ MIN_RATE = 0.02
 _MAX_RATE = 4.6
 _RATE_STEP = 1.002
 # Under this BLER the curves fall more slowly than Q, the more so the denser the modulation. Each decade then costs
-# _TAIL_SPREADS + _TAIL_SPREADS_A_BIT * (bits per symbol) spreads, a line above all that `experiments/fit_design.py tail`
-# measures.
+# _TAIL_SPREADS + _TAIL_SPREADS_A_BIT * (bits per symbol) spreads. That line lies above all that
+# `experiments/fit_design.py tail` measures.
 _END_OF_FIT = 1e-3
 _TAIL_SPREADS, _TAIL_SPREADS_A_BIT = 0.8, 0.25
 
