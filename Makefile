@@ -3,13 +3,16 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 FIGURES := paper-line-5db paper-line-10db paper-hex-10db paper-line-snr paper-hex-snr
 
-.PHONY: demo test test-floors lint docs figures studies bench
+.PHONY: demo test test-slow test-floors lint docs figures studies bench
 
 demo: $(INSTALLED)
 	$(BIN)/linksim run quickstart --out results/quickstart
 
 test: $(INSTALLED)
-	$(BIN)/pytest -q -n auto --dist worksteal
+	$(BIN)/pytest -q -n auto --dist worksteal -m 'not slow'
+
+test-slow: $(INSTALLED)
+	$(BIN)/pytest -q -n auto --dist worksteal -m slow
 
 # The tests on the lowest version of each dependency that pyproject.toml allows.
 test-floors:

@@ -19,6 +19,7 @@ def blocks(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+@pytest.mark.slow
 def test_examples_run(page, typed, monkeypatch):
     monkeypatch.setattr("loky.cpu_count", lambda: 1)  # the other cores run tests too
     # Examples have to run; other tests hold designs to their targets, and figures to their data.

@@ -115,6 +115,7 @@ def test_published_points(experiment, ebn0_db, frames, errors):
     )
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_instruction_set():
     script = """
 import hashlib

@@ -149,6 +149,7 @@ def test_a_full_disk_loses_nothing(command, room):
     assert len(pd.read_csv("out/results.csv")) > 0
 
 
+@pytest.mark.slow
 def test_a_damaged_or_unwritable_cache_only_costs_time(command, monkeypatch):
     monkeypatch.setenv("LINKSIM_CACHE", "cache")
 

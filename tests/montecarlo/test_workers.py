@@ -192,6 +192,7 @@ assert nr_tables.tables()["table"] == [7]
     assert len(list(Path().glob("asked-*"))) == 1
 
 
+@pytest.mark.slow
 def test_sigkill_at_random_moments(command, undisturbed):
     moments = random.Random(0)
     for _ in range(3):
@@ -203,6 +204,7 @@ def test_sigkill_at_random_moments(command, undisturbed):
     pd.testing.assert_frame_equal(linksim.load("out"), undisturbed)
 
 
+@pytest.mark.slow
 def test_ctrl_c_then_a_killed_worker(undisturbed):
     with under_way(5) as (process, _):
         os.killpg(process.pid, signal.SIGINT)

@@ -31,6 +31,7 @@ def one_frame(**options):
 
 
 @pytest.mark.parametrize("array", ["line", "hex"])
+@pytest.mark.slow
 def test_the_four_basic_schemes_reach_80_percent(array):
     table = run(array=array, scheme="naive,time-sharing,scheduled,multilayer", alpha=[0.1, 0.3, 0.5], frames=12)
     assert (table.goodput >= 0.8 * table.bound).all()
@@ -45,6 +46,7 @@ def test_the_four_basic_schemes_reach_80_percent(array):
         ("hex", "wyner,han-kobayashi,cluster-naive,overlap-full,overlap-scheduled"),
     ],
 )
+@pytest.mark.slow
 def test_joint_schemes_reach_75_percent(array, scheme):
     table = run(array=array, scheme=scheme, alpha=0.5, frames=10)
     assert (table.goodput >= 0.75 * table.bound).all()
