@@ -75,6 +75,7 @@ def _culprits(network: Network, iterative: bool, frames: int, allowed_bler: floa
         payloads, samples = network.transmit(RandomStream(_STREAM_NAME, seed, index))
         frame, receiver = network.frame(samples), PlanReceiver(iterative)
         lost = sum(int(blocks.sum()) for blocks in lost_blocks(payloads, receiver(frame))[0].values())
+        del samples, frame  # with fades, two frames at once would double a worker's memory
         if lost:
             errors += lost
             earliest = min((phase for phase, _ in receiver.first_failures), default=0)

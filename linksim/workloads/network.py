@@ -110,6 +110,7 @@ class NetworkSimulation:
                 scores.append(_score(network, frame, payloads, variant.receive(frame), bool(self.settings.gains)))
             if isinstance(network, FadedNetwork) and network.has_outage:
                 counts.update(outage=network.blocks_in_outage(samples), outage_frames=1)
+            del samples, frame  # with fades, two frames at once would double a worker's memory
             for number, score in enumerate(scores):
                 score["gained_bits"] = scores[0]["lost_bits"] - score["lost_bits"]
                 for name, value in score.items():
