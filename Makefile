@@ -9,17 +9,17 @@ demo: $(INSTALLED)
 	$(BIN)/linksim run quickstart --out results/quickstart
 
 test: $(INSTALLED)
-	$(BIN)/pytest -q -n auto --dist worksteal -m 'not slow'
+	$(BIN)/pytest -q -n auto --dist loadfile -m 'not slow'
 
 test-slow: $(INSTALLED)
-	$(BIN)/pytest -q -n auto --dist worksteal -m slow
+	$(BIN)/pytest -q -n auto --dist loadfile -m slow
 
 # The tests on the lowest version of each dependency that pyproject.toml allows.
 test-floors:
 	$(PYTHON) -m venv --clear .venv-floors
 	sed -n 's/.*"\([a-z][a-z-]*\)[][a-z]*>=\([0-9.]*\).*/\1==\2/p' pyproject.toml > .venv-floors/floors.txt
 	.venv-floors/bin/python -m pip install --quiet --constraint .venv-floors/floors.txt --editable '.[dev]'
-	.venv-floors/bin/pytest -q -n auto --dist worksteal
+	.venv-floors/bin/pytest -q -n auto --dist loadfile
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
