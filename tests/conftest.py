@@ -36,6 +36,7 @@ def typed(monkeypatch, capsys):
     def run(*arguments, status=0):
         monkeypatch.setattr(sys, "argv", ["linksim", *map(str, arguments)])
         monkeypatch.setattr("signal.signal", lambda *_: None)
+        capsys.readouterr()  # what came before is not this command's
         with pytest.raises(SystemExit) as stop:
             main()
         printed = capsys.readouterr()
