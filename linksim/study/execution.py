@@ -171,7 +171,8 @@ def _progress_bar(total: int, shown: bool) -> Iterator[runner.Progress]:
         TextColumn("{task.description}", markup=False),
     )
     live = shown and (console.is_terminal or console.is_jupyter)
-    with Progress(*columns, console=console, transient=True, disable=not live, refresh_per_second=4) as bar:
+    bar = Progress(*columns, console=console, transient=True, disable=not live, refresh_per_second=4)
+    with bar if live else contextlib.nullcontext():  # Rich 13 ends even a disabled bar with an empty line
         task, said = bar.add_task("", total=total), set()
 
         def update(done: float, text: str) -> None:
