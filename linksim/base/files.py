@@ -5,7 +5,8 @@ import contextlib
 import os
 import re
 import uuid
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 from linksim.base.errors import InputError, unknown_name
@@ -54,6 +55,12 @@ def locate_all(names: Iterable[Path], folder: str, beside: Path = Path()) -> tup
         is_one = any(os.path.isfile(beside / text) for text in (name, f"{name}.toml"))
         found += [locate(part.strip(), folder, beside) for part in ([str(name)] if is_one else str(name).split(","))]
     return tuple(dict.fromkeys(found))
+
+
+def short_names(paths: Collection[Path]) -> dict[Path, str]:
+    """Each file's bare name, if that tells it from the others."""
+    stems = Counter(path.stem for path in paths)
+    return {path: path.stem if stems[path.stem] == 1 else path.as_posix() for path in paths}
 
 
 def read_text(path: Path, max_bytes: int) -> str:

@@ -3,14 +3,13 @@
 import os
 import re
 import tomllib
-from collections import Counter
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 from linksim.base import limits
 from linksim.base.errors import InputError
-from linksim.base.files import UNDECODABLE, canonical, locate_all, read_text
+from linksim.base.files import UNDECODABLE, canonical, locate_all, read_text, short_names
 from linksim.options import values
 from linksim.options.declared import COMMANDS, OPTIONS
 from linksim.options.settings import validate
@@ -68,20 +67,14 @@ def with_files_located(settings: dict[str, Any], beside: Path = Path()) -> dict[
 
 
 def _matrices(given: tuple[Any, ...], beside: Path) -> tuple[Any, ...]:
-    """A file's is called by its bare name, if that tells it from the others."""
     from linksim.channel.gain_files import checked_gains, read_gains
 
     items: list[Any] = []
     for item in given:
         is_list = isinstance(item, Path) and not os.path.isfile(beside / item)
         items += [Path(part.strip()) for part in str(item).split(",")] if is_list else [item]
-    stems = Counter(item.stem for item in items if isinstance(item, Path))
-    return tuple(
-        read_gains(beside / x, x.stem if stems[x.stem] == 1 else x.as_posix())
-        if isinstance(x, Path)
-        else checked_gains(x)
-        for x in items
-    )
+    names = short_names([item for item in items if isinstance(item, Path)])
+    return tuple(read_gains(beside / x, names[x]) if isinstance(x, Path) else checked_gains(x) for x in items)
 
 
 def read_code_profile(path: Path) -> dict[str, Any]:

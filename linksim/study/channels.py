@@ -58,7 +58,8 @@ def with_pilots(point: Settings, symbols: int, array: CellArray | None = None) -
     pilots = point.pilot_symbols or usual_pilots(reuse, fade)
     if pilots < reuse:
         raise InputError(f"pilot_symbols={pilots} cannot hold {reuse} orthogonal sequences; use at least {reuse}")
-    if pilots >= (fade if array else point.coherence if point.coherence != "frame" else pilots + 1):
+    # A network's pilots are part of its frame; a link's are added to its block.
+    if (array or point.coherence != "frame") and pilots >= (fade if array else point.coherence):
         raise InputError(
             f"coherence={point.coherence} is too short for {pilots} pilot symbol{'s' * (pilots > 1)} and any data; "
             "raise --coherence, as to 200"

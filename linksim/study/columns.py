@@ -1,9 +1,9 @@
 """A point's settings as columns of its rows."""
 
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
+from linksim.base.files import short_names
 from linksim.options.settings import Settings
 from linksim.options.study import Study
 
@@ -32,7 +32,5 @@ def columns_of(point: Settings) -> dict[str, Any]:
 
 
 def file_names(study: Study, key: str) -> dict[Path, str]:
-    """What the column `key` calls each file: its bare name, if that tells it from the others."""
-    paths = {path for case in study.cases for path in case[key] if path}
-    stems = Counter(path.stem for path in paths)
-    return {path: path.stem if stems[path.stem] == 1 else path.as_posix() for path in paths}
+    """What the column `key` calls each file."""
+    return short_names({path for case in study.cases for path in case[key] if path})
