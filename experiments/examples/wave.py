@@ -2,8 +2,10 @@
 
 A cell decodes when the cells to its left are known, which is how successive decoding reaches capacity. The loss at
 the start of each wave shrinks as the waves get longer, until the window's width is the limit.
-Run: python experiments/examples/wave.py
+Run: python experiments/examples/wave.py [nr|nr-shaped|long]
 """
+
+import sys
 
 from matplotlib.figure import Figure
 
@@ -18,9 +20,10 @@ def wave(phases: int, window: int = 3) -> linksim.Plan:
     return linksim.Plan(f"wave-{phases}", [["data"]] * phases, steps)
 
 
-def main() -> None:
+def main(code: str = "nr") -> None:
     schemes: list[str | linksim.Plan] = ["overlap-scheduled-4", *map(wave, PHASES)]
-    table = linksim.run(scheme=schemes, alpha=0.5, snr_db=10, cells=24, frames=100, out=OUT)
+    frames = 10 if code == "long" else 100
+    table = linksim.run(scheme=schemes, alpha=0.5, snr_db=10, cells=24, code=code, frames=frames, out=OUT)
     shares = table[["bound", "goodput", "goodput_low", "goodput_high"]].div(table["capacity"], axis=0) * 100
     print(table[["scheme", "phases", "bler"]].join(shares.round(1)).to_string(index=False))
 
@@ -36,7 +39,7 @@ def main() -> None:
     ax.axhline(100, color="0.8", linewidth=4, zorder=0)
     ax.set_xticks(PHASES, [str(count) for count in PHASES])
     ax.minorticks_off()
-    ax.set_title("Line, \N{GREEK SMALL LETTER ALPHA} = 0.5, 10 dB")
+    ax.set_title(f"Line, \N{GREEK SMALL LETTER ALPHA} = 0.5, 10 dB, {code} codes")
     ax.grid(color="0.9")
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
     figure.savefig(f"{OUT}/wave.png", dpi=130)
@@ -44,4 +47,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

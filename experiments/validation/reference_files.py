@@ -16,6 +16,7 @@ from scipy.io import loadmat
 import linksim
 from linksim.chain.format import block_count
 from linksim.codes import crc, nr
+from linksim.codes.raptor_like import circular_runs
 
 
 def rates(folder: Path) -> tuple[bool, str]:
@@ -57,7 +58,7 @@ def _segments(case: dict[str, np.ndarray]) -> bool:
 def _rate_matches(case: dict[str, np.ndarray]) -> bool:
     word, (length, start, bits_per_symbol) = case["dn"][0], (int(case[key].item()) for key in ("E", "k0", "Qm"))
     buffer = np.roll(np.arange(int(case["Ncb"].item())), -start)
-    runs = nr.circular_runs(buffer[word[buffer] >= 0], length)
+    runs = circular_runs(buffer[word[buffer] >= 0], length)
     selected = np.concatenate([word[offset : offset + size] for _, offset, size in runs])
     return np.array_equal(selected.reshape(bits_per_symbol, -1).T.ravel(), case["fe"][0])
 

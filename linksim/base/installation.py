@@ -7,6 +7,7 @@ from pathlib import Path
 from linksim.base.files import shipped
 
 _PACKAGE = Path(__file__).resolve().parents[1]
+_TABLES = (".csv", ".json")
 _CLIENT_ONLY = ("cli", "data", "report", "study")
 
 
@@ -29,5 +30,9 @@ def manifest() -> dict[str, str]:
         for path in paths
         if path.parts[1] not in _CLIENT_ONLY
     }
-    texts |= {f"codes/{path.name}": shipped_text(path.name) for path in sorted(shipped("codes").glob("[!.]*.csv"))}
+    texts |= {
+        f"codes/{path.name}": shipped_text(path.name)
+        for path in sorted(shipped("codes").glob("[!.]*"))
+        if path.suffix in _TABLES
+    }
     return {name: digest(text) for name, text in texts.items()}

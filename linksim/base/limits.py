@@ -3,6 +3,7 @@
 CELLS = 4096
 WYNER_CELLS = 512  # its one receiver inverts a cells x cells matrix
 MIN_SYMBOLS = 384
+MIN_LONG_SYMBOLS = 2**11  # of data in a time slot: the shortest long code that was measured
 SYMBOLS = 2**21
 FRAME_SAMPLES = 2**26  # cells x symbols
 LAYERS = 16

@@ -5,6 +5,9 @@ import math
 from dataclasses import dataclass
 
 from linksim.codes import crc, nr
+from linksim.codes.long import long_code
+from linksim.codes.raptor_like import RaptorLikeCode
+from linksim.modulation import matcher, shaping
 
 
 @dataclass(frozen=True)
@@ -15,11 +18,15 @@ class Format:
     bits_per_symbol: int
     blocks: int
     k: int
-    base_graph: int
+    base_graph: int | str  # NR's 1 or 2, or the name of a long code's protograph
+    composition: shaping.Composition = ()  # of a block's amplitudes, if they are shaped
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "composition", tuple(self.composition))  # JSON gives a list
 
     @classmethod
     def for_rate(cls, rate: float, symbols: int, bits_per_symbol: int) -> "Format":
-        """The longest blocks that carry `rate` payload bits per channel use."""
+        """The longest NR blocks of uniform PAM that carry `rate` payload bits per channel use."""
         payload = math.ceil(rate * symbols)
         # Graph 1 has no parity below rate 1/3, so graph 2 takes those rates, in shorter blocks.
         low_rate = rate / bits_per_symbol < 1 / 3
@@ -29,8 +36,28 @@ class Format:
         return cls(symbols, bits_per_symbol, blocks, each + crc.LENGTHS[_crc_name(blocks, each + 16)], base_graph)
 
     @property
+    def key(self) -> list[object]:
+        """What tells its blocks from those of another format."""
+        return [self.k, self.n, self.bits_per_symbol, self.base_graph, self.crc, *self.composition]
+
+    @property
     def n(self) -> int:
-        return self.symbols // self.blocks * self.bits_per_symbol
+        return self.block_symbols * self.bits_per_symbol
+
+    @property
+    def block_symbols(self) -> int:
+        return self.symbols // self.blocks
+
+    @property
+    def code(self) -> RaptorLikeCode:
+        if isinstance(self.base_graph, str):
+            return long_code(self.k, self.n, self.base_graph)
+        return nr.nr_code(self.k, self.n, self.base_graph)
+
+    @property
+    def shaped_bits(self) -> int:
+        """Those of the k that the matcher makes."""
+        return sum(self.composition) * (self.bits_per_symbol - 1)
 
     @functools.cached_property
     def crc(self) -> str:
@@ -39,7 +66,17 @@ class Format:
     @functools.cached_property
     def payload_bits(self) -> int:
         """Of one block."""
-        return self.k - crc.LENGTHS[self.crc]
+        return self.k - crc.LENGTHS[self.crc] - self.shaped_bits + matcher.input_bits(self.composition)
+
+    @property
+    def entropy(self) -> float:
+        """Of a symbol, in bits."""
+        return 1 + shaping.entropy_of(self.composition) if self.composition else float(self.bits_per_symbol)
+
+    @property
+    def gross_rate(self) -> float:
+        """Without the CRC and the matcher's loss."""
+        return (self.k - self.shaped_bits) / self.block_symbols + shaping.entropy_of(self.composition)
 
     @property
     def rate(self) -> float:

@@ -16,6 +16,7 @@ from linksim.decoders.check_rules import CHANNEL_LIMIT
 from linksim.decoders.decoded import Decoded, GraphDecoder
 from linksim.decoders.vector import VectorDecoder
 from linksim.modulation import pam
+from linksim.modulation.shaping import Composition
 from linksim.plugins import calls
 
 LAYERED_ITERATIONS = 50
@@ -59,15 +60,20 @@ def _sionna() -> ModuleType:
 
 
 class Modem:
-    """Works on bit planes, [blocks, bits per symbol, symbols]."""
+    """Works on bit planes, [blocks, bits per symbol, symbols].
 
-    def __init__(self, code: Code, bits_per_symbol: int, options: CodingOptions) -> None:
-        self.code, self.bits_per_symbol = code, bits_per_symbol
-        self._options = options.resolved()
+    With a composition, the codeword fills the planes from the last, so that its parity lies on the signs.
+    """
+
+    def __init__(self, code: Code, bits_per_symbol: int, options: CodingOptions, counts: Composition = ()) -> None:
+        self.code, self.bits_per_symbol, self._plane_step = code, bits_per_symbol, -1 if counts else 1
+        self.input_bits, self._options = code.k, options.resolved()
         self._on_sionna = options.backend == "sionna"
         mapper = _sionna() if self._on_sionna else pam
         self.modulate: Callable[[np.ndarray], np.ndarray] = mapper.modulate
         self._demap = mapper.demap
+        if counts:
+            self.modulate, self._demap = (functools.partial(x, counts=counts) for x in (pam.modulate, pam.demap))
 
     def encode(self, bits: np.ndarray) -> np.ndarray:
         code = self.code
@@ -76,14 +82,25 @@ class Modem:
             coded = buffer.take(np.arange(code.n), axis=1, mode="wrap")
         else:
             coded = code.encode(bits)
-        return coded.reshape(len(bits), self.bits_per_symbol, -1)
+        return self._planes(coded)
+
+    def received(self, decoded: Decoded) -> tuple[np.ndarray, np.ndarray]:
+        """What went into `encode`, as the receiver has it, and whether it accepts each block."""
+        return self.code.information(decoded.bits), np.ones(len(decoded.bits), np.bool_)
+
+    def _planes(self, sent: np.ndarray) -> np.ndarray:
+        return sent.reshape(len(sent), self.bits_per_symbol, -1)[:, :: self._plane_step]
+
+    def extrinsic(self, decoded: Decoded, llr: np.ndarray) -> np.ndarray:
+        """What a soft decoding has added to its LLR planes."""
+        return self._planes(self.code.sent(decoded.posterior)) - llr.clip(-CHANNEL_LIMIT, CHANNEL_LIMIT)
 
     def demap(self, samples: np.ndarray, noise_variance: float | np.ndarray) -> np.ndarray:
         return self._demap(samples, noise_variance, self.bits_per_symbol)
 
     def decode(self, llr: np.ndarray, soft: bool = False, iteration_share: float = 1.0) -> Decoded:
         iterations = max(1, round(iteration_share * (self._options.iterations or 0)))
-        return self._decoder(self.code.spread(llr.reshape(len(llr), -1)), iterations, soft)
+        return self._decoder(self.code.spread(self._planes(llr).reshape(len(llr), -1)), iterations, soft)
 
     @functools.cached_property
     def _decoder(self) -> GraphDecoder:

@@ -1,4 +1,4 @@
-"""One layer's chain for a frame: CRC, LDPC code, scrambling, PAM and a symbol interleaver."""
+"""One layer's chain for a frame: matcher, CRC, LDPC code, scrambling, PAM and a symbol interleaver."""
 
 import functools
 from dataclasses import dataclass
@@ -7,11 +7,10 @@ import numpy as np
 
 from linksim.base.errors import InputError
 from linksim.chain.format import Format
+from linksim.chain.framing import FramedModem
 from linksim.chain.interleaver import Interleaver
-from linksim.chain.modem import CodingOptions, Modem
+from linksim.chain.modem import CodingOptions
 from linksim.chain.scrambling import flip_signs, gold_sequence
-from linksim.codes import crc, nr
-from linksim.decoders.check_rules import CHANNEL_LIMIT
 from linksim.kernels import arrays
 from linksim.modulation import pam
 
@@ -50,17 +49,24 @@ class Transport:
 
     def __init__(self, format: Format, identity: int, options: CodingOptions) -> None:
         self.format = format
-        self._modem = Modem(nr.nr_code(format.k, format.n, format.base_graph), format.bits_per_symbol, options)
+        self._modem = FramedModem(format, options)
         sequence = gold_sequence((identity + 1) * 0x9E3779B1 % 2**31, format.blocks * format.n)
         self._scrambler = np.ascontiguousarray(
             sequence.reshape(format.blocks, -1, format.bits_per_symbol).transpose(0, 2, 1)
         )
+        if format.composition:
+            self._scrambler[:, 1:] = 0  # the amplitudes must keep their distribution
         self._interleaver = Interleaver(format.symbols, identity)
 
     @property
     def constellation(self) -> np.ndarray:
         """The amplitude of each label, of unit mean energy. A symbol's first bit is the label's highest."""
-        return pam.points(self.format.bits_per_symbol).copy()
+        return pam.points(self.format.bits_per_symbol, self.format.composition).copy()
+
+    @property
+    def priors(self) -> np.ndarray:
+        """The probability of each label."""
+        return pam.priors(self.format.bits_per_symbol, self.format.composition)
 
     def transmit(self, payload: np.ndarray) -> np.ndarray:
         """[blocks, payload bits] to [symbols] of unit energy."""
@@ -87,14 +93,13 @@ class Transport:
         llr = arrays.floats(llr, "llr, from demap or arrange", self._scrambler.shape)
         if earlier is not None:
             self._check(earlier)
-        code, format = self._modem.code, self.format
+        format = self.format
         pending = slice(None) if earlier is None or not earlier.ok.any() else np.flatnonzero(~earlier.ok)
         plain, has_nan = flip_signs(llr[pending], self._scrambler[pending])
         if has_nan:
             raise InputError("decode got NaN; look for 0/0, inf - inf or an overflowing exp")
         decoded = self._modem.decode(plain, soft, iteration_share)
-        bits = code.information(decoded.bits)
-        result = Decoding(bits[:, : format.payload_bits].copy(), crc.holds(bits, format.crc), decoded.iterations)
+        result = Decoding(*self._modem.received(decoded), decoded.iterations)
         if earlier is not None and not isinstance(pending, slice):
             payload, ok, iterations = earlier.payload.copy(), earlier.ok.copy(), np.zeros(format.blocks, int)
             payload[pending], ok[pending], iterations[pending] = result.payload, result.ok, result.iterations
@@ -102,9 +107,7 @@ class Transport:
         if not soft or result.complete:
             return result
         extrinsic = np.zeros(llr.shape, np.float32)
-        posterior = code.sent(decoded.posterior).reshape(plain.shape)
-        gained = posterior - plain.clip(-CHANNEL_LIMIT, CHANNEL_LIMIT)
-        extrinsic[pending] = flip_signs(gained, self._scrambler[pending])[0]
+        extrinsic[pending] = flip_signs(self._modem.extrinsic(decoded, plain), self._scrambler[pending])[0]
         return Decoding(result.payload, result.ok, result.iterations, extrinsic)
 
     def rebuild(self, decoding: Decoding) -> tuple[np.ndarray, float]:
@@ -119,7 +122,8 @@ class Transport:
         if decoding.extrinsic is None:
             symbols, remaining = np.zeros(self._scrambler[:, 0].shape, np.float32), float(failed.mean())
         else:
-            symbols, variance = pam.soft_symbols(arrays.floats(decoding.extrinsic, "extrinsic", self._scrambler.shape))
+            extrinsic = arrays.floats(decoding.extrinsic, "extrinsic", self._scrambler.shape)
+            symbols, variance = pam.soft_symbols(extrinsic, self.format.composition)
             remaining = float(variance.mean(axis=1)[failed].sum()) / len(failed)
         if decoding.ok.any():
             symbols[decoding.ok] = self._symbols(decoding.payload)[decoding.ok]
@@ -131,8 +135,7 @@ class Transport:
 
     def _symbols(self, payload: np.ndarray) -> np.ndarray:
         payload = arrays.bits(payload, "payload", (self.format.blocks, self.format.payload_bits))
-        coded = self._modem.encode(crc.attach(payload, self.format.crc))
-        return self._modem.modulate(coded ^ self._scrambler)
+        return self._modem.modulate(self._modem.encode(payload) ^ self._scrambler)
 
     def _deinterleave(self, samples: np.ndarray) -> np.ndarray:
         symbols, blocks = self.format.symbols, self.format.blocks

@@ -133,12 +133,19 @@ def new(file: Annotated[Path, typer.Argument(help="The file to write.")] = Path(
 
 @app.command()
 def thresholds(
-    out: Annotated[Path, typer.Option(help="The table to write; link design reads codes/nr-thresholds.csv.")] = Path(
-        "nr-thresholds.csv"
-    ),
+    out: Annotated[
+        Path | None,
+        typer.Option(help="The table to write; CODE-thresholds.csv if not given, as it is named in codes/."),
+    ] = None,
+    code: Annotated[str, typer.Option(help="The family: nr, nr-shaped or long.")] = "nr",
 ) -> None:
-    """Measure the NR codes' thresholds again. It takes some minutes."""
+    """Measure a code family's thresholds again. It takes some minutes."""
+    from linksim.options.files import FAMILY
     from linksim.study.threshold_table import write_threshold_table
 
-    write_threshold_table(out)
+    try:
+        family = FAMILY.parse(code)
+    except ValueError as error:
+        raise InputError(f"code: {error}") from None
+    write_threshold_table(out := out or Path(f"{family}-thresholds.csv"), family)
     print(f"Wrote {out}")

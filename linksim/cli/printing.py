@@ -27,14 +27,14 @@ _MEASURES = {
         *("share_of_bound", "frames", "capacity"),
     ],
     "bler": [
-        "bler", "outage", "block_errors blocks", "bler_low bler_high", "base_graph lifting", "mean_iterations",
-        "code_rate", "ber",
+        "bler", "gap_db", "outage", "block_errors blocks", "bler_low bler_high", "base_graph lifting",
+        "mean_iterations", "code_rate", "ber",
     ],
     "trace": [
         "crc_ok", "measured_sinr_db", "predicted_sinr_db", "iterations", "correct", "threshold_db", "rate", "sent_to",
     ],
 }  # fmt: skip
-_THE_CODE = ("code", "k", "n", "code_rate", "base_graph", "lifting")
+_THE_CODE = ("code", "bits_per_use", "k", "n", "code_rate", "base_graph", "lifting")
 _ALWAYS_SAID = (*_THE_CODE, "modulation", "decoder", "schedule", "iterations")
 _HEADINGS = {
     "share_of_bound": "share",
@@ -60,12 +60,12 @@ def _cell(column: str, value: Any, is_setting: bool = False) -> str:
     if not isinstance(value, float):
         return str(value)
     if is_setting:
-        return f"{value:.4g}" if column == "code_rate" or len(str(value)) > 11 else f"{value:.10g}"
+        return f"{value:.4g}" if column in ("code_rate", "bits_per_use") or len(str(value)) > 11 else f"{value:.10g}"
     if column.startswith(("bler", "ber", "outage")):
         return f"{value:.2e}" if value else "0"
     if column == "share_of_bound":
         return f"{value:.1%}"
-    return f"{value:.{3 if column.startswith(SNRS) else 2 if '_db' in column or 'iter' in column else 4}f}"
+    return f"{value:.{3 if column.startswith((*SNRS, 'gap_db')) else 2 if '_db' in column or 'iter' in column else 4}f}"
 
 
 def print_table(table: pd.DataFrame, command: str) -> None:
@@ -135,6 +135,7 @@ def _measures(table: pd.DataFrame, command: str) -> list[str]:
     main, other = ("ebn0_db", "snr_db") if command == "bler" else ("snr_db", "ebn0_db")
     return [
         f"{main} {main}_low {main}_high" + " outcome" * bool(table["outcome"].ne("found").any()),
+        "gap_db",
         "designed_rate" if command == "run" else "base_graph lifting",
         other,
         "frames",

@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 
+from linksim.base import limits
 from linksim.base.errors import InputError
 from linksim.codes.nr import MAX_K
 from linksim.kernels import arrays
@@ -16,29 +17,34 @@ LENGTHS = {"CRC16": 16, "CRC24B": 24}
 
 def attach(payload: np.ndarray, name: str) -> np.ndarray:
     """uint8 [blocks, bits] with the parity appended."""
-    return _attach(_blocks(payload, MAX_K[1] - LENGTHS[name]), _residues(name), LENGTHS[name])
+    payload = arrays.bits(payload, "blocks", (None, None))
+    return _attach(payload, _residues(name, payload.shape[1] + LENGTHS[name]), LENGTHS[name])
 
 
 def holds(blocks: np.ndarray, name: str) -> np.ndarray:
-    return _holds(_blocks(blocks, MAX_K[1]), _residues(name))
+    blocks = arrays.bits(blocks, "blocks", (None, None))
+    return _holds(blocks, _residues(name, blocks.shape[1]))
 
 
-def _blocks(values: np.ndarray, longest: int) -> np.ndarray:
-    blocks = arrays.bits(values, "blocks", (None, None))
-    if blocks.shape[1] > longest:
-        raise InputError(f"blocks: {blocks.shape[1]} bits are above the limit of {longest}; use shorter blocks")
-    return blocks
+def _residues(name: str, bits: int) -> np.ndarray:
+    """x^i modulo the generator, highest power first, for at least that many bits."""
+    if bits > limits.CODE_LENGTH:
+        raise InputError(f"blocks: {bits} bits are above the limit of {limits.CODE_LENGTH}; use shorter blocks")
+    return _table(name, MAX_K[1] if bits <= MAX_K[1] else limits.CODE_LENGTH)
 
 
 @functools.cache
-def _residues(name: str) -> np.ndarray:
-    """x^i modulo the generator, highest power first."""
-    generator = int("".join(map(str, nr_tables.tables()[name])), 2)
-    residues = [1]
-    for _ in range(MAX_K[1]):
-        shifted = residues[-1] << 1
-        residues.append(min(shifted, shifted ^ generator))
-    return np.array(residues[::-1], np.int32)
+def _table(name: str, size: int) -> np.ndarray:
+    return _powers(int("".join(map(str, nr_tables.tables()[name])), 2), size)
+
+
+@kernel
+def _powers(generator: int, size: int) -> np.ndarray:
+    residues = np.ones(size, np.int32)
+    for index in range(size - 1, 0, -1):
+        shifted = residues[index] << 1
+        residues[index - 1] = min(shifted, shifted ^ generator)
+    return residues
 
 
 @kernel

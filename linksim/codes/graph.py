@@ -16,14 +16,15 @@ class Graph:
     shift: np.ndarray
     columns: int
     lifting: int
+    is_long: bool = False  # of the long codes, which share one decoder for all their row degrees
 
     @classmethod
-    def from_base_matrix(cls, shifts: np.ndarray, lifting: int) -> "Graph":
+    def from_base_matrix(cls, shifts: np.ndarray, lifting: int, is_long: bool = False) -> "Graph":
         """`shifts[row, column]` is a cyclic shift, or -1 for no edge."""
         row, column = np.nonzero(shifts >= 0)
         row_start = np.searchsorted(row, np.arange(len(shifts) + 1))
         shift = shifts[row, column].astype(np.int64) % lifting
-        return cls(row_start.astype(np.int64), column.astype(np.int64), shift, shifts.shape[1], lifting)
+        return cls(row_start.astype(np.int64), column.astype(np.int64), shift, shifts.shape[1], lifting, is_long)
 
     @property
     def variables(self) -> int:

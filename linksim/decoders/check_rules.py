@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -22,9 +22,18 @@ _MIN_SUM_STEPS = 4
 _MIN_SUM_LIMIT = 14.0  # under half the beliefs' range, so that one reversed message cannot flip a saturated belief
 
 
+class Pairwise(NamedTuple):
+    """A rule on magnitudes, two at a time, for rows that are not unrolled."""
+
+    enter: Callable[[Vector], Vector]
+    combine: Callable[[Vector, Vector], Vector]
+    leave: Callable[[Vector], Vector]
+
+
 @dataclass(frozen=True)
 class CheckRule:
     update: Callable[[list[Vector]], list[Vector]]
+    pairwise: Pairwise
     dtype: type
     steps_per_llr: int
 
@@ -51,14 +60,32 @@ def _box_plus(a: Vector, b: Vector) -> Vector:
     return low - ((low + 2.5 * _FAST_STEPS).excess(high).smaller_magnitude(low + low) >> 2)
 
 
-def _fast(incoming: list[Vector]) -> list[Vector]:
-    """Sum-product in fixed point, with a piecewise-linear box-plus."""
-    magnitudes = [abs(message).smaller_magnitude(MESSAGE_LIMIT * _FAST_STEPS) for message in incoming]
-    parity = fold(operator.xor, incoming)
-    return [
-        ((parity ^ message) < 0).choose(-magnitude, magnitude)
-        for message, magnitude in zip(incoming, _leave_one_out(_box_plus, magnitudes), strict=True)
-    ]
+def _fine_box_plus(a: Vector, b: Vector) -> Vector:
+    """With f(x) = max(0, 3.2 - x)^2 / 16. Long codes of low rate, whose messages are small, gain from it."""
+    low, high, end = a.smaller_magnitude(b), a.larger_magnitude(b), a.like(3.2 * _FAST_STEPS)
+    apart, together = end.excess(high - low), end.excess(high + low)
+    return low - ((apart - together) * (apart + together) + 8 * _FAST_STEPS >> 9)
+
+
+def _limited(message: Vector) -> Vector:
+    return abs(message).smaller_magnitude(MESSAGE_LIMIT * _FAST_STEPS)
+
+
+def _fixed_point(box_plus: Callable[[Vector, Vector], Vector]) -> CheckRule:
+    """Sum-product with an approximate box-plus."""
+
+    def update(incoming: list[Vector]) -> list[Vector]:
+        magnitudes, parity = list(map(_limited, incoming)), fold(operator.xor, incoming)
+        return [
+            ((parity ^ message) < 0).choose(-magnitude, magnitude)
+            for message, magnitude in zip(incoming, _leave_one_out(box_plus, magnitudes), strict=True)
+        ]
+
+    return CheckRule(update, Pairwise(_limited, box_plus, lambda x: x), np.int16, _FAST_STEPS)
+
+
+def _less_offset(magnitude: Vector) -> Vector:
+    return magnitude.excess(MIN_SUM_OFFSET * _MIN_SUM_STEPS).smaller_magnitude(_MIN_SUM_LIMIT * _MIN_SUM_STEPS)
 
 
 def _offset_min_sum(incoming: list[Vector]) -> list[Vector]:
@@ -73,12 +100,16 @@ def _offset_min_sum(incoming: list[Vector]) -> list[Vector]:
     odd = fold(operator.xor, incoming) < 0
 
     def outgoing(magnitude: Vector) -> Vector:
-        reduced = magnitude.excess(MIN_SUM_OFFSET * _MIN_SUM_STEPS).smaller_magnitude(_MIN_SUM_LIMIT * _MIN_SUM_STEPS)
+        reduced = _less_offset(magnitude)
         return odd.choose(-reduced, reduced)
 
     to_weakest, to_rest = outgoing(fold(Vector.smaller_magnitude, losers)), outgoing(smallest)
     chosen = [magnitude.equals(smallest).choose(to_weakest, to_rest) for magnitude in magnitudes]
     return [(message < 0).choose(-value, value) for message, value in zip(incoming, chosen, strict=True)]
+
+
+def _odds(message: Vector) -> Vector:
+    return elementary.exp(-abs(message).min(MESSAGE_LIMIT))
 
 
 def _sum_product(incoming: list[Vector]) -> list[Vector]:
@@ -87,7 +118,7 @@ def _sum_product(incoming: list[Vector]) -> list[Vector]:
     def combine(a: tuple[Vector, Vector], b: tuple[Vector, Vector]) -> tuple[Vector, Vector]:
         return a[0] * b[0] + a[1] * b[1], a[0] * b[1] + a[1] * b[0]
 
-    weights = [(message.like(1), elementary.exp(-abs(message).min(MESSAGE_LIMIT))) for message in incoming]
+    weights = [(message.like(1), _odds(message)) for message in incoming]
     signs = [message.signs() & -(1 << 31) for message in incoming]
     parity = fold(operator.xor, signs)
     return [
@@ -97,7 +128,12 @@ def _sum_product(incoming: list[Vector]) -> list[Vector]:
 
 
 RULES = {
-    "fast": CheckRule(_fast, np.int16, _FAST_STEPS),
-    "min-sum": CheckRule(_offset_min_sum, np.int8, _MIN_SUM_STEPS),
-    "sum-product": CheckRule(_sum_product, np.float32, 1),
+    "fast": _fixed_point(_box_plus),
+    "fine": _fixed_point(_fine_box_plus),  # what fast is for the long codes
+    "min-sum": CheckRule(
+        _offset_min_sum, Pairwise(abs, Vector.smaller_magnitude, _less_offset), np.int8, _MIN_SUM_STEPS
+    ),
+    "sum-product": CheckRule(
+        _sum_product, Pairwise(_odds, lambda a, b: (a + b) / (1 + a * b), lambda x: -elementary.log(x)), np.float32, 1
+    ),
 }

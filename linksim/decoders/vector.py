@@ -14,6 +14,7 @@ from linksim.decoders.layout import Layout, lay_out, round_up
 from linksim.kernels import arrays
 
 _NR_DEGREES = (3, 4, 5, 6, 7, 8, 9, 10, 19)
+_LOW_DEGREES = (2, 3, 4, 5, 6)
 _MIN_FILL = 0.8
 
 
@@ -22,10 +23,10 @@ class VectorDecoder:
 
     def __init__(self, graph: Graph, rule: str = "fast", schedule: str = "layered", early_stop: bool = True) -> None:
         degrees = tuple(sorted(set(np.diff(graph.row_start).tolist())))
+        rule = "fine" if rule == "fast" and graph.is_long else rule
         self._graph, self._rule, self._early_stop = graph, RULES[rule], early_stop
-        self._kernel = vector_kernel.build(
-            rule, schedule == "flooding", _NR_DEGREES if set(degrees) <= set(_NR_DEGREES) else degrees
-        )
+        degrees = _LOW_DEGREES if graph.is_long else _NR_DEGREES if set(degrees) <= set(_NR_DEGREES) else degrees
+        self._kernel = vector_kernel.build(rule, schedule == "flooding", degrees, graph.is_long)
         self._layouts: dict[int, Layout] = {}
 
     def _layout(self, blocks: int) -> Layout:

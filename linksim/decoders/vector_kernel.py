@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,45 @@ from linksim.kernels.simd import F32, I32, I64, U8, Buffer, Variable, Vector, co
 Traced = Callable[..., Any]
 
 
-def _iteration(rule: CheckRule, flooding: bool, degrees: tuple[int, ...]) -> Traced:
-    """One pass over the rows, unrolled for each degree so that a row's messages stay in registers."""
+class _Row(NamedTuple):
+    """One vector of a row's checks."""
+
+    receive: Callable[[Vector | int], tuple[Vector, Vector]]  # of an edge: the belief without its message; its input
+    send: Callable[[Vector | int, Vector, Vector], None]  # to an edge: that belief, and the new message
+
+
+def _unrolled(rule: CheckRule, row: _Row, degree: int) -> None:
+    """The messages stay in registers."""
+    rest, incoming = zip(*map(row.receive, range(degree)), strict=True)
+    for edge, message in enumerate(rule.update(list(incoming))):
+        row.send(edge, rest[edge], message)
+
+
+def _looped(rule: CheckRule, row: _Row, degree: Vector, scratch: Buffer) -> None:
+    """For any degree: forwards it combines the edges before each one, and backwards those after it."""
+    (enter, combine, leave), lanes = rule.pairwise, rule.lanes
+    first = row.receive(0)
+    before, parity = Variable(enter(first[1])), Variable(first[1].signs())
+    with loop(1, degree) as edge:
+        incoming = row.receive(edge)[1]
+        scratch.store(edge * lanes, before.get())
+        before.set(combine(before.get(), enter(incoming)))
+        parity.set(parity.get() ^ incoming.signs())
+
+    def send(edge: Vector | int, others: Vector) -> Vector:
+        (rest, incoming), magnitude = row.receive(edge), leave(others)
+        row.send(edge, rest, ((parity.get() ^ incoming.signs()) < 0).choose(-magnitude, magnitude))
+        return enter(incoming)
+
+    after = Variable(send(degree - 1, scratch.load((degree - 1) * lanes, lanes)))
+    with loop(2, degree) as back:
+        edge = degree - back
+        after.set(combine(after.get(), send(edge, combine(scratch.load(edge * lanes, lanes), after.get()))))
+    send(0, after.get())
+
+
+def _iteration(rule: CheckRule, flooding: bool, degrees: tuple[int, ...], looped: bool) -> Traced:
+    """One pass over the rows. Those of `degrees` are unrolled; with `looped`, there may be higher ones."""
     lanes = rule.lanes
 
     @traced
@@ -23,6 +60,7 @@ def _iteration(rule: CheckRule, flooding: bool, degrees: tuple[int, ...]) -> Tra
         pool: Buffer,
         frozen: Buffer,
         messages: Buffer,
+        scratch: Buffer,
         row_start: Buffer,
         rows: Vector,
         reads: Buffer,
@@ -31,29 +69,37 @@ def _iteration(rule: CheckRule, flooding: bool, degrees: tuple[int, ...]) -> Tra
         width: Vector,
     ) -> None:
         position = Variable(width.like(0))
+
+        def next_vector(degree: Vector | int, lane: Vector, slot: Callable[[Any], Vector]) -> _Row:
+            at = position.get()
+            position.set(at + degree)
+
+            def receive(edge: Vector | int) -> tuple[Vector, Vector]:
+                old = messages.load((at + edge) * lanes, lanes)
+                rest = pool.load(reads.load(at + edge).to(I64), lanes).minus(old)
+                return rest, frozen.load(home_reads.load(at + edge).to(I64), lanes).minus(old) if flooding else rest
+
+            def send(edge: Vector | int, rest: Vector, message: Vector) -> None:
+                belief = rest.plus(message)
+                # An int8 belief saturates, and the next pass must take back only what went in.
+                messages.store((at + edge) * lanes, belief - rest if pool.element == U8 else message)
+                pool.store(slot(edge) + lane, belief)
+
+            return _Row(receive, send)
+
         with loop(0, rows) as row:
             first = row_start.load(row)
             degree = row_start.load(row + 1) - first
             for count in degrees:
                 with when(degree.equals(count)):
-                    edges = range(count)
-                    slots = [targets.load(first + edge) for edge in edges]
+                    slots = [targets.load(first + edge) for edge in range(count)]
                     with loop(0, width, lanes) as lane:
-                        at = position.get()
-                        position.set(at + count)
-                        old = [messages.load((at + e) * lanes, lanes) for e in edges]
-                        incoming = rest = [pool.load(reads.load(at + e).to(I64), lanes).minus(old[e]) for e in edges]
-                        if flooding:
-                            incoming = [
-                                frozen.load(home_reads.load(at + e).to(I64), lanes).minus(old[e]) for e in edges
-                            ]
-                        for e, message in enumerate(rule.update(incoming)):
-                            belief = rest[e].plus(message)
-                            # An int8 belief saturates, and the next pass must take back only what went in.
-                            messages.store((at + e) * lanes, belief - rest[e] if pool.element == U8 else message)
-                            pool.store(slots[e] + lane, belief)
-                    for slot in slots:
-                        pool.store(slot + width, pool.load(slot, lanes))
+                        _unrolled(rule, next_vector(count, lane, slots.__getitem__), count)
+            if looped:
+                with when(degree > max(degrees)), loop(0, width, lanes) as lane:
+                    _looped(rule, next_vector(degree, lane, lambda edge: targets.load(first + edge)), degree, scratch)
+            with loop(first, first + degree) as edge:
+                pool.store(targets.load(edge) + width, pool.load(targets.load(edge), lanes))
 
     return iterate
 
@@ -121,13 +167,13 @@ def _exchange(pool: np.ndarray, flat: np.ndarray, layout: Layout, member: int, i
 
 
 @functools.cache
-def build(rule_name: str, flooding: bool, degrees: tuple[int, ...]) -> Kernel:
+def build(rule_name: str, flooding: bool, degrees: tuple[int, ...], looped: bool) -> Kernel:
     rule = RULES[rule_name]
     lanes = rule.lanes
-    iterate, broken_lanes = _iteration(rule, flooding, degrees), _row_check(lanes)
+    iterate, broken_lanes = _iteration(rule, flooding, degrees, looped), _row_check(lanes)
     quantise, decide, export = _conversions(rule)
 
-    @lean_kernel(rule_name, flooding, degrees)
+    @lean_kernel(rule_name, flooding, degrees, looped)
     def decode(
         llr: np.ndarray,
         layout: Layout,
@@ -155,7 +201,7 @@ def build(rule_name: str, flooding: bool, degrees: tuple[int, ...]) -> Kernel:
             for iteration in range(1, max_iterations + 1):
                 if flooding:
                     copy(frozen, 0, pool, 0, homes)
-                iterate(pool, frozen, messages, row_start, rows, reads, home_reads, targets, width)
+                iterate(pool, frozen, messages, flat, row_start, rows, reads, home_reads, targets, width)
                 last = iteration == max_iterations
                 if not (early_stop or last):
                     continue

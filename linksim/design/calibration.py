@@ -1,101 +1,146 @@
-"""Measures the threshold table: where each NR code's waterfall lies, and what its decoder yields below it."""
+"""Measures the threshold tables: where each code's waterfall lies, and what its decoder yields below it."""
 
+import functools
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize, special
 
+from linksim.chain import families
+from linksim.chain.format import Format
+from linksim.chain.framing import FramedModem
 from linksim.chain.modem import CodingOptions, Modem
 from linksim.channel.random_stream import RandomStream
 from linksim.codes import nr
-from linksim.decoders.check_rules import CHANNEL_LIMIT
+from linksim.codes.long import protographs
 from linksim.design.thresholds import RESIDUAL_COLUMNS, SHORTFALLS_DB, TABLE_BLER
 from linksim.link import awgn
 from linksim.modulation import pam
+from linksim.modulation.shaping import Composition
 from linksim.network.receiver import SOFT_ITERATION_SHARE
 from linksim.theory.single_link import shannon_limit_db
 
+Row = dict[str, Any]
 _LENGTHS = {1: (352, 1408, 4224, 8448), 2: (48, 192, 1040, 3840)}
 _CODE_RATES = (0.01, 0.04, 0.1, 0.15, 0.2, 0.25, 0.3, 1 / 3, 0.4, 0.45, 0.5, 0.55, 0.6, 2 / 3, 0.73, 0.8, 0.86, 0.925)
 _LOWEST_CODE_RATE = {1: 0.0, 2: 0.15, 3: 0.25, 4: 0.4, 5: 0.45}  # below it a smaller modulation wins, even in fading
-_ERRORS_A_STEP = 60
+_SHAPED_LENGTHS = 1056, 2816, 8448  # k
+_LONG_SYMBOLS = 2**11, 2**14, 2**17
 _LAST_STEP_BLER = 0.003
-_BLOCKS_A_STEP = 6400
 _FIT_BELOW_BLER = 0.4  # design never works higher up, where the curve's shape differs
 _TYPICAL_SPREAD_DB = 6.0  # times 1 / sqrt(k); it only starts the fit and sizes the steps
+_SPREAD_FACTOR = 1.2  # by which real waterfalls are typically wider than the normal approximation's
 _RESIDUAL_BITS = 200_000
 
 
-def grid() -> Iterator[tuple[int, int, int, float]]:
-    """(base graph, bits per symbol, k, code rate) of each row."""
-    for base_graph, lengths in _LENGTHS.items():
-        for bits, lowest in _LOWEST_CODE_RATE.items():
-            for k in lengths:
-                for rate in _CODE_RATES:
-                    if rate >= max(lowest, 1 / 3 if base_graph == 1 else 0):
-                        yield base_graph, bits, k, rate
+class _Effort(NamedTuple):
+    batch: int
+    errors_a_step: int
+    blocks_a_step: int
+    doubt: float  # the standard deviation of the spread's logarithm around the typical one's, before any block is seen
 
 
-def measure(base_graph: int, bits_per_symbol: int, k: int, code_rate: float) -> dict[str, float]:
-    """One row. The waterfall is fitted as BLER = Q((snr_db - middle) / spread_db), by maximum likelihood."""
+_FULL = _Effort(32, 60, 6400, math.inf)
+
+
+def measurements(family: str, iterations: int | None) -> Iterator[Callable[[], Row]]:
+    """Each gives a row of the family's table."""
+    if family == "nr":
+        for base_graph, lengths in _LENGTHS.items():
+            for (bits, lowest), k, rate in itertools.product(_LOWEST_CODE_RATE.items(), lengths, _CODE_RATES):
+                if rate >= max(lowest, 1 / 3 if base_graph == 1 else 0):
+                    yield functools.partial(measure, base_graph, bits, k, rate)
+    elif family == "nr-shaped":
+        for (bits, (parity, rates)), k in itertools.product(families.SHAPED_NR.items(), _SHAPED_LENGTHS):
+            for rate in np.linspace(*rates, 5):
+                format = families.shaped_nr_format(bits, rate, int(k / (bits - parity)))
+                if families.signs_suffice(format):
+                    yield functools.partial(measure_format, format, rate, iterations, _FULL)
+    else:
+        for name, symbols in itertools.product(protographs(), _LONG_SYMBOLS):
+            lowest, highest = families.long_range(name)
+            for rate in np.geomspace(lowest, highest, 6 if highest > 3 * lowest else 4):
+                blocks = 2**23 // symbols  # long blocks are dear, so their spread leans on the typical one
+                effort = _Effort(max(blocks // 64, 2), min(blocks // 5, 60), min(blocks, 2000), doubt=0.15)
+                yield functools.partial(
+                    measure_format, families.long_format(name, rate, symbols), rate, iterations, effort
+                )
+
+
+def measure(base_graph: int, bits_per_symbol: int, k: int, code_rate: float) -> Row:
     n = math.ceil(k / code_rate / bits_per_symbol - 1e-9) * bits_per_symbol
     modem = Modem(nr.nr_code(k, n, base_graph), bits_per_symbol, CodingOptions())
     random = RandomStream("thresholds", base_graph, bits_per_symbol, k, n)
+    lowest_db = shannon_limit_db(code_rate * bits_per_symbol) - 1
+    start_db = _shoulder(modem, lowest_db, lowest_db + 8, 16, random)
+    row = {"base_graph": base_graph, "bits_per_symbol": bits_per_symbol, "k": k, "code_rate": code_rate}
+    return row | _waterfall(modem, start_db, _TYPICAL_SPREAD_DB / np.sqrt(k), _FULL, random)
 
-    typical_db = _TYPICAL_SPREAD_DB / np.sqrt(k)
-    snr_db, errors, blocks = _descend(
-        modem, _shoulder(modem, code_rate * bits_per_symbol, random), typical_db / 2, random
+
+def measure_format(format: Format, rate: float, iterations: int | None, effort: _Effort) -> Row:
+    """`rate` is the gross rate that the format was made for. The threshold is moved there from the one that it has."""
+    modem = FramedModem(format, CodingOptions(iterations=iterations))
+    row = {"base_graph": format.base_graph, "bits_per_symbol": format.bits_per_symbol, "symbols": format.symbols}
+    random, limit_db = (
+        RandomStream("thresholds", row, format.k, format.composition),
+        shannon_limit_db(format.gross_rate),
     )
-    usable = errors < _FIT_BELOW_BLER * blocks
+    typical_db = _SPREAD_FACTOR * 10 / math.log(10) * math.sqrt((2 + 4 * 10 ** (-limit_db / 10)) / format.symbols)
+    start_db = _shoulder(modem, limit_db, limit_db + 0.6 + 6 * typical_db, min(2 * effort.batch, 16), random)
+    found = _waterfall(modem, start_db, typical_db, effort, random, format.composition)
+    found["threshold_db"] += shannon_limit_db(round(rate, 4)) - limit_db
+    return row | {"rate": rate} | found
+
+
+def _waterfall(
+    modem: Modem, start_db: float, typical_db: float, effort: _Effort, random: RandomStream, counts: Composition = ()
+) -> Row:
+    """It is fitted as BLER = Q((snr_db - middle) / spread_db), by maximum likelihood."""
+    snr_db, errors, blocks = _descend(modem, start_db, typical_db / 2, effort, random)
+    usable = errors < _FIT_BELOW_BLER * blocks if effort == _FULL else blocks > 0
     snr_db, errors, blocks = snr_db[usable], errors[usable], blocks[usable]
 
     def misfit(guess: np.ndarray) -> float:
         score = special.ndtri(TABLE_BLER) - (snr_db - guess[0]) / np.exp(guess[1])
-        return -float(errors @ special.log_ndtr(score) + (blocks - errors) @ special.log_ndtr(-score))
+        surprise = ((guess[1] - np.log(typical_db)) / effort.doubt) ** 2 / 2
+        return float(surprise - (errors @ special.log_ndtr(score) + (blocks - errors) @ special.log_ndtr(-score)))
 
     threshold_db, log_spread = optimize.minimize(misfit, [snr_db[-1], np.log(typical_db)], method="Nelder-Mead").x
     middle_db = threshold_db + np.exp(log_spread) * special.ndtri(TABLE_BLER)
-    residuals = [_residual(modem, middle_db - shortfall, random) for shortfall in SHORTFALLS_DB]
-    return {
-        "base_graph": base_graph,
-        "bits_per_symbol": bits_per_symbol,
-        "k": k,
-        "code_rate": code_rate,
-        "threshold_db": threshold_db,
-        "spread_db": np.exp(log_spread),
-        "blocks": int(blocks.sum()),
-        **dict(zip(RESIDUAL_COLUMNS, residuals, strict=True)),
-    }
+    count = max(min(8, effort.batch // 2), _RESIDUAL_BITS // modem.code.n)
+    residuals = [_residual(modem, middle_db - shortfall, count, random, counts) for shortfall in SHORTFALLS_DB]
+    found = {"threshold_db": threshold_db, "spread_db": np.exp(log_spread), "blocks": int(blocks.sum())}
+    return found | dict(zip(RESIDUAL_COLUMNS, residuals, strict=True))
 
 
-def _shoulder(modem: Modem, rate: float, random: RandomStream) -> float:
-    """An SNR at which about a third of the blocks fail, by bisection from 1 dB under the Shannon limit to 7 dB over."""
-    low = shannon_limit_db(rate) - 1
-    high = low + 8
+def _shoulder(modem: Modem, low_db: float, high_db: float, blocks: int, random: RandomStream) -> float:
+    """An SNR at which about a third of the blocks fail, by bisection."""
     for _ in range(8):
-        middle = (low + high) / 2
-        low, high = (middle, high) if awgn.count_errors(modem, middle, 16, random)[0] > 5 else (low, middle)
-    return low
+        middle = (low_db + high_db) / 2
+        fails = awgn.count_errors(modem, middle, blocks, random)[0] > blocks // 3
+        low_db, high_db = (middle, high_db) if fails else (low_db, middle)
+    return low_db
 
 
-def _descend(modem: Modem, snr_db: float, step_db: float, random: RandomStream) -> np.ndarray:
+def _descend(modem: Modem, snr_db: float, step_db: float, effort: _Effort, random: RandomStream) -> np.ndarray:
     """Rows of SNR, errors and blocks, down the waterfall."""
     steps = []
     while True:
         errors = blocks = 0
-        while errors < _ERRORS_A_STEP and blocks < _BLOCKS_A_STEP:
-            errors, blocks = errors + awgn.count_errors(modem, snr_db, 32, random)[0], blocks + 32
+        while errors < effort.errors_a_step and blocks < effort.blocks_a_step:
+            errors, blocks = errors + awgn.count_errors(modem, snr_db, effort.batch, random)[0], blocks + effort.batch
         steps.append((snr_db, errors, blocks))
         if errors < _LAST_STEP_BLER * blocks:
             return np.array(steps).T
         snr_db += step_db
 
 
-def _residual(modem: Modem, snr_db: float, random: RandomStream) -> float:
+def _residual(modem: Modem, snr_db: float, blocks: int, random: RandomStream, counts: Composition) -> float:
     """The share of the power that soft symbols from the extrinsic LLRs leave in the signal."""
-    bits, llr = awgn.send(modem, snr_db, max(8, _RESIDUAL_BITS // modem.code.n), random)
-    decoded = modem.decode(llr, soft=True, iteration_share=SOFT_ITERATION_SHARE)
-    extrinsic = modem.code.sent(decoded.posterior).reshape(llr.shape) - llr.clip(-CHANNEL_LIMIT, CHANNEL_LIMIT)
-    error = pam.soft_symbols(extrinsic)[0] - modem.modulate(modem.encode(bits))
+    bits, llr = awgn.send(modem, snr_db, blocks, random)
+    extrinsic = modem.extrinsic(modem.decode(llr, soft=True, iteration_share=SOFT_ITERATION_SHARE), llr)
+    error = pam.soft_symbols(extrinsic, counts)[0] - modem.modulate(modem.encode(bits))
     return min(1.0, float(np.mean(error**2)))

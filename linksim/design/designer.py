@@ -1,16 +1,18 @@
 """The powers, orders, modulations and rates with which, in the SINR model, every receiver of a layer decodes it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from linksim.channel.description import Channel
 from linksim.channel.quantiser import quantiser
-from linksim.design import annealing, hearing, sinr_model, thresholds
+from linksim.design import annealing, hearing, sinr_model, sublayers, thresholds
 from linksim.design.error_budget import error_budget
 from linksim.design.sinr_model import Model, State
 from linksim.design.thresholds import Ladder, Rung
+from linksim.modulation.information import carried
+from linksim.modulation.shaping import Composition
 from linksim.network.design import Design, LayerDesign
 from linksim.schemes.timetable import Timetable
 
@@ -22,6 +24,7 @@ _POLISH_EFFORT = 3  # times the moves
 _SEED_SHARE = 0.02  # of the power, to start a layer that theory leaves empty
 _TIGHT = 1.03  # an SINR within this factor of its layer's lowest has none to spare
 _AVERAGED_PASSES = 8
+_CLIMBING_EFFORT, _MOST_CLIMBS = 2e5, 8  # the first over the pairs of entries in each task
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class Requirements:
     modulations: tuple[int, ...]  # bits per symbol
     target_bler: float
     fronthaul_bits: int | None
+    family: str = "nr"
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,13 @@ class Candidate:
     iterative: bool
     tight: int  # the most streams that one task decodes with no SINR to spare
 
+    @property
+    def decodings(self) -> float:
+        """In a frame, per cell."""
+        table = self.designer.timetable
+        kinds = (table.kinds[table.streams[stream].kind] for task in table.tasks for stream in task.decodes)
+        return sum(self.shares[kind.share] > 0 for kind in kinds) / table.array.cells
+
 
 def best_of(candidates: Iterable[Candidate]) -> Candidate:
     return max(candidates, key=lambda candidate: candidate.value)
@@ -55,8 +66,9 @@ def best_of(candidates: Iterable[Candidate]) -> Candidate:
 class Designer:
     """For the real, static channel. `FadedDesigner` changes the model and how formats are chosen."""
 
-    def __init__(self, timetable: Timetable, needs: Requirements) -> None:
-        self.timetable, self._needs = timetable, needs
+    def __init__(self, timetable: Timetable, needs: Requirements, parts: int = 1) -> None:
+        """`parts` says into how many the timetable has cut each layer of the user's plan."""
+        self.timetable, self._needs, self._parts = timetable, needs, parts
         noise_share = quantiser(needs.fronthaul_bits).noise_share if needs.fronthaul_bits else 0.0
         self._power, self._sizes = 10 ** (needs.snr_db / 10), np.array(timetable.split_sizes)
         self._symbols = needs.channel.data_symbols(needs.symbols // timetable.time_slots)
@@ -67,9 +79,9 @@ class Designer:
             timetable, signals, self._ladder(expected_tight)
         )
 
-    def _ladder(self, tight: int, modulations: tuple[int, ...] = ()) -> thresholds.Ladder:
-        budget = error_budget(self.timetable, self._needs.target_bler, tight)
-        return thresholds.ladder(self._symbols, modulations or self._needs.modulations, *budget)
+    def _ladder(self, tight: int, modulations: tuple[int, ...] = (), only: Composition | None = None) -> Ladder:
+        budget, needs = error_budget(self.timetable, self._needs.target_bler, tight), self._needs
+        return thresholds.ladder(self._symbols, modulations or needs.modulations, *budget, needs.family, only)
 
     def for_sic(self, gaussian_shares: np.ndarray) -> Candidate:
         """Starts from the split that is best in theory, from the last layer alone, and from an even split."""
@@ -82,10 +94,7 @@ class Designer:
 
     def in_common_order(self, gaussian_shares: np.ndarray) -> Candidate:
         """Starts with all receivers taking the colours in one order: no stream is first here and last there."""
-        model, order = self._model, np.arange(len(self._model.kind))
-        for decoded in sinr_model.decoded_entries(model):
-            kinds = model.kind[decoded]
-            order[decoded] = decoded.start + np.lexsort([kinds, model.kind_share[kinds]])
+        order = sinr_model.common_order(self._model, self._model.kind_share)
         starts = (gaussian_shares, gaussian_shares + _SEED_SHARE)
         return best_of(self._anneal(self._normalised(shares), order, False) for shares in starts)
 
@@ -95,6 +104,13 @@ class Designer:
         order = sinr_model.strongest_first(self._steady, shares)
         _, best = annealing.anneal(self._rough, np.ones(0, int), shares, order, False, self._moves(False))
         return self._anneal(shares, best.order, iterative=False)
+
+    def in_sublayers(self, uncut: Timetable, gaussian_shares: np.ndarray) -> Iterator[Candidate]:
+        """As many attempts as it can afford. `uncut` is the timetable before its layers were cut."""
+        entries = self._model.tasks["end"] - self._model.tasks["first"]
+        for attempt in range(np.clip(int(_CLIMBING_EFFORT / (entries @ entries)), 1, _MOST_CLIMBS)):
+            if best := sublayers.climb(self._model, uncut, gaussian_shares, attempt):
+                yield self._anneal(best.shares, best.order, iterative=False, effort=0)
 
     def polished(self, sic: Candidate) -> Candidate:
         """A second, longer search from the best candidate so far."""
@@ -156,7 +172,7 @@ class Designer:
 
         while True:
             rungs = rungs_after(False)
-            sic_rate = float(model.kind_weight @ self._gaussian_rates(model, state, margins_db))
+            sic_sinrs = self._sinrs(model, state, margins_db)
             if candidate.iterative:
                 for _ in range(_AVERAGED_PASSES):  # passes fall on alternate sides of the fixed point, so average them
                     rungs = state.rungs[:] = (rungs + rungs_after(True) + 1) // 2
@@ -177,16 +193,26 @@ class Designer:
         rate = float(model.kind_weight @ [layer.format.rate if layer else 0 for layer in layers])
         in_use = self._symbols / (self._needs.symbols // self.timetable.time_slots)  # pilots take the rest
         colours = self.timetable.kinds[-1].colour + 1
-        return Design(colours, layers, orders, candidate.iterative, sic_rate * in_use, rate * in_use)
+        sic_rate, pam_rate = (in_use * model.kind_weight @ list(map(_ideal_rates, layers, sic_sinrs))).tolist()
+        return Design(colours, layers, orders, candidate.iterative, sic_rate, rate * in_use, pam_rate, self._parts)
 
-    def _gaussian_rates(self, model: Model, state: State, margins_db: np.ndarray) -> np.ndarray:
-        """C(SINR) = log2(1 + SINR) / 2 of each kind, with the margins given back."""
-        return np.log2(1 + state.sinr * 10 ** (margins_db / 10)) / 2
+    def _sinrs(self, model: Model, state: State, margins_db: np.ndarray) -> Sequence[np.ndarray]:
+        """Each kind's SINRs at its worst receiver, with the margins given back. Without fading there is one."""
+        return list((state.sinr * 10 ** (margins_db / 10))[:, None])
 
     def _choose(
         self, model: Model, state: State, ladder: Ladder, rungs: np.ndarray, margins_db: np.ndarray, tight: int
     ) -> Sequence[Rung | None]:
         return [(ladder, rung) if rung >= 0 else None for rung in rungs]
+
+
+def _ideal_rates(layer: LayerDesign | None, sinrs: np.ndarray) -> tuple[float, float]:
+    """With Gaussian symbols, and with the layer's own."""
+    if not layer:
+        return 0.0, 0.0
+    return np.log2(1 + sinrs).mean(dtype=float) / 2, carried(
+        sinrs, layer.format.bits_per_symbol, layer.format.composition
+    )
 
 
 def _layer(share: float, ladder: Ladder, rung: int) -> LayerDesign:

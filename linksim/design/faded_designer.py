@@ -11,9 +11,10 @@ from linksim.channel.fading import padded
 from linksim.design import hearing, sinr_model
 from linksim.design.designer import Candidate, Designer, Requirements, best_of
 from linksim.design.error_budget import outage_budget
-from linksim.design.sinr_model import Model, State
-from linksim.design.thresholds import Ladder, Rung
+from linksim.design.sinr_model import Model, State, all_decoded
+from linksim.design.thresholds import Ladder, Rung, measured_formats
 from linksim.modulation.information import BINS, bins, information, steady_db
+from linksim.modulation.shaping import Composition
 from linksim.schemes.timetable import Timetable
 from linksim.theory.outage import assured
 
@@ -70,24 +71,30 @@ class FadedDesigner(Designer):
         affordable = _MULTIPLICATIONS / self._cost(iterative) / len(self._rough.signals.gain)
         return int(min(_MOVES_A_FREEDOM * self._freedom, affordable))
 
-    def _gaussian_rates(self, model: Model, state: State, margins_db: np.ndarray) -> np.ndarray:
-        rates = np.log2(1 + model.signals.sinrs[_decoded(model)]).mean(axis=1, dtype=float) / 2
-        return np.where(state.shares > 0, _lowest_of_each_kind(model, rates), 0)
+    def _sinrs(self, model: Model, state: State, margins_db: np.ndarray) -> Sequence[np.ndarray]:
+        sinrs, kinds = model.signals.sinrs[all_decoded(model)], model.kind[all_decoded(model)]
+        worst_first = np.lexsort([np.log2(1 + sinrs).mean(axis=1, dtype=float), kinds])
+        return list(sinrs[worst_first[np.unique(kinds[worst_first], return_index=True)[1]]])
 
     def _choose(
         self, model: Model, state: State, ladder: Ladder, rungs: np.ndarray, margins_db: np.ndarray, tight: int
     ) -> Sequence[Rung | None]:
-        """From the distribution of the SINR, for each modulation apart: they gain unequally from a good fade."""
+        """From the distribution of the SINR, for each constellation apart: they gain unequally from a good fade."""
         # Iteration may count on a stream being slower than its SINR allows.
         next_db = np.append(ladder.sinr_db, np.inf)[rungs + 1]
         margins_db = margins_db + np.maximum(10 * np.log10(state.sinr + 1e-30) - next_db, 0)
-        places = bins(model.signals.sinrs[_decoded(model)])
+        places = bins(model.signals.sinrs[all_decoded(model)])
         shares = np.array([np.bincount(row, minlength=BINS) for row in places]) / places.shape[1]
         best: list[Rung | None] = [None] * len(rungs)
-        for bits in self._needs.modulations:
-            ladder, carried = self._ladder(tight, (bits,)), information(bits)
+        best_rates = np.zeros(len(rungs))
+        ceilings = np.log2(1 + np.array(self._sinrs(model, state, margins_db))).mean(axis=1) / 2 * (state.shares > 0)
+        for bits, counts in self._constellations():
+            ladder = self._ladder(tight, (bits,), counts)
+            if counts and not ((best_rates < ladder.rate[-1]) & (ladder.rate[0] < ceilings)).any():
+                continue
+            carried = information(bits, counts)
             mean_db, assured_db = (
-                _lowest_of_each_kind(model, steady_db(each, bits))
+                _lowest_of_each_kind(model, steady_db(each, bits, counts))
                 for each in (shares @ carried, assured(shares, carried, self._fades, self._risk))
             )
             # The luck of the fades and that of the noise are independent. In fast fading, a block sees its own fades.
@@ -96,17 +103,19 @@ class FadedDesigner(Designer):
             needed_db = ladder.middle_db + np.hypot(ladder.sinr_db - ladder.middle_db, fading_db)
             rates = np.where(needed_db <= (mean_db - margins_db)[:, None], ladder.rate, 0)
             for kind, rung in enumerate(rates.argmax(axis=1)):
-                if rates[kind, rung] > (rival[0].rate[rival[1]] if (rival := best[kind]) else 0):
-                    best[kind] = ladder, rung
+                if rates[kind, rung] > best_rates[kind]:
+                    best[kind], best_rates[kind] = (ladder, rung), rates[kind, rung]
         return best
 
-
-def _decoded(model: Model) -> np.ndarray:
-    return np.concatenate([np.arange(span.start, span.stop) for span in sinr_model.decoded_entries(model)])
+    def _constellations(self) -> list[tuple[int, Composition]]:
+        """The uniform ones, then the shaped from the fastest down, so that most of those need no look."""
+        needs = self._needs
+        found = [(bits, x) for bits in needs.modulations for x in measured_formats(needs.family, self._symbols, bits)]
+        return [x for x in found if not x[1]] + [x for x in found[::-1] if x[1]]
 
 
 def _lowest_of_each_kind(model: Model, values: np.ndarray) -> np.ndarray:
     """Of a value for each decoded entry."""
     lowest = np.full(len(model.kind_share), np.inf)
-    np.minimum.at(lowest, model.kind[_decoded(model)], values)
+    np.minimum.at(lowest, model.kind[all_decoded(model)], values)
     return lowest

@@ -22,10 +22,11 @@ from linksim.network.scoring import lost_blocks
 _FIRST_MARGIN_DB, _MARGIN_GROWTH = 0.06, 1.4  # after each failure, a layer's margin m becomes growth * m + first
 _PASS_MARGIN = 5  # a rehearsal passes if its BLER is this many times under the target
 _ITERATIVE_BONUSES: tuple[tuple[float, ...], int] = (0.1, 0.2), 10  # in dB, and their pass margin
-_FADED_BONUSES = (0.05, 0.12, 0.2, 0.3), 3
+_WIDE_BONUSES = (0.05, 0.12, 0.2, 0.3), 3
 _EXPECTED_ERRORS = 10  # a rehearsal is long enough to see this many at the target BLER
 _LEAST_FRAMES, _MOST_FRAMES = 6, 200
 _MOST_DECODINGS = 8000  # of streams in one rehearsal, which takes some seconds
+_MOST_LONG_SYMBOLS = 10**7  # over all those decodings. Long codes may get a single frame
 _MOST_ROUNDS = 80
 _STREAM_NAME = "pilot"  # selects the rehearsals' random numbers, so another name would change designs
 
@@ -37,27 +38,30 @@ def rehearsed(candidate: Candidate, needs: Requirements, coding: CodingOptions, 
     # Errors come in bursts, so the independent trials are the receivers of the first phase and not the blocks.
     trials_a_frame = sum(task.phase == 0 for task in timetable.tasks)
     wanted_frames = math.ceil(_EXPECTED_ERRORS / needs.target_bler / trials_a_frame)
-    margins_db = np.zeros(len(timetable.kinds))
+    margins_db, is_long = np.zeros(len(timetable.kinds)), needs.family == "long"
     for attempt in range(_MOST_ROUNDS):
         design = designer.fix_rates(candidate, margins_db)
         network = network_of(timetable, design, setup)
         if not network.blocks:
             return design
         frames = max(min(wanted_frames, _MOST_FRAMES, _MOST_DECODINGS // network.decodings), _LEAST_FRAMES)
+        if is_long:
+            frames = min(frames, max(_MOST_LONG_SYMBOLS // needs.symbols // network.decodings, 1))
         pass_margin = 1 if network.has_outage else _PASS_MARGIN  # outage is planned to take half of the target
         culprits = _culprits(network, iterate, frames, needs.target_bler / pass_margin, attempt)
         if not culprits:
             break
         margins_db[culprits] = _MARGIN_GROWTH * margins_db[culprits] + _FIRST_MARGIN_DB
 
-    if margins_db.any() or wanted_frames > _MOST_FRAMES or network.has_outage:
+    if margins_db.any() or wanted_frames > _MOST_FRAMES or network.has_outage or is_long:
         return design
     # The error budget is a union bound, which is loose where iteration rescues a failed stream. A rehearsal can show
     # that only if the cells fail independently: a rare failure of a whole frame would escape it.
     bonuses_db, pass_margin = _ITERATIVE_BONUSES if candidate.iterative and not timetable.failures_spread else ((), 1)
-    # In fading the waterfalls are wider, and so is the slack. Steps of one stream are cheap enough to try it.
-    if needs.channel.fading and all(len(task.decodes) == 1 for task in timetable.typical_tasks):
-        bonuses_db, pass_margin = _FADED_BONUSES
+    # In fading and with shaping, the waterfalls are wider, and so is the slack. Steps of one stream are cheap to try.
+    is_wide = needs.channel.fading or needs.family == "nr-shaped"
+    if is_wide and all(len(task.decodes) == 1 for task in timetable.typical_tasks):
+        bonuses_db, pass_margin = _WIDE_BONUSES
     for bonus_db in bonuses_db:
         bolder, allowed_bler = designer.fix_rates(candidate, -bonus_db), needs.target_bler / pass_margin
         if _culprits(

@@ -1,7 +1,10 @@
 """Link design from end to end: the best candidate in the SINR model, checked on real frames."""
 
 import functools
+from collections.abc import Iterator
+from dataclasses import replace
 
+from linksim.base import limits
 from linksim.chain.modem import CodingOptions
 from linksim.channel.array import CellArray
 from linksim.design.designer import Candidate, Designer, Requirements, best_of
@@ -9,19 +12,34 @@ from linksim.design.faded_designer import FadedDesigner
 from linksim.design.rehearsal import rehearsed
 from linksim.network.design import Design
 from linksim.schemes.plan import Plan
-from linksim.schemes.timetable import on_channel
+from linksim.schemes.sublayers import sublayered
+from linksim.schemes.timetable import on_channel, unroll
 from linksim.theory.bound import Bound
 
 # These trade design time against goodput. To set one again, change it and run `experiments/fit_design.py grid`.
 _NEAR_ENOUGH = 0.97  # share of the bound from which unequal rates are not tried
 _MOST_COLOURS = 7  # that get rates of their own
 _WORTH_IT = 1.005  # a more involved design must gain this much
+# For the long codes' sub-layers. A decoding, per cell and frame, takes about 0.3 s on hex.
+_NEAR_ENOUGH_UNCUT, _PARTS, _MOST_COLOURS_WHEN_CUT = 0.985, (2, 3, 4), 21
+_MOST_DECODINGS, _PRICE_OF_A_DECODING = 50, 2e-4  # the price is a share of the rate
 
 
 def design_link(
     plan: Plan | None, array: CellArray, needs: Requirements, bound: Bound, receiver: str, coding: CodingOptions
 ) -> Design:
     """`plan` is None for `wyner`. `receiver` is sic, iterative, or auto for the one that carries more."""
+    # Uniform NR is among shaped NR's formats, but the search may not find the same design again.
+    families = (needs.family, "nr") if needs.family == "nr-shaped" else (needs.family,)
+    designs = (_design(plan, array, replace(needs, family=family), bound, receiver, coding) for family in families)
+    return max(designs, key=lambda design: design.rate)
+
+
+def _design(
+    plan: Plan | None, array: CellArray, needs: Requirements, bound: Bound, receiver: str, coding: CodingOptions
+) -> Design:
+    if needs.family == "long" and receiver == "auto":
+        receiver = "sic"  # a code near capacity tells next to nothing below its threshold, so iteration cannot start
     checked = functools.partial(rehearsed, needs=needs, coding=coding, iterate=receiver != "sic")
     designer = _designer(plan, array, needs)
     sic = designer.for_sic(bound.shares)
@@ -29,9 +47,12 @@ def design_link(
         return checked(sic)
     if not needs.channel.is_symmetric:
         sic = designer.polished(best_of([sic, designer.in_common_order(bound.shares), designer.at_split(bound.shares)]))
-    elif plan and not plan.time_shared and designer.fix_rates(sic).sic_rate < _NEAR_ENOUGH * bound.rate:
+    elif plan and designer.fix_rates(sic).sic_rate < _NEAR_ENOUGH * bound.rate:
         sic = _with_unequal_rates(sic, plan, array, needs, bound)
     if receiver == "sic":
+        can_cut = needs.family == "long" and needs.channel.is_symmetric and not needs.channel.fading
+        if plan and can_cut and sic.designer.fix_rates(sic).sic_rate < _NEAR_ENOUGH_UNCUT * bound.rate:
+            sic = max([sic, *_in_sublayers(plan, array, needs, bound)], key=_worth)
         return checked(sic)
 
     iterative = sic.designer.for_iteration(sic)
@@ -55,12 +76,29 @@ def _with_unequal_rates(equal: Candidate, plan: Plan, array: CellArray, needs: R
     With the same split but a rate for each of several colours it can come close, and by convexity their mean is still
     under the plan's bound.
     """
-    finer = [
-        colours for colours in range(2 * plan.colours, _MOST_COLOURS + 1, plan.colours) if array.is_tiled_by(colours)
-    ]
-    if not finer:
+    if not (finer := _finer_colourings(plan, array, _MOST_COLOURS)):
         return equal
     designers = (_designer(plan.recoloured(colours), array, needs) for colours in finer[-2:])
     unequal = best_of(designer.in_common_order(bound.shares) for designer in designers)
     unequal = unequal.designer.polished(unequal)
     return unequal if unequal.value > _WORTH_IT * equal.value else equal
+
+
+def _finer_colourings(plan: Plan, array: CellArray, most: int) -> list[int]:
+    counts = () if plan.time_shared else range(2 * plan.colours, most + 1, plan.colours)
+    return [colours for colours in counts if array.is_tiled_by(colours)]
+
+
+def _in_sublayers(plan: Plan, array: CellArray, needs: Requirements, bound: Bound) -> Iterator[Candidate]:
+    for colours in [plan.colours, *_finer_colourings(plan, array, _MOST_COLOURS_WHEN_CUT)][-3:]:
+        uncut = unroll(coloured := plan.recoloured(colours), array)
+        decodings = sum(len(task.decodes) for task in uncut.tasks) / array.cells
+        for parts in _PARTS:
+            # About half of the parts end up silent.
+            if parts * max(map(len, plan.layers)) <= limits.LAYERS and parts * decodings <= 2 * _MOST_DECODINGS:
+                designer = Designer(unroll(sublayered(coloured, parts), array), needs, parts)
+                yield from (x for x in designer.in_sublayers(uncut, bound.shares) if x.decodings <= _MOST_DECODINGS)
+
+
+def _worth(candidate: Candidate) -> float:
+    return candidate.value * (1 - _PRICE_OF_A_DECODING * candidate.decodings)

@@ -75,6 +75,18 @@ def decoded_entries(model: Model) -> list[slice]:
     return [slice(task["first"], task["first_noise"]) for task in model.tasks]
 
 
+def all_decoded(model: Model) -> np.ndarray:
+    return np.concatenate([np.arange(span.start, span.stop) for span in decoded_entries(model)])
+
+
+def common_order(model: Model, ranks: np.ndarray) -> np.ndarray:
+    """Every task takes the kinds by their rank, and then by their number."""
+    order = np.arange(len(model.kind))
+    for decoded in decoded_entries(model):
+        order[decoded] = decoded.start + np.lexsort([model.kind[decoded], ranks[model.kind[decoded]]])
+    return order
+
+
 def ladder_fields(ladder: Ladder) -> dict[str, np.ndarray]:
     threshold = 10 ** (ladder.sinr_db / 10)
     return {"rate": ladder.rate, "threshold": threshold, "middle_db": ladder.middle_db, "residual": ladder.residual}

@@ -13,18 +13,16 @@ import numpy as np
 from scipy import special
 
 from linksim.base import installation
+from linksim.chain import families
 from linksim.chain.format import Format
 from linksim.chain.modem import CodingOptions, decodes_without_noise
-from linksim.codes import nr
+from linksim.codes import long, nr
+from linksim.modulation.shaping import Composition, class_of
 from linksim.theory.single_link import shannon_limit_db
 
-TABLE_FILE = "nr-thresholds.csv"
 TABLE_BLER = 0.01
 SHORTFALLS_DB = (0.25, 0.6, 1.2, 2.5, 5.0, 8.0, 12.0)  # below the middle of the waterfall
 RESIDUAL_COLUMNS = tuple(f"residual_{shortfall:g}_db_below" for shortfall in SHORTFALLS_DB)
-MIN_RATE = 0.02
-_MAX_RATE = 4.6
-_RATE_STEP = 1.002
 # Under this BLER the curves fall more slowly than Q, the more so the denser the modulation. Each decade then costs
 # _TAIL_SPREADS + _TAIL_SPREADS_A_BIT * (bits per symbol) spreads. That line lies above all that
 # `experiments/fit_design.py tail` measures.
@@ -32,8 +30,14 @@ _END_OF_FIT = 1e-3
 _TAIL_SPREADS, _TAIL_SPREADS_A_BIT = 0.8, 0.25
 
 
-def table_digest() -> str:
-    return installation.digest(installation.shipped_text(TABLE_FILE))
+def table_file(family: str) -> str:
+    return f"{family}-thresholds.csv"
+
+
+def table_digest(family: str = "nr") -> str:
+    """Of all the shipped files that a family's designs rest on."""
+    beside = {"nr": [], "nr-shaped": [table_file("nr")], "long": [long.FILE]}[family]
+    return installation.digest("".join(map(installation.shipped_text, [table_file(family), *beside])))
 
 
 @dataclass(frozen=True)
@@ -71,45 +75,61 @@ def _spreads(bler: float, bits_per_symbol: int) -> float:
     return float(-special.ndtri(max(bler, _END_OF_FIT)) + spreads_a_decade * decades_beyond)
 
 
-@functools.lru_cache(maxsize=20)
-def _measured_formats(symbols: int, bits: int) -> list[tuple[Format, Waterfall]]:
-    rates = MIN_RATE * _RATE_STEP ** np.arange(np.log(_MAX_RATE / MIN_RATE) / np.log(_RATE_STEP))
-    formats = (Format.for_rate(rate, symbols, bits) for rate in rates[rates < bits].tolist())
-    return [(format, measured) for format in dict.fromkeys(formats) if (measured := waterfall(format))]
+@functools.lru_cache(maxsize=40)
+def measured_formats(family: str, symbols: int, bits: int) -> dict[Composition, list[tuple[Format, Waterfall]]]:
+    """By their class of shaping."""
+    found = defaultdict(list)
+    for format in dict.fromkeys(families.formats(family, symbols, bits)):
+        if measured := waterfall(format):
+            found[class_of(format.composition)].append((format, measured))
+    return dict(found)
 
 
-@functools.lru_cache(maxsize=96)
-def ladder(symbols: int, modulations: tuple[int, ...], error_rate: float, whole_stream: bool) -> Ladder:
-    """`error_rate` is that of a block, or with `whole_stream` that of any block of a stream."""
+@functools.lru_cache(maxsize=1024)
+def ladder(
+    symbols: int,
+    modulations: tuple[int, ...],
+    error_rate: float,
+    whole_stream: bool,
+    family: str = "nr",
+    only: Composition | None = None,
+) -> Ladder:
+    """`error_rate` is that of a block, or with `whole_stream` that of any block of a stream. `only` is a class."""
+    classes = (item for bits in modulations for item in measured_formats(family, symbols, bits).items())
     rungs = []
-    for format, measured in (pair for bits in modulations for pair in _measured_formats(symbols, bits)):
+    for format, measured in (pair for counts, pairs in classes if only in (None, counts) for pair in pairs):
         middle_db = measured.threshold_db - measured.spread_db * _spreads(TABLE_BLER, format.bits_per_symbol)
         needed = _spreads(error_rate / format.blocks if whole_stream else error_rate, format.bits_per_symbol)
         rungs.append(_Offer(middle_db + measured.spread_db * needed, format, middle_db, measured.residual))
     best: list[_Offer] = []
     for rung in sorted(rungs, key=lambda rung: rung.sinr_db):
-        if (not best or rung.format.rate > best[-1].format.rate) and _can_be_decoded(rung.format):
+        if (not best or rung.format.rate > best[-1].format.rate) and can_be_decoded(rung.format):
             best.append(rung)
     sinr_db, chosen, middle, residual = zip(*best, strict=True)
     return Ladder(chosen, *map(np.array, ([format.rate for format in chosen], sinr_db, middle, residual)))
 
 
 @functools.cache
-def _can_be_decoded(format: Format) -> bool:
-    """The table cannot tell: between two codes that it measured may lie one that fails at any SNR."""
-    size = format.k, format.n, format.base_graph
-    return not nr.punctures_the_core(*size) or decodes_without_noise(nr.nr_code(*size), CodingOptions())
+def can_be_decoded(format: Format) -> bool:
+    """The table cannot tell: between two NR codes that it measured may lie one that fails at any SNR."""
+    if isinstance(format.base_graph, str) or not nr.punctures_the_core(format.k, format.n, format.base_graph):
+        return True
+    return decodes_without_noise(format.code, CodingOptions())
 
 
 @functools.cache
-def _table() -> dict[tuple[int, int], tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """For a base graph and a modulation: the k's, the code rates, and [k, rate, (gap, spread, residuals)]."""
-    groups: dict[tuple[int, int], dict[tuple[int, float], list[float]]] = defaultdict(dict)
-    for row in csv.DictReader(installation.shipped_text(TABLE_FILE).splitlines()):
-        bits, rate = int(row["bits_per_symbol"]), float(row["code_rate"])
-        gap_db = float(row["threshold_db"]) - shannon_limit_db(bits * rate)
+def _table(family: str = "nr") -> dict[tuple[str, int], tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """For a base graph and a modulation: the lengths, the rates, and [length, rate, (gap, spread, residuals)].
+
+    NR's table has k and the code rate. The others have a block's symbols and its gross rate.
+    """
+    groups: dict[tuple[str, int], dict[tuple[int, float], list[float]]] = defaultdict(dict)
+    for row in csv.DictReader(installation.shipped_text(table_file(family)).splitlines()):
+        bits = int(row["bits_per_symbol"])
+        length, rate = (row["k"], row["code_rate"]) if family == "nr" else (row["symbols"], row["rate"])
+        gap_db = float(row["threshold_db"]) - shannon_limit_db(float(rate) * (bits if family == "nr" else 1))
         values = [gap_db, *(float(row[column]) for column in ("spread_db", *RESIDUAL_COLUMNS))]
-        groups[int(row["base_graph"]), bits][int(row["k"]), rate] = values
+        groups[row["base_graph"], bits][int(length), float(rate)] = values
     table = {}
     for key, rows in groups.items():
         lengths, rates = (sorted(set(axis)) for axis in zip(*rows, strict=True))
@@ -118,18 +138,20 @@ def _table() -> dict[tuple[int, int], tuple[np.ndarray, np.ndarray, np.ndarray]]
 
 
 def waterfall(format: Format) -> Waterfall | None:
-    """None outside the table.
+    """None outside the table, unless only the length is above it.
 
-    The gap to the Shannon limit is interpolated, since it varies slowly: linearly in the code rate, and in 1 / sqrt(k),
+    The gap to the Shannon limit is interpolated, since it varies slowly: linearly in the rate, and in 1 / sqrt(length),
     as the normal approximation has it.
     """
-    lengths, rates, values = _table()[format.base_graph, format.bits_per_symbol]
-    code_rate = format.k / format.n
-    if not (lengths[0] <= format.k and rates[0] <= code_rate <= min(rates[-1], nr.MAX_RATE)):
+    family = "long" if isinstance(format.base_graph, str) else "nr-shaped" if format.composition else "nr"
+    lengths, rates, values = _table(family)[str(format.base_graph), format.bits_per_symbol]
+    length, rate = (format.k, format.k / format.n) if family == "nr" else (format.block_symbols, format.gross_rate)
+    if not (lengths[0] <= length and rates[0] <= rate <= rates[-1] and format.payload_bits > 0):
         return None
-    found = _between(rates, _between(-(lengths**-0.5), values, -(format.k**-0.5)), code_rate)
+    found = _between(rates, _between(-(lengths**-0.5), values, -(length**-0.5)), rate)
     gap_db, spread_db = found[:2]
-    return Waterfall(gap_db + shannon_limit_db(format.bits_per_symbol * code_rate), spread_db, found[2:])
+    gross_rate = format.bits_per_symbol * rate if family == "nr" else rate
+    return Waterfall(gap_db + shannon_limit_db(gross_rate), spread_db, found[2:])
 
 
 def _between(axis: np.ndarray, values: np.ndarray, position: float) -> np.ndarray:

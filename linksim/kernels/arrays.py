@@ -14,7 +14,7 @@ _FLOAT, _BYTE = np.dtype(np.float32), np.dtype(np.uint8)
 def floats(values: Any, name: str, shape: Shape) -> np.ndarray:
     """Contiguous float32. A value beyond its range becomes infinite."""
     array = _shaped(values, name, shape)
-    if array.dtype is _FLOAT:
+    if array.dtype == _FLOAT:
         return array
     with np.errstate(over="ignore"):
         return _real(array, name).astype(_FLOAT)
@@ -23,7 +23,7 @@ def floats(values: Any, name: str, shape: Shape) -> np.ndarray:
 def bits(values: Any, name: str, shape: Shape) -> np.ndarray:
     """Contiguous uint8. Other types must hold only 0 and 1, which the conversion would hide."""
     array = _shaped(values, name, shape)
-    if array.dtype is _BYTE:
+    if array.dtype == _BYTE:
         return array
     if ((_real(array, name) != 0) & (array != 1)).any():
         raise InputError(f"{name}: there are values other than 0 and 1; pass bits")

@@ -23,7 +23,7 @@ def blocks_a_pass(code: Code) -> int:
 def send(modem: Modem, snr_db: float, blocks: int, random: RandomStream) -> tuple[np.ndarray, np.ndarray]:
     """Random bits, [blocks, k], and the LLR planes that arrive."""
     noise_variance = 10 ** (-snr_db / 10)
-    bits = random.bits(blocks, modem.code.k)
+    bits = random.bits(blocks, modem.input_bits)
     samples = modem.modulate(modem.encode(bits))
     random.add_noise(samples, math.sqrt(noise_variance))
     return bits, modem.demap(samples, noise_variance)
@@ -38,21 +38,21 @@ def count_errors(
     for done in range(0, blocks, step):
         bits, llr = send(modem, snr_db, min(step, blocks - done), random)
         decoded = modem.decode(llr)
-        wrong_blocks, wrong_bits = _compare(bits, modem.code.information(decoded.bits))
+        wrong_blocks, wrong_bits = _compare(bits, *modem.received(decoded))
         iterations += int(decoded.iterations.sum())
         block_errors, bit_errors = block_errors + wrong_blocks, bit_errors + wrong_bits
     return block_errors, bit_errors, iterations
 
 
 @kernel
-def _compare(sent: np.ndarray, decoded: np.ndarray) -> tuple[int, int]:
-    if sent.shape != decoded.shape:
+def _compare(sent: np.ndarray, decoded: np.ndarray, accepted: np.ndarray) -> tuple[int, int]:
+    if sent.shape != decoded.shape or len(accepted) != len(sent):
         raise ValueError("the decoded bits have another shape than the sent ones")
     blocks = bits = 0
     for block in range(len(sent)):
         ours, theirs, wrong = sent[block], np.ascontiguousarray(decoded[block]), np.int32(0)
         for index in range(len(ours)):
             wrong = np.int32(wrong + (ours[index] ^ theirs[index]))
-        blocks += int(wrong > 0)
+        blocks += int(wrong > 0 or not accepted[block])
         bits += int(wrong)
     return blocks, bits

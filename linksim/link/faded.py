@@ -31,12 +31,15 @@ class FadedLink:
 
     def send(self, modem: Modem, snr_db: float, blocks: int, random: RandomStream) -> tuple[np.ndarray, np.ndarray]:
         """Random bits, [blocks, k], and the LLR planes that arrive."""
-        bits = random.bits(blocks, modem.code.k)
+        bits = random.bits(blocks, modem.input_bits)
         estimate, variance = self.carry(modem.modulate(modem.encode(bits)), snr_db, random)
         return bits, modem.demap(estimate, variance)
 
     def carry(self, symbols: np.ndarray, snr_db: float, random: RandomStream) -> tuple[np.ndarray, np.ndarray]:
         """Real symbols, [blocks, symbols], to their estimates and the variance of each."""
+        if symbols.shape[1] % self.dimensions:  # a last complex symbol is half empty
+            estimate, variance = self.carry(np.pad(symbols, ((0, 0), (0, 1))), snr_db, random)
+            return estimate[:, :-1], variance[:, :-1]
         fading, dimensions, power, blocks = self.fading, self.dimensions, 10 ** (snr_db / 10), len(symbols)
         each = fading.around(symbols.shape[1] // dimensions)
         timing = Timing(blocks * each.fades, each.length, blocks * each.fades * each.length)  # last fades are filled up

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from linksim.modulation import pam
+from linksim.modulation.shaping import Composition, entropy_of
 
 # The top bits of a float32 are its logarithm, in 32 steps an octave. The bins reach from -42 to 54 dB.
 _SHIFT, _FIRST, BINS = 18, (127 - 14) << 5, 1024
@@ -20,21 +21,37 @@ def bins(sinr: np.ndarray) -> np.ndarray:
     return ((sinr.view(np.int32) >> _SHIFT) - _FIRST).clip(0, BINS - 1)
 
 
-@functools.cache
-def information(bits_per_symbol: int) -> np.ndarray:
-    """Bits per symbol in each bin: the sum over the label's bits of their mutual information with the sample."""
-    points, (nodes, weights) = pam.points(bits_per_symbol).astype(float), special.roots_hermitenorm(32)
-    sinr_db = np.linspace(_CENTRES_DB[0], _CENTRES_DB[-1], 129)
+def plane_information(bits_per_symbol: int, counts: Composition, sinr_db: np.ndarray) -> np.ndarray:
+    """[planes, SINRs]: 1 less the entropy of that bit given the sample. For a uniform bit, the mutual information."""
+    priors, (nodes, weights) = pam.priors(bits_per_symbol, counts), special.roots_hermitenorm(32)
+    labels = np.flatnonzero(priors)
+    points, priors = pam.points(bits_per_symbol, counts).astype(float)[labels], priors[labels]
     apart = 10 ** (sinr_db[:, None, None, None] / 20) * (points[:, None] - points)[:, None]
-    likelihoods = np.exp(-((apart + nodes[:, None]) ** 2) / 2)  # [SINR, sent, noise, candidate]
-    labels, total = np.arange(len(points)), np.zeros(len(sinr_db))
-    for bit in range(bits_per_symbol):
-        agree = (labels[:, None] ^ labels) >> bit & 1 == 0
-        posterior = (likelihoods * agree[:, None]).sum(axis=3) / likelihoods.sum(axis=3)
-        total += (np.log2(2 * posterior) * weights).sum(axis=2).mean(axis=1) / weights.sum()
+    likelihoods = np.exp(-((apart + nodes[:, None]) ** 2) / 2) * priors  # [SINR, sent, noise, candidate]
+    agree = (labels[:, None] ^ labels) >> np.arange(bits_per_symbol)[::-1, None, None] & 1 == 0
+    posterior = np.einsum("isnc,psc->pisn", likelihoods, agree.astype(float)) / likelihoods.sum(axis=3)
+    return np.log2(2 * posterior) @ (weights / weights.sum()) @ priors
+
+
+@functools.cache
+def information(bits_per_symbol: int, counts: Composition = ()) -> np.ndarray:
+    """Bits per symbol in each bin: the sum over the label's bits of their mutual information with the sample."""
+    sinr_db = np.linspace(_CENTRES_DB[0], _CENTRES_DB[-1], 129)
+    total = plane_information(bits_per_symbol, counts, sinr_db).sum(axis=0)
+    if counts:
+        total -= plane_information(bits_per_symbol, counts, np.array([-np.inf])).sum()
     return np.maximum.accumulate(np.exp(np.interp(_CENTRES_DB, sinr_db, np.log(total))))
 
 
-def steady_db(carried: np.ndarray | float, bits_per_symbol: int) -> np.ndarray:
+def steady_db(carried: np.ndarray | float, bits_per_symbol: int, counts: Composition = ()) -> np.ndarray:
     """The steady SINR at which a symbol carries that much."""
-    return np.interp(carried, information(bits_per_symbol), _CENTRES_DB)
+    return np.interp(carried, information(bits_per_symbol, counts), _CENTRES_DB)
+
+
+def carried(sinrs: np.ndarray, bits_per_symbol: int, counts: Composition) -> float:
+    """The rate of an ideal code with bitwise demapping, over these SINRs: H(symbol) less each H(bit | sample)."""
+    sinr_db = 10 * np.log10(np.maximum(sinrs, 1e-10))
+    grid_db = np.unique(np.linspace(sinr_db.min(), sinr_db.max(), 33))
+    logarithms = np.log(plane_information(bits_per_symbol, counts, grid_db).sum(axis=0).clip(1e-12))
+    given_up = bits_per_symbol - 1 - entropy_of(counts) if counts else 0
+    return max(float(np.exp(np.interp(sinr_db, grid_db, logarithms)).mean()) - given_up, 0)

@@ -1,5 +1,7 @@
 """Gray PAM of unit energy (TS 38.211, 5.1), on bit planes: arrays of [blocks, bits per symbol, symbols].
 
+The first plane is the sign, and the others select the amplitude. With a composition, the amplitudes have its priors.
+
 A codeword reshaped to planes has passed the NR bit interleaver (TS 38.212, 5.4.2.2). Square QAM is PAM on twice
 as many real symbols, all in-phase ones first.
 """
@@ -12,26 +14,52 @@ import numpy as np
 from linksim.kernels import arrays, elementary
 from linksim.kernels.jit import Kernel, lean_kernel
 from linksim.kernels.simd import Buffer, Vector, each_chunk, fold, traced
+from linksim.modulation.shaping import Composition
 from linksim.standard import nr_tables
 
 _MAX_EXPONENT = 80.0  # e^-80 is still a normal float32
+_IMPOSSIBLE = -1e30  # the logarithm of a prior of 0
 
 
-def points(bits_per_symbol: int) -> np.ndarray:
+@functools.lru_cache(maxsize=1024)
+def points(bits_per_symbol: int, counts: Composition = ()) -> np.ndarray:
     """The amplitude of each label. The first plane is the label's highest bit."""
-    return nr_tables.tables()[f"pam{bits_per_symbol}"]
+    uniform: np.ndarray = nr_tables.tables()[f"pam{bits_per_symbol}"]
+    return (uniform / np.sqrt(priors(bits_per_symbol, counts) @ uniform**2)).astype(np.float32) if counts else uniform
 
 
-def modulate(planes: np.ndarray) -> np.ndarray:
+@functools.cache
+def ranks(bits_per_symbol: int) -> np.ndarray:
+    """For each label without its sign, the place of its amplitude among 1, 3, 5, ..."""
+    return np.abs(points(bits_per_symbol)[: 2 ** (bits_per_symbol - 1)]).argsort().argsort().astype(np.uint8)
+
+
+def priors(bits_per_symbol: int, counts: Composition = ()) -> np.ndarray:
+    """The probability of each label."""
+    weights = np.tile(np.array(counts)[ranks(bits_per_symbol)], 2) if counts else np.ones(2**bits_per_symbol)
+    return weights / weights.sum()
+
+
+@functools.lru_cache(maxsize=1024)
+def _table(bits: int, counts: Composition) -> np.ndarray:
+    """The points, their priors, and the priors' logarithms."""
+    chances = priors(bits, counts)
+    logarithms = np.log(chances, out=np.full(len(chances), _IMPOSSIBLE), where=chances > 0)
+    return np.array([points(bits, counts), chances, logarithms], np.float32)
+
+
+def modulate(planes: np.ndarray, counts: Composition = ()) -> np.ndarray:
     """Planes to float32 [blocks, symbols]."""
     planes = arrays.bits(planes, "planes", (None, None, None))
     blocks, bits, count = planes.shape
     symbols = np.empty((blocks, count), np.float32)
-    _mapper(bits)(planes, points(bits), symbols)
+    _mapper(bits)(planes, points(bits, counts), symbols)
     return symbols
 
 
-def demap(samples: np.ndarray, noise_variance: float | np.ndarray, bits_per_symbol: int) -> np.ndarray:
+def demap(
+    samples: np.ndarray, noise_variance: float | np.ndarray, bits_per_symbol: int, counts: Composition = ()
+) -> np.ndarray:
     """Exact LLR planes of [blocks, symbols] in Gaussian noise, which has one variance or one for each sample."""
     samples = arrays.floats(samples, "samples", (None, None))
     llr = np.empty((len(samples), bits_per_symbol, samples.shape[1]), np.float32)
@@ -39,16 +67,16 @@ def demap(samples: np.ndarray, noise_variance: float | np.ndarray, bits_per_symb
         precision = 0.5 / arrays.floats(noise_variance, "noise_variance", samples.shape)
     else:
         precision = np.full((len(samples), 1), 0.5 / float(noise_variance), np.float32)
-    _demapper(bits_per_symbol, varies)(samples, points(bits_per_symbol), precision, llr)
+    _demapper(bits_per_symbol, varies, bool(counts))(samples, _table(bits_per_symbol, counts), precision, llr)
     return llr
 
 
-def soft_symbols(llr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and the variance of each symbol, [blocks, symbols], given LLR planes of independent bits."""
+def soft_symbols(llr: np.ndarray, counts: Composition = ()) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the variance of each symbol, [blocks, symbols], given its priors and independent LLR planes."""
     llr = arrays.floats(llr, "llr", (None, None, None))
     blocks, bits, count = llr.shape
     mean, variance = np.empty((2, blocks, count), np.float32)
-    _soft_mapper(bits)(llr, points(bits), mean, variance)
+    _soft_mapper(bits, bool(counts))(llr, _table(bits, counts), mean, variance)
     return mean, variance
 
 
@@ -74,7 +102,7 @@ def _mapper(bits: int) -> Kernel:
 
 
 @functools.cache
-def _demapper(bits: int, varies: bool) -> Kernel:
+def _demapper(bits: int, varies: bool, shaped: bool) -> Kernel:
     @traced
     def demap_block(samples: Buffer, table: Buffer, precisions: Buffer, llr: Buffer, count: Vector) -> None:
         amplitudes, first_precision = [table.load(label) for label in range(2**bits)], precisions.load(0)
@@ -86,14 +114,17 @@ def _demapper(bits: int, varies: bool) -> Kernel:
                 continue
             # Minus the squared distance, less its term in the sample alone, which would swamp the rest at low SNR.
             metrics = [(sample + sample - amplitude) * amplitude for amplitude in amplitudes]
+            if shaped:
+                metrics = [x * precision + table.load(2 * 2**bits + label) for label, x in enumerate(metrics)]
             best = fold(Vector.max, metrics)
-            weights = [elementary.exp(((metric - best) * precision).max(-_MAX_EXPONENT)) for metric in metrics]
+            exponents = [x - best if shaped else (x - best) * precision for x in metrics]
+            weights = [elementary.exp(exponent.max(-_MAX_EXPONENT)) for exponent in exponents]
             for plane in reversed(range(bits)):
                 zeros, ones = weights[::2], weights[1::2]
                 llr.store(count * plane + index, elementary.log(fold(operator.add, zeros) / fold(operator.add, ones)))
                 weights = [a + b for a, b in zip(zeros, ones, strict=True)]
 
-    @lean_kernel(bits, varies)
+    @lean_kernel(bits, varies, shaped)
     def run(samples: np.ndarray, table: np.ndarray, precision: np.ndarray, llr: np.ndarray) -> None:
         for block in range(len(samples)):
             demap_block(samples[block], table, precision[block], llr[block], samples.shape[1])
@@ -102,23 +133,25 @@ def _demapper(bits: int, varies: bool) -> Kernel:
 
 
 @functools.cache
-def _soft_mapper(bits: int) -> Kernel:
+def _soft_mapper(bits: int, shaped: bool) -> Kernel:
     @traced
     def map_block(llr: Buffer, table: Buffer, mean: Buffer, variance: Buffer, count: Vector) -> None:
         amplitudes = [table.load(label) for label in range(2**bits)]
         for index, lanes in each_chunk(count):
-            ones = [1 / (1 + elementary.exp(llr.load(count * p + index, lanes).clip(30))) for p in range(bits)]
-            first = [ones[0].like(amplitude) for amplitude in amplitudes]
-            second = [amplitude * amplitude for amplitude in first]
+            # With priors, the moments are divided by their weight, which a certain bit must not make 0.
+            limit = 12 if shaped else 30
+            ones = [1 / (1 + elementary.exp(llr.load(count * p + index, lanes).clip(limit))) for p in range(bits)]
+            moments = [[ones[0].like(x) for x in amplitudes], [ones[0].like(x * x) for x in amplitudes]]
+            if shaped:
+                chances = [ones[0].like(table.load(2**bits + label)) for label in range(2**bits)]
+                moments = [*(list(map(operator.mul, moment, chances)) for moment in moments), chances]
             for one in reversed(ones):
-                first, second = (
-                    [a + one * (b - a) for a, b in zip(moment[::2], moment[1::2], strict=True)]
-                    for moment in (first, second)
-                )
-            mean.store(index, first[0])
-            variance.store(index, (second[0] - first[0] * first[0]).max(0))
+                moments = [[a + one * (b - a) for a, b in zip(x[::2], x[1::2], strict=True)] for x in moments]
+            first, second = (moment[0] / moments[2][0] if shaped else moment[0] for moment in moments[:2])
+            mean.store(index, first)
+            variance.store(index, (second - first * first).max(0))
 
-    @lean_kernel(bits)
+    @lean_kernel(bits, shaped)
     def run(llr: np.ndarray, table: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> None:
         for block in range(len(llr)):
             map_block(llr[block], table, mean[block], variance[block], mean.shape[1])

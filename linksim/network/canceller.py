@@ -78,6 +78,8 @@ class Canceller:
             self._signatures[others].T * np.sqrt(shares[others]),
             tuple(streams[other].transport.constellation if shares[other] == 1 else None for other in others),
             self._noise.copy(),
+            streams[position].transport.priors,
+            tuple(streams[other].transport.priors for other in others),
         )
         return detected(detector, observation, streams[position])
 

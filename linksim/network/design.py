@@ -23,6 +23,8 @@ class Design:
     iterative: bool
     sic_rate: float  # of Gaussian codes with these powers and orders
     rate: float  # payload bits per real channel use per cell
+    pam_rate: float | None = None  # as `sic_rate`, with the layers' constellations; older stores lack it
+    parts: int = 1  # the sub-layers of each layer of the plan
 
     def to_json(self) -> dict[str, Any]:
         return dataclasses.asdict(self)

@@ -4,6 +4,7 @@ import numpy as np
 
 from linksim.channel.signals import Combiner
 from linksim.modulation.information import bins, information, steady_db
+from linksim.modulation.shaping import class_of
 from linksim.network.canceller import Filter, detected
 from linksim.network.faded_frame import FadedFrame
 from linksim.network.frame import Detector, Job, Observation
@@ -42,8 +43,9 @@ class FadedCanceller:
 
     def mmse(self, position: int) -> Filter:
         weights, sinr = self.sinrs(position)
-        bits = self._job.streams[position].transport.format.bits_per_symbol
-        steady = 10 ** (float(steady_db(information(bits)[bins(sinr)].mean(), bits)) / 10)
+        format = self._job.streams[position].transport.format
+        symbols = format.bits_per_symbol, class_of(format.composition)
+        steady = 10 ** (float(steady_db(information(*symbols)[bins(sinr)].mean(), *symbols)) / 10)
         return Filter(weights, steady, np.tile(self._combiner.timing.repeated(1 / sinr), 2))
 
     def estimate(self, position: int, weights: np.ndarray) -> np.ndarray:
@@ -67,5 +69,7 @@ class FadedCanceller:
             interference,
             tuple(streams[other].transport.constellation if self.remaining[other] == 1 else None for other in others),
             signals.noise_variance.copy(),
+            streams[position].transport.priors,
+            tuple(streams[other].transport.priors for other in others),
         )
         return detected(detector, observation, streams[position])

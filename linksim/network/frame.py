@@ -9,6 +9,7 @@ from scipy import sparse
 
 from linksim.chain.transport import Decoding, Transport
 from linksim.channel.quantiser import Quantiser
+from linksim.codes import crc
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,8 @@ class Backhaul:
         crossing = decoding.ok if held is None else decoding.ok & ~held.ok
         if not (blocks := int(np.count_nonzero(crossing))):
             return held
-        self.message_bits += blocks * stream.transport.format.k
+        format = stream.transport.format
+        self.message_bits += blocks * (format.payload_bits + crc.LENGTHS[format.crc])
         self.messages.append((sender, recipient, stream))
         if blocks == len(crossing):
             return decoding
@@ -131,6 +133,8 @@ class Observation:
     interference: np.ndarray  # [signals, interferers]
     interferer_constellations: tuple[np.ndarray | None, ...]  # None for one that is partly cancelled
     noise_variance: np.ndarray  # [signals]
+    priors: np.ndarray | None = None  # the probability of each label; the simulator always gives them
+    interferer_priors: tuple[np.ndarray, ...] = ()
 
 
 class Detector(Protocol):

@@ -180,10 +180,6 @@ class _Network(TypedDict, total=False):
         OneOrMore[int] | None,
         Option(whole(1, limits.CELLS), "Cells of the ring or torus; 12 or 21 if not given.", None, DESIGN),
     ]
-    symbols: Annotated[
-        OneOrMore[int],
-        Option(whole(limits.MIN_SYMBOLS, limits.SYMBOLS), "Real channel uses in a frame.", 16896, DESIGN),
-    ]
     modulations: Annotated[
         OneOrMore[Iterable[str]],
         Option(
@@ -256,6 +252,13 @@ class _Link(TypedDict, total=False):
     modulation: Annotated[
         OneOrMore[str], Option(name("modulation", MODULATIONS), "Gray PAM or square QAM.", "bpsk", COUNTS)
     ]
+    bits_per_use: Annotated[
+        OneOrMore[float] | None,
+        Option(
+            ratio(0.02, 4.6), "Payload of a real channel use, for which the family picks code, modulation and shaping.",
+            None, COUNTS, excludes=("k", "n", "code_rate", "base_graph", "modulation"),
+        ),
+    ]  # fmt: skip
 
 
 class _Coding(TypedDict, total=False):
@@ -263,8 +266,18 @@ class _Coding(TypedDict, total=False):
 
     code: Annotated[
         OneOrMore[PathOption] | None,
-        Option(PATH, "A TOML profile; for bler also an alist file or a base matrix.", None, DESIGN, several_paths),
-    ]
+        Option(
+            PATH, "nr, nr-shaped, long, or a TOML profile; for bler also an alist file or a base matrix.", None, DESIGN,
+            several_paths,
+        ),
+    ]  # fmt: skip
+    symbols: Annotated[
+        OneOrMore[int],
+        Option(
+            whole(limits.MIN_SYMBOLS, limits.SYMBOLS),
+            "Real channel uses in a frame, which is cut into blocks; 131072 with --code long.", 16896, DESIGN,
+        ),
+    ]  # fmt: skip
     backend: Annotated[
         OneOrMore[str], Option(name("backend", ["numba", "sionna"]), "What runs the chain.", "numba", COUNTS)
     ]

@@ -9,14 +9,17 @@ from typing import Any
 
 from linksim.base import limits
 from linksim.base.errors import InputError
-from linksim.base.files import UNDECODABLE, canonical, locate_all, read_text, short_names
+from linksim.base.files import UNDECODABLE, canonical, locate_all, read_text, shipped, short_names
 from linksim.options import values
 from linksim.options.declared import COMMANDS, OPTIONS
 from linksim.options.settings import validate
 
 FORMAT_VERSION = 1
 _COMMAND = values.name("command", ["bounds", "run", "bler"])
+FAMILY = values.name("family", ["nr", "nr-shaped", "long"])
 _CODE_KEYS = {
+    "family",
+    "bits_per_use",
     "symbols",
     "modulations",
     "target_bler",
@@ -78,7 +81,18 @@ def _matrices(given: tuple[Any, ...], beside: Path) -> tuple[Any, ...]:
 
 
 def read_code_profile(path: Path) -> dict[str, Any]:
-    return _validated(path, _read_table(path), _CODE_KEYS)
+    """Its options. Those that it leaves out follow the shipped profile of its family."""
+    table, family = _read_table(path), family_of(path)
+    usual = _read_table(shipped("codes") / f"{family}.toml") if family != "nr" else {}
+    return _validated(path, {key: x for key, x in (usual | table).items() if key != "family"}, _CODE_KEYS)
+
+
+def family_of(path: Path | None) -> str:
+    """Of a code profile, or of none."""
+    try:
+        return str(FAMILY.parse(_read_table(path).get("family", "nr"))) if path else "nr"
+    except ValueError as error:
+        raise InputError(str(error) if isinstance(error, InputError) else f"{path}: family: {error}") from None
 
 
 def read_channel(path: Path) -> dict[str, Any]:

@@ -95,7 +95,10 @@ def _with_code(chosen: dict[str, Any], command: str) -> Iterator[dict[str, Any]]
     for code in chosen.get("code", (None,)):
         if code and not is_profile(code) and command == "run":
             raise InputError(f"{code} is a matrix of one rate, and a network needs many; use it with linksim bler")
-        yield overlay(files.read_code_profile(code) if code and is_profile(code) else {}, chosen) | {"code": (code,)}
+        whole = overlay(files.read_code_profile(code) if code and is_profile(code) else {}, chosen)
+        if command == "bler" and "bits_per_use" not in whole and "symbols" not in chosen:
+            whole.pop("symbols", None)  # k and n size the block
+        yield whole | {"code": (code,)}
 
 
 def is_profile(code: Path) -> bool:

@@ -24,6 +24,8 @@ AXIS_LABELS = {
     "snr_db": "SNR (dB)",
     "ebn0_db": "$E_b/N_0$ (dB)",
     "esn0_db": "$E_s/N_0$ (dB)",
+    "gap_db": "gap to the Shannon limit (dB)",
+    "bits_per_use": "payload (bit/use)",
     "k": "information bits $k$",
     "n": "block length $n$",
     "coherence": "coherence (complex symbols)",

@@ -15,6 +15,7 @@ Settings = dict[str, Any]
 MAY_BE_NONE = ("fronthaul_bits", "design_alpha", "design_snr_db")
 _FOLLOWS = {"base_graph": ["k", "n"], "cells": ["array"], "layers": ["scheme"]}  # unless it was set
 _FOLLOWS |= {"pilot_reuse": ["array", "csi"], "pilot_symbols": ["csi", "coherence", "pilot_reuse"]}
+_FOLLOWS |= {name: ["code", "bits_per_use", "symbols"] for name in ("k", "n", "modulation")}
 _SIZES = ("k", "n", "code_rate")  # any two give the third
 _SAME_AXIS = {"channel_uses": "n", "lifting": "k"}
 _NO_SETTING = ("stopped_by", "designed_for", "outcome", "channel")  # a channel file only gives other settings
@@ -54,8 +55,10 @@ def setting_columns(table: pd.DataFrame, x: str = "") -> list[str]:
         return sorted((name for name in names if name in table), key=lambda name: table[name].nunique())[1:]
 
     x = _SAME_AXIS.get(x, x)
-    moving = {x, *_NO_SETTING, *["code"] * ("scheme" in table)}
-    moving |= set(SNRS if x in SNRS or "at_bler" in table else but_the_steadiest(("ebn0_db", "snr_db", "esn0_db")))
+    moving = {x, *_NO_SETTING}
+    moving |= set(
+        SNRS if x in (*SNRS, "gap_db") or "at_bler" in table else but_the_steadiest(("ebn0_db", "snr_db", "esn0_db"))
+    )
     moving |= set(but_the_steadiest([size for size in _SIZES[::-1] if size != x]) if x in _SIZES else ["code_rate"])
     return [name for name in table if name not in moving and is_setting(name)]
 

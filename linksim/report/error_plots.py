@@ -73,8 +73,13 @@ def _unfaded(table: pd.DataFrame) -> pd.DataFrame:
     return table[~table["fading"].isin(["rayleigh", "rician"]) & ~table["antennas"].gt(1)]
 
 
+def _sizes(table: pd.DataFrame) -> pd.DataFrame:
+    """A block's payload and channel uses."""
+    return table[["k", "channel_uses"]].assign(k=table.get("payload_bits", table["k"]).fillna(table["k"]))
+
+
 def _draw_limits(canvas: Canvas, table: pd.DataFrame) -> None:
-    offsets = table[["k", "channel_uses"]].assign(offset_db=(table[canvas.x] - table["snr_db"]).round(6))
+    offsets = _sizes(table).assign(offset_db=(table[canvas.x] - table["snr_db"]).round(6))
     for k, uses, offset_db in offsets.dropna().drop_duplicates().itertuples(index=False):
         shannon_db = shannon_limit_db(k / uses)
         snr_db = np.linspace(shannon_db, shannon_db + 10, 2000)
@@ -91,15 +96,17 @@ def plot_required(
 ) -> Axes:
     """The SNR that `at_bler` found against a swept setting, with 95% intervals.
 
-    `y` is ebn0_db, esn0_db or snr_db; the last is the default only for networks of one rate. A link also gets the
-    normal approximation, which is near the best that any code of its size can do. `x` and `keywords` are as in
-    `plot_bler`.
+    `y` is ebn0_db, esn0_db, snr_db (the default for networks of one rate) or gap_db (that for `bits_per_use`). A link
+    also gets the normal approximation, which is near the best that any code of its size can do. `x` and `keywords` are
+    as in `plot_bler`.
     """
     require(table, "snr_db")
     if "at_bler" not in table:
         raise InputError(
             'the table has no required SNRs; pass what at_bler returned, or linksim.load(folder, "required")'
         )
+    if not y and "gap_db" in table and table["bits_per_use"].notna().all():
+        y = "gap_db"
     y = y or ("snr_db" if "designed_rate" in table and table["designed_rate"].nunique() == 1 else "ebn0_db")
     require(table, y, f"{y}_low", f"{y}_high")
     ax = axes_or_new(ax)
@@ -123,5 +130,7 @@ def plot_required(
 
 
 def _best_db(rows: pd.DataFrame, y: str) -> pd.Series:
-    snr_db = [normal_approximation_db(*row) for row in rows[["k", "channel_uses", "at_bler"]].itertuples(index=False)]
+    snr_db = [
+        normal_approximation_db(*row) for row in _sizes(rows).assign(bler=rows["at_bler"]).itertuples(index=False)
+    ]
     return (rows[y] - rows["snr_db"] + snr_db).round(6)

@@ -24,6 +24,7 @@ _GAP_STAGES = {
     "capacity": ("capacity", "#e4e4e4"),
     "bound": ("the scheme's rate", "#b5d3ea"),
     "sic_rate": ("Gaussian codes with SIC", "#5a9fcf"),
+    "pam_rate": ("ideal codes on the sent PAM", "#8fce9c"),
     "designed_rate": ("designed rate", "#fdc98b"),
     "goodput": ("measured goodput", "#08306b"),
 }
@@ -117,14 +118,15 @@ def plot_gap(table: pd.DataFrame, ax: Axes | None = None, **keywords: Any) -> Ax
 
     `keywords` go to `Axes.barh`.
     """
-    require(table, *_GAP_STAGES)
+    require(table, *(column for column in _GAP_STAGES if column != "pam_rate"))  # release 1.0 did not store it
     ax = axes_or_new(ax)
     rows = split(table.assign(place=range(len(table))), "place", "goodput")
     settings: list[Settings] = [row.settings for row in rows]
     values, places = pd.concat([row.rows.head(1) for row in rows]), np.arange(len(rows))
     for depth, (column, (name, colour)) in enumerate(_GAP_STAGES.items()):
-        style: dict[str, Any] = {"height": 0.5 - 0.09 * depth, "color": colour, "label": name} | keywords
-        ax.barh(places, values[column], **style)
+        style: dict[str, Any] = {"height": 0.5 - 0.075 * depth, "color": colour, "label": name} | keywords
+        if column in values:
+            ax.barh(places, values[column], **style)
     ax.set_yticks(places - 0.26, wording.names(settings), fontsize="small", ha="left", va="bottom")
     ax.tick_params("y", length=0, pad=-3)  # the names stand over their bars, and take none of the width
     ax.yaxis.grid(False)

@@ -15,6 +15,7 @@ from linksim.montecarlo.store import Run, Store
 from linksim.montecarlo.tally import Entry, SweepEnds, Tally
 from linksim.options.study import SNRS
 from linksim.report.drops import over_drops
+from linksim.theory.single_link import shannon_limit_db
 
 TABLES = ("results", "layers", "design", "curves", "required", "cells")
 Row = dict[str, Any]
@@ -70,12 +71,14 @@ def _block_columns(tally: Tally, variant: int, blocks: int, name: str = "errors"
 
 
 def _link_row(tally: Tally) -> Row:
-    bit_errors = tally.counts["0/bit_errors"]
+    bit_errors, labels = tally.counts["0/bit_errors"], tally.entry.labels
+    rate = labels.get("bits_per_use")
     return {
+        **({"gap_db": round(labels["snr_db"] - shannon_limit_db(rate), 10)} if rate else {}),
         **_block_columns(tally, 0, 1),
         **(tally.facts or {}),
         "bit_errors": bit_errors,
-        "ber": bit_errors / (tally.frames * tally.entry.labels["k"]),
+        "ber": bit_errors / (tally.frames * labels.get("payload_bits", labels["k"])),
         "stopped_by": tally.stopped_by or "unfinished",
         "mean_iterations": tally.counts["0/iterations"] / tally.frames or math.nan,
     }
@@ -107,6 +110,7 @@ def _network_row(tally: Tally, facts: Row, variant: int) -> Row:
         "goodput_high": max((1 - least) * offered / uses, goodput),
         "share_of_bound": goodput / facts["bound"] if facts["bound"] else math.nan,
         "sic_rate": facts["design"]["sic_rate"],
+        **({"pam_rate": facts["design"]["pam_rate"]} if "pam_rate" in facts["design"] else {}),
         "designed_rate": offered / uses,
         "undetected_errors": count("undetected"),
         "backhaul_samples": per_use("samples"),

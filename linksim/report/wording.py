@@ -19,6 +19,7 @@ _WORDING = {
     "layers": "{} layers",
     "cells": "{} cells",
     "code": "{}",
+    "bits_per_use": "{} bit/use",
     "size": "{}",
     "k": "k = {}",
     "n": "n = {}",
@@ -73,6 +74,8 @@ _PHRASES = {
     ("csi", "perfect"): "known gains",
     ("csi", "estimated"): "estimated gains",
     ("code", "nr"): "NR",
+    ("code", "nr-shaped"): "shaped NR",
+    ("code", "long"): "long codes",
     ("iterations", 1): "1 iteration",
     ("layers", 1): "1 layer",
 }
@@ -95,7 +98,7 @@ def plain(text: object) -> str:
 
 def _text(name: str, value: Any) -> str:
     if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
-        return f"{value:.3g}" if name == "code_rate" else f"{value:.10g}"
+        return f"{value:.3g}" if name in ("code_rate", "bits_per_use") else f"{value:.10g}"
     if name in ("modulation", "modulations"):
         return plain(value).upper().replace("QAM", "-QAM").replace("PAM", "-PAM").replace("--", "-")
     return str(value) if name == "name" else plain(value)

@@ -15,12 +15,14 @@ from linksim.options.study import Study
 from linksim.schemes.timetable import Timetable
 from linksim.workloads.channel import channel_of
 
-# option: (the option that it depends on, whether that one's value brings it into play, and such a value)
+# option: (the option that it depends on, whether that one's value brings it into play, and such a value). A command
+# without the other option always uses it.
 _NEEDS: dict[str, tuple[str, Callable[[Any], bool], str]] = {
     "k_factor_db": ("fading", lambda x: x == "rician", "rician"),
     **dict.fromkeys(("coherence", "csi"), ("fading", lambda x: x != "none", "rayleigh")),
     **dict.fromkeys(("pilot_symbols", "pilot_reuse", "estimator"), ("csi", lambda x: x == "estimated", "estimated")),
     **dict.fromkeys(("path_loss", "shadowing_db"), ("drops", bool, "20")),
+    "symbols": ("bits_per_use", bool, "1"),
 }
 _IF_NOT_GIVEN = {"k_factor_db": 6.0, "path_loss": 3.5, "shadowing_db": 8.0}
 _LEAST_DATA = 128  # real uses of a time slot, for the shortest codes
@@ -30,14 +32,14 @@ def check_that_options_apply(study: Study) -> None:
     """One that no point would use is more likely a slip than a wish."""
     for key, (other, applies, example) in _NEEDS.items():
         given = [case for case in study.cases if any(x != OPTIONS[key].usual for x in case.get(key, ()))]
-        if given and not any(applies(value) for case in given for value in case[other]):
-            raise InputError(f"{key} has no effect here; add --{other} {example}, or leave it out")
+        if given and not any(applies(value) for case in given for value in case.get(other, [True])):
+            raise InputError(f"{key} has no effect here; add --{other.replace('_', '-')} {example}, or leave it out")
 
 
 def with_what_applies(point: Settings) -> Settings:
     """An option that does not apply has its default, so that a sweep over it gives one point."""
     for key, (other, applies, _) in _NEEDS.items():
-        if hasattr(point, key) and not applies(getattr(point, other)):
+        if hasattr(point, key) and not applies(getattr(point, other, True)):
             point = point.replace(**{key: OPTIONS[key].usual})
         elif getattr(point, key, "") is None:
             point = point.replace(**{key: _IF_NOT_GIVEN.get(key)})

@@ -18,6 +18,8 @@ _ONLY_IF_IN_USE = (
     "drops",
     "path_loss",
     "shadowing_db",
+    "bits_per_use",
+    "symbols",
 )
 
 

@@ -1,6 +1,7 @@
 """The points of `linksim bounds` and `linksim run`."""
 
 import functools
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,12 +12,13 @@ from linksim.base.errors import InputError
 from linksim.channel.array import CellArray
 from linksim.montecarlo.tally import Entry
 from linksim.montecarlo.work import Point
+from linksim.options.files import family_of
 from linksim.options.option import Stage
 from linksim.options.settings import Settings
 from linksim.options.study import Case, Study, check_point_count, points_of
 from linksim.plugins import calls
 from linksim.plugins.loading import name_of
-from linksim.plugins.plugin import holds_any
+from linksim.plugins.plugin import holds_any, unwrapped
 from linksim.schemes.catalogue import AS_PRINTED, LINE_ONLY, PLANS, WYNER
 from linksim.schemes.plan import Plan
 from linksim.schemes.timetable import fitting_array, unroll
@@ -24,7 +26,8 @@ from linksim.study import channels
 from linksim.study.columns import columns_of, file_names
 from linksim.theory.region import check_size
 from linksim.workloads.bound import BoundCalculation, Scheme
-from linksim.workloads.coding import with_coding
+from linksim.workloads.channel import channel_of
+from linksim.workloads.coding import check_family, with_coding
 from linksim.workloads.design import DesignCalculation
 from linksim.workloads.network import NetworkSimulation
 
@@ -47,6 +50,7 @@ def run_points(study: Study) -> list[Point]:
     names = file_names(study, "code") | file_names(study, "channel")
     for case in cases:
         (code,), (channel,), array = case["code"], case["channel"], _array_of(case)
+        family = family_of(code)
         files = {"code": names.get(code, "nr"), "channel": names.get(channel, "")}
         if any(case["drops"]) and (study.settings.at_bler or study.settings.stop_below):
             raise InputError(
@@ -56,10 +60,29 @@ def run_points(study: Study) -> list[Point]:
             if study.settings.at_bler and point.design_snr_db is None:
                 raise InputError("at_bler needs a fixed design, since link design follows the SNR; add --design-snr-db")
             snr_db = point.design_snr_db if study.settings.at_bler else point.snr_db
-            measured.append(_run_point(point, array, files | columns, snr_db))
+            _check_family(point, family, array)
+            # NR's stays None, as in the keys of release 1.0.
+            measured.append(
+                _run_point(point.replace(code=None if family == "nr" else family), array, files | columns, snr_db)
+            )
         if study.settings.out and study.settings.figures and not study.settings.at_bler:
             lines += (_bound_point(point, array, {}, curve=True) for point in _finer(case))
     return measured + lines
+
+
+def _check_family(point: Settings, family: str, array: CellArray) -> None:
+    if family == "nr":
+        return
+    check_family(
+        point, family, channel_of(point).data_symbols(point.symbols // unroll(point.scheme.plan, array).time_slots)
+    )
+    for detector in point.detector:
+        if not isinstance(detector, str) and not getattr(unwrapped(detector), "uses_priors", False):
+            warnings.warn(
+                f"detector {name_of(detector)!r} may take shaped symbols for equally likely, and then loses blocks; "
+                "weigh them by observation.priors, and set its uses_priors = True",
+                stacklevel=2,
+            )
 
 
 def _array_of(case: Case) -> CellArray:
@@ -114,8 +137,7 @@ def _run_point(point: Settings, array: CellArray, columns: dict[str, Any], snr_d
         )
     moved, label = functools.partial(_run_point, point, array, columns), point.label
     point = point.up_to(Stage.COUNTS).replace(
-        code=None,  # the files have been read into the other settings
-        channel=None,
+        channel=None,  # the file has been read into the other settings
         snr_db=snr_db,
         cells=array.cells,
         design_alpha=point.alpha if point.design_alpha is None else point.design_alpha,

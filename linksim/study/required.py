@@ -11,6 +11,7 @@ from linksim.montecarlo.store import Store
 from linksim.montecarlo.tally import StopRule, Tally, batch_end
 from linksim.montecarlo.work import Point
 from linksim.options.study import SNRS, Study
+from linksim.theory.single_link import shannon_limit_db
 
 _SPAN_DB = 51.2  # to each side of the start: six doublings of the first stride
 _LOOK_ERRORS, _LOOK_TRIALS = 10, 4  # a first look ends at these errors, or where the target would give 4
@@ -103,7 +104,9 @@ class Search:
         """Each SNR less the one that is searched. A network's Eb counts the payload that it is designed to send."""
         labels = self._start.entry.labels
         if self._axis == "ebn0_db":
-            return {name: labels[name] - labels["ebn0_db"] for name in SNRS}
+            offsets = {name: labels[name] - labels["ebn0_db"] for name in SNRS}
+            rate = labels.get("bits_per_use")
+            return offsets | ({"gap_db": offsets["snr_db"] - shannon_limit_db(rate)} if rate else {})
         return {"snr_db": 0, "ebn0_db": -10 * math.log10(2 * self._designed_rate)}
 
     @property

@@ -1,5 +1,6 @@
-"""Regenerates the threshold table on all cores."""
+"""Regenerates a threshold table on all cores."""
 
+import operator
 from pathlib import Path
 
 import loky
@@ -8,19 +9,21 @@ from rich.console import Console
 from rich.progress import track
 
 from linksim.base.errors import LinksimError
-from linksim.base.files import replacing
+from linksim.base.files import replacing, shipped
 from linksim.design import calibration
+from linksim.options.files import read_code_profile
 from linksim.standard import nr_tables
 
 
-def write_threshold_table(path: Path) -> None:
-    grid = list(calibration.grid())
+def write_threshold_table(path: Path, family: str = "nr") -> None:
+    (iterations,) = read_code_profile(shipped("codes") / f"{family}.toml").get("iterations", [None])
+    grid = list(calibration.measurements(family, iterations))
     nr_tables.tables()
     executor = loky.ProcessPoolExecutor()
     try:
         with replacing(path) as draft:
             draft.touch()  # fail now, not after the measurements
-            rows = executor.map(calibration.measure, *zip(*grid, strict=True))
+            rows = executor.map(operator.call, grid)
             table = pd.DataFrame(
                 track(rows, "Measuring", total=len(grid), console=Console(stderr=True), transient=True)
             )

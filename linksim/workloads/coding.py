@@ -1,5 +1,6 @@
 """The decoder and the backend, as links and networks both choose them."""
 
+from linksim.base import limits
 from linksim.base.errors import InputError
 from linksim.chain.modem import CodingOptions
 from linksim.options.settings import Settings
@@ -19,3 +20,13 @@ def with_coding(settings: Settings, coding: CodingOptions | None = None) -> Sett
     return settings.replace(
         backend=chosen.backend, decoder=decoder, schedule=chosen.schedule, iterations=chosen.iterations
     )
+
+
+def check_family(settings: Settings, family: str, data_symbols: int) -> None:
+    if family != "nr" and settings.backend == "sionna":
+        raise InputError(f"Sionna has no {family} codes; use --backend numba, or --code nr")
+    if family == "long" and data_symbols < limits.MIN_LONG_SYMBOLS:
+        raise InputError(
+            f"symbols={settings.symbols} leaves {data_symbols} for a stream's data, and the long codes need "
+            f"{limits.MIN_LONG_SYMBOLS}; raise --symbols, or use --code nr-shaped"
+        )

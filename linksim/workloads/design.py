@@ -1,5 +1,6 @@
 """The link design of a point."""
 
+import dataclasses
 import functools
 from collections import Counter
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from linksim.network.design import Design
 from linksim.network.scoring import cost_of
 from linksim.options.option import Stage
 from linksim.options.settings import Settings
+from linksim.schemes.sublayers import sublayered
 from linksim.schemes.timetable import Timetable, on_channel
 from linksim.standard import nr_tables
 from linksim.workloads.bound import BoundCalculation
@@ -32,28 +34,33 @@ class DesignCalculation:
     def for_point(cls, point: Settings, array: CellArray) -> "DesignCalculation":
         """Points that differ only in where a fixed design is measured share it."""
         first = point.receiver[0]  # one design serves all the receivers of a comparison
-        settings = with_coding(point, coding_of(point).for_rehearsals()).replace(
+        coding = coding_of(point).for_rehearsals()
+        if point.code == "long":  # NR's default would be far too few
+            coding = dataclasses.replace(coding, iterations=point.iterations)
+        settings = with_coding(point, coding).replace(
             alpha=point.design_alpha, snr_db=point.design_snr_db, receiver=first if isinstance(first, str) else "auto"
         )
         return cls(settings.up_to(Stage.DESIGN), array)
 
+    @property
+    def _family(self) -> str:
+        return self.settings.code or "nr"
+
     @functools.cached_property
     def key(self) -> str:
-        return key_of("design", self.settings, self.array, thresholds.table_digest(), nr_tables.digest())
+        return key_of("design", self.settings, self.array, thresholds.table_digest(self._family), nr_tables.digest())
 
     def timetable(self, design: Design) -> Timetable:
-        plan = self.settings.scheme.plan
-        channel = channel_of(self.settings)
-        return on_channel(
-            plan.recoloured(design.colours) if plan and channel.is_symmetric else plan, self.array, channel
-        )
+        plan, channel = self.settings.scheme.plan, channel_of(self.settings)
+        if plan and channel.is_symmetric:
+            plan = plan.recoloured(design.colours)
+        return on_channel(sublayered(plan, design.parts) if plan and design.parts > 1 else plan, self.array, channel)
 
     def design(self) -> Design:
         chosen = self.settings
         modulations = tuple(sorted(MODULATIONS[name][0] for name in chosen.modulations))
-        needs = Requirements(
-            channel_of(chosen), chosen.snr_db, chosen.symbols, modulations, chosen.target_bler, chosen.fronthaul_bits
-        )
+        where = channel_of(chosen), chosen.snr_db, chosen.symbols
+        needs = Requirements(*where, modulations, chosen.target_bler, chosen.fronthaul_bits, self._family)
         bound = BoundCalculation.for_point(chosen, self.array).bound()
         coding = CodingOptions("numba", chosen.decoder, chosen.schedule, chosen.iterations)
         return design_link(chosen.scheme.plan, self.array, needs, bound, chosen.receiver, coding)
@@ -71,6 +78,7 @@ class DesignCalculation:
                 "streams": cells[index],
                 "power_share": layer.share,
                 "modulation": PAM_NAMES[layer.format.bits_per_symbol],
+                **({"entropy": layer.format.entropy} if self.settings.code else {}),
                 "blocks_per_stream": layer.format.blocks,
                 "k": layer.format.k,
                 "n": layer.format.n,

@@ -4,9 +4,12 @@ import functools
 from dataclasses import dataclass
 from typing import Any
 
+from linksim.chain.format import Format
+from linksim.chain.framing import FramedModem
 from linksim.chain.modem import Modem
 from linksim.channel.fading import Fading, Timing
 from linksim.channel.random_stream import RandomStream
+from linksim.codes import long
 from linksim.codes.code import Code
 from linksim.codes.nr import nr_code
 from linksim.link import awgn
@@ -23,12 +26,14 @@ _BITS_A_BATCH = 2**25  # about a quarter of a second
 
 
 def code_of(settings: Settings) -> Code:
+    if isinstance(settings.code, Format):
+        return settings.code.code
     return settings.code or nr_code(settings.k, settings.n, settings.base_graph)
 
 
 @dataclass(frozen=True)
 class LinkSimulation:
-    settings: Settings  # `code` is a code from a file, or None for NR; the SNR is `snr_db`
+    settings: Settings  # `code` is a code from a file, a family's format, or None for NR; the SNR is `snr_db`
 
     @property
     def _bits_per_symbol(self) -> int:
@@ -38,7 +43,8 @@ class LinkSimulation:
     def key(self) -> str:
         # Without fading, QAM is PAM on twice as many real symbols, so they share their counts.
         chosen = self.settings if fading_of(self.settings) else self.settings.replace(modulation=self._bits_per_symbol)
-        return key_of("link", chosen, nr_tables.digest(self.settings.backend))
+        is_long = isinstance(chosen.code, Format) and isinstance(chosen.code.base_graph, str)
+        return key_of("link", chosen, long.digest() if is_long else nr_tables.digest(chosen.backend))
 
     def batch_sizes(self) -> tuple[int, int]:
         """The smallest and the largest."""
@@ -52,8 +58,13 @@ class LinkSimulation:
         code = chosen.code.key if chosen.code else (chosen.k, chosen.n)
         return RandomStream("link", chosen.seed, code, self._bits_per_symbol, chosen.snr_db, first_block)
 
+    def _modem(self) -> Modem:
+        if isinstance(self.settings.code, Format):
+            return FramedModem(self.settings.code, coding_of(self.settings))
+        return Modem(code_of(self.settings), self._bits_per_symbol, coding_of(self.settings))
+
     def __call__(self, facts: dict[str, Any], batch: Batch) -> Counts:
-        modem = kept(self.key, lambda: Modem(code_of(self.settings), self._bits_per_symbol, coding_of(self.settings)))
+        modem = kept(self.key, self._modem)
         chosen, fading = self.settings, fading_of(self.settings)
         send = FadedLink(fading, MODULATIONS[chosen.modulation][1], estimator_of(chosen)).send if fading else awgn.send
         errors, bits, iterations = awgn.count_errors(

@@ -167,7 +167,7 @@ def test_a_trace_writes_its_table_and_picture(tmp_path):
 
 def test_the_threshold_table_is_what_calibration_measures():
     row = calibration.measure(2, 1, 192, 0.5)
-    lengths, rates, values = thresholds._table()[2, 1]
+    lengths, rates, values = thresholds._table()["2", 1]
     assert values[list(lengths).index(192), list(rates).index(0.5), 0] == pytest.approx(row["threshold_db"], abs=0.01)
 
 

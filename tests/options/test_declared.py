@@ -32,12 +32,13 @@ SECOND_VALUES = {
     "scheme": "overlap", "snr_db": 2, "ebn0_db": 2, "esn0_db": 2, "channel": "ring-12", "cells": 8, "design_alpha": 0.2,
     "design_snr_db": 2, "k": 80, "n": 400, "code_rate": "1/2", "base_graph": 2, "code": "nr", "decoder": "fast",
     "schedule": "layered", "iterations": 4, "k_factor_db": 4, "pilot_symbols": 4, "pilot_reuse": 2, "drops": 2,
-    "path_loss": 4, "shadowing_db": 4, "gains": np.eye(12) + 0.2,
+    "path_loss": 4, "bits_per_use": 1, "shadowing_db": 4, "gains": np.eye(12) + 0.2,
 }  # fmt: skip
 FADED = {"fading": "rician", "coherence": 100}
 BRINGS_INTO_PLAY = dict.fromkeys(("k_factor_db", "csi"), FADED) | {"coherence": {"fading": "rayleigh"}}
 BRINGS_INTO_PLAY |= dict.fromkeys(("pilot_symbols", "pilot_reuse", "estimator"), FADED | {"csi": "estimated"})
 BRINGS_INTO_PLAY |= {key: {"drops": 1} for key in ("path_loss", "shadowing_db")}
+BRINGS_INTO_PLAY |= {("bler", "symbols"): {"k": None, "n": None, "bits_per_use": 0.5}}
 TWO_VALUES = {("bler", "code"): ["tanner-155", "nr-512-1024"], ("run", "modulations"): [["bpsk"], ["bpsk", "4pam"]]}
 TAKEN = [(command, key) for command in POINTS for key in COMMANDS[command] if key != "at_bler"]  # it picks the points
 
@@ -53,6 +54,10 @@ def another_value(key):
     pytest.fail(f"add {key} to OTHER_VALUES")
 
 
+def in_play(command, key):
+    return BRINGS_INTO_PLAY.get(key) or BRINGS_INTO_PLAY.get((command, key), {})
+
+
 def only(command, key, value):
     """Without the options that it contradicts."""
     if (command, key) == ("bler", "code"):
@@ -63,7 +68,7 @@ def only(command, key, value):
 @pytest.mark.parametrize(("command", "key"), [(command, key) for command, key in TAKEN if OPTIONS[key].swept])
 def test_a_list_gives_the_points_of_its_values_and_a_column(command, key):
     def entries(value):
-        options = POINTS[command] | BRINGS_INTO_PLAY.get(key, {}) | only(command, key, None) | {key: value}
+        options = POINTS[command] | in_play(command, key) | only(command, key, None) | {key: value}
         return [point.entry for point in prepare(resolve(command, None, options))[0]]
 
     values = TWO_VALUES.get((command, key)) or [another_value(key), SECOND_VALUES.get(key, OPTIONS[key].usual)]
@@ -78,7 +83,7 @@ def test_an_option_is_in_the_keys_that_it_says(command, key):
         return prepare(resolve(command, None, options))[0][0].entry
 
     change = only(command, key, another_value(key))
-    point = POINTS[command] | BRINGS_INTO_PLAY.get(key, {})
+    point = POINTS[command] | in_play(command, key)
     before, after, first = entry(point), entry(point | change), OPTIONS[key].affects
     first = Stage.DESIGN if key == "coherence" else first  # `bounds` takes it, but a bound is ergodic
     assert (before.counts_key != after.counts_key) == bool(first)
@@ -110,6 +115,6 @@ def test_the_template_offers_every_key_with_its_default():
 
 
 def test_declared_names_are_those_of_the_code():
-    assert set(OPTIONS["decoder"].kind.names()) == set(RULES)
+    assert set(OPTIONS["decoder"].kind.names()) == set(RULES) - {"fine"}  # fast, on long graphs
     assert set(OPTIONS["array"].kind.names()) == set(DEFAULT_CELLS)
     assert all(getattr(linksim, name) for name in linksim.__all__)

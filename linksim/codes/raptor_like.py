@@ -1,0 +1,143 @@
+"""Quasi-cyclic codes of NR's structure, which encode in linear time and give any rate through a circular buffer.
+
+The columns are information, of which the first are punctured; the core's parity, a chain of degree 2 that its first
+column closes; and one more parity column for each further row.
+"""
+
+from collections import Counter
+
+import numpy as np
+
+from linksim.codes.graph import Graph
+from linksim.kernels import arrays
+from linksim.kernels.jit import lean_kernel
+from linksim.kernels.simd import Buffer, Variable, Vector, copy, each_chunk, loop, traced
+
+_BYTE_LANES = 64
+_CERTAIN_LLR = 1e4
+
+
+def circular_runs(positions: np.ndarray, n: int) -> np.ndarray:
+    """Reading n bits round the buffer `positions`, as rows of (output offset, word offset, length)."""
+    read = np.resize(positions, n)
+    starts = np.flatnonzero(np.diff(read, prepend=read[0]) != 1)
+    return np.column_stack([starts, read[starts], np.diff(starts, append=n)]).astype(np.int64)
+
+
+class RaptorLikeCode:
+    """k bits to n bits. Check rows whose parity is never sent are left out of `graph`."""
+
+    def __init__(
+        self, k: int, n: int, shifts: np.ndarray, z: int, punctured_columns: int, core_rows: int, is_long: bool = False
+    ) -> None:
+        information_columns = shifts.shape[1] - len(shifts)
+        self.k, self.n, self.punctured, self.parity_start = k, n, punctured_columns * z, information_columns * z
+        buffer = np.r_[self.punctured : k, self.parity_start : shifts.shape[1] * z]
+        self.distinct_bits = min(n, len(buffer))
+        rows = max(core_rows, int(buffer[self.distinct_bits - 1]) // z + 1 - information_columns)
+        self.graph = Graph.from_base_matrix(shifts[:rows, : information_columns + rows], z, is_long)
+        self._runs = circular_runs(buffer, n)
+        self._equations = _parity_equations(self.graph, information_columns, core_rows)
+
+    def encode(self, bits: np.ndarray) -> np.ndarray:
+        """[blocks, k] to uint8 [blocks, n]."""
+        bits, z = arrays.bits(bits, "bits", (None, self.k)), self.graph.lifting
+        coded = np.empty((len(bits), self.n), np.uint8)
+        word = np.zeros(self.graph.variables, np.uint8)
+        doubled = np.empty((self.graph.columns, 2 * z + _BYTE_LANES), np.uint8)
+        _encode(bits, *self._equations, z, self._runs, word, doubled, coded)
+        return coded
+
+    def spread(self, llr: np.ndarray) -> np.ndarray:
+        """[blocks, n] to [blocks, variables]: repeats add up, punctured bits are 0, filler bits are certain."""
+        llr = arrays.floats(llr, "llr", (None, self.n))
+        variables = np.empty((len(llr), self.graph.variables), np.float32)
+        _spread(llr, self._runs, self.distinct_bits, self.k, self.parity_start, variables)
+        return variables
+
+    def sent(self, variables: np.ndarray) -> np.ndarray:
+        """[blocks, variables] to the [blocks, n] that go on the air."""
+        return np.concatenate([variables[:, start : start + length] for _, start, length in self._runs], axis=1)
+
+    def information(self, variables: np.ndarray) -> np.ndarray:
+        """[blocks, variables] to [blocks, k]."""
+        return variables[:, : self.k]
+
+
+def _parity_equations(graph: Graph, information_columns: int, core_rows: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each parity column, in order, as a sum of rotated earlier columns: (start of each sum, offsets of its terms)."""
+    z = graph.lifting
+    edges = list(zip(graph.column.tolist(), graph.shift.tolist(), strict=True))
+    rows = [edges[start:stop] for start, stop in zip(graph.row_start[:-1], graph.row_start[1:], strict=True)]
+    # In the sum of the core rows every parity column cancels but the first. The last core row is then redundant.
+    core = Counter(edge for row in rows[:core_rows] for edge in row)
+    sums = [[edge for edge, count in core.items() if count % 2], *rows[: core_rows - 1], *rows[core_rows:]]
+    start, terms = [0], []
+    for target, row in enumerate(sums, information_columns):
+        rotation = dict(row)[target]
+        terms += [column * (2 * z + _BYTE_LANES) + (shift - rotation) % z for column, shift in row if column != target]
+        start.append(len(terms))
+    return np.array(start, np.int64), np.array(terms, np.int64)
+
+
+@traced
+def _sum_columns(doubled: Buffer, target: Vector, terms: Buffer, first: Vector, last: Vector, z: Vector) -> None:
+    with loop(0, z, _BYTE_LANES) as lane:
+        total = Variable(doubled.load(terms.load(first) + lane, _BYTE_LANES))
+        with loop(first + 1, last) as term:
+            total.set(total.get() ^ doubled.load(terms.load(term) + lane, _BYTE_LANES))
+        doubled.store(target + lane, total.get())
+
+
+@lean_kernel()
+def _encode(
+    bits: np.ndarray,
+    start: np.ndarray,
+    terms: np.ndarray,
+    z: int,
+    runs: np.ndarray,
+    word: np.ndarray,
+    doubled: np.ndarray,
+    coded: np.ndarray,
+) -> None:
+    """Every column is held twice in a row in `doubled`, so that a rotation is an offset."""
+    columns, stride = doubled.shape
+    k, n = bits.shape[1], coded.shape[1]
+    information_columns = columns - (len(start) - 1)
+    for block in range(len(bits)):
+        copy(word, 0, bits, block * k, k)
+        for column in range(columns):
+            if column < information_columns:
+                copy(doubled, column * stride, word, column * z, z)
+            else:
+                row = column - information_columns
+                _sum_columns(doubled, column * stride, terms, start[row], start[row + 1], z)
+                copy(word, column * z, doubled, column * stride, z)
+            copy(doubled, column * stride + z, word, column * z, z)
+        for run in range(len(runs)):
+            copy(coded, block * n + runs[run, 0], word, runs[run, 1], runs[run, 2])
+
+
+@traced
+def _accumulate(target: Buffer, to: Vector, source: Buffer, start: Vector, count: Vector) -> None:
+    for index, lanes in each_chunk(count):
+        # Clipped, so that opposite infinities cannot make a NaN.
+        earlier, again = target.load(to + index, lanes), source.load(start + index, lanes)
+        target.store(to + index, earlier.clip(_CERTAIN_LLR) + again.clip(_CERTAIN_LLR))
+
+
+@lean_kernel()
+def _spread(llr: np.ndarray, runs: np.ndarray, distinct: int, k: int, parity_start: int, variables: np.ndarray) -> None:
+    n = llr.shape[1]
+    for block in range(len(llr)):
+        word, filled = variables[block], 0
+        for run in range(len(runs)):
+            start, to, count = runs[run, 0], runs[run, 1], runs[run, 2]
+            if start < distinct:
+                word[filled:to] = 0
+                copy(word, to, llr, block * n + start, count)
+                filled = to + count
+            else:
+                _accumulate(word, to, llr, block * n + start, count)
+        word[filled:] = 0
+        word[k:parity_start] = _CERTAIN_LLR
