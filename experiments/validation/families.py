@@ -62,7 +62,7 @@ def shaped() -> None:
 
 
 def long() -> None:
-    _grid("long", 3)
+    _grid("long", 10)
 
 
 def hard() -> None:

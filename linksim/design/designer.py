@@ -80,7 +80,8 @@ class Designer:
         )
 
     def _ladder(self, tight: int, modulations: tuple[int, ...] = (), only: Composition | None = None) -> Ladder:
-        budget, needs = error_budget(self.timetable, self._needs.target_bler, tight), self._needs
+        needs = self._needs
+        budget = error_budget(self.timetable, needs.target_bler, tight, needs.family == "long")
         return thresholds.ladder(self._symbols, modulations or needs.modulations, *budget, needs.family, only)
 
     def for_sic(self, gaussian_shares: np.ndarray) -> Candidate:

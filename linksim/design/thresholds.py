@@ -133,7 +133,10 @@ def _table(family: str = "nr") -> dict[tuple[str, int], tuple[np.ndarray, np.nda
     table = {}
     for key, rows in groups.items():
         lengths, rates = (sorted(set(axis)) for axis in zip(*rows, strict=True))
-        table[key] = np.array(lengths), np.array(rates), np.array([[rows[k, r] for r in rates] for k in lengths])
+        grid = np.array([[rows[k, r] for r in rates] for k in lengths])
+        if family == "long":  # only the shortest were run on enough blocks to show the tail, which scales as the root
+            grid[:, :, 1] = np.maximum(grid[:, :, 1], grid[0, :, 1] * np.sqrt(lengths[0] / np.array(lengths))[:, None])
+        table[key] = np.array(lengths), np.array(rates), grid
     return table
 
 

@@ -22,6 +22,7 @@ _CONNECT_SECONDS = 10
 _ANSWER_SECONDS = 15  # a scheduler that is silent for this long is lost
 _CLOSE_SECONDS = 2
 _ONE_THREAD = {name: "1" for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")}
+_NO_FALSE_LEAK = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1.2e9"}  # a long frame adds more than the 300 MB at which loky warns
 
 
 class Pool:
@@ -97,7 +98,7 @@ class _LocalPool(Pool):
 
         if self._executor is None:
             self._executor = loky.ProcessPoolExecutor(
-                self._size, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+                self._size, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD | _NO_FALSE_LEAK
             )
         try:
             return self._executor.submit(packed(work, self._plugins))
