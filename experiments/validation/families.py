@@ -4,6 +4,7 @@ Results are kept under results/, so a part resumes.
 """
 
 import sys
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -52,29 +53,41 @@ def _print_shares(table: pd.DataFrame, columns: list[str]) -> None:
     print(shares["share"].describe().round(1).to_dict(), f"highest BLER {table['bler'].max():.4f}", flush=True)
 
 
-def _grid(code: str, frames: int) -> None:
-    table = linksim.run(array="line,hex", alpha=[0.1, 0.3, 0.5], code=code, frames=frames, out=f"{OUT}/{code}")
+def _measured(name: str, frames: int, most_frames: int, **options: Any) -> pd.DataFrame:
+    """One failure can cost half a frame, so a point that lost a block runs on."""
+    options |= {"out": f"{OUT}/{name}", "figures": False, "progress": False}
+    table = linksim.run(frames=frames, **options)
+    for index, row in table[table["block_errors"] > 0].iterrows() if most_frames > frames else ():
+        point = {key: row[key] for key in ("array", "scheme", "alpha", "snr_db")}
+        longer = linksim.run(frames=most_frames, **options | point).iloc[0]
+        table.loc[index, ["frames", "bler", "goodput", "share_of_bound"]] = longer
+    table.to_csv(f"{OUT}/{name}.csv", index=False)
+    return table
+
+
+def _grid(code: str, frames: int, most_frames: int) -> None:
+    table = _measured(code, frames, most_frames, array="line,hex", alpha=[0.1, 0.3, 0.5], code=code)
     _print_shares(table, ["array", "alpha"])
 
 
 def shaped() -> None:
-    _grid("nr-shaped", 200)
+    _grid("nr-shaped", 200, 200)
 
 
 def long() -> None:
-    _grid("long", 10)
+    _grid("long", 4, 40)
 
 
 def hard() -> None:
     for array, scheme, alpha, snr_db in HARD_POINTS:
         where: dict = {"array": array, "scheme": scheme, "alpha": alpha, "snr_db": snr_db}
-        row = linksim.run(**where, code="long", frames=2, figures=False, progress=False, out=f"{OUT}/hard").iloc[0]
+        row = _measured("hard", 2, 10, **where, code="long").iloc[0]
         shares = np.array([row["goodput"], row["sic_rate"]]) / row["bound"] * 100
         print(*where.values(), *shares.round(1), f"BLER {row['bler']:.4f}", flush=True)
 
 
 def strong() -> None:
-    table = linksim.run(array="line,hex", alpha=[0.75, 1], snr_db=[10, 20], code="long", frames=1, out=f"{OUT}/strong")
+    table = _measured("strong", 2, 10, array="line,hex", alpha=[0.75, 1], snr_db=[10, 20], code="long")
     _print_shares(table, ["array", "snr_db", "alpha"])
 
 

@@ -1,8 +1,10 @@
 """Where each claim of the paper's comparison and discussion holds, in theory and in measured goodput.
 
-Usage: python experiments/validation/paper_claims.py, after `make figures studies`. It prints docs/paper.md's tables.
+Usage: python experiments/validation/paper_claims.py [long]. It prints docs/paper.md's tables: the first two after
+`make figures studies`, and that of the long codes after `families.py long strong`.
 """
 
+import sys
 from collections.abc import Callable
 from itertools import groupby
 
@@ -42,6 +44,12 @@ def ranges(holds: pd.Series) -> str:
     return ", ".join(f"{run[0]:.3g}" + (f"-{run[-1]:.3g}" if len(run) > 1 else "") for run in runs)
 
 
+def print_claims(title: str, sweeps: dict[str, pd.DataFrame]) -> None:
+    print(f"\n{title}:\n\n| claim | {' | '.join(sweeps)} |\n|---|{'---|' * len(sweeps)}")
+    for claim, test in CLAIMS.items():
+        print(f"| {claim} | {' | '.join(ranges(test(rates)) for rates in sweeps.values())} |")
+
+
 def main() -> None:
     for title, table, column in (("In theory", "curves", "bound"), ("With real codes", "results", "goodput")):
         rates = []
@@ -50,10 +58,19 @@ def main() -> None:
             rates.append(rows.pivot(index=x, columns="scheme", values=column))
             if column == "bound":  # that of wyner is of the simulated array
                 rates[-1]["wyner"] = rows.groupby(x)["capacity"].first()
-        print(f"\n{title}:\n\n| claim | {' | '.join(SWEEPS)} |\n|---|{'---|' * len(SWEEPS)}")
-        for claim, test in CLAIMS.items():
-            print(f"| {claim} | {' | '.join(ranges(test(sweep)) for sweep in rates)} |")
+        print_claims(title, dict(zip(SWEEPS, rates, strict=True)))
+
+
+def with_long_codes() -> None:
+    """Beside theory at the same points, where wyner is also that of the simulated array."""
+    rows = pd.concat(pd.read_csv(f"results/families/{name}.csv") for name in ("long", "strong"))
+    sweeps = {
+        f"{array}, {name}": at_10_db.pivot(index="alpha", columns="scheme", values=column)
+        for array, at_10_db in rows[rows["snr_db"] == 10].groupby("array", sort=False)
+        for name, column in (("theory", "bound"), ("long codes", "goodput"))
+    }
+    print_claims("With long codes", sweeps)
 
 
 if __name__ == "__main__":
-    main()
+    (with_long_codes if sys.argv[1:] == ["long"] else main)()

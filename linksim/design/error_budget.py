@@ -11,8 +11,8 @@ from linksim.schemes.timetable import Timetable
 # spreads, one costs much of a frame and the measurement scatters more. They are chosen, not derived: to set them
 # again, take the smallest with which `experiments/fit_design.py grid` shows no BLER over the target.
 _SAFETY, _SAFETY_IF_FAILURES_SPREAD = 5, 15
-# Long codes are run on few frames, and their steep waterfalls make safety cheap.
-_LONG_SAFETY, _LONG_SAFETY_IF_FAILURES_SPREAD = 20, 200
+# Long codes are run on few frames, and rehearsed on too few to see the 0.05 dB that discrete interference can cost.
+_LONG_SAFETY = 200
 _OUTAGE_SHARE = 0.5  # of the target. With one fade the rate is proportional to it, so safety is dear
 _STEPS_A_DECADE = 4  # budgets are rounded, so that designs share their ladders
 
@@ -25,12 +25,9 @@ class ErrorBudget(NamedTuple):
 def error_budget(timetable: Timetable, target_bler: float, tight_streams: int, is_long: bool = False) -> ErrorBudget:
     """The union bound: a block is lost only if a decoding that it rests on fails, so BLER <= exposure * error_rate."""
     exposure = _exposure(timetable, tight_streams)
-    if timetable.failures_spread:
-        error_rate = (
-            target_bler / (_LONG_SAFETY_IF_FAILURES_SPREAD if is_long else _SAFETY_IF_FAILURES_SPREAD) / exposure
-        )
-    else:
-        error_rate = min(target_bler / _SAFETY / exposure, target_bler / _LONG_SAFETY if is_long else 1)
+    error_rate = target_bler / (_SAFETY_IF_FAILURES_SPREAD if timetable.failures_spread else _SAFETY) / exposure
+    if is_long:
+        error_rate = min(error_rate, target_bler / _LONG_SAFETY / (exposure if timetable.failures_spread else 1))
     return ErrorBudget(10 ** (round(_STEPS_A_DECADE * math.log10(error_rate)) / _STEPS_A_DECADE), exposure > 1)
 
 
