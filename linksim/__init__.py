@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from linksim.chain.modem import Decoder
     from linksim.chain.transport import Decoding
     from linksim.channel.estimation import Estimator, Pilots
-    from linksim.network.frame import Detector, Frame, Observation, Receiver, Stream
+    from linksim.channel.observation import Detector, Observation
+    from linksim.network.frame import Frame, Receiver, Stream
     from linksim.report.array_picture import plot_trace
     from linksim.report.error_plots import plot_bler, plot_required
     from linksim.report.rate_plots import plot_backhaul, plot_cdf, plot_gap, plot_goodput
@@ -25,7 +26,8 @@ _HOMES = {
     "chain.modem": ("Decoder",),
     "chain.transport": ("Decoding",),
     "channel.estimation": ("Estimator", "Pilots"),
-    "network.frame": ("Detector", "Frame", "Observation", "Receiver", "Stream"),
+    "channel.observation": ("Detector", "Observation"),
+    "network.frame": ("Frame", "Receiver", "Stream"),
     "report.array_picture": ("plot_trace",),
     "report.error_plots": ("plot_bler", "plot_required"),
     "report.rate_plots": ("plot_backhaul", "plot_cdf", "plot_gap", "plot_goodput"),

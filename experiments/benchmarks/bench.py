@@ -178,7 +178,7 @@ def fading() -> None:
         compiled = tf.function(faded_chain(k, n, 2, antennas, 1, snr_db), jit_compile=True)
         link, blocks = FadedLink(Fading(1, antennas), dimensions=2), 2**22 // k
         modem, random = Modem(nr_code(k, n), 1, CodingOptions()), RandomStream("bench")
-        ours = partial(awgn.count_errors, modem, snr_db, blocks, random, link.send)
+        ours = partial(awgn.count_errors, modem, snr_db, blocks, random, link.carry)
         note = f"BLER {ours()[0] / blocks:.4f} against {sum(int(compiled(32)) for _ in range(8)) / 256:.4f}"
         race(f"({k}, {n}) QPSK, Rayleigh, {antennas} antennas, {snr_db} dB", k, ours, blocks, compiled, note)
 
@@ -189,6 +189,30 @@ def fading() -> None:
     for scheme in ("naive", "overlap-scheduled"):
         small, large = best_times(*(frames(2, scheme=scheme, fading="rayleigh", cells=cells) for cells in (12, 120)))
         print(f"faded {scheme} on the line, 120 cells against 12: {large / small:.1f}x", flush=True)
+
+
+def slots() -> None:
+    """Both sides spend the same number of slots at each SNR. Sionna has no HARQ, so its BLER meets our first."""
+    sionna()
+    sys.path.append(str(Path(__file__).parents[1] / "validation"))
+    from sionna_slots import pusch_chain
+
+    options = {"mcs": 16, "prbs": 52, "fading": "tdl-c300", "doppler_hz": 100, "antennas": 2, "csi": "estimated"}
+    points = prepare(resolve("bler", None, options | {"harq": 4, "snr_db": "4:12:1"}))[0]
+    chain, sizes = pusch_chain(16, 52, 2, estimated=True), (1, 4, 16)
+    size = sizes[np.argmin(np.divide(best_times(*(partial(chain, x, 8) for x in sizes), rounds=3), sizes))]
+    seconds = []
+    for point in points:
+        assert point.simulation
+        ours, snr_db = partial(point.simulation, {}, Batch(0, 160)), point.entry.labels["snr_db"]
+        counts, errors = ours(), sum(chain(size, snr_db) for _ in range(48 // size))
+        seconds.append(np.divide(best_times(ours, partial(chain, size, snr_db), rounds=3), [counts["0/slots"], size]))
+        speeds, bler = 1 / seconds[-1], 1 - counts.get("0/delivered/1", 0) / 160
+        print(
+            f"  {snr_db:g} dB: {speeds[0]:.0f} slots/s against {speeds[1]:.1f}; BLER {bler:.2f} and {errors / 48:.2f}"
+        )
+    our_speed, speed = 1 / np.mean(seconds, axis=0)
+    print(f"NR slots: {our_speed:.0f} a second against {speed:.1f} (batch {size}) = {our_speed / speed:.0f}x")
 
 
 def scaling() -> None:
@@ -217,8 +241,16 @@ def workers() -> None:
     linksim.bler(k=8448, n=16896, ebn0_db=1.0, frames=10, progress=False)
     one, two = best_times(partial(run, 1), partial(run, 2), rounds=2, warm_up=0)
     print(f"two workers: {one / two:.2f}x one ({two:.1f} s against {one:.1f} s, with their start-up)")
-    for options in ("--frames 20", "--frames 400", "--frames 4 --fading rayleigh --antennas 2 --cells 273"):
-        arguments = f"run --array hex --scheme overlap-scheduled --workers 2 --no-figures {options}"
+    on_hex = "run --array hex --scheme overlap-scheduled --frames"
+    slot = "bler --mcs 27 --mcs-table 2 --prbs 273 --streams 4 --antennas 8 --fading tdl-c300 --csi estimated --harq 4"
+    for options in (
+        f"{on_hex} 20",
+        f"{on_hex} 400",
+        f"{on_hex} 4 --fading rayleigh --antennas 2 --cells 273",
+        f"{on_hex} 2 --code long",
+        f"{slot} --snr-db 10 --frames 8",
+    ):
+        arguments = f"{options} --workers 2 --no-figures"
         with tempfile.TemporaryDirectory() as folder:
             process = psutil.Popen(
                 [sys.executable, "-m", "linksim", *arguments.split()], cwd=folder, stdout=subprocess.DEVNULL
@@ -230,7 +262,7 @@ def workers() -> None:
                 except psutil.Error:
                     continue
                 time.sleep(0.05)
-        print(f"  a worker's peak memory on hex overlap-scheduled, {options}: {peak / 1e6:.0f} MB")
+        print(f"  a worker's peak memory in {options}: {peak / 1e6:.0f} MB")
 
 
 def start() -> None:
@@ -263,7 +295,7 @@ def instruction_sets() -> None:
         subprocess.run([sys.executable, __file__, "ours_alone"], env=os.environ | variables, check=True)
 
 
-ON_ONE_CORE = (decoder, chain, network, fading, scaling, wyner, instruction_sets)
+ON_ONE_CORE = (decoder, chain, network, fading, slots, scaling, wyner, instruction_sets)
 ON_ALL_CORES = (workers, start)
 
 

@@ -1,4 +1,4 @@
-"""The symbol interleaver of a stream."""
+"""The symbol interleaver of a stream, and a link without the bit interleaver."""
 
 import functools
 import math
@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from linksim.base.errors import InputError
+from linksim.codes.code import Code
 from linksim.kernels import arrays
 from linksim.kernels.jit import kernel
 from linksim.kernels.simd import copy
@@ -56,3 +57,27 @@ def _unshuffle(samples: np.ndarray, inverse: np.ndarray, rotation: int) -> np.nd
         for index in range(len(part)):
             part[index] = samples[sources[index]]
     return ordered
+
+
+class InPlainOrder:
+    """A code whose neighbouring bits share a symbol: it undoes the NR bit interleaver, which planes imply."""
+
+    def __init__(self, code: Code, bits_a_symbol: int) -> None:
+        self.k, self.n, self.graph = code.k, code.n, code.graph
+        self._code, self._bits = code, bits_a_symbol
+
+    def encode(self, bits: np.ndarray) -> np.ndarray:
+        return _transposed(self._code.encode(bits), self._bits)
+
+    def spread(self, llr: np.ndarray) -> np.ndarray:
+        return self._code.spread(_transposed(llr, self.n // self._bits))
+
+    def sent(self, variables: np.ndarray) -> np.ndarray:
+        return _transposed(self._code.sent(variables), self._bits)
+
+    def information(self, variables: np.ndarray) -> np.ndarray:
+        return self._code.information(variables)
+
+
+def _transposed(blocks: np.ndarray, columns: int) -> np.ndarray:
+    return blocks.reshape(len(blocks), -1, columns).swapaxes(1, 2).reshape(len(blocks), -1)

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import Protocol
 
@@ -12,7 +12,8 @@ from scipy import sparse
 from linksim.codes.code import Code
 from linksim.codes.graph import Graph
 from linksim.codes.nr import NrCode
-from linksim.decoders.check_rules import CHANNEL_LIMIT
+from linksim.codes.uncoded import Uncoded
+from linksim.decoders.check_rules import CHANNEL_LIMIT, MIN_SUMS, min_sum_name
 from linksim.decoders.decoded import Decoded, GraphDecoder
 from linksim.decoders.vector import VectorDecoder
 from linksim.modulation import pam
@@ -21,6 +22,7 @@ from linksim.plugins import calls
 
 LAYERED_ITERATIONS = 50
 FLOODING_ITERATIONS = 100  # it converges half as fast
+_NEXT_TO_NONE = 1e-4
 
 
 class Decoder(Protocol):
@@ -38,19 +40,29 @@ class CodingOptions:
     decoder: str | Decoder | None = None
     schedule: str | None = None
     iterations: int | None = None
+    min_sum_factor: float | None = None
+    min_sum_offset: float | None = None
+
+    @property
+    def min_sum(self) -> tuple[float, float] | None:
+        """The factor and the offset, if the rule has them."""
+        if not isinstance(self.decoder, str) or self.decoder not in MIN_SUMS:
+            return None
+        factor, offset = MIN_SUMS[self.decoder]
+        return self.min_sum_factor or factor, offset if self.min_sum_offset is None else self.min_sum_offset
 
     def resolved(self) -> "CodingOptions":
         # Sionna has no fixed-point rule, and its layered schedule updates every variable after each row.
         decoder, schedule = ("sum-product", "flooding") if self.backend == "sionna" else ("fast", "layered")
         schedule = self.schedule or schedule
         iterations = self.iterations or (LAYERED_ITERATIONS if schedule == "layered" else FLOODING_ITERATIONS)
-        return CodingOptions(self.backend, decoder if self.decoder is None else self.decoder, schedule, iterations)
+        rule = decoder if self.decoder is None else self.decoder
+        return replace(self, decoder=rule, schedule=schedule, iterations=iterations)
 
     def for_rehearsals(self) -> "CodingOptions":
         """Link design runs on the fast backend, and never on a plug-in, which is to be measured against it."""
-        if self.decoder is None or isinstance(self.decoder, str):
-            return CodingOptions("numba", self.decoder, self.schedule, self.iterations)
-        return CodingOptions()
+        is_built_in = self.decoder is None or isinstance(self.decoder, str)
+        return replace(self, backend="numba") if is_built_in else CodingOptions()
 
 
 def _sionna() -> ModuleType:
@@ -96,6 +108,8 @@ class Modem:
         return self._planes(self.code.sent(decoded.posterior)) - llr.clip(-CHANNEL_LIMIT, CHANNEL_LIMIT)
 
     def demap(self, samples: np.ndarray, noise_variance: float | np.ndarray) -> np.ndarray:
+        if isinstance(self.code, Uncoded):  # the nearest symbol decides, as in the textbook's error rates
+            noise_variance = noise_variance * _NEXT_TO_NONE
         return self._demap(samples, noise_variance, self.bits_per_symbol)
 
     def decode(self, llr: np.ndarray, soft: bool = False, iteration_share: float = 1.0) -> Decoded:
@@ -104,19 +118,28 @@ class Modem:
 
     @functools.cached_property
     def _decoder(self) -> GraphDecoder:
-        graph, rule, schedule = self.code.graph, self._options.decoder, str(self._options.schedule)
-        if not isinstance(rule, str):
-            assert rule is not None
-            return _plugged_in(graph, rule)
-        return _sionna_decoder(graph, rule, schedule) if self._on_sionna else _vector_decoder(graph, rule, schedule)
+        return graph_decoder(self.code.graph, self._options)
+
+
+def graph_decoder(graph: Graph, options: CodingOptions) -> GraphDecoder:
+    """The options are resolved."""
+    rule, schedule, min_sum = options.decoder, str(options.schedule), options.min_sum
+    if not len(graph.column):
+        return lambda llr, iterations, soft=False: Decoded.from_posterior(graph, llr, 0)
+    if not isinstance(rule, str):
+        assert rule is not None
+        return _plugged_in(graph, rule)
+    if options.backend == "sionna":
+        return _sionna_decoder(graph, min_sum, schedule)
+    return _vector_decoder(graph, min_sum_name(*min_sum) if min_sum else rule, schedule)
 
 
 _vector_decoder = functools.lru_cache(maxsize=512)(VectorDecoder)
 
 
 @functools.lru_cache(maxsize=32)
-def _sionna_decoder(graph: Graph, rule: str, schedule: str) -> GraphDecoder:
-    run = _sionna().BeliefPropagation(graph.parity_check, graph.lifting, rule, schedule)
+def _sionna_decoder(graph: Graph, min_sum: tuple[float, float] | None, schedule: str) -> GraphDecoder:
+    run = _sionna().BeliefPropagation(graph.parity_check, graph.lifting, min_sum, schedule)
 
     def decode(llr: np.ndarray, iterations: int, soft: bool = False) -> Decoded:
         return Decoded.from_posterior(graph, *run(llr, iterations))

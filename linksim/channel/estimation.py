@@ -25,13 +25,18 @@ class Pilots:
     mean: np.ndarray  # [transmitters], of the gains
     variance: np.ndarray  # [transmitters], of the complex gains
     noise_variance: float  # in a real dimension
+    places: np.ndarray | None = None  # in an NR slot, [fades, 2]: each one's OFDM symbol and first subcarrier
+    grid: tuple[int, int] | None = None  # and the slot's OFDM symbols and subcarriers
 
 
 class Estimator(Protocol):
     """A channel estimator plug-in."""
 
     def __call__(self, pilots: Pilots, /) -> tuple[np.ndarray, np.ndarray]:
-        """The gains, complex [transmitters, fades], and the mean square of their errors, [transmitters]."""
+        """The gains, complex [transmitters, fades], and the mean square of their errors, [transmitters].
+
+        In an NR slot the gains may also be those of the whole grid, [transmitters, OFDM symbols, subcarriers].
+        """
 
 
 def usual_pilots(reuse: int, coherence: int) -> int:
@@ -69,18 +74,19 @@ def estimate(
     for antenna, samples in enumerate(as_complex(received).reshape(-1, fades, fading.pilots)):
         prior = fading.mean * amplitudes, fading.scattered * amplitudes**2
         pilots = Pilots(samples, sent.copy(), *prior, float(noise_variance[antenna]))
-        found, errors[:, antenna] = _plugged_in(estimator, pilots) if estimator else lmmse(pilots)
+        found, errors[:, antenna] = plugged_in(estimator, pilots) if estimator else lmmse(pilots)
         gains[:, antenna, :, :fades] = as_planes(found)
     return gains.reshape(-1, *gains.shape[2:]), errors
 
 
-def _plugged_in(estimator: Estimator, pilots: Pilots) -> tuple[np.ndarray, np.ndarray]:
-    shape = len(pilots.mean), len(pilots.samples)
+def plugged_in(estimator: Estimator, pilots: Pilots) -> tuple[np.ndarray, np.ndarray]:
+    shape: tuple[int, ...] = len(pilots.mean), len(pilots.samples)
     with calls.blaming("estimator", estimator):
         answer = estimator(pilots)
     culprit = f"estimator {name_of(estimator)!r}"
     if not isinstance(answer, tuple | list) or len(answer) != 2 or not isinstance(answer[0], np.ndarray):
         raise PluginError(f"{culprit} returned {type(answer).__name__}; return two arrays, the gains and their errors")
+    shape = (shape[0], *pilots.grid) if pilots.grid and answer[0].ndim == 3 else shape
     real, imag = (calls.checked("estimator", estimator, part, shape) for part in (answer[0].real, answer[0].imag))
     errors = calls.checked("estimator", estimator, answer[1], shape[:1])
     if (errors < 0).any() or not all(np.isfinite(part).all() for part in (real, imag, errors)):

@@ -55,6 +55,10 @@ class Fading:
         length = min(self.coherence - self.pilots, symbols) if self.coherence else symbols
         return Timing(-(-symbols // length), length, symbols)
 
+    def independent_fades(self, timing: Timing) -> int:
+        """A shorter last fade weighs less."""
+        return round(timing.symbols**2 / (timing.lengths**2).sum()) if self.scattered else timing.symbols
+
     def has_outage(self, timing: Timing) -> bool:
         return self.scattered > 0 and timing.fades <= FEW_FADES
 
@@ -68,6 +72,10 @@ class Fading:
         gains *= np.repeat(amplitudes, self.antennas).astype(np.float32)[:, None, None]
         return gains
 
+    def draw_blocks(self, blocks: int, fades: int, random: RandomStream) -> np.ndarray:
+        """Of one link, for independent blocks of that many fades, one after the other."""
+        return self.draw(np.ones(1), blocks * fades, random)
+
     def stratified(self, amplitudes: np.ndarray, count: int, seed: int) -> np.ndarray:
         """As `draw`, in float64, for expectations. A Latin hypercube gives each link its quantiles once each."""
         random, shape = np.random.RandomState(seed), (2, len(amplitudes) * self.antennas, count)
@@ -79,6 +87,11 @@ class Fading:
 
 def padded(fades: int) -> int:
     return -(-fades // STATES) * STATES
+
+
+def in_whole_vectors(gains: np.ndarray) -> np.ndarray:
+    missing = -gains.shape[2] % STATES
+    return np.pad(gains, ((0, 0), (0, 0), (0, missing))) if missing else gains
 
 
 def as_complex(planes: np.ndarray) -> np.ndarray:

@@ -28,16 +28,24 @@ _MEASURES = {
     ],
     "bler": [
         "bler", "gap_db", "outage", "block_errors blocks", "bler_low bler_high", "base_graph lifting",
-        "mean_iterations", "code_rate", "ber",
+        "mean_iterations", "code_rate", "ber", "raw_ber",
+    ],
+    "uncoded": ["ber", "bit_errors", "bler", "blocks", "raw_ber"],
+    "slot": [
+        "bler", "throughput_share", "bler_1", "block_errors blocks", "bler_low bler_high", "code_block_bler",
+        "bler_2 bler_3", "tbs", "raw_ber", "mean_iterations",
     ],
     "trace": [
         "crc_ok", "measured_sinr_db", "predicted_sinr_db", "iterations", "correct", "threshold_db", "rate", "sent_to",
     ],
 }  # fmt: skip
-_THE_CODE = ("code", "bits_per_use", "k", "n", "code_rate", "base_graph", "lifting")
+_THE_CODE = ("code", "mcs", "tbs", "code_blocks", "bits_per_use", "k", "n", "code_rate", "base_graph", "lifting")
 _ALWAYS_SAID = (*_THE_CODE, "modulation", "decoder", "schedule", "iterations")
 _HEADINGS = {
     "share_of_bound": "share",
+    "throughput_share": "throughput",
+    "code_block_bler": "cb_bler",
+    "spectral_efficiency": "bit/element",
     "goodput_gain": "gain",
     "block_errors": "errors",
     "mean_iterations": "mean_it",
@@ -61,9 +69,9 @@ def _cell(column: str, value: Any, is_setting: bool = False) -> str:
         return str(value)
     if is_setting:
         return f"{value:.4g}" if column in ("code_rate", "bits_per_use") or len(str(value)) > 11 else f"{value:.10g}"
-    if column.startswith(("bler", "ber", "outage")):
+    if column.startswith(("bler", "ber", "raw_ber", "code_block_bler", "outage")):
         return f"{value:.2e}" if value else "0"
-    if column == "share_of_bound":
+    if column in ("share_of_bound", "throughput_share"):
         return f"{value:.1%}"
     return f"{value:.{3 if column.startswith((*SNRS, 'gap_db')) else 2 if '_db' in column or 'iter' in column else 4}f}"
 
@@ -115,7 +123,11 @@ def _settings(table: pd.DataFrame, command: str) -> tuple[list[str], dict[str, A
     varying = [name for name in names if table[name].nunique(dropna=False) > 1]
     keys = [name for name in varying if name not in curves.following(table)]
     if command == "bler":
-        names += [name for name in ("code_rate", "lifting") if table[name].nunique() == 1]
+        names += [
+            name
+            for name in ("code_rate", "lifting", "tbs", "code_blocks")
+            if name in table and table[name].nunique() == 1
+        ]
     always = _ALWAYS_SAID if command == "bler" else ("array", "scheme", "alpha")
     first = table.iloc[0]
     constants = {
@@ -127,15 +139,20 @@ def _settings(table: pd.DataFrame, command: str) -> tuple[list[str], dict[str, A
     return sorted(keys, key=lambda name: (name in SNRS) * 2 + (name == "alpha")), constants
 
 
+def _is_uncoded(table: pd.DataFrame) -> bool:
+    return "uncoded" in table and bool(table["uncoded"].any())
+
+
 def _measures(table: pd.DataFrame, command: str) -> list[str]:
-    if "at_bler" not in table:
-        return _MEASURES[command] + [
+    if not curves.target_of(table):
+        return _MEASURES["slot" if "mcs" in table else "uncoded" if _is_uncoded(table) else command] + [
             name for name in SNRS if command == "bler" and name not in curves.setting_columns(table)
         ]
-    main, other = ("ebn0_db", "snr_db") if command == "bler" else ("snr_db", "ebn0_db")
+    main, other = ("ebn0_db", "snr_db") if command == "bler" and "mcs" not in table else ("snr_db", "ebn0_db")
     return [
         f"{main} {main}_low {main}_high" + " outcome" * bool(table["outcome"].ne("found").any()),
         "gap_db",
+        "tbs spectral_efficiency",
         "designed_rate" if command == "run" else "base_graph lifting",
         other,
         "frames",

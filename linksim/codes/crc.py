@@ -12,7 +12,8 @@ from linksim.kernels.jit import kernel
 from linksim.kernels.simd import copy
 from linksim.standard import nr_tables
 
-LENGTHS = {"CRC16": 16, "CRC24B": 24}
+LENGTHS = {"CRC16": 16, "CRC24A": 24, "CRC24B": 24}
+_CRC24A = 0x1864CFB  # not among the tables from Sionna, whose digest is in every stored key
 
 
 def attach(payload: np.ndarray, name: str) -> np.ndarray:
@@ -28,14 +29,14 @@ def holds(blocks: np.ndarray, name: str) -> np.ndarray:
 
 def _residues(name: str, bits: int) -> np.ndarray:
     """x^i modulo the generator, highest power first, for at least that many bits."""
-    if bits > limits.CODE_LENGTH:
-        raise InputError(f"blocks: {bits} bits are above the limit of {limits.CODE_LENGTH}; use shorter blocks")
-    return _table(name, MAX_K[1] if bits <= MAX_K[1] else limits.CODE_LENGTH)
+    if bits > limits.CRC_BITS:
+        raise InputError(f"blocks: {bits} bits are above the limit of {limits.CRC_BITS}; use shorter blocks")
+    return _table(name, 1 << max(bits - 1, MAX_K[1]).bit_length())
 
 
 @functools.cache
 def _table(name: str, size: int) -> np.ndarray:
-    return _powers(int("".join(map(str, nr_tables.tables()[name])), 2), size)
+    return _powers(_CRC24A if name == "CRC24A" else int("".join(map(str, nr_tables.tables()[name])), 2), size)
 
 
 @kernel

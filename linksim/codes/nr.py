@@ -1,4 +1,4 @@
-"""The NR LDPC code with its rate matching (TS 38.212, 5.3.2 and 5.4.2.1, redundancy version 0)."""
+"""The NR LDPC code with its rate matching (TS 38.212, 5.3.2 and 5.4.2.1)."""
 
 import functools
 
@@ -12,6 +12,7 @@ MAX_K = {1: 8448, 2: 3840}
 MAX_RATE = 0.95
 _CORE_ROWS = 4
 _PUNCTURED_COLUMNS = 2
+_START_COLUMNS = {1: (0, 17, 33, 56), 2: (0, 13, 25, 43)}  # of each redundancy version, in the whole buffer
 
 
 def choose_base_graph(k: int, n: int) -> int:
@@ -49,15 +50,19 @@ def punctures_the_core(k: int, n: int, base_graph: int) -> bool:
 
 
 class NrCode(RaptorLikeCode):
-    def __init__(self, k: int, n: int, base_graph: int | None = None, lifting: int | None = None) -> None:
+    def __init__(
+        self, k: int, n: int, base_graph: int | None = None, lifting: int | None = None, version: int = 0
+    ) -> None:
         check_size(k, n, base_graph)
         self.base_graph = base_graph or choose_base_graph(k, n)
         liftings = nr_tables.tables()[f"bg{self.base_graph}_lifting"]
         z, set_index = map(int, liftings[k] if lifting is None else liftings[liftings[:, 0] == lifting][0])
         shifts = nr_tables.tables()[f"bg{self.base_graph}_shifts"][set_index]
-        super().__init__(k, n, shifts, z, _PUNCTURED_COLUMNS, _CORE_ROWS)
+        super().__init__(
+            k, n, shifts, z, _PUNCTURED_COLUMNS, _CORE_ROWS, start=_START_COLUMNS[self.base_graph][version] * z
+        )
 
 
 @functools.lru_cache(maxsize=512)
-def nr_code(k: int, n: int, base_graph: int | None = None) -> NrCode:
-    return NrCode(k, n, base_graph)
+def nr_code(k: int, n: int, base_graph: int | None = None, version: int = 0) -> NrCode:
+    return NrCode(k, n, base_graph, version=version)

@@ -25,16 +25,25 @@ def circular_runs(positions: np.ndarray, n: int) -> np.ndarray:
 
 
 class RaptorLikeCode:
-    """k bits to n bits. Check rows whose parity is never sent are left out of `graph`."""
+    """k bits to the n from `start` in the circular buffer. Check rows after the last parity sent are left out."""
 
     def __init__(
-        self, k: int, n: int, shifts: np.ndarray, z: int, punctured_columns: int, core_rows: int, is_long: bool = False
+        self,
+        k: int,
+        n: int,
+        shifts: np.ndarray,
+        z: int,
+        punctured_columns: int,
+        core_rows: int,
+        is_long: bool = False,
+        start: int = 0,
     ) -> None:
         information_columns = shifts.shape[1] - len(shifts)
         self.k, self.n, self.punctured, self.parity_start = k, n, punctured_columns * z, information_columns * z
         buffer = np.r_[self.punctured : k, self.parity_start : shifts.shape[1] * z]
-        self.distinct_bits = min(n, len(buffer))
-        rows = max(core_rows, int(buffer[self.distinct_bits - 1]) // z + 1 - information_columns)
+        buffer = np.roll(buffer, -buffer.searchsorted(self.punctured + start))
+        self.distinct_bits, self._start = min(n, len(buffer)), start
+        rows = max(core_rows, int(buffer[:n].max()) // z + 1 - information_columns)
         self.graph = Graph.from_base_matrix(shifts[:rows, : information_columns + rows], z, is_long)
         self._runs = circular_runs(buffer, n)
         self._equations = _parity_equations(self.graph, information_columns, core_rows)
@@ -51,9 +60,26 @@ class RaptorLikeCode:
     def spread(self, llr: np.ndarray) -> np.ndarray:
         """[blocks, n] to [blocks, variables]: repeats add up, punctured bits are 0, filler bits are certain."""
         llr = arrays.floats(llr, "llr", (None, self.n))
+        if self._start:
+            self.add(llr, variables := self.unknown(len(llr)), np.arange(len(llr)))
+            return variables
         variables = np.empty((len(llr), self.graph.variables), np.float32)
         _spread(llr, self._runs, self.distinct_bits, self.k, self.parity_start, variables)
         return variables
+
+    def unknown(self, blocks: int) -> np.ndarray:
+        """The LLRs of words of which nothing has arrived."""
+        variables = np.zeros((blocks, self.graph.variables), np.float32)
+        variables[:, self.k : self.parity_start] = _CERTAIN_LLR
+        return variables
+
+    def add(self, llr: np.ndarray, variables: np.ndarray, rows: np.ndarray) -> None:
+        """Soft combining: each block of `llr` is added to its row of `variables`, which may be of a wider graph."""
+        llr = arrays.floats(llr, "llr", (len(rows), self.n))
+        arrays.check_in_place(variables, "variables")
+        if variables.shape[1] < self.graph.variables or not 0 <= rows.min() <= rows.max() < len(variables):
+            raise ValueError("add got rows that the variables do not have")
+        _add(llr, self._runs, variables, rows)
 
     def sent(self, variables: np.ndarray) -> np.ndarray:
         """[blocks, variables] to the [blocks, n] that go on the air."""
@@ -141,3 +167,10 @@ def _spread(llr: np.ndarray, runs: np.ndarray, distinct: int, k: int, parity_sta
                 _accumulate(word, to, llr, block * n + start, count)
         word[filled:] = 0
         word[k:parity_start] = _CERTAIN_LLR
+
+
+@lean_kernel()
+def _add(llr: np.ndarray, runs: np.ndarray, variables: np.ndarray, rows: np.ndarray) -> None:
+    for block in range(len(llr)):
+        for run in range(len(runs)):
+            _accumulate(variables[rows[block]], runs[run, 1], llr[block], runs[run, 0], runs[run, 2])

@@ -1,5 +1,6 @@
 """Check-node update rules on vectors: the incoming messages of one row to its outgoing ones."""
 
+import functools
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from linksim.kernels import elementary
-from linksim.kernels.simd import F32, Vector, fold
+from linksim.kernels.simd import F32, I32, Vector, fold
 
 T = TypeVar("T")
 
@@ -16,6 +17,7 @@ T = TypeVar("T")
 CHANNEL_LIMIT = 24.0
 MESSAGE_LIMIT = 31.0
 MIN_SUM_OFFSET = 0.5
+MIN_SUMS = {"min-sum": (1.0, MIN_SUM_OFFSET), "normalised-min-sum": (0.75, 0.0)}  # their usual factor and offset
 _FAST_STEPS = 32  # fixed-point steps in one LLR unit
 # Min-sum runs in int8. Finer steps leave the beliefs too little range, and give an error floor.
 _MIN_SUM_STEPS = 4
@@ -88,24 +90,46 @@ def _less_offset(magnitude: Vector) -> Vector:
     return magnitude.excess(MIN_SUM_OFFSET * _MIN_SUM_STEPS).smaller_magnitude(_MIN_SUM_LIMIT * _MIN_SUM_STEPS)
 
 
-def _offset_min_sum(incoming: list[Vector]) -> list[Vector]:
-    magnitudes = [abs(message) for message in incoming]
-    losers = []
+def _min_sum(reduce: Callable[[Vector], Vector], dtype: type, steps: int) -> CheckRule:
+    def update(incoming: list[Vector]) -> list[Vector]:
+        magnitudes = [abs(message) for message in incoming]
+        losers = []
 
-    def play(a: Vector, b: Vector) -> Vector:
-        losers.append(a.larger_magnitude(b))
-        return a.smaller_magnitude(b)
+        def play(a: Vector, b: Vector) -> Vector:
+            losers.append(a.larger_magnitude(b))
+            return a.smaller_magnitude(b)
 
-    smallest = fold(play, magnitudes)
-    odd = fold(operator.xor, incoming) < 0
+        smallest = fold(play, magnitudes)
+        odd = fold(operator.xor, incoming) < 0
 
-    def outgoing(magnitude: Vector) -> Vector:
-        reduced = _less_offset(magnitude)
-        return odd.choose(-reduced, reduced)
+        def outgoing(magnitude: Vector) -> Vector:
+            reduced = reduce(magnitude)
+            return odd.choose(-reduced, reduced)
 
-    to_weakest, to_rest = outgoing(fold(Vector.smaller_magnitude, losers)), outgoing(smallest)
-    chosen = [magnitude.equals(smallest).choose(to_weakest, to_rest) for magnitude in magnitudes]
-    return [(message < 0).choose(-value, value) for message, value in zip(incoming, chosen, strict=True)]
+        to_weakest, to_rest = outgoing(fold(Vector.smaller_magnitude, losers)), outgoing(smallest)
+        chosen = [magnitude.equals(smallest).choose(to_weakest, to_rest) for magnitude in magnitudes]
+        return [(message < 0).choose(-value, value) for message, value in zip(incoming, chosen, strict=True)]
+
+    return CheckRule(update, Pairwise(abs, Vector.smaller_magnitude, reduce), dtype, steps)
+
+
+def min_sum_name(factor: float, offset: float) -> str:
+    """Of the rule max(factor * least - offset, 0). All but the usual one run in int16, where they are not coarse."""
+    usual = (factor, offset) == MIN_SUMS["min-sum"]
+    return "min-sum" if usual else f"min-sum {round(factor * 2**15)} {round(offset * _FAST_STEPS * 2**15)}"
+
+
+@functools.cache
+def rule_named(name: str) -> CheckRule:
+    if name in RULES:
+        return RULES[name]
+    factor, offset = map(int, name.split()[1:])
+
+    def reduce(magnitude: Vector) -> Vector:
+        scaled = (magnitude.to(I32) * factor + (2**14 - offset)).max(0) >> 15
+        return scaled.min(MESSAGE_LIMIT * _FAST_STEPS).to(magnitude.element)
+
+    return _min_sum(reduce, np.int16, _FAST_STEPS)
 
 
 def _odds(message: Vector) -> Vector:
@@ -130,9 +154,7 @@ def _sum_product(incoming: list[Vector]) -> list[Vector]:
 RULES = {
     "fast": _fixed_point(_box_plus),
     "fine": _fixed_point(_fine_box_plus),  # what fast is for the long codes
-    "min-sum": CheckRule(
-        _offset_min_sum, Pairwise(abs, Vector.smaller_magnitude, _less_offset), np.int8, _MIN_SUM_STEPS
-    ),
+    "min-sum": _min_sum(_less_offset, np.int8, _MIN_SUM_STEPS),
     "sum-product": CheckRule(
         _sum_product, Pairwise(_odds, lambda a, b: (a + b) / (1 + a * b), lambda x: -elementary.log(x)), np.float32, 1
     ),

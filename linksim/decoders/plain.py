@@ -12,9 +12,16 @@ from linksim.kernels.jit import kernel
 class PlainDecoder:
     """`rule` is sum-product or min-sum."""
 
-    def __init__(self, graph: Graph, rule: str = "sum-product", schedule: str = "layered") -> None:
+    def __init__(
+        self,
+        graph: Graph,
+        rule: str = "sum-product",
+        schedule: str = "layered",
+        factor: float = 1.0,
+        offset: float = MIN_SUM_OFFSET,
+    ) -> None:
         self._graph = graph
-        self._options = {"sum-product": False, "min-sum": True}[rule], schedule == "flooding"
+        self._options = {"sum-product": False, "min-sum": True}[rule], schedule == "flooding", factor, offset
 
     def __call__(self, llr: np.ndarray, iterations: int, soft: bool = False) -> Decoded:
         matrix = self._graph.parity_check
@@ -26,7 +33,14 @@ class PlainDecoder:
 
 @kernel
 def _decode(
-    beliefs: np.ndarray, check_start: np.ndarray, variable: np.ndarray, iterations: int, min_sum: bool, flooding: bool
+    beliefs: np.ndarray,
+    check_start: np.ndarray,
+    variable: np.ndarray,
+    iterations: int,
+    min_sum: bool,
+    flooding: bool,
+    factor: float,
+    offset: float,
 ) -> int:
     messages = np.zeros(len(variable))
     incoming = np.zeros(len(variable))
@@ -43,7 +57,7 @@ def _decode(
                     if other != edge:
                         product *= incoming[other]
                         smallest = min(smallest, abs(incoming[other]))
-                message = np.sign(product) * max(smallest - MIN_SUM_OFFSET, 0) if min_sum else 2 * np.arctanh(product)
+                message = np.sign(product) * max(factor * smallest - offset, 0) if min_sum else 2 * np.arctanh(product)
                 beliefs[variable[edge]] += message - messages[edge]
                 messages[edge] = message
         if _is_codeword(beliefs, check_start, variable):

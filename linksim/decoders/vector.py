@@ -8,7 +8,7 @@ import numpy as np
 from linksim.base.errors import InputError
 from linksim.codes.graph import Graph
 from linksim.decoders import vector_kernel
-from linksim.decoders.check_rules import RULES, CheckRule
+from linksim.decoders.check_rules import CheckRule, rule_named
 from linksim.decoders.decoded import Decoded
 from linksim.decoders.layout import Layout, lay_out, round_up
 from linksim.kernels import arrays
@@ -24,7 +24,7 @@ class VectorDecoder:
     def __init__(self, graph: Graph, rule: str = "fast", schedule: str = "layered", early_stop: bool = True) -> None:
         degrees = tuple(sorted(set(np.diff(graph.row_start).tolist())))
         rule = "fine" if rule == "fast" and graph.is_long else rule
-        self._graph, self._rule, self._early_stop = graph, RULES[rule], early_stop
+        self._graph, self._rule, self._early_stop = graph, rule_named(rule), early_stop
         degrees = _LOW_DEGREES if graph.is_long else _NR_DEGREES if set(degrees) <= set(_NR_DEGREES) else degrees
         self._kernel = vector_kernel.build(rule, schedule == "flooding", degrees, graph.is_long)
         self._layouts: dict[int, Layout] = {}

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from linksim.decoders.check_rules import CHANNEL_LIMIT, RULES, CheckRule
+from linksim.decoders.check_rules import CHANNEL_LIMIT, CheckRule, rule_named
 from linksim.decoders.layout import Layout
 from linksim.kernels.jit import Kernel, lean_kernel
 from linksim.kernels.simd import F32, I32, I64, U8, Buffer, Variable, Vector, copy, each_chunk, loop, traced, when
@@ -168,7 +168,7 @@ def _exchange(pool: np.ndarray, flat: np.ndarray, layout: Layout, member: int, i
 
 @functools.cache
 def build(rule_name: str, flooding: bool, degrees: tuple[int, ...], looped: bool) -> Kernel:
-    rule = RULES[rule_name]
+    rule = rule_named(rule_name)
     lanes = rule.lanes
     iterate, broken_lanes = _iteration(rule, flooding, degrees, looped), _row_check(lanes)
     quantise, decide, export = _conversions(rule)

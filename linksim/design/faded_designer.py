@@ -33,9 +33,7 @@ class FadedDesigner(Designer):
         super().__init__(timetable, needs)
         fading = needs.channel.fading
         assert fading
-        timing = fading.within(needs.symbols // timetable.time_slots // 2)
-        # A shorter last fade weighs less.
-        self._fades = round(timing.symbols**2 / (timing.lengths**2).sum()) if fading.scattered else timing.symbols
+        self._fades = fading.independent_fades(fading.within(needs.symbols // timetable.time_slots // 2))
         self._risk = outage_budget(timetable, needs.target_bler)
 
         def model(draws: float) -> Model:

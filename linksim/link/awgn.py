@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from linksim.chain.modem import Modem
 from linksim.channel.random_stream import RandomStream
 from linksim.codes.code import Code
+from linksim.kernels import arrays
 from linksim.kernels.jit import kernel
 
 _VALUES_A_PASS = 2**16  # every stage's output then stays in L2
@@ -20,28 +22,50 @@ def blocks_a_pass(code: Code) -> int:
     return 2 ** math.ceil(math.log2(wanted))
 
 
+class Errors(NamedTuple):
+    blocks: int
+    bits: int  # of the information
+    iterations: int  # of all blocks
+    raw: int  # coded bits whose LLR has the wrong sign
+
+
+# From real symbols, [blocks, symbols], and the SNR, to their estimates and the noise variance of those.
+Carry = Callable[[np.ndarray, float, RandomStream], tuple[np.ndarray, float | np.ndarray]]
+
+
+def carry(symbols: np.ndarray, snr_db: float, random: RandomStream) -> tuple[np.ndarray, float]:
+    noise_variance = 10 ** (-snr_db / 10)
+    random.add_noise(symbols, math.sqrt(noise_variance))
+    return symbols, noise_variance
+
+
 def send(modem: Modem, snr_db: float, blocks: int, random: RandomStream) -> tuple[np.ndarray, np.ndarray]:
     """Random bits, [blocks, k], and the LLR planes that arrive."""
-    noise_variance = 10 ** (-snr_db / 10)
     bits = random.bits(blocks, modem.input_bits)
-    samples = modem.modulate(modem.encode(bits))
-    random.add_noise(samples, math.sqrt(noise_variance))
-    return bits, modem.demap(samples, noise_variance)
+    return bits, modem.demap(*carry(modem.modulate(modem.encode(bits)), snr_db, random))
 
 
-def count_errors(
-    modem: Modem, snr_db: float, blocks: int, random: RandomStream, send: Callable[..., tuple] = send
-) -> tuple[int, int, int]:
-    """Wrong blocks, wrong information bits, and the iterations of all blocks."""
-    block_errors = bit_errors = iterations = 0
-    step = blocks_a_pass(modem.code)
+def count_errors(modem: Modem, snr_db: float, blocks: int, random: RandomStream, carry: Carry = carry) -> Errors:
+    totals, step = np.zeros(len(Errors._fields), int), blocks_a_pass(modem.code)
     for done in range(0, blocks, step):
-        bits, llr = send(modem, snr_db, min(step, blocks - done), random)
-        decoded = modem.decode(llr)
-        wrong_blocks, wrong_bits = _compare(bits, *modem.received(decoded))
-        iterations += int(decoded.iterations.sum())
-        block_errors, bit_errors = block_errors + wrong_blocks, bit_errors + wrong_bits
-    return block_errors, bit_errors, iterations
+        bits = random.bits(min(step, blocks - done), modem.input_bits)
+        planes = modem.encode(bits)
+        llr = modem.demap(*carry(modem.modulate(planes), snr_db, random))
+        raw, decoded = raw_errors(planes, llr), modem.decode(llr)
+        totals += *_compare(bits, *modem.received(decoded)), decoded.iterations.sum(), raw
+    return Errors(*totals.tolist())
+
+
+def raw_errors(planes: np.ndarray, llr: np.ndarray) -> int:
+    return int(_wrong_signs(planes.ravel(), arrays.floats(llr, "llr", planes.shape).ravel()))
+
+
+@kernel
+def _wrong_signs(bits: np.ndarray, llr: np.ndarray) -> np.int32:
+    wrong = np.int32(0)
+    for index in range(len(bits)):
+        wrong = np.int32(wrong + np.int32(np.int32(llr[index] <= 0) ^ np.int32(bits[index])))
+    return wrong
 
 
 @kernel

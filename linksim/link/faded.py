@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from linksim.chain.modem import Modem
 from linksim.channel import estimation
 from linksim.channel.faded_uplink import propagate_faded
 from linksim.channel.fading import Fading, Timing
@@ -29,12 +28,6 @@ class FadedLink:
     dimensions: int  # of a symbol: PAM leaves the quadrature part empty
     estimator: estimation.Estimator | None = None
 
-    def send(self, modem: Modem, snr_db: float, blocks: int, random: RandomStream) -> tuple[np.ndarray, np.ndarray]:
-        """Random bits, [blocks, k], and the LLR planes that arrive."""
-        bits = random.bits(blocks, modem.input_bits)
-        estimate, variance = self.carry(modem.modulate(modem.encode(bits)), snr_db, random)
-        return bits, modem.demap(estimate, variance)
-
     def carry(self, symbols: np.ndarray, snr_db: float, random: RandomStream) -> tuple[np.ndarray, np.ndarray]:
         """Real symbols, [blocks, symbols], to their estimates and the variance of each."""
         if symbols.shape[1] % self.dimensions:  # a last complex symbol is half empty
@@ -47,7 +40,7 @@ class FadedLink:
         used = np.s_[:dimensions, :, : each.symbols]
         np.multiply(symbols.reshape(blocks, dimensions, -1).swapaxes(0, 1), math.sqrt(power), out=sent[used])
 
-        gains, noise = fading.draw(_ONE_LINK.data, timing.fades, random), np.ones(fading.antennas)
+        gains, noise = fading.draw_blocks(blocks, each.fades, random), np.ones(fading.antennas)
         sequences = estimation.sequences(fading, np.zeros(1), dimensions * power) if fading.pilots else None
         arrival = propagate_faded(_ONE_LINK, fading, timing, gains, sent.reshape(1, 2, -1), sequences, random)
         if sequences is not None and arrival.pilots is not None:

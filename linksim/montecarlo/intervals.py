@@ -1,7 +1,9 @@
 """What frames say about the mean of a bounded quantity: its 95% interval, and the weight of the evidence."""
 
 import math
+from collections.abc import Sequence
 
+import numpy as np
 from scipy import special
 
 _TAIL = 0.025
@@ -49,8 +51,28 @@ def independent_errors(errors: float, squares: float, reach: int) -> float:
 
 def _quantile(count: int, total: float, squares: float, level: float) -> float:
     mean = total / count
-    variance = (squares / count - mean**2) / (count + 1)
+    return _beta_quantile(mean, (squares / count - mean**2) / (count + 1), level)
+
+
+def _beta_quantile(mean: float, variance: float, level: float) -> float:
     if variance <= 0 or not 0 < mean < 1:
         return mean
     size = mean * (1 - mean) / variance - 1
     return float(special.betaincinv(mean * size, (1 - mean) * size, level))
+
+
+def throughput_interval(delivered: Sequence[int], lost: Sequence[int]) -> tuple[float, float]:
+    """Of blocks delivered over slots used, from the blocks that ended so after 1, 2, ... slots.
+
+    As in `mean_interval`, each limit adds an extreme block. With one slot a block, it is Clopper and Pearson's.
+    """
+    slots, gains = np.tile(np.arange(1, len(lost) + 1), 2), np.repeat([1, 0], len(lost))
+    limits = []
+    for extreme, level in ((-1, _TAIL), (0, 1 - _TAIL)):
+        weights = np.array([*delivered, *lost], float)
+        weights[extreme] += 1
+        count, share = weights.sum(), weights @ gains / (weights @ slots)
+        variance = count * weights @ (gains - share * slots) ** 2 / (weights @ slots) ** 2 / (count + 1)
+        limits.append(_beta_quantile(share, variance, level))
+    seen = sum(delivered) / (np.array([*delivered, *lost]) @ slots)
+    return min(limits[0], seen), max(limits[1], seen)

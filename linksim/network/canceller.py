@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from linksim.channel.observation import Detector, Observation, detected
 from linksim.channel.uplink import add_rows, add_to_rows
 from linksim.kernels.jit import kernel, lean_kernel
-from linksim.network.frame import Detector, Frame, Job, Observation, Stream
-from linksim.plugins import calls
+from linksim.network.frame import Frame, Job
 
 _LEAST_SINR = 1e-12
 
@@ -18,14 +18,6 @@ class Filter(NamedTuple):
     weights: np.ndarray
     sinr: float  # in fading, the steady SINR at which the stream's modulation carries as much
     noise_variance: float | np.ndarray  # of each symbol, if they differ
-
-
-def detected(detector: Detector, observation: Observation, stream: Stream) -> np.ndarray:
-    """A plug-in's LLRs, [symbols, bits per symbol]."""
-    with calls.blaming("detector", detector):
-        llr = detector(observation)
-    format = stream.transport.format
-    return calls.checked("detector", detector, llr, (format.symbols, format.bits_per_symbol))
 
 
 class Canceller:
@@ -81,7 +73,7 @@ class Canceller:
             streams[position].transport.priors,
             tuple(streams[other].transport.priors for other in others),
         )
-        return detected(detector, observation, streams[position])
+        return detected(detector, observation)
 
 
 @kernel

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from linksim.channel.observation import Detector, Observation, detected
 from linksim.channel.signals import Combiner
 from linksim.modulation.information import bins, information, steady_db
 from linksim.modulation.shaping import class_of
-from linksim.network.canceller import Filter, detected
+from linksim.network.canceller import Filter
 from linksim.network.faded_frame import FadedFrame
-from linksim.network.frame import Detector, Job, Observation
+from linksim.network.frame import Job
 
 
 class FadedCanceller:
@@ -72,4 +73,4 @@ class FadedCanceller:
             streams[position].transport.priors,
             tuple(streams[other].transport.priors for other in others),
         )
-        return detected(detector, observation, streams[position])
+        return detected(detector, observation)

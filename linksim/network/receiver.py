@@ -10,10 +10,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from linksim.chain.transport import Decoding
+from linksim.channel.observation import Detector
 from linksim.network.canceller import Canceller, Filter
 from linksim.network.faded_canceller import FadedCanceller
 from linksim.network.faded_frame import FadedFrame
-from linksim.network.frame import Detector, Frame, Job, Stream
+from linksim.network.frame import Frame, Job, Stream
 
 # These trade time against goodput. To set one again, change it and run `experiments/fit_design.py grid`; after a change
 # of the first, run `linksim thresholds` before that.

@@ -19,6 +19,7 @@ from linksim.options.values import (
     name,
     name_or_plugin,
     number,
+    one_of,
     optional,
     or_word,
     ratio,
@@ -35,7 +36,8 @@ if TYPE_CHECKING:
 
     from linksim.chain.modem import Decoder
     from linksim.channel.estimation import Estimator
-    from linksim.network.frame import Detector, Receiver
+    from linksim.channel.observation import Detector
+    from linksim.network.frame import Receiver
 
 T = TypeVar("T")
 OneOrMore: TypeAlias = T | str | Iterable[T | str]
@@ -44,6 +46,7 @@ BOUND, DESIGN, COUNTS = Stage
 _COUNT = whole(1, limits.FRAMES)
 _BITS = whole(1, 2**31)  # the code itself says why a size is refused
 _LINK_DB = number(-100, limits.LINK_SNR_DB)
+_SET_BY_A_SEARCH = ("snr_db", "ebn0_db", "esn0_db", "frames", "min_errors", "relative_width", "stop_below")
 
 
 def _schemes() -> list[str]:
@@ -99,7 +102,13 @@ class _Fading(TypedDict, total=False):
     """Fading and antennas"""
 
     fading: Annotated[
-        OneOrMore[str], Option(name("fading", ["none", "rayleigh", "rician"]), "Of every link.", "none", BOUND)
+        OneOrMore[str],
+        Option(
+            name("fading", ["none", "rayleigh", "rician", "tdl-a30", "tdl-b100", "tdl-c300"]),
+            "Of every link.",
+            "none",
+            BOUND,
+        ),
     ]
     k_factor_db: Annotated[
         OneOrMore[float] | None,
@@ -110,6 +119,26 @@ class _Fading(TypedDict, total=False):
         Option(or_word(whole(1, limits.SYMBOLS), "frame"), "Complex symbols that one fade lasts.", 1, BOUND),
     ]
     antennas: Annotated[OneOrMore[int], Option(whole(1, limits.ANTENNAS), "Of each receiver.", 1, BOUND)]
+
+
+class _Grid(TypedDict, total=False):
+    """OFDM grid"""
+
+    prbs: Annotated[
+        OneOrMore[int] | None,
+        Option(whole(1, limits.PRBS), "Resource blocks of 12 subcarriers; 52 if not given.", None, DESIGN),
+    ]
+    scs_khz: Annotated[
+        OneOrMore[int] | None,
+        Option(one_of(15, 30, 60, 120), "The subcarrier spacing; 15 if not given.", None, DESIGN),
+    ]
+    doppler_hz: Annotated[
+        OneOrMore[float] | None,
+        Option(
+            number(0, limits.DOPPLER_HZ), "Jakes's largest; if not given, 10 for tdl-a30, 400 for b100, 100 for c300.",
+            None, DESIGN,
+        ),
+    ]  # fmt: skip
 
 
 class _Estimation(TypedDict, total=False):
@@ -213,15 +242,52 @@ class _Network(TypedDict, total=False):
             "Several are compared on the same frames, with the design of the first.", "auto", DESIGN, sweep=None,
         ),
     ]  # fmt: skip
+
+
+class _Detection(TypedDict, total=False):
+    """Detection"""
+
     detector: Annotated[
         OneOrMore["Detector"],
         Option(
             several(name_or_plugin("detector", ["mmse"])),
-            "Several are compared, as receivers are.",
+            "Of a network or an NR slot. Several are compared on the same frames.",
             "mmse",
             COUNTS,
             sweep=None,
         ),
+    ]
+
+
+class _Slot(TypedDict, total=False):
+    """NR slots"""
+
+    mcs: Annotated[
+        OneOrMore[int] | None,
+        Option(
+            whole(0, 31), "Send transport blocks with this modulation and coding scheme.", None, COUNTS,
+            excludes=("k", "n", "code_rate", "base_graph", "modulation", "bits_per_use"),
+        ),
+    ]  # fmt: skip
+    mcs_table: Annotated[
+        OneOrMore[int] | None,
+        Option(whole(1, 3), "Of TS 38.214: 1 if not given, 2 with 256-QAM, 3 with low rates.", None, COUNTS),
+    ]
+    ofdm_symbols: Annotated[OneOrMore[int] | None, Option(whole(2, 14), "Of a slot; 14 if not given.", None, COUNTS)]
+    dmrs_symbols: Annotated[
+        OneOrMore[int] | None, Option(whole(0, 4), "Those that carry DMRS and no data; 2 if not given.", None, COUNTS)
+    ]
+    streams: Annotated[
+        OneOrMore[int] | None,
+        Option(whole(1, limits.STREAMS), "Spatial layers of a transport block; 1 if not given.", None, COUNTS),
+    ]
+    harq: Annotated[
+        OneOrMore[int] | None,
+        Option(whole(1, limits.HARQ), "The most transmissions of a transport block; 1 if not given.", None, COUNTS),
+    ]
+    harq_slots: Annotated[
+        OneOrMore[int] | None,
+        Option(whole(1, limits.HARQ_SLOTS), "From one to the next on a TDL channel; 8 if not given.", None, COUNTS),
     ]
 
 
@@ -259,6 +325,16 @@ class _Link(TypedDict, total=False):
             None, COUNTS, excludes=("k", "n", "code_rate", "base_graph", "modulation"),
         ),
     ]  # fmt: skip
+    uncoded: Annotated[
+        OneOrMore[bool],
+        Option(
+            FLAG, "No code: blocks of n bits, or of k, or of 1200.", False, COUNTS, excludes=("bits_per_use", "mcs")
+        ),
+    ]
+    bit_interleaver: Annotated[
+        OneOrMore[bool],
+        Option(FLAG, "NR's, between the code and the symbols.", True, COUNTS, excludes=("bits_per_use", "mcs")),
+    ]
 
 
 class _Coding(TypedDict, total=False):
@@ -284,10 +360,18 @@ class _Coding(TypedDict, total=False):
     decoder: Annotated[
         OneOrMore["Decoder"] | None,
         Option(
-            name_or_plugin("decoder", ["fast", "sum-product", "min-sum"]),
+            name_or_plugin("decoder", ["fast", "sum-product", "min-sum", "normalised-min-sum"]),
             "The check rule; fast if not given, or sum-product on sionna.", None, DESIGN,
         ),
     ]  # fmt: skip
+    min_sum_factor: Annotated[
+        OneOrMore[float] | None,
+        Option(number(0.1, 1), "Scales a check's message; 1 if not given, or 0.75 if normalised.", None, DESIGN),
+    ]
+    min_sum_offset: Annotated[
+        OneOrMore[float] | None,
+        Option(number(0, 4), "Is then taken from it; 0.5 if not given, or 0 if normalised.", None, DESIGN),
+    ]
     schedule: Annotated[
         OneOrMore[str] | None,
         Option(
@@ -330,10 +414,22 @@ class _Search(TypedDict, total=False):
         OneOrMore[float] | None,
         Option(
             several(number(1e-9, 0.9)), "Find the SNR at which each curve crosses this BLER.",
-            excludes=("snr_db", "ebn0_db", "esn0_db", "frames", "min_errors", "relative_width", "stop_below"),
+            excludes=_SET_BY_A_SEARCH,
         ),
     ]  # fmt: skip
     tolerance_db: Annotated[float, Option(number(0.01, 3), "How far its 95% interval may reach to each side.", 0.05)]
+
+
+class _SlotSearch(TypedDict, total=False):
+    """Required SNR"""
+
+    at_throughput: Annotated[
+        OneOrMore[float] | None,
+        Option(
+            several(number(0.1, 0.9999)), "Find the SNR at which NR slots reach this throughput_share.",
+            excludes=(*_SET_BY_A_SEARCH, "at_bler"),
+        ),
+    ]  # fmt: skip
 
 
 class _Output(TypedDict, total=False):
@@ -371,7 +467,18 @@ class BoundsOptions(_Schemes, _Snr, _Fading, _Gains, _Output, _Workers, total=Fa
 
 
 class TraceOptions(
-    _Schemes, _Snr, _Fading, _Estimation, _NetworkEstimation, _Gains, _Network, _Coding, _Output, total=False
+    _Schemes,
+    _Snr,
+    _Fading,
+    _Grid,
+    _Estimation,
+    _NetworkEstimation,
+    _Gains,
+    _Network,
+    _Detection,
+    _Coding,
+    _Output,
+    total=False,
 ):
     pass
 
@@ -384,11 +491,15 @@ class BlerOptions(
     _Snr,
     _LinkSnr,
     _Fading,
+    _Grid,
     _Estimation,
+    _Detection,
+    _Slot,
     _Link,
     _Coding,
     _Stopping,
     _Search,
+    _SlotSearch,
     _Output,
     _LinkOutput,
     _Workers,
@@ -402,8 +513,8 @@ def _declarations(group: type) -> dict[str, Option]:
 
 
 _GROUPS = (
-    _Schemes, _Snr, _LinkSnr, _Fading, _Estimation, _NetworkEstimation, _Gains, _Network, _Link, _Coding,
-    _Stopping, _Search, _Output, _LinkOutput, _Workers,
+    _Schemes, _Snr, _LinkSnr, _Fading, _Grid, _Estimation, _NetworkEstimation, _Gains, _Network, _Detection, _Slot,
+    _Link, _Coding, _Stopping, _Search, _SlotSearch, _Output, _LinkOutput, _Workers,
 )  # fmt: skip
 OPTIONS = {key: option for group in _GROUPS for key, option in _declarations(group).items()}
 HEADINGS = {key: str(group.__doc__) for group in _GROUPS for key in group.__annotations__}

@@ -31,6 +31,8 @@ _CODE_KEYS = {
     "decoder",
     "schedule",
     "iterations",
+    "min_sum_factor",
+    "min_sum_offset",
 }
 _CHANNEL_KEYS = {"array", "cells", "fronthaul_bits"}
 CASE_KEYS = {"label", *(key for key, option in OPTIONS.items() if option.affects)}

@@ -17,6 +17,7 @@ from linksim.options.settings import Settings, overlay, validate
 
 Case = dict[str, tuple[Any, ...]]  # of the label and of each option that affects a result; its points are a product
 SNRS = ("snr_db", "ebn0_db", "esn0_db")
+SEARCHES = ("at_bler", "at_throughput")
 _SET_BY_A_FILE = {"code": ("k", "n", "code_rate", "base_graph"), "channel": ("array", "cells")}
 _INNERMOST = ("fronthaul_bits", "alpha", *SNRS)  # so that the rows of a curve stand together
 
@@ -26,6 +27,15 @@ class Study:
     command: str
     settings: Settings  # the options that affect no result
     cases: tuple[Case, ...]  # each has one `code` and one `channel`, as a path or None
+
+    @property
+    def search(self) -> str | None:
+        """The option that asks for a required SNR."""
+        return _search(vars(self.settings))
+
+
+def _search(chosen: Mapping[str, Any]) -> str | None:
+    return next((key for key in SEARCHES if chosen.get(key)), None)
 
 
 def points_of(case: Case) -> Iterator[Settings]:
@@ -63,13 +73,14 @@ def resolve(command: str, experiment: PathOption | None, options: Mapping[str, A
     given = files.with_files_located(given)
     chosen = _over(common, given)
     settings = {key: chosen.get(key, OPTIONS[key].usual) for key in allowed if not OPTIONS[key].affects}
-    if "tolerance_db" in given and not settings["at_bler"]:
+    search = _search(settings)
+    if "tolerance_db" in given and not search:
         warnings.warn("tolerance_db has no effect without at_bler", stacklevel=2)
 
     cases: list[Case] = []
     for case in listed or [{}]:
-        if settings.get("at_bler") and "at_bler" not in given and (fixed := case.keys() & set(SNRS)):
-            raise InputError(f"{experiment}: at_bler and a case's {fixed.pop()} contradict each other; give only one")
+        if search and search not in given and (fixed := case.keys() & set(SNRS)):
+            raise InputError(f"{experiment}: {search} and a case's {fixed.pop()} contradict each other; give only one")
         whole = _over(_over(common, case), given) | {key: case[key] for key in case if key == "label"}
         cases += (_case(x, allowed) for coded in _with_code(whole, command) for x in _with_channel(coded))
     check_point_count(cases)

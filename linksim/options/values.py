@@ -83,6 +83,17 @@ def whole(low: int, high: int) -> Kind:
     return Kind(parse, "N", f"{low} to {high if high < 10**8 else f'{high:.2g}'}", numeric=True, whole=True)
 
 
+def one_of(*choices: int) -> Kind:
+    allowed = f"{', '.join(map(str, choices[:-1]))} or {choices[-1]}"
+
+    def parse(value: Any) -> int:
+        if (found := _decimal(value)) not in choices:
+            raise ValueError(f"{str(value).strip():.40} is not allowed; use {allowed}")
+        return int(found)
+
+    return Kind(parse, "N", allowed, numeric=True, whole=True)
+
+
 def _is_list(value: Any) -> bool:
     is_one = isinstance(value, str | dict) or callable(value) or getattr(value, "ndim", None) == 0
     return isinstance(value, Iterable) and not is_one

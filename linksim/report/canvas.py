@@ -30,6 +30,10 @@ AXIS_LABELS = {
     "n": "block length $n$",
     "coherence": "coherence (complex symbols)",
     "at_bler": "block error rate",
+    "at_throughput": "share of the peak throughput",
+    "mcs": "MCS",
+    "prbs": "resource blocks",
+    "doppler_hz": "Doppler frequency (Hz)",
 }
 _LOGARITHMIC: tuple[str, ...] = ("k", "n", "channel_uses", "symbols", "iterations", "cells", "at_bler", "target_bler")
 _LOGARITHMIC += ("antennas", "coherence", "pilot_symbols", "pilot_reuse", "drops")

@@ -8,14 +8,26 @@ from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
 from linksim.base.errors import InputError, unknown_name
 from linksim.options.declared import OPTIONS
-from linksim.options.study import SNRS
+from linksim.options.study import SEARCHES, SNRS
 
 Settings = dict[str, Any]
 # Where these are empty, that is a setting too.
 MAY_BE_NONE = ("fronthaul_bits", "design_alpha", "design_snr_db")
 _FOLLOWS = {"base_graph": ["k", "n"], "cells": ["array"], "layers": ["scheme"]}  # unless it was set
 _FOLLOWS |= {"pilot_reuse": ["array", "csi"], "pilot_symbols": ["csi", "coherence", "pilot_reuse"]}
-_FOLLOWS |= {name: ["code", "bits_per_use", "symbols"] for name in ("k", "n", "modulation")}
+_FOLLOWS |= {"harq_slots": ["harq", "fading"], "uncoded": ["code"]}
+# With one of the first two, these set a link's block and modulation.
+_PICK_THE_CODE = (
+    "bits_per_use",
+    "mcs",
+    "code",
+    "symbols",
+    "mcs_table",
+    "prbs",
+    "ofdm_symbols",
+    "dmrs_symbols",
+    "streams",
+)
 _SIZES = ("k", "n", "code_rate")  # any two give the third
 _SAME_AXIS = {"channel_uses": "n", "lifting": "k"}
 _NO_SETTING = ("stopped_by", "designed_for", "outcome", "channel")  # a channel file only gives other settings
@@ -35,6 +47,11 @@ def require(table: pd.DataFrame, *columns: str) -> None:
         raise InputError(f"the table has no column {missing[0]!r}; pass the result of a run that measures it")
 
 
+def target_of(table: pd.DataFrame) -> str | None:
+    """The column of a search's target."""
+    return next((name for name in SEARCHES if name in table), None)
+
+
 def is_number(column: pd.Series) -> bool:
     return bool(is_numeric_dtype(column) and not is_bool_dtype(column))
 
@@ -48,8 +65,10 @@ def setting_columns(table: pd.DataFrame, x: str = "") -> list[str]:
 
     def is_setting(name: str) -> bool:
         if name in OPTIONS:
-            return bool(OPTIONS[name].affects) or name in ("label", "at_bler")
-        return name == "phase" or any(isinstance(value, str) for value in table[name].dropna().head(1))
+            return bool(OPTIONS[name].affects) or name in ("label", *SEARCHES)
+        return name in ("phase", "transmissions") or any(
+            isinstance(value, str) for value in table[name].dropna().head(1)
+        )
 
     def but_the_steadiest(names: Sequence[str]) -> list[str]:
         return sorted((name for name in names if name in table), key=lambda name: table[name].nunique())[1:]
@@ -57,7 +76,7 @@ def setting_columns(table: pd.DataFrame, x: str = "") -> list[str]:
     x = _SAME_AXIS.get(x, x)
     moving = {x, *_NO_SETTING}
     moving |= set(
-        SNRS if x in (*SNRS, "gap_db") or "at_bler" in table else but_the_steadiest(("ebn0_db", "snr_db", "esn0_db"))
+        SNRS if x in (*SNRS, "gap_db") or target_of(table) else but_the_steadiest(("ebn0_db", "snr_db", "esn0_db"))
     )
     moving |= set(but_the_steadiest([size for size in _SIZES[::-1] if size != x]) if x in _SIZES else ["code_rate"])
     return [name for name in table if name not in moving and is_setting(name)]
@@ -65,9 +84,12 @@ def setting_columns(table: pd.DataFrame, x: str = "") -> list[str]:
 
 def following(table: pd.DataFrame) -> set[str]:
     """The columns that say nothing which others do not."""
+    follows = _FOLLOWS
+    if any(name in table for name in _PICK_THE_CODE[:2]):
+        follows = follows | {name: [x for x in _PICK_THE_CODE if x in table] for name in ("k", "n", "modulation")}
     return {
         name
-        for name, leaders in _FOLLOWS.items()
+        for name, leaders in follows.items()
         if {name, *leaders} - {"pilot_reuse"} <= set(table) and name in table  # a link has no reuse
         if table.groupby([x for x in leaders if x in table], dropna=False)[name].nunique().max() <= 1
     }

@@ -12,31 +12,38 @@ from matplotlib.transforms import offset_copy
 from linksim.base.errors import InputError
 from linksim.options.study import SNRS
 from linksim.report.canvas import AXIS_LABELS, Canvas, axes_or_new, axis_in_use
-from linksim.report.curves import is_number, require, split, sweep_axis, swept_settings
+from linksim.report.curves import is_number, require, split, sweep_axis, swept_settings, target_of
 from linksim.theory.single_link import normal_approximation, normal_approximation_db, shannon_limit_db
 
 _UPPER_LIMIT: dict[str, Any] = {"linestyle": "none", "marker": r"$\downarrow$", "markersize": 7, "markeredgewidth": 0.3}
 _ARROW_POINTS = 6  # under the curve's own marker
 _BEST_CODE: dict[str, Any] = {"color": "0.7", "linestyle": "-", "linewidth": 2, "zorder": 1}
 _OUTAGE: dict[str, Any] = {"marker": "_", "linewidth": 2.5, "alpha": 0.3, "zorder": 1}
+_ERROR_RATES = {"bler": "block error rate", "ber": "bit error rate", "raw_ber": "bit error rate before decoding"}
 _LEVEL: dict[str, Any] = {"marker": "_", "markersize": 18, "markeredgewidth": 2}
 
 
 def plot_bler(
-    table: pd.DataFrame, ax: Axes | None = None, *, x: str | None = None, limits: bool = False, **keywords: Any
+    table: pd.DataFrame,
+    ax: Axes | None = None,
+    *,
+    x: str | None = None,
+    y: str = "bler",
+    limits: bool = False,
+    **keywords: Any,
 ) -> Axes:
     """BLER with 95% intervals, from `bler`, from `run`, or from a run's layers table.
 
     `x` is the column along the axis, and `keywords` go to `Axes.plot`. A point without errors is drawn at its upper
     limit, with an arrow. For a single link, `limits` adds the finite-length normal approximation and the Shannon
-    limit of the code's rate.
+    limit of the code's rate. `y` may be another error rate, such as ber, raw_ber or bler_1.
     """
-    require(table, "bler", *(["k", "channel_uses", "snr_db"] if limits else []))
+    require(table, y, *(["k", "channel_uses", "snr_db"] if limits else []))
     ax = axes_or_new(ax)
     canvas = Canvas(ax, x := x or axis_in_use(ax, table) or sweep_axis(table), keywords)
     if limits and x not in SNRS:
         raise InputError(f"the limits are curves over the SNR, not over {x}; leave them out, or use x='ebn0_db'")
-    table = table.assign(**{name: table.get(name, np.nan) for name in ("bler_low", "bler_high")})
+    table = table.assign(**{f"bler{end}": table.get(y + end, np.nan) for end in ("", "_low", "_high")})
     earlier_floor = ax.get_ylim()[0] if ax.lines and ax.get_yscale() == "log" else 0.01
     ax.set_yscale("log")
     for curve, look in canvas.with_looks(split(table, x, "bler")):
@@ -51,31 +58,32 @@ def plot_bler(
                 line, clean[x], clean["bler_high"], **_UPPER_LIMIT, markerfacecolor=line.get_color(), transform=under
             )
             canvas.guide("no errors: upper limit", **_UPPER_LIMIT)
-        if "outage" in rows and rows["outage"].gt(0).any():
+        if y == "bler" and "outage" in rows and rows["outage"].gt(0).any():
             canvas.like(line, rows[x], rows["outage"].where(rows["outage"] > 0), **_OUTAGE)
             canvas.guide("outage of Gaussian codes", **_OUTAGE)
-    lowest = table["bler"].where(table["bler"] > 0, table["bler_high"]).min()
+    lowest = table["bler"].where(table["bler"] > 0, table["bler_high"]).fillna(1).min()
     if ax.get_autoscaley_on() or getattr(ax, "linksim_floor", None) == earlier_floor:  # else the caller has set limits
         floor = min(earlier_floor, 10 ** np.floor(np.log10(lowest / 1.5)))
         ax.linksim_floor = ax.set_ylim(floor, 1.3)[0]  # type: ignore[attr-defined]
     if limits:
         if len(unfaded := _unfaded(table)) < len(table):
-            warnings.warn("the limits are drawn only for one antenna without fading", stacklevel=2)
+            warnings.warn("the limits are drawn only for one antenna without fading or HARQ", stacklevel=2)
         _draw_limits(canvas, unfaded)
     canvas.scale_x(table[x])
-    return canvas.finish("block error rate")
+    return canvas.finish(_ERROR_RATES.get(y, y.replace("bler_", "block error rate after transmission ")))
 
 
 def _unfaded(table: pd.DataFrame) -> pd.DataFrame:
     """The limits are those of one antenna in Gaussian noise."""
     if "fading" not in table:
         return table
-    return table[~table["fading"].isin(["rayleigh", "rician"]) & ~table["antennas"].gt(1)]
+    is_faded = table["fading"].notna() & table["fading"].ne("none")
+    return table[~is_faded & ~table.filter(["antennas", "harq"]).gt(1).any(axis=1)]
 
 
 def _sizes(table: pd.DataFrame) -> pd.DataFrame:
     """A block's payload and channel uses."""
-    return table[["k", "channel_uses"]].assign(k=table.get("payload_bits", table["k"]).fillna(table["k"]))
+    return table[["k", "channel_uses"]].assign(k=table.filter(["tbs", "payload_bits", "k"]).bfill(axis=1).iloc[:, 0])
 
 
 def _draw_limits(canvas: Canvas, table: pd.DataFrame) -> None:
@@ -96,27 +104,28 @@ def plot_required(
 ) -> Axes:
     """The SNR that `at_bler` found against a swept setting, with 95% intervals.
 
-    `y` is ebn0_db, esn0_db, snr_db (the default for networks of one rate) or gap_db (that for `bits_per_use`). A link
-    also gets the normal approximation, which is near the best that any code of its size can do. `x` and `keywords` are
-    as in `plot_bler`.
+    `y` is ebn0_db, esn0_db, snr_db (the default for slots, and networks of one rate) or gap_db (that for
+    `bits_per_use`). A link also gets the normal approximation, which is near the best that any code of its size can do.
+    `x` and `keywords` are as in `plot_bler`.
     """
     require(table, "snr_db")
-    if "at_bler" not in table:
+    if not (target := target_of(table)):
         raise InputError(
             'the table has no required SNRs; pass what at_bler returned, or linksim.load(folder, "required")'
         )
     if not y and "gap_db" in table and table["bits_per_use"].notna().all():
         y = "gap_db"
-    y = y or ("snr_db" if "designed_rate" in table and table["designed_rate"].nunique() == 1 else "ebn0_db")
+    is_one_rate = "designed_rate" in table and table["designed_rate"].nunique() == 1
+    y = y or ("snr_db" if is_one_rate or "mcs" in table else "ebn0_db")
     require(table, y, f"{y}_low", f"{y}_high")
     ax = axes_or_new(ax)
-    x = x or axis_in_use(ax, table) or next(iter(swept_settings(table)), "at_bler")
+    x = x or axis_in_use(ax, table) or next(iter(swept_settings(table)), target)
     canvas, curves = Canvas(ax, x, keywords), split(table, x, y)
     best: dict[tuple, Line2D] = {}  # each with the first curve that it belongs to
     for curve, look in canvas.with_looks(curves):
         rows = curve.rows
         canvas.bars(line := canvas.curve(curve, look, rows[y]), rows[x], rows[f"{y}_low"], rows[f"{y}_high"])
-        if "channel_uses" in rows and len(rows := _unfaded(rows)):
+        if {"channel_uses", "at_bler"} <= set(rows) and len(rows := _unfaded(rows)):
             best.setdefault(tuple(zip(rows[x], _best_db(rows, y), strict=True)), line)
     for points, line in best.items():
         canvas.guide("normal approximation", **_BEST_CODE)

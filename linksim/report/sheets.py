@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from linksim.options.study import SNRS
-from linksim.report import best_scheme, curves
+from linksim.report import best_scheme, curves, slot_plots
 from linksim.report.error_plots import plot_bler, plot_required
 from linksim.report.rate_plots import backhaul_load, plot_backhaul, plot_cdf, plot_gap, plot_goodput
 from linksim.report.style import FAMILIES
@@ -48,13 +48,26 @@ def sheets(tables: dict[str, pd.DataFrame], x: str | None, limits: bool) -> Iter
     if "bound" in results:
         yield from _network_sheets(tables, x or curves.sweep_axis(results), chosen=x is not None)
     else:
-        x = x or curves.sweep_axis(results)
-        found = [curve.rows for curve in curves.split(results, x, "bler")]
-        pages = [[Panel(pd.concat(chunk))] for chunk in _chunks(found, _CURVES_A_PANEL)]
-        yield Sheet("bler", pages, partial(plot_bler, x=x, limits=limits and x in SNRS), x)
+        yield from _link_sheets(results, x or curves.sweep_axis(results), limits)
     if "required" in tables and (required := tables["required"])["snr_db"].count() > 1:
-        axis = next(iter(curves.swept_settings(required)), "at_bler")
+        axis = next(iter(curves.swept_settings(required)), str(curves.target_of(required)))
         yield Sheet("required", [[Panel(required)]], partial(plot_required, x=axis), axis)
+        if "mcs" in required and required.dropna(subset="snr_db")["mcs"].nunique() > 1:
+            yield Sheet("efficiency", [[Panel(required.dropna(subset="mcs"))]], slot_plots.plot_efficiency, "mcs")
+
+
+def _link_sheets(results: pd.DataFrame, x: str, limits: bool) -> Iterator[Sheet]:
+    def pages(table: pd.DataFrame) -> list[list[Panel]]:
+        found = [curve.rows for curve in curves.split(table, x, "bler")]
+        return [[Panel(pd.concat(chunk))] for chunk in _chunks(found, _CURVES_A_PANEL)]
+
+    yield Sheet("bler", pages(results), partial(plot_bler, x=x, limits=limits and x in SNRS), x)
+    if "uncoded" in results and results["uncoded"].any():
+        yield Sheet("ber", pages(results), partial(plot_bler, x=x, y="ber"), x)
+    if "harq" in results:
+        yield Sheet("throughput", pages(results.dropna(subset="harq")), partial(slot_plots.plot_throughput, x=x), x)
+    if "bler_1" in results:
+        yield Sheet("harq", pages(slot_plots.by_transmission(results)), partial(plot_bler, x=x), x)
 
 
 def _near(points: pd.DataFrame, required: pd.DataFrame) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from linksim.base.files import replacing
-from linksim.montecarlo.intervals import mean_interval
+from linksim.montecarlo.intervals import mean_interval, throughput_interval
 from linksim.montecarlo.store import Run, Store
 from linksim.montecarlo.tally import Entry, SweepEnds, Tally
 from linksim.options.study import SNRS
@@ -19,7 +19,7 @@ from linksim.theory.single_link import shannon_limit_db
 
 TABLES = ("results", "layers", "design", "curves", "required", "cells")
 Row = dict[str, Any]
-_POINT_COLUMNS = ("array", "scheme", "alpha", "snr_db", "ebn0_db")
+_POINT_COLUMNS = ("array", "scheme", "alpha", "mcs", "snr_db", "ebn0_db")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -71,17 +71,35 @@ def _block_columns(tally: Tally, variant: int, blocks: int, name: str = "errors"
 
 
 def _link_row(tally: Tally) -> Row:
-    bit_errors, labels = tally.counts["0/bit_errors"], tally.entry.labels
-    rate = labels.get("bits_per_use")
+    counts, labels = tally.counts, tally.entry.labels
+    rate, payload = labels.get("bits_per_use"), labels.get("tbs") or labels.get("payload_bits") or labels["k"]
     return {
         **({"gap_db": round(labels["snr_db"] - shannon_limit_db(rate), 10)} if rate else {}),
         **_block_columns(tally, 0, 1),
+        **(_slot_columns(tally) if "tbs" in labels else {}),
         **(tally.facts or {}),
-        "bit_errors": bit_errors,
-        "ber": bit_errors / (tally.frames * labels.get("payload_bits", labels["k"])),
+        "bit_errors": counts["0/bit_errors"],
+        "ber": counts["0/bit_errors"] / (tally.frames * payload),
+        # Release 1.0 did not count these.
+        **({"raw_ber": counts["0/raw_errors"] / counts["0/raw_bits"]} if counts["0/raw_bits"] else {}),
         "stopped_by": tally.stopped_by or "unfinished",
-        "mean_iterations": tally.counts["0/iterations"] / tally.frames or math.nan,
+        "mean_iterations": counts["0/iterations"] / (counts["0/decodings"] or tally.frames) or math.nan,
     }
+
+
+def _slot_columns(tally: Tally) -> Row:
+    counts, labels, blocks = tally.counts, tally.entry.labels, tally.frames
+    numbers = range(1, labels["harq"] + 1)
+    delivered, lost = ([counts[f"0/{end}/{number}"] for number in numbers] for end in ("delivered", "lost"))
+    row: Row = {"code_block_bler": counts["0/code_block_errors"] / (blocks * labels["code_blocks"])}
+    for number in numbers if len(numbers) > 1 else ():
+        missing = blocks - sum(delivered[:number])
+        values = missing / blocks, *mean_interval(blocks, missing, missing)
+        row |= {f"bler_{number}{end}": value for end, value in zip(("", "_low", "_high"), values, strict=True)}
+    low, high = throughput_interval(delivered, lost)
+    share = {"": sum(delivered) / counts["0/slots"], "_low": low, "_high": high}
+    row |= {f"throughput_share{end}": value for end, value in share.items()}
+    return row | {"slots": counts["0/slots"], "undetected_errors": counts["0/undetected"]}
 
 
 def _network_row(tally: Tally, facts: Row, variant: int) -> Row:

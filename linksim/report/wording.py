@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from linksim.options.declared import OPTIONS
+from linksim.options.study import SEARCHES
 from linksim.report.curves import Settings, following
 
 # `name` is a caller's own word for a curve, `note` is ours, and `source` is a folder.
@@ -20,6 +21,12 @@ _WORDING = {
     "cells": "{} cells",
     "code": "{}",
     "bits_per_use": "{} bit/use",
+    "mcs": "MCS {}",
+    "mcs_table": "table {}",
+    "prbs": "{} PRBs",
+    "ofdm_symbols": "{} OFDM symbols",
+    "dmrs_symbols": "{} DMRS symbols",
+    "streams": "{} streams",
     "size": "{}",
     "k": "k = {}",
     "n": "n = {}",
@@ -32,6 +39,8 @@ _WORDING = {
     "path_loss": "path-loss exponent {}",
     "shadowing_db": "shadowing {} dB",
     "fading": "{}",
+    "doppler_hz": "{} Hz",
+    "scs_khz": "{} kHz",
     "k_factor_db": "K = {} dB",
     "coherence": "coherence {}",
     "antennas": "{} antennas",
@@ -50,15 +59,21 @@ _WORDING = {
     "fronthaul_bits": "{}-bit fronthaul",
     "backend": "{}",
     "decoder": "{}",
+    "min_sum_factor": "factor {}",
+    "min_sum_offset": "offset {}",
     "schedule": "{}",
     "iterations": "{} iterations",
     "receiver": "{}",
     "detector": "{}",
+    "harq": "up to {} transmissions",
+    "harq_slots": "{} slots apart",
+    "transmissions": "after transmission {}",
     "at_bler": "BLER {}",
+    "at_throughput": "throughput share {}",
     "phase": "phase {}",
     "layer": "{}",
 }
-_PHRASES = {
+_PHRASES: dict[tuple[str, Any], str] = {
     ("fronthaul_bits", None): "unquantised",
     ("design_alpha", None): "designed for each \N{GREEK SMALL LETTER ALPHA}",
     ("design_snr_db", None): "designed for each SNR",
@@ -67,6 +82,13 @@ _PHRASES = {
     ("fading", "none"): "no fading",
     ("fading", "rayleigh"): "Rayleigh",
     ("fading", "rician"): "Rician",
+    **{("fading", name): name.upper() for name in ("tdl-a30", "tdl-b100", "tdl-c300")},
+    ("bit_interleaver", True): "bit interleaver",
+    ("bit_interleaver", False): "no bit interleaver",
+    ("prbs", 1): "1 PRB",
+    ("dmrs_symbols", 1): "1 DMRS symbol",
+    ("streams", 1): "1 stream",
+    ("harq", 1): "no HARQ",
     ("coherence", 1): "fast fading",
     ("coherence", "frame"): "one fade a frame",
     ("pilot_symbols", 1): "1 pilot",
@@ -86,6 +108,9 @@ _GOES_WITHOUT_SAYING: dict[str, tuple] = {
     "iterations": (50,),
 }
 _GOES_WITHOUT_SAYING |= {"code": ("nr",), "base_graph": (1, 2), "path_loss": (3.5,), "shadowing_db": (8,)}
+_GOES_WITHOUT_SAYING |= {"mcs_table": (1,), "ofdm_symbols": (14,), "dmrs_symbols": (2,), "streams": (1,), "harq": (1,)}
+_GOES_WITHOUT_SAYING |= {"scs_khz": (15,), "harq_slots": (8,), "uncoded": (True,)}
+_GOES_WITHOUT_SAYING |= {"min_sum_factor": (1,), "min_sum_offset": (0,)}
 _IN_EVERY_TITLE = ("array", "scheme", "alpha", "modulation")
 _IN_A_LINK_TITLE = ("code", "decoder", "schedule", "iterations")
 _NEVER_IN_A_TITLE = ("name", "note", "source", "phase", "layer")
@@ -143,7 +168,7 @@ def differences(curves: Sequence[Settings]) -> list[Settings]:
         rivals = [x for x, its in zip(curves, own_words, strict=True) if its == words or not any(words)]
         differing = {name: curve[name] for name in curve if name not in implied and _differs(curve, name, rivals)}
         always = ["name", "note", "phase", "layer", *["label"] * ("name" not in curve and len(set(own_words)) > 1)]
-        always += ["at_bler"] * (len({x.get("at_bler") for x in curves}) > 1)
+        always += [name for name in SEARCHES if len({x.get(name) for x in curves}) > 1]
         found.append(differing | {name: curve[name] for name in always if name in curve})
     return found
 

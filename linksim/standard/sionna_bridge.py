@@ -18,7 +18,6 @@ os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
 import tensorflow as tf
 from sionna import phy
 
-_CHECK_RULES = {"sum-product": "boxplus-phi", "min-sum": "offset-minsum"}
 _ITERATIONS_BETWEEN_CHECKS = 10
 _PRECISION = "single"  # given to every block, since the default is a global that the user may have changed
 
@@ -66,15 +65,23 @@ def demap(samples: np.ndarray, noise_variance: float | np.ndarray, bits_per_symb
     return np.ascontiguousarray(-llr.numpy().reshape(len(samples), -1, bits_per_symbol).transpose(0, 2, 1))
 
 
+def _min_sum(factor: float, offset: float) -> Callable[..., Any]:
+    def update(messages: Any, llr_clipping: float | None = None) -> Any:
+        return factor * phy.fec.ldpc.cn_update_offset_minsum(messages, llr_clipping, offset / factor)
+
+    return update
+
+
 class BeliefPropagation:
     """Sionna's decoder. It cannot stop early, so it runs in stretches until every block is a codeword."""
 
-    def __init__(self, parity_check: Any, lifting: int, rule: str, schedule: str) -> None:
+    def __init__(self, parity_check: Any, lifting: int, min_sum: tuple[float, float] | None, schedule: str) -> None:
+        """`min_sum` is its factor and offset, or None for sum-product."""
         layers = np.arange(parity_check.shape[0]).reshape(-1, lifting)
         self._parity_check = parity_check
         self._decoder = phy.fec.ldpc.LDPCBPDecoder(
             parity_check,
-            cn_update=_CHECK_RULES[rule],
+            cn_update=_min_sum(*min_sum) if min_sum else "boxplus-phi",
             cn_schedule=layers if schedule == "layered" else "flooding",
             hard_out=False,
             return_state=True,

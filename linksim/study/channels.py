@@ -1,7 +1,8 @@
 """A point's channel settings: which of them apply, their defaults, and their limits."""
 
+import itertools
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from linksim.base import limits
 from linksim.base.errors import InputError
@@ -9,41 +10,83 @@ from linksim.channel.array import CellArray
 from linksim.channel.description import pilot_reuses, usual_reuse
 from linksim.channel.drops import dropped
 from linksim.channel.estimation import usual_pilots
+from linksim.channel.tdl import PROFILES, SUBCARRIERS_A_PRB
+from linksim.decoders.check_rules import MIN_SUMS
 from linksim.options.declared import OPTIONS
 from linksim.options.settings import Settings
 from linksim.options.study import Study
 from linksim.schemes.timetable import Timetable
 from linksim.workloads.channel import channel_of
 
-# option: (the option that it depends on, whether that one's value brings it into play, and such a value). A command
-# without the other option always uses it.
-_NEEDS: dict[str, tuple[str, Callable[[Any], bool], str]] = {
-    "k_factor_db": ("fading", lambda x: x == "rician", "rician"),
-    **dict.fromkeys(("coherence", "csi"), ("fading", lambda x: x != "none", "rayleigh")),
-    **dict.fromkeys(("pilot_symbols", "pilot_reuse", "estimator"), ("csi", lambda x: x == "estimated", "estimated")),
-    **dict.fromkeys(("path_loss", "shadowing_db"), ("drops", bool, "20")),
-    "symbols": ("bits_per_use", bool, "1"),
+
+class _Need(NamedTuple):
+    """What brings an option into play."""
+
+    others: str  # the options that it depends on; one that the command lacks is None
+    applies: Callable[..., Any]
+    example: str
+
+
+_ON_A_GRID = _Need("fading mcs", lambda x, mcs: x in PROFILES or mcs is not None, "--mcs 16 or --fading tdl-c300")
+_IN_A_SLOT = _Need("mcs", lambda mcs: mcs is not None, "--mcs 16")
+_NEEDS = {
+    "k_factor_db": _Need("fading", lambda fading: fading == "rician", "--fading rician"),
+    "coherence": _Need("fading", lambda fading: fading != "none", "--fading rayleigh"),
+    "csi": _Need("fading mcs", lambda fading, mcs: fading != "none" or mcs is not None, "--fading rayleigh"),
+    "pilot_symbols": _Need(
+        "csi mcs", lambda csi, mcs: csi == "estimated" and mcs is None, "--csi estimated, without --mcs"
+    ),
+    **dict.fromkeys(("pilot_reuse", "estimator"), _Need("csi", lambda csi: csi == "estimated", "--csi estimated")),
+    **dict.fromkeys(("path_loss", "shadowing_db"), _Need("drops", bool, "--drops 20")),
+    "symbols": _Need("scheme bits_per_use", lambda scheme, rate: scheme or rate, "--bits-per-use 1"),
+    "detector": _Need("scheme mcs", lambda scheme, mcs: scheme or mcs is not None, _IN_A_SLOT.example),
+    "doppler_hz": _Need("fading", lambda fading: fading in PROFILES, "--fading tdl-c300"),
+    **dict.fromkeys(("prbs", "scs_khz"), _ON_A_GRID),
+    **dict.fromkeys(("mcs_table", "ofdm_symbols", "dmrs_symbols", "streams", "harq"), _IN_A_SLOT),
+    "harq_slots": _Need(
+        "fading harq", lambda x, harq: x in PROFILES and (harq or 1) > 1, "--harq 4 and a TDL --fading"
+    ),
+    **dict.fromkeys(
+        ("min_sum_factor", "min_sum_offset"),
+        _Need("decoder", lambda rule: isinstance(rule, str) and rule in MIN_SUMS, "--decoder min-sum"),
+    ),
 }
-_IF_NOT_GIVEN = {"k_factor_db": 6.0, "path_loss": 3.5, "shadowing_db": 8.0}
+_IF_NOT_GIVEN = {"k_factor_db": 6.0, "path_loss": 3.5, "shadowing_db": 8.0, "scs_khz": 15, "prbs": 52, "mcs_table": 1}
+_IF_NOT_GIVEN |= {"ofdm_symbols": 14, "dmrs_symbols": 2, "streams": 1, "harq": 1, "harq_slots": 8}
 _LEAST_DATA = 128  # real uses of a time slot, for the shortest codes
 
 
 def check_that_options_apply(study: Study) -> None:
     """One that no point would use is more likely a slip than a wish."""
-    for key, (other, applies, example) in _NEEDS.items():
+    for key, (others, applies, example) in _NEEDS.items():
         given = [case for case in study.cases if any(x != OPTIONS[key].usual for x in case.get(key, ()))]
-        if given and not any(applies(value) for case in given for value in case.get(other, [True])):
-            raise InputError(f"{key} has no effect here; add --{other.replace('_', '-')} {example}, or leave it out")
+        values = (x for case in given for x in itertools.product(*(case.get(name, [None]) for name in others.split())))
+        if given and not any(itertools.starmap(applies, values)):
+            raise InputError(f"{key} has no effect here; add {example}, or leave it out")
 
 
 def with_what_applies(point: Settings) -> Settings:
     """An option that does not apply has its default, so that a sweep over it gives one point."""
-    for key, (other, applies, _) in _NEEDS.items():
-        if hasattr(point, key) and not applies(getattr(point, other, True)):
+    for key, (others, applies, _) in _NEEDS.items():
+        if hasattr(point, key) and not applies(*(getattr(point, name, None) for name in others.split())):
             point = point.replace(**{key: OPTIONS[key].usual})
         elif getattr(point, key, "") is None:
-            point = point.replace(**{key: _IF_NOT_GIVEN.get(key)})
+            usual = PROFILES[point.fading][2] if key == "doppler_hz" else _IF_NOT_GIVEN.get(key)
+            point = point.replace(**{key: usual})
     return point
+
+
+def check_grid(point: Settings, symbols: int) -> None:
+    """Of a frame or a block of that many complex symbols."""
+    if point.fading not in PROFILES:
+        return
+    if point.coherence == "frame":
+        raise InputError(f"coherence=frame would hold one gain of {point.fading}; use --fading rayleigh, or a number")
+    if symbols > limits.OFDM_SYMBOLS * SUBCARRIERS_A_PRB * point.prbs:
+        raise InputError(
+            f"{symbols} complex symbols on {point.prbs} PRBs are above the limit of {limits.OFDM_SYMBOLS} OFDM "
+            "symbols; use more --prbs"
+        )
 
 
 def with_pilots(point: Settings, symbols: int, array: CellArray | None = None) -> Settings:
@@ -102,6 +145,7 @@ def check_size(point: Settings, timetable: Timetable) -> None:
         )
     if not hasattr(point, "symbols"):
         return
+    check_grid(point, point.symbols // timetable.time_slots // 2)
     timing = fading.within(point.symbols // timetable.time_slots // 2)
     if 2 * timing.symbols < _LEAST_DATA:
         raise InputError(

@@ -51,7 +51,7 @@ def execute(study: Study) -> Outcome:
             execution = _Execution(study, results, pool)
             try:
                 with _progress_bar(len(points), settings.progress) as progress:
-                    (execution.search if getattr(settings, "at_bler", None) else execution.sweep)(points, progress)
+                    (execution.search if study.search else execution.sweep)(points, progress)
             except (KeyboardInterrupt, Exception):
                 pool.close()
                 with contextlib.suppress(LinksimError):
@@ -79,10 +79,10 @@ class _Execution:
 
     def search(self, starts: list[Point], progress: runner.Progress) -> None:
         """In rounds, each of which runs what all the curves ask for."""
-        from linksim.study.required import Search
+        from linksim.study.required import Search, error_rates
 
         settings = self._study.settings
-        enough = round(_MOST_ERRORS / min(settings.at_bler)) if self._study.command == "bler" else 0
+        enough = round(_MOST_ERRORS / min(error_rates(self._study))) if self._study.command == "bler" else 0
         max_frames = settings.max_frames or max(_MAX_FRAMES[self._study.command], enough)
         searches = [Search(start, self._study, max_frames, self._store, self._editions) for start in starts]
 

@@ -2,19 +2,18 @@
 
 import dataclasses
 import functools
-import itertools
 import math
 import warnings
 from typing import Any
 
 from linksim.base import limits
 from linksim.base.errors import InputError
-from linksim.chain.format import Format
 from linksim.chain.modem import decodes_without_noise
+from linksim.channel.tdl import SelectiveFading
 from linksim.codes import nr
 from linksim.codes.matrix_files import read_matrix_code
-from linksim.design.thresholds import can_be_decoded, measured_formats
-from linksim.modulation.names import MODULATIONS, PAM_NAMES
+from linksim.codes.uncoded import Uncoded
+from linksim.modulation.names import MODULATIONS
 from linksim.montecarlo.tally import Entry
 from linksim.montecarlo.work import Point
 from linksim.options.declared import OPTIONS
@@ -22,77 +21,67 @@ from linksim.options.files import family_of
 from linksim.options.option import Stage
 from linksim.options.settings import Settings
 from linksim.options.study import SNRS, Study, is_profile, points_of
+from linksim.plugins.loading import name_of
 from linksim.plugins.plugin import holds_any
-from linksim.study.channels import with_pilots, with_what_applies
+from linksim.study import slots
+from linksim.study.channels import check_grid, with_pilots, with_what_applies
 from linksim.study.columns import columns_of, file_names
+from linksim.study.link_rates import with_format
 from linksim.theory.single_link import shannon_limit_db
 from linksim.workloads.channel import fading_of
-from linksim.workloads.coding import check_family, coding_of, with_coding
+from linksim.workloads.coding import coding_of, with_coding
 from linksim.workloads.link import LinkSimulation, OutageCalculation, code_of
+from linksim.workloads.slot import SlotSimulation, grid_of, slot_format
 
 _RATE_TOLERANCE = 0.02
-_MOST_MISS, _DB_FOR_A_MISS = 0.01, 20  # of `bits_per_use`: a rate that is 0.1% off must gain 0.02 dB
+_UNCODED_BITS = 1200  # it fills the symbols of every modulation
 _TYPICAL_GAP_DB = 1.5  # to the Shannon limit: where a search for the required SNR starts
 
 
 def link_points(study: Study) -> list[Point]:
     names = file_names(study, "code")
     matrices = {path: read_matrix_code(path) for path in names if not is_profile(path)}
-    asked = [with_what_applies(with_coding(point)) for case in study.cases for point in points_of(case)]
     families = {path: family_of(path) for path in (None, *names) if path not in matrices}
-    sized = [_with_size(x.replace(code=matrices.get(x.code)), families.get(x.code, "nr")) for x in asked]
-    points = []
-    for given, point in zip(asked, sized, strict=True):
-        axis, value = _snr_of(point, searched=bool(study.settings.at_bler))
-        points.append(_point(point, _code_columns(point, names.get(given.code, "nr")), axis, value))
-    for point in {(x.code, x.k, x.n, x.base_graph, coding_of(x).for_rehearsals()): x for x in sized}.values():
-        if not point.bits_per_use:
-            _warn_if_hopeless(point)
+    points, codes = list[Point](), {}
+    for given in (with_coding(with_what_applies(point)) for case in study.cases for point in points_of(case)):
+        point = _with_size(given.replace(code=matrices.get(given.code)), families.get(given.code, "nr"))
+        if study.search == "at_throughput" and point.mcs is None:
+            raise InputError("at_throughput is for NR slots; add --mcs, or use --at-bler")
+        columns, place = _code_columns(point, names.get(given.code, "nr")), _snr_of(point, bool(study.search))
+        points += (_point(point.replace(detector=(detector,)), columns, *place) for detector in point.detector)
+        if not (point.bits_per_use or point.uncoded) and point.mcs is None:
+            codes[point.code, point.k, point.n, point.base_graph, coding_of(point).for_rehearsals()] = point
+    for point in codes.values():
+        _warn_if_hopeless(point)
     return points
 
 
 def _with_size(point: Settings, family: str) -> Settings:
     if point.bits_per_use:
-        point = _with_format(point, family)
+        point = with_format(point, family, lambda sized: _uses(with_pilots(sized, _symbols(sized))))
+    elif point.mcs is not None:
+        return slots.checked(point.replace(symbols=None), family)
     elif family != "nr":
         raise InputError(
             f"the {family} codes are chosen by their rate; give --bits-per-use, as 1.5, in place of k and n"
         )
     else:
-        point = _with_code(point.replace(symbols=None))
+        point = (_without_a_code if point.uncoded else _with_code)(point.replace(symbols=None))
     point = with_pilots(point, _symbols(point))
     if (fading := fading_of(point)) and _uses(point) * fading.antennas > limits.FRAME_GAINS // 2:
         raise InputError("a block would have too many samples with these pilots and antennas; use fewer")
+    check_grid(point, _uses(point) // MODULATIONS[point.modulation][1])
     return point
 
 
-def _with_format(point: Settings, family: str) -> Settings:
-    """The family's format that comes nearest to the Shannon limit in Gaussian noise, as `code`."""
-    if point.code:
-        raise InputError("a code from a file has one rate; give either it, or --bits-per-use")
-    check_family(point, family, point.symbols)
-    wanted, dimensions = point.bits_per_use, 2 if fading_of(point) else 1
-    names = {shape: name for name, shape in MODULATIONS.items()}
-
-    def sent_as(format: Format) -> Settings:
-        return point.replace(code=format, k=format.k, n=format.n, modulation=names[format.bits_per_symbol, dimensions])
-
-    uses, offers = dict[int, int](), list[tuple[float, float, Format]]()
-    for bits in PAM_NAMES:
-        for format, measured in itertools.chain(*measured_formats(family, point.symbols, bits).values()):
-            if format.block_symbols not in uses:
-                uses[format.block_symbols] = _uses(with_pilots(sent_as(format), _symbols(sent_as(format))))
-            rate = format.payload_bits / uses[format.block_symbols]
-            gap_db = measured.threshold_db - shannon_limit_db(format.rate)
-            offers.append((gap_db + _DB_FOR_A_MISS * abs(rate / wanted - 1), rate, format))
-    for _, rate, format in sorted(offers, key=lambda offer: offer[0]):
-        if abs(rate / wanted - 1) <= _MOST_MISS and can_be_decoded(format):
-            return sent_as(format).replace(bits_per_use=round(rate, 10))
-    rates = [rate for _, rate, _ in offers]
-    raise InputError(
-        f"no {family} code of {point.symbols} symbols is within {_MOST_MISS:.0%} of bits_per_use={wanted:g}; they "
-        f"reach from {min(rates):.3g} to {max(rates):.3g}, in finer steps with more --symbols"
-    )
+def _without_a_code(point: Settings) -> Settings:
+    """The options of a code are left aside, so that one sweep can hold both."""
+    bits = point.n or point.k or _UNCODED_BITS
+    if (bits := bits + -bits % math.prod(MODULATIONS[point.modulation])) > limits.CODE_LENGTH:
+        raise InputError(f"{bits} bits are above the limit of {limits.CODE_LENGTH} a block; use a smaller n")
+    unused = dict.fromkeys(("code_rate", "base_graph", "decoder", "schedule", "iterations"))
+    unused |= dict.fromkeys(("min_sum_factor", "min_sum_offset"))
+    return point.replace(code=Uncoded(bits), k=bits, n=bits, bit_interleaver=True, **unused)
 
 
 def _with_code(point: Settings) -> Settings:
@@ -130,11 +119,15 @@ def _symbols(point: Settings) -> int:
 
 
 def _payload(point: Settings) -> int:
+    if point.mcs is not None:
+        return slot_format(point).size
     return int(point.code.payload_bits if point.bits_per_use else point.k)
 
 
 def _uses(point: Settings) -> int:
     """Real ones, with the pilots, whose energy thus counts in Eb."""
+    if point.mcs is not None:
+        return int(2 * point.ofdm_symbols * grid_of(point).subcarriers)
     fading = fading_of(point)
     pilots = fading.pilots * fading.around(_symbols(point)).fades if fading else 0
     return MODULATIONS[point.modulation][1] * int(_symbols(point) + pilots)
@@ -142,12 +135,18 @@ def _uses(point: Settings) -> int:
 
 def _outage(point: Settings, snr_db: float) -> list[OutageCalculation]:
     bits, fading = MODULATIONS[point.modulation][0], fading_of(point)
+    if point.mcs is not None or isinstance(fading, SelectiveFading):
+        return []
     if fading and fading.has_outage(timing := fading.around(_symbols(point))):
         return [OutageCalculation(fading, timing, snr_db, _payload(point) * bits / point.n)]
     return []
 
 
 def _code_columns(point: Settings, name: str) -> dict[str, Any]:
+    if point.mcs is not None:
+        return {"code": name, **slots.columns(point)}
+    if point.uncoded:
+        return {"code": "uncoded", "code_rate": 1.0, "lifting": None}
     code = code_of(point)
     graph = {"base_graph": getattr(code, "base_graph", None), "lifting": code.graph.lifting}
     if point.bits_per_use:
@@ -158,7 +157,9 @@ def _code_columns(point: Settings, name: str) -> dict[str, Any]:
 def _snr_of(point: Settings, searched: bool) -> tuple[str, float]:
     """The SNR's name and value, as the user gave them."""
     if searched:
-        limit_db = shannon_limit_db(_payload(point) / _uses(point)) + _offsets_db(point)["ebn0_db"]
+        limit_db = (
+            shannon_limit_db(_payload(point) / _uses(point) / (point.streams or 1)) + _offsets_db(point)["ebn0_db"]
+        )
         return "ebn0_db", round(limit_db + _TYPICAL_GAP_DB, 1)
     for axis in SNRS:
         if (value := getattr(point, axis)) is not None:
@@ -181,16 +182,21 @@ def _point(point: Settings, code_columns: dict[str, Any], axis: str, value: floa
     stand_ins = dict.fromkeys(("ebn0_db", "esn0_db", "code_rate", "bits_per_use")) | {
         "symbols": OPTIONS["symbols"].usual
     }
-    simulation = LinkSimulation(point.up_to(Stage.COUNTS).replace(snr_db=snrs["snr_db"], **stand_ins))
+    if point.mcs is not None and snrs["snr_db"] > limits.FADED_SNR_DB:
+        raise InputError(f"snr_db={snrs['snr_db']:g} is above a slot's limit of {limits.FADED_SNR_DB:g} dB; use less")
+    counted = point.up_to(Stage.COUNTS).replace(snr_db=snrs["snr_db"], **stand_ins)
+    simulation = LinkSimulation(counted) if point.mcs is None else SlotSimulation(counted)
+    detector = {"detector": name_of(point.detector[0])} if point.mcs is not None else {}
     leading = dict.fromkeys(("ebn0_db", "snr_db", "k", "n", "modulation")) | {"channel_uses": _uses(point)}
     outage = _outage(point, snrs["snr_db"])
     entry = Entry(
-        leading | columns_of(point) | code_columns | snrs,
+        leading | columns_of(point) | code_columns | detector | snrs,
         [x.key for x in outage],
         simulation.key,
         *simulation.batch_sizes(),
     )
-    name = f"({point.k}, {point.n}) at Eb/N0 {snrs['ebn0_db']:g} dB"
+    size = f"({point.k}, {point.n})" if point.mcs is None else f"MCS {point.mcs}"
+    name = f"{size} at Eb/N0 {snrs['ebn0_db']:g} dB"
     moved = functools.partial(_point, point, code_columns, axis)
     return Point(entry, name, outage, simulation, holds_any(vars(point).values()), moved)
 

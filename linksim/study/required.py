@@ -1,4 +1,4 @@
-"""`at_bler`: the points that each curve needs next, and the SNR that it requires."""
+"""`at_bler` and `at_throughput`: the points that each curve needs next, and the SNR that it requires."""
 
 import dataclasses
 import math
@@ -18,6 +18,12 @@ _LOOK_ERRORS, _LOOK_TRIALS = 10, 4  # a first look ends at these errors, or wher
 _MOST_ROUNDS = 100
 
 
+def error_rates(study: Study) -> dict[float, float]:
+    """Each target as a rate of failures, of blocks or of slots, and as it was given."""
+    given = getattr(study.settings, str(study.search))
+    return {target if study.search == "at_bler" else 1 - target: target for target in given}
+
+
 class Search:
     """Along one curve, for all its receivers and targets, which share their points."""
 
@@ -27,15 +33,16 @@ class Search:
         self._axis, highest = (
             ("ebn0_db", limits.LINK_SNR_DB) if study.command == "bler" else ("snr_db", limits.NETWORK_SNR_DB)
         )
-        if study.command == "run" and (start.entry.labels["fading"] != "none" or start.entry.labels["antennas"] > 1):
-            highest = limits.FADED_SNR_DB
+        labels, self._targets, self._aim = start.entry.labels, error_rates(study), str(study.search)
+        if "mcs" in labels or (study.command == "run" and (labels["fading"] != "none" or labels["antennas"] > 1)):
+            highest = math.floor(limits.FADED_SNR_DB + labels[self._axis] - labels["snr_db"])
         first = start.entry.labels[self._axis]
         self._span = round(first - _SPAN_DB, 10), min(round(first + _SPAN_DB, 10), highest)
         self._points: dict[float, Point] = {}
         self._tallies: dict[float, Tally] = {}
         variants = range(len(start.entry.variants))
-        self._crossings = {(variant, target): Crossing() for variant in variants for target in study.settings.at_bler}
-        self._ask(first, 0, max(study.settings.at_bler))
+        self._crossings = {(variant, target): Crossing() for variant in variants for target in self._targets}
+        self._ask(first, 0, max(self._targets))
         self.open = True
 
     @property
@@ -49,7 +56,8 @@ class Search:
         self._rounds, self.open = self._rounds + 1, False
         for variant, target in self._crossings:
             if self._tallies:
-                found = Curve(self._tallies, variant).crossing(target, self._settings.tolerance_db, self._span)
+                curve = Curve(self._tallies, variant, of_slots=self._aim == "at_throughput")
+                found = curve.crossing(target, self._settings.tolerance_db, self._span)
             else:
                 found = Crossing(next(iter(tallies.values())).stopped_by or "unfinished")
             if found.wanted and all(tally.done for tally in tallies.values()):
@@ -87,7 +95,7 @@ class Search:
     def rows(self) -> list[dict[str, Any]]:
         entry = self._start.entry
         settings = {name: value for name, value in entry.labels.items() if name not in SNRS}
-        leading = {name: settings[name] for name in ("array", "scheme", "alpha", "k", "n") if name in settings}
+        leading = {name: settings[name] for name in ("array", "scheme", "alpha", "mcs", "k", "n") if name in settings}
         frames, rows = sum(tally.frames for tally in self._tallies.values()), []
         for (variant, target), found in self._crossings.items():
             snrs = {
@@ -95,7 +103,7 @@ class Search:
                 for name, offset in self._offsets_db().items()
                 for suffix, value in (("", found.position), ("_low", found.low), ("_high", found.high))
             }
-            result = {"at_bler": target, **snrs, "frames": frames, "outcome": found.outcome}
+            result = {self._aim: self._targets[target], **snrs, "frames": frames, "outcome": found.outcome}
             result |= {"designed_rate": self._designed_rate} if self._axis == "snr_db" else {}
             rows.append(leading | result | entry.variants[variant] | settings)
         return rows

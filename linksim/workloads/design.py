@@ -6,7 +6,6 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
-from linksim.chain.modem import CodingOptions
 from linksim.channel.array import CellArray
 from linksim.design import thresholds
 from linksim.design.designer import Requirements
@@ -62,8 +61,7 @@ class DesignCalculation:
         where = channel_of(chosen), chosen.snr_db, chosen.symbols
         needs = Requirements(*where, modulations, chosen.target_bler, chosen.fronthaul_bits, self._family)
         bound = BoundCalculation.for_point(chosen, self.array).bound()
-        coding = CodingOptions("numba", chosen.decoder, chosen.schedule, chosen.iterations)
-        return design_link(chosen.scheme.plan, self.array, needs, bound, chosen.receiver, coding)
+        return design_link(chosen.scheme.plan, self.array, needs, bound, chosen.receiver, coding_of(chosen))
 
     def __call__(self) -> dict[str, Any]:
         design = self.design()

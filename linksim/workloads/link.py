@@ -1,11 +1,13 @@
 """The batches of `linksim bler`, and its outage probability."""
 
 import functools
+import math
 from dataclasses import dataclass
 from typing import Any
 
 from linksim.chain.format import Format
 from linksim.chain.framing import FramedModem
+from linksim.chain.interleaver import InPlainOrder
 from linksim.chain.modem import Modem
 from linksim.channel.fading import Fading, Timing
 from linksim.channel.random_stream import RandomStream
@@ -42,7 +44,8 @@ class LinkSimulation:
     @functools.cached_property
     def key(self) -> str:
         # Without fading, QAM is PAM on twice as many real symbols, so they share their counts.
-        chosen = self.settings if fading_of(self.settings) else self.settings.replace(modulation=self._bits_per_symbol)
+        is_as_pam = self.settings.bit_interleaver and not fading_of(self.settings)
+        chosen = self.settings.replace(modulation=self._bits_per_symbol) if is_as_pam else self.settings
         is_long = isinstance(chosen.code, Format) and isinstance(chosen.code.base_graph, str)
         return key_of("link", chosen, long.digest() if is_long else nr_tables.digest(chosen.backend))
 
@@ -61,16 +64,21 @@ class LinkSimulation:
     def _modem(self) -> Modem:
         if isinstance(self.settings.code, Format):
             return FramedModem(self.settings.code, coding_of(self.settings))
-        return Modem(code_of(self.settings), self._bits_per_symbol, coding_of(self.settings))
+        code = code_of(self.settings)
+        if not self.settings.bit_interleaver:
+            code = InPlainOrder(code, math.prod(MODULATIONS[self.settings.modulation]))
+        return Modem(code, self._bits_per_symbol, coding_of(self.settings))
 
     def __call__(self, facts: dict[str, Any], batch: Batch) -> Counts:
         modem = kept(self.key, self._modem)
         chosen, fading = self.settings, fading_of(self.settings)
-        send = FadedLink(fading, MODULATIONS[chosen.modulation][1], estimator_of(chosen)).send if fading else awgn.send
-        errors, bits, iterations = awgn.count_errors(
-            modem, chosen.snr_db, batch.frames, self._random(batch.first), send
+        link = fading and FadedLink(fading, MODULATIONS[chosen.modulation][1], estimator_of(chosen))
+        random = self._random(batch.first)
+        errors, bits, iterations, raw = awgn.count_errors(
+            modem, chosen.snr_db, batch.frames, random, link.carry if link else awgn.carry
         )
         counts = {"0/errors": errors, "0/errors^2": errors, "0/bit_errors": bits}
+        counts |= {"0/raw_errors": raw, "0/raw_bits": batch.frames * modem.code.n}
         # A plug-in does not tell its iterations, and Sionna stops for a whole batch only.
         return counts | {"0/iterations": iterations} if self.settings.backend == "numba" and iterations else counts
 

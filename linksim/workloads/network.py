@@ -10,12 +10,13 @@ import numpy as np
 
 from linksim.base.errors import InputError
 from linksim.chain.transport import Decoding
+from linksim.channel.observation import Detector
 from linksim.channel.random_stream import RandomStream
 from linksim.montecarlo.tally import Batch, Counts
 from linksim.montecarlo.work import kept, key_of
 from linksim.network.design import Design
 from linksim.network.faded_network import FadedNetwork, network_of
-from linksim.network.frame import Detector, Frame, Receiver, Stream
+from linksim.network.frame import Frame, Receiver, Stream
 from linksim.network.network import Network, Setup
 from linksim.network.receiver import PlanReceiver
 from linksim.network.scoring import cost_of, lost_blocks, receive_with
@@ -23,7 +24,7 @@ from linksim.options.settings import Settings
 from linksim.plugins.loading import name_of
 from linksim.plugins.plugin import unwrapped
 from linksim.standard import nr_tables
-from linksim.workloads.channel import channel_of, estimator_of, fading_of
+from linksim.workloads.channel import channel_of, check_complex, estimator_of, fading_of
 from linksim.workloads.coding import coding_of
 from linksim.workloads.design import DesignCalculation
 
@@ -68,12 +69,7 @@ class NetworkSimulation:
             )
         for role, choices in (("receiver", receivers), ("detector", detectors)) if fading_of(self.settings) else ():
             for name, choice in choices.items():
-                if not isinstance(choice, str) and not getattr(choice, "complex_channels", False):
-                    raise InputError(
-                        f"{role} {name!r} is written for real samples and fixed gains, and fading or antennas bring "
-                        "complex samples and a gain for each symbol; adapt it as docs/channels.md says, and set its "
-                        "complex_channels = True"
-                    )
+                check_complex(role, name, choice)
         return [
             Variant(receiver, None if isinstance(detector, str) else detector, {"receiver": name, "detector": its_name})
             for name, receiver in receivers.items()

@@ -35,7 +35,7 @@ WAYS_IN = {
     "nr encode": (lambda x: nr_code(100, 200).encode(x), np.uint8, (3, 100), 1),
     "nr spread": (lambda x: nr_code(100, 200).spread(x), np.float32, (3, 200), 1),
     "matrix encode": (lambda x: tanner().encode(x), np.uint8, (3, 64), 1),
-    "crc": (lambda x: crc.attach(x, "CRC16"), np.uint8, (3, 600_000), 1),
+    "crc": (lambda x: crc.attach(x, "CRC16"), np.uint8, (3, 1_100_000), 1),
     "modulate": (pam.modulate, np.uint8, (3, 2, 40), None),
     "demap": (lambda x: pam.demap(x, 0.5, 2), np.float32, (3, 40), None),
     "soft symbols": (lambda x: pam.soft_symbols(x)[0], np.float32, (3, 2, 40), None),

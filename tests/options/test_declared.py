@@ -12,11 +12,11 @@ from typer.main import get_command
 import linksim
 from linksim.channel.array import DEFAULT_CELLS
 from linksim.cli.commands import app
-from linksim.decoders.check_rules import RULES
+from linksim.decoders.check_rules import MIN_SUMS, RULES
 from linksim.options import manual
 from linksim.options.declared import COMMANDS, OPTIONS
 from linksim.options.option import Stage
-from linksim.options.study import resolve
+from linksim.options.study import SEARCHES, resolve
 from linksim.study.points import prepare
 
 POINTS = {"run": {"scheme": "multilayer"}, "bler": {"k": 100, "n": 200, "snr_db": 1}}
@@ -26,21 +26,32 @@ OTHER_VALUES = {
     "detector": lambda seen: 0, "k": 90, "modulation": "4pam", "code": "nr-short", "backend": "sionna",
     "decoder": "min-sum", "schedule": "flooding", "n": 300, "out": "folder", "base_graph": 1, "figure_size": "page",
     "fading": "rayleigh", "csi": "estimated", "estimator": lambda pilots: 0, "coherence": 50, "pilot_reuse": 4,
-    "gains": np.eye(12) + 0.1,
+    "gains": np.eye(12) + 0.1, "scs_khz": 30, "min_sum_offset": 0.3,
 }  # fmt: skip
 SECOND_VALUES = {
     "scheme": "overlap", "snr_db": 2, "ebn0_db": 2, "esn0_db": 2, "channel": "ring-12", "cells": 8, "design_alpha": 0.2,
     "design_snr_db": 2, "k": 80, "n": 400, "code_rate": "1/2", "base_graph": 2, "code": "nr", "decoder": "fast",
     "schedule": "layered", "iterations": 4, "k_factor_db": 4, "pilot_symbols": 4, "pilot_reuse": 2, "drops": 2,
+    "mcs": 4, "mcs_table": 2, "prbs": 20, "scs_khz": 60, "doppler_hz": 4, "ofdm_symbols": 12, "dmrs_symbols": 1,
+    "streams": 2, "harq": 2, "harq_slots": 2, "min_sum_factor": 0.8, "min_sum_offset": 0.2,
     "path_loss": 4, "bits_per_use": 1, "shadowing_db": 4, "gains": np.eye(12) + 0.2,
 }  # fmt: skip
+OTHER_VALUES["detector"].complex_channels = True
 FADED = {"fading": "rician", "coherence": 100}
 BRINGS_INTO_PLAY = dict.fromkeys(("k_factor_db", "csi"), FADED) | {"coherence": {"fading": "rayleigh"}}
 BRINGS_INTO_PLAY |= dict.fromkeys(("pilot_symbols", "pilot_reuse", "estimator"), FADED | {"csi": "estimated"})
 BRINGS_INTO_PLAY |= {key: {"drops": 1} for key in ("path_loss", "shadowing_db")}
 BRINGS_INTO_PLAY |= {("bler", "symbols"): {"k": None, "n": None, "bits_per_use": 0.5}}
+SLOT = {"k": None, "n": None, "mcs": 2, "antennas": 4, "fading": "tdl-a30", "harq": 4, "dmrs_symbols": 1}
+BRINGS_INTO_PLAY |= dict.fromkeys(("mcs_table", "ofdm_symbols", "dmrs_symbols", "streams", "harq", "harq_slots"), SLOT)
+BRINGS_INTO_PLAY |= {key: {"fading": "tdl-a30"} for key in ("prbs", "scs_khz", "doppler_hz")} | {
+    ("bler", "detector"): SLOT
+}
+BRINGS_INTO_PLAY |= {key: {"decoder": "min-sum"} for key in ("min_sum_factor", "min_sum_offset")}
 TWO_VALUES = {("bler", "code"): ["tanner-155", "nr-512-1024"], ("run", "modulations"): [["bpsk"], ["bpsk", "4pam"]]}
-TAKEN = [(command, key) for command in POINTS for key in COMMANDS[command] if key != "at_bler"]  # it picks the points
+TAKEN = [
+    (command, key) for command in POINTS for key in COMMANDS[command] if key not in SEARCHES
+]  # they pick the points
 
 
 def another_value(key):
@@ -115,6 +126,6 @@ def test_the_template_offers_every_key_with_its_default():
 
 
 def test_declared_names_are_those_of_the_code():
-    assert set(OPTIONS["decoder"].kind.names()) == set(RULES) - {"fine"}  # fast, on long graphs
+    assert set(OPTIONS["decoder"].kind.names()) == {*RULES, *MIN_SUMS} - {"fine"}  # fast, on long graphs
     assert set(OPTIONS["array"].kind.names()) == set(DEFAULT_CELLS)
     assert all(getattr(linksim, name) for name in linksim.__all__)

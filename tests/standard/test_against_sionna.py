@@ -9,12 +9,14 @@ from linksim.chain.format import Format
 from linksim.chain.modem import CodingOptions, Modem
 from linksim.chain.scrambling import gold_sequence
 from linksim.chain.transport import Transport
+from linksim.chain.transport_block import TransportFormat
 from linksim.channel.random_stream import RandomStream
 from linksim.codes import crc
 from linksim.codes.nr import NrCode
+from linksim.decoders.plain import PlainDecoder
 from linksim.link import awgn
 from linksim.modulation import pam
-from linksim.standard import nr_tables
+from linksim.standard import mcs, nr_tables
 
 SIONNA = CodingOptions("sionna")
 
@@ -169,3 +171,46 @@ def test_sionnas_global_precision_changes_nothing(phy, monkeypatch):
     ours = linksim.bler(**link, decoder="sum-product", schedule="flooding")
     assert 5 < ours.block_errors[0] == pytest.approx(theirs.block_errors[0], abs=2)
     assert sionna_bridge.demap(np.zeros((1, 4), np.float32), 1.0, 5).dtype == np.float32
+
+
+@pytest.mark.parametrize(
+    ("table", "index", "prbs", "streams"),
+    [
+        (1, 4, 1, 1),
+        (3, 9, 61, 1),
+        (1, 3, 110, 2),
+        (1, 8, 4, 1),
+        (1, 13, 7, 1),
+        (1, 16, 53, 1),
+        (1, 24, 25, 3),
+        (2, 27, 19, 4),
+    ],
+)
+def test_transport_blocks_equal_sionnas(phy, table, index, prbs, streams):
+    bits, rate = mcs.modulation_and_rate(table, index)
+    size = mcs.transport_block_size(bits, rate, prbs, 132, streams)
+    format, payload = TransportFormat.of(size, rate, bits, 132 * prbs, streams), RandomStream(index).bits(2, size)
+    encoder = phy.nr.TBEncoder(size, 132 * prbs * bits * streams, float(rate), bits, streams)
+    assert encoder.tb_size == size
+    ours = format.encode(format.segment(payload), 0).swapaxes(1, 2).reshape(2, -1)
+    assert np.array_equal(ours, encoder(payload.astype(np.float32)).numpy())
+
+
+def test_transport_block_sizes_equal_sionnas(phy):
+    for prbs in (1, 2, 3, 5, 7, 11, 16, 23, 40, 273):
+        rows = [mcs.modulation_and_rate(table, index) for table in (1, 2, 3) for index in range(28)]
+        bits, rates = np.array([x for x, _ in rows], np.int32), np.array([x for _, x in rows], np.float32)
+        theirs = phy.nr.utils.calculate_tb_size(bits, rates, num_coded_bits=bits * 144 * prbs, return_cw_length=False)
+        assert [mcs.transport_block_size(*row, prbs, 144, 1) for row in rows] == theirs[0].numpy().tolist()
+
+
+def test_min_sum_has_its_factor_and_offset_on_both_backends(phy):
+    code = NrCode(100, 200)
+    llr = awgn.send(Modem(code, 1, CodingOptions()), -2, 2, RandomStream(0))[1]
+    ours, theirs = (
+        Modem(code, 1, CodingOptions(backend, "normalised-min-sum", "flooding", 3, 0.8, 0.1)).decode(llr, soft=True)
+        for backend in ("numba", "sionna")
+    )
+    plain = PlainDecoder(code.graph, "min-sum", "flooding", 0.8, 0.1)(code.spread(llr[:, 0]), 3).posterior
+    for found, tolerance in ((ours, 0.04), (theirs, 1e-4)):
+        assert np.abs(found.posterior - plain)[:, : code.k].mean() < tolerance

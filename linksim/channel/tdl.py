@@ -1,0 +1,119 @@
+"""The tapped delay lines of TS 38.104, annex G, on an OFDM grid. Each tap fades by Rayleigh's law, at Jakes's pace."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from linksim.channel.fading import Fading, Timing, in_whole_vectors, padded
+from linksim.channel.random_stream import RandomStream
+
+SYMBOLS_A_SLOT, SUBCARRIERS_A_PRB = 14, 12
+# Delays in ns, powers in dB, and the Doppler frequency of the standard's test cases.
+PROFILES = {
+    "tdl-a30": (
+        (0, 10, 15, 20, 25, 50, 65, 75, 105, 135, 150, 290),
+        (-15.5, 0, -5.1, -5.1, -9.6, -8.2, -13.1, -11.5, -11.0, -16.2, -16.6, -26.2),
+        10.0,
+    ),
+    "tdl-b100": (
+        (0, 10, 20, 30, 35, 45, 55, 120, 170, 245, 330, 480),
+        (0, -2.2, -0.6, -0.6, -0.3, -1.2, -5.9, -2.2, -0.8, -6.3, -7.5, -7.1),
+        400.0,
+    ),
+    "tdl-c300": (
+        (0, 65, 70, 190, 195, 200, 240, 325, 520, 1045, 1510, 2595),
+        (-6.9, 0, -7.7, -2.5, -2.4, -9.9, -8.0, -6.6, -7.1, -13.0, -14.2, -16.0),
+        100.0,
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Tdl:
+    """Times are in OFDM symbols. The gains are constant within one."""
+
+    profile: str
+    doppler_hz: float
+    scs_khz: int
+    subcarriers: int
+
+    @property
+    def delays(self) -> np.ndarray:
+        """As shares of a symbol without its prefix."""
+        return np.array(PROFILES[self.profile][0]) * 1e-6 * self.scs_khz
+
+    @property
+    def _radians_a_symbol(self) -> float:
+        return 2 * math.pi * self.doppler_hz * 15e-3 / self.scs_khz / SYMBOLS_A_SLOT
+
+    @functools.cached_property
+    def _responses(self) -> np.ndarray:
+        """Of each tap, [taps, subcarriers]."""
+        powers = 10 ** (np.array(PROFILES[self.profile][1]) / 10)
+        turns = np.exp(-2j * np.pi * np.outer(self.delays, np.arange(self.subcarriers)))
+        return np.sqrt(powers / powers.sum())[:, None] * turns
+
+    @functools.cached_property
+    def _real_responses(self) -> np.ndarray:
+        return np.vstack([self._responses.real, self._responses.imag]).astype(np.float32)
+
+    def draw(self, shape: tuple[int, ...], span: int, random: RandomStream) -> np.ndarray:
+        """For links of that shape, over `span` symbols: complex [*shape, rays, taps].
+
+        The rays have Gaussian weights, and arrive from even angles. So a tap is exactly Gaussian, and its correlation
+        is a quadrature of J0. This many rays make that exact to 1e-6.
+        """
+        radians = self._radians_a_symbol * span
+        rays = math.ceil(radians / 2 + 3 * radians ** (1 / 3) + 1)
+        weights = np.zeros((*shape, rays, 2 * len(self.delays)), np.float32)
+        random.add_noise(weights, (2 * rays) ** -0.5)
+        return weights.view(np.complex64)
+
+    def gains(self, rays: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """From a draw of [links, copies]: planar, [links, 2, copies, times, subcarriers]."""
+        count = rays.shape[-2]
+        turns = np.exp(1j * self._radians_a_symbol * np.outer(times, np.cos(np.pi * (np.arange(count) + 0.5) / count)))
+        taps = turns.astype(np.complex64) @ rays
+        parts = np.stack(
+            [np.concatenate(x, axis=-1) for x in ((taps.real, -taps.imag), (taps.imag, taps.real))], axis=1
+        )
+        return (parts.reshape(-1, parts.shape[-1]) @ self._real_responses).reshape(*parts.shape[:-1], -1)
+
+    def independent_fades(self, elements: int) -> float:
+        """As many as would give the mean power of these elements the same variance."""
+        width, symbols = min(elements, self.subcarriers), math.ceil(elements / self.subcarriers)
+        across = self._responses[:, 0] @ self._responses[:, :width]
+        along = special.j0(self._radians_a_symbol * np.arange(symbols))
+        return math.prod(
+            len(x) ** 2 / (2 * np.abs(x) ** 2 @ np.arange(len(x), 0, -1) - len(x)) for x in (across, along)
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class SelectiveFading(Fading):
+    """Complex symbols fill the grid, frequency first. A gain is held for `coherence` of them."""
+
+    tdl: Tdl
+
+    def independent_fades(self, timing: Timing) -> int:
+        return max(min(int(self.tdl.independent_fades(timing.fades * (self.coherence or 1))), timing.fades), 1)
+
+    def has_outage(self, timing: Timing) -> bool:
+        return super().has_outage(timing._replace(fades=self.independent_fades(timing)))
+
+    def draw(self, amplitudes: np.ndarray, fades: int, random: RandomStream) -> np.ndarray:
+        held, links = self.coherence or 1, len(amplitudes) * self.antennas
+        symbols = (padded(fades) - 1) * held // self.tdl.subcarriers + 1
+        rays = (
+            self.tdl.draw((links, 1), symbols, random)
+            * amplitudes.repeat(self.antennas).astype(np.float32)[:, None, None, None]
+        )
+        grid = self.tdl.gains(rays, np.arange(symbols)).reshape(links, 2, -1)
+        return np.ascontiguousarray(grid[:, :, ::held][:, :, : padded(fades)])
+
+    def draw_blocks(self, blocks: int, fades: int, random: RandomStream) -> np.ndarray:
+        each = self.draw(np.ones(blocks), fades, random)[:, :, :fades].reshape(blocks, self.antennas, 2, fades)
+        return in_whole_vectors(each.transpose(1, 2, 0, 3).reshape(self.antennas, 2, -1))

@@ -1,0 +1,112 @@
+"""Bit planes across a slot's grid to their LLRs: streams, channel, DMRS, estimation and LMMSE detection."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from linksim.channel import dmrs
+from linksim.channel.estimation import Estimator
+from linksim.channel.faded_uplink import propagate_faded
+from linksim.channel.fading import Fading, Timing, as_complex, in_whole_vectors
+from linksim.channel.links import links_at
+from linksim.channel.observation import Detector, Observation, detected
+from linksim.channel.random_stream import RandomStream
+from linksim.channel.signals import Combiner, Signals
+from linksim.channel.tdl import SelectiveFading
+from linksim.modulation import pam
+
+# From the slots that are sent and their first OFDM symbol's time, to the gains of their data and of their DMRS. Those
+# are planar, [streams x antennas, 2, slots, symbols, subcarriers].
+Channel = Callable[[np.ndarray, int], list[np.ndarray]]
+
+
+class OfdmLink:
+    """The noise has unit variance in a real dimension, and a stream's amplitude is part of its gains."""
+
+    def __init__(
+        self,
+        grid: dmrs.Grid,
+        fading: Fading,
+        streams: int,
+        estimated: bool,
+        estimator: Estimator | None = None,
+        detector: Detector | None = None,
+    ) -> None:
+        self.grid, self.fading, self.streams, self._detector = grid, fading, streams, detector
+        self._to_one_cell = sparse.csr_array(np.ones((1, streams)))
+        self._links, self._symbols = links_at(self._to_one_cell, [0], fading.antennas), [grid.data]
+        self._estimator: Callable[[np.ndarray], dmrs.Estimate] | None = None
+        if estimated:
+            self._estimator = dmrs.PluggedIn(grid, streams, estimator) if estimator else dmrs.Wiener(grid, streams)
+            self._symbols.append(np.array(grid.dmrs))
+
+    def channel(self, slots: int, span: int, snr_db: float, random: RandomStream) -> Channel:
+        """An independent one for each slot, which goes on for `span` symbols."""
+        grid, fading, amplitude = self.grid, self.fading, math.sqrt(10 ** (snr_db / 10) / self.streams)
+        if isinstance(fading, SelectiveFading):
+            rays = fading.tdl.draw((self.streams * fading.antennas, slots), span, random) * amplitude
+            return lambda sent, time: [fading.tdl.gains(rays[:, sent], time + x) for x in self._symbols]
+        timing = fading.around(grid.symbols * grid.subcarriers)
+
+        def flat(sent: np.ndarray, time: int) -> list[np.ndarray]:
+            if fading.scattered:
+                gains = fading.draw(np.full(self.streams, amplitude), len(sent) * timing.fades, random)
+                gains = timing.repeated(gains[:, :, : len(sent) * timing.fades].reshape(len(gains), 2, len(sent), -1))
+            else:  # columns of the DFT matrix, so that the streams are orthogonal
+                turns = 2 * np.pi / fading.antennas * np.outer(range(self.streams), range(fading.antennas)).ravel()
+                gains = amplitude * np.column_stack([np.cos(turns), np.sin(turns)]).astype(np.float32)
+                gains = np.broadcast_to(gains[:, :, None, None], (len(gains), 2, len(sent), timing.symbols))
+            return [gains.reshape(*gains.shape[:3], grid.symbols, -1).take(x, axis=3) for x in self._symbols]
+
+        return flat
+
+    def carry(self, planes: np.ndarray, gains: list[np.ndarray], random: RandomStream) -> np.ndarray:
+        """[slots, bits per QAM symbol, symbols] to LLRs of that shape. The symbols take the streams in turn."""
+        slots, bits, _ = planes.shape
+        symbols = pam.modulate(planes.reshape(slots, bits // 2, -1)).reshape(slots, 2, -1, self.streams)
+        samples = self._received(symbols.transpose(3, 1, 0, 2), gains[0], random)
+        known = gains[0]
+        if self._estimator:
+            pilots = np.zeros((self.streams, 2, slots * len(self.grid.dmrs), self.grid.subcarriers), np.float32)
+            pilots[:, 0] = self.grid.pilots(self.streams)[:, None]
+            heard = as_complex(self._received(pilots, gains[1], random)).reshape(len(samples), *gains[1].shape[2:])
+            known, variance = self._estimator(np.ascontiguousarray(heard.swapaxes(0, 1)))
+            # The filters take one noise variance for all slots, so it is made 1.
+            scale = variance[:, :, None].astype(np.float32) ** -0.5
+            samples.reshape(len(samples), 2, *known.shape[-3:])[:] *= scale
+            known *= scale
+        known, elements = in_whole_vectors(known.reshape(len(gains[0]), 2, -1)), samples.shape[2]
+        signals = Signals(samples, np.ones(len(samples)), self._links, known, Timing(elements, 1, elements))
+        llr = self._plugged_in(signals, slots, bits // 2) if self._detector else lmmse(signals, slots, bits // 2)
+        return llr.reshape(planes.shape)
+
+    def _received(self, sent: np.ndarray, gains: np.ndarray, random: RandomStream) -> np.ndarray:
+        sent, gains = sent.reshape(self.streams, 2, -1), gains.reshape(len(gains), 2, -1)
+        timing = Timing(sent.shape[2], 1, sent.shape[2])
+        return propagate_faded(self._to_one_cell, self.fading, timing, gains, sent, None, random).data
+
+    def _plugged_in(self, signals: Signals, slots: int, bits: int) -> np.ndarray:
+        assert self._detector
+        samples = signals.samples.reshape(self.fading.antennas, slots, -1)
+        gains = np.stack([signals.gains_of(stream).reshape(samples.shape) for stream in range(self.streams)], axis=1)
+        llr = np.empty((slots, bits, 2 * samples.shape[2], self.streams), np.float32)
+        for slot, stream in np.ndindex(slots, self.streams):
+            points, priors, others = pam.points(bits).copy(), pam.priors(bits), self.streams - 1
+            own, interference = gains[:, stream, slot].copy(), np.delete(gains[:, :, slot], stream, axis=1)
+            seen = samples[:, slot].copy(), own, points, interference, (points,) * others, np.ones(len(samples))
+            llr[slot, :, :, stream] = detected(self._detector, Observation(*seen, priors, (priors,) * others)).T
+        return llr
+
+
+def lmmse(signals: Signals, blocks: int, bits: int) -> np.ndarray:
+    """The LLR planes of blocks whose QAM symbols take the transmitters in turn. `bits` are of a real dimension."""
+    combiner = Combiner(signals)
+    streams = len(combiner.links.transmitters)
+    estimates, variances = np.empty((2, blocks, 2, combiner.timing.symbols // blocks, streams), np.float32)
+    for stream, others in enumerate(1 - np.eye(streams)):
+        weights, sinr = combiner.mmse(stream, others)
+        estimates[..., stream] = combiner.filtered(weights).reshape(2, blocks, -1).swapaxes(0, 1)
+        variances[..., stream] = (1 / sinr).reshape(blocks, 1, -1)
+    return pam.demap(estimates.reshape(blocks, -1), variances.reshape(blocks, -1), bits)

@@ -1,0 +1,45 @@
+"""Plots of NR slots: HARQ, throughput, and the spectral efficiency of the MCS."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from linksim.report.canvas import Canvas
+from linksim.report.curves import split
+
+_ENDS = ("", "_low", "_high")
+_NAMED_EVERY = 8  # of a curve's MCS, about this many are named
+
+
+def by_transmission(table: pd.DataFrame) -> pd.DataFrame:
+    """A row for each transmission, with the BLER after it."""
+    parts = (
+        table.assign(transmissions=number, **{f"bler{end}": table[f"bler_{number}{end}"] for end in _ENDS})
+        for number in range(1, int(table["harq"].max()) + 1)
+    )
+    return pd.concat(parts).dropna(subset="bler")
+
+
+def plot_throughput(table: pd.DataFrame, ax: Axes, x: str) -> Axes:
+    canvas = Canvas(ax, x, {})
+    for curve, look in canvas.with_looks(split(table, x, "throughput_share")):
+        share, low, high = (curve.rows[f"throughput_share{end}"] for end in _ENDS)
+        canvas.bars(canvas.curve(curve, look, share), curve.rows[x], low, high)
+    ax.set_ylim(0, 1.03)
+    canvas.scale_x(table[x])
+    return canvas.finish("share of the peak throughput")
+
+
+def plot_efficiency(table: pd.DataFrame, ax: Axes) -> Axes:
+    """From the required SNRs. Capacity is that of one antenna without fading."""
+    canvas, table = Canvas(ax, "snr_db", {}), table.dropna(subset="snr_db")
+    for curve, look in canvas.with_looks(split(table, "mcs", "spectral_efficiency")):
+        rows, line = curve.rows, canvas.curve(curve, look, curve.rows["spectral_efficiency"])
+        for row in rows.iloc[:: len(rows) // _NAMED_EVERY + 1].itertuples():
+            place: dict = {"xytext": (5, -8), "textcoords": "offset points", "fontsize": "x-small"}
+            ax.annotate(f"{row.mcs:g}", (row.snr_db, row.spectral_efficiency), color=line.get_color(), **place)
+    snr_db = np.linspace(table["snr_db"].min() - 1, table["snr_db"].max(), 100)
+    style = {"color": "0.75", "linewidth": 3, "zorder": 1}
+    canvas.guide("capacity of one antenna in Gaussian noise", snr_db, np.log2(1 + 10 ** (snr_db / 10)), **style)
+    ax.set_ylim(bottom=0)
+    return canvas.finish("bit per resource element, at each MCS", "required SNR (dB)")
