@@ -207,7 +207,7 @@ def slots() -> None:
         ours, snr_db = partial(point.simulation, {}, Batch(0, 160)), point.entry.labels["snr_db"]
         counts, errors = ours(), sum(chain(size, snr_db) for _ in range(48 // size))
         seconds.append(np.divide(best_times(ours, partial(chain, size, snr_db), rounds=3), [counts["0/slots"], size]))
-        speeds, bler = 1 / seconds[-1], 1 - counts.get("0/delivered/1", 0) / 160
+        speeds, bler = 1 / seconds[-1], counts.get("0/errors/1", 0) / counts["0/blocks"]
         print(
             f"  {snr_db:g} dB: {speeds[0]:.0f} slots/s against {speeds[1]:.1f}; BLER {bler:.2f} and {errors / 48:.2f}"
         )

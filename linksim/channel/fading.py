@@ -55,10 +55,6 @@ class Fading:
         length = min(self.coherence - self.pilots, symbols) if self.coherence else symbols
         return Timing(-(-symbols // length), length, symbols)
 
-    def independent_fades(self, timing: Timing) -> int:
-        """A shorter last fade weighs less."""
-        return round(timing.symbols**2 / (timing.lengths**2).sum()) if self.scattered else timing.symbols
-
     def has_outage(self, timing: Timing) -> bool:
         return self.scattered > 0 and timing.fades <= FEW_FADES
 

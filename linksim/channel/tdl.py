@@ -5,12 +5,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from linksim.channel.fading import Fading, Timing, in_whole_vectors, padded
 from linksim.channel.random_stream import RandomStream
 
 SYMBOLS_A_SLOT, SUBCARRIERS_A_PRB = 14, 12
+_PLACES = 48, 4  # subcarriers and symbols that stand for a grid
 # Delays in ns, powers in dB, and the Doppler frequency of the standard's test cases.
 PROFILES = {
     "tdl-a30": (
@@ -73,23 +73,23 @@ class Tdl:
         return weights.view(np.complex64)
 
     def gains(self, rays: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """From a draw of [links, copies]: planar, [links, 2, copies, times, subcarriers]."""
+        """From a draw of [links, copies]: planar [links, 2, copies, times, subcarriers]. Times may be for each copy."""
         count = rays.shape[-2]
-        turns = np.exp(1j * self._radians_a_symbol * np.outer(times, np.cos(np.pi * (np.arange(count) + 0.5) / count)))
-        taps = turns.astype(np.complex64) @ rays
+        shifts = self._radians_a_symbol * np.cos(np.pi * (np.arange(count) + 0.5) / count)
+        angles = (times[..., None] * shifts % (2 * np.pi)).astype(np.float32)
+        taps = (np.cos(angles) + 1j * np.sin(angles)) @ rays
         parts = np.stack(
             [np.concatenate(x, axis=-1) for x in ((taps.real, -taps.imag), (taps.imag, taps.real))], axis=1
         )
         return (parts.reshape(-1, parts.shape[-1]) @ self._real_responses).reshape(*parts.shape[:-1], -1)
 
-    def independent_fades(self, elements: int) -> float:
-        """As many as would give the mean power of these elements the same variance."""
+    def powers(self, elements: int, antennas: int, draws: int, random: RandomStream) -> np.ndarray:
+        """Summed over the antennas, at places that are spread evenly over these elements: [draws, places]."""
         width, symbols = min(elements, self.subcarriers), math.ceil(elements / self.subcarriers)
-        across = self._responses[:, 0] @ self._responses[:, :width]
-        along = special.j0(self._radians_a_symbol * np.arange(symbols))
-        return math.prod(
-            len(x) ** 2 / (2 * np.abs(x) ** 2 @ np.arange(len(x), 0, -1) - len(x)) for x in (across, along)
-        )
+        step, times = math.ceil(width / _PLACES[0]), np.unique(np.linspace(0, symbols - 1, _PLACES[1]).round())
+        coarse = Tdl(self.profile, self.doppler_hz * step, self.scs_khz * step, width // step)
+        each = (coarse.gains(coarse.draw((1, draws), symbols, random), times)[0] for _ in range(antennas))
+        return np.sum([np.square(gains).sum(axis=0) for gains in each], axis=0).reshape(draws, -1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,11 +98,8 @@ class SelectiveFading(Fading):
 
     tdl: Tdl
 
-    def independent_fades(self, timing: Timing) -> int:
-        return max(min(int(self.tdl.independent_fades(timing.fades * (self.coherence or 1))), timing.fades), 1)
-
     def has_outage(self, timing: Timing) -> bool:
-        return super().has_outage(timing._replace(fades=self.independent_fades(timing)))
+        return True
 
     def draw(self, amplitudes: np.ndarray, fades: int, random: RandomStream) -> np.ndarray:
         held, links = self.coherence or 1, len(amplitudes) * self.antennas

@@ -33,7 +33,7 @@ _MEASURES = {
     "uncoded": ["ber", "bit_errors", "bler", "blocks", "raw_ber"],
     "slot": [
         "bler", "throughput_share", "bler_1", "block_errors blocks", "bler_low bler_high", "code_block_bler",
-        "bler_2 bler_3", "tbs", "raw_ber", "mean_iterations",
+        "throughput_mbps", "bler_2 bler_3", "tbs", "raw_ber", "mean_iterations",
     ],
     "trace": [
         "crc_ok", "measured_sinr_db", "predicted_sinr_db", "iterations", "correct", "threshold_db", "rate", "sent_to",
@@ -45,6 +45,7 @@ _HEADINGS = {
     "share_of_bound": "share",
     "throughput_share": "throughput",
     "code_block_bler": "cb_bler",
+    "throughput_mbps": "Mbit/s",
     "spectral_efficiency": "bit/element",
     "goodput_gain": "gain",
     "block_errors": "errors",
@@ -144,19 +145,21 @@ def _is_uncoded(table: pd.DataFrame) -> bool:
 
 
 def _measures(table: pd.DataFrame, command: str) -> list[str]:
+    picked = ["modulation entropy channel_uses"] * ("bits_per_use" in table)  # by the family
     if not curves.target_of(table):
-        return _MEASURES["slot" if "mcs" in table else "uncoded" if _is_uncoded(table) else command] + [
-            name for name in SNRS if command == "bler" and name not in curves.setting_columns(table)
-        ]
+        usual = _MEASURES["slot" if "mcs" in table else "uncoded" if _is_uncoded(table) else command]
+        snrs = [name for name in SNRS if command == "bler" and name not in curves.setting_columns(table)]
+        return usual[:5] + picked + usual[5:] + snrs
     main, other = ("ebn0_db", "snr_db") if command == "bler" and "mcs" not in table else ("snr_db", "ebn0_db")
+    main, other = ("gap_db", "ebn0_db") if picked and table["gap_db"].notna().all() else (main, other)
     return [
         f"{main} {main}_low {main}_high" + " outcome" * bool(table["outcome"].ne("found").any()),
-        "gap_db",
+        *picked,
         "tbs spectral_efficiency",
         "designed_rate" if command == "run" else "base_graph lifting",
         other,
         "frames",
-        "esn0_db",
+        "esn0_db" if "mcs" in table or not picked else "snr_db",
         "code_rate",
     ]
 

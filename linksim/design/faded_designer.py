@@ -16,7 +16,7 @@ from linksim.design.thresholds import Ladder, Rung, measured_formats
 from linksim.modulation.information import BINS, bins, information, steady_db
 from linksim.modulation.shaping import Composition
 from linksim.schemes.timetable import Timetable
-from linksim.theory.outage import assured
+from linksim.theory.outage import assured, independent_fades
 
 # These trade design time against goodput. To set one again, change it and run the check `fading` of
 # experiments/validation/channels.py.
@@ -33,7 +33,7 @@ class FadedDesigner(Designer):
         super().__init__(timetable, needs)
         fading = needs.channel.fading
         assert fading
-        self._fades = fading.independent_fades(fading.within(needs.symbols // timetable.time_slots // 2))
+        self._fades = independent_fades(fading, fading.within(needs.symbols // timetable.time_slots // 2))
         self._risk = outage_budget(timetable, needs.target_bler)
 
         def model(draws: float) -> Model:

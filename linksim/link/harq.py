@@ -1,4 +1,8 @@
-"""Transport blocks that are sent until the receiver acknowledges them, and the counts of what arrived."""
+"""A HARQ process: it sends a transport block until the receiver acknowledges it, and then the next.
+
+A *run* is a process on a channel of its own, and is the independent trial. It starts blocks for a fixed time, and
+finishes the last. If it sent a fixed number of them, a slow, bad fade would get more than its share of the slots.
+"""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -9,7 +13,7 @@ from linksim.chain.transport_block import VERSIONS, TransportDecoder, TransportF
 from linksim.channel.random_stream import RandomStream
 from linksim.channel.tdl import SYMBOLS_A_SLOT
 from linksim.link.awgn import raw_errors
-from linksim.link.ofdm import OfdmLink
+from linksim.link.ofdm import Channel, OfdmLink
 
 
 @dataclass(frozen=True)
@@ -21,29 +25,47 @@ class Harq:
     slots_apart: int
     trusts_llrs: bool  # a plug-in's may have any scale
 
-    def count(self, blocks: int, snr_db: float, random: RandomStream) -> Counter[str]:
-        """`delivered/T` and `lost/T` count the transport blocks that ended with transmission T."""
+    def count(self, lengths: np.ndarray, snr_db: float, random: RandomStream) -> Counter[str]:
+        """Of runs that start blocks in that many of their slots. Ratios come with the moments for their intervals."""
+        span = (lengths.max() + self.transmissions - 2) * self.slots_apart * SYMBOLS_A_SLOT + SYMBOLS_A_SLOT
+        channel, counts = self.link.channel(len(lengths), span, snr_db, random), Counter(runs=len(lengths))
+        (blocks, slots), delivered = np.zeros((2, len(lengths)), int), np.zeros((len(lengths), self.transmissions), int)
+        while (runs := np.flatnonzero(slots < lengths)).size:
+            used, arrived = self._send(channel, runs, slots[runs], random, counts)
+            blocks[runs] += 1
+            slots[runs] += used
+            delivered[runs, used - 1] += arrived
+        missing = blocks[:, None] - delivered.cumsum(axis=1)
+        of_blocks = {"errors": missing[:, -1]} | {f"errors/{number}": x for number, x in enumerate(missing.T, 1)}
+        of_slots = {"wasted_slots": slots - delivered.sum(axis=1)}
+        for base, sizes, parts in (("blocks", blocks, of_blocks), ("slots", slots, of_slots)):
+            for name, each in (parts | {base: sizes}).items():
+                counts.update({name: each.sum(), f"{name}^2": each @ each, f"{name}*{base}": each @ sizes})
+        return counts
+
+    def _send(
+        self, channel: Channel, runs: np.ndarray, starts: np.ndarray, random: RandomStream, counts: Counter[str]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A transport block in each of these runs: its transmissions, and whether it arrived."""
         format, decoder, period = self.format, self.decoder, self.slots_apart * SYMBOLS_A_SLOT
-        payload, waiting, counts = random.bits(blocks, format.size), np.arange(blocks), Counter[str]()
-        channel = self.link.channel(blocks, (self.transmissions - 1) * period + SYMBOLS_A_SLOT, snr_db, random)
-        sent = format.segment(payload)
-        decoder.start(blocks)
+        payload, waiting = random.bits(len(runs), format.size), np.arange(len(runs))
+        sent, used, arrived = format.segment(payload), np.zeros(len(runs), int), np.zeros(len(runs), bool)
+        decoder.start(len(runs))
         for number in range(1, self.transmissions + 1):
             planes = format.encode(sent, version := VERSIONS[(number - 1) % len(VERSIONS)])
-            llr = self.link.carry(planes, channel(waiting, (number - 1) * period), random)
+            llr = self.link.carry(planes, channel(runs[waiting], (starts + used)[waiting] * period), random)
             counts.update(raw_errors=raw_errors(planes, llr), raw_bits=planes.size)
             decoded, acknowledged = decoder.receive(llr, version, self.trusts_llrs and number < self.transmissions)
 
-            ends = acknowledged | (number == self.transmissions)
-            is_wrong = (decoded != payload).any(axis=1)
-            lost = ends & (is_wrong | ~acknowledged)
-            counts[f"delivered/{number}"] += int((ends & ~lost).sum())
-            counts[f"lost/{number}"] += int(lost.sum())
-            counts["undetected"] += int((acknowledged & is_wrong).sum())
-            counts["bit_errors"] += int((decoded[lost] != payload[lost]).sum())
-            counts["code_block_errors"] += int((decoder.blocks[lost] != sent[lost]).any(axis=2).sum())
+            ends, is_wrong = acknowledged | (number == self.transmissions), (decoded != payload).any(axis=1)
+            used[waiting], arrived[waiting] = number, acknowledged & ~is_wrong
+            if (lost := ends & ~arrived[waiting]).any():
+                counts["undetected"] += int((acknowledged & is_wrong).sum())
+                counts["bit_errors"] += int((decoded[lost] != payload[lost]).sum())
+                counts["code_block_errors"] += int((decoder.blocks[lost] != sent[lost]).any(axis=2).sum())
             if ends.all():
                 break
             payload, sent, waiting = payload[~ends], sent[~ends], waiting[~ends]
             decoder.keep(~ends)
-        return counts + Counter(decodings=decoder.decodings, iterations=decoder.iterations)
+        counts.update(decodings=decoder.decodings, iterations=decoder.iterations)
+        return used, arrived

@@ -17,9 +17,9 @@ from linksim.channel.signals import Combiner, Signals
 from linksim.channel.tdl import SelectiveFading
 from linksim.modulation import pam
 
-# From the slots that are sent and their first OFDM symbol's time, to the gains of their data and of their DMRS. Those
-# are planar, [streams x antennas, 2, slots, symbols, subcarriers].
-Channel = Callable[[np.ndarray, int], list[np.ndarray]]
+# From the runs that send a slot and the time of each one's first OFDM symbol, to the gains of their data and DMRS.
+# Those are planar, [streams x antennas, 2, slots, symbols, subcarriers].
+Channel = Callable[[np.ndarray, np.ndarray], list[np.ndarray]]
 
 
 class OfdmLink:
@@ -42,15 +42,15 @@ class OfdmLink:
             self._estimator = dmrs.PluggedIn(grid, streams, estimator) if estimator else dmrs.Wiener(grid, streams)
             self._symbols.append(np.array(grid.dmrs))
 
-    def channel(self, slots: int, span: int, snr_db: float, random: RandomStream) -> Channel:
-        """An independent one for each slot, which goes on for `span` symbols."""
+    def channel(self, runs: int, span: int, snr_db: float, random: RandomStream) -> Channel:
+        """An independent one for each run, which goes on for `span` symbols."""
         grid, fading, amplitude = self.grid, self.fading, math.sqrt(10 ** (snr_db / 10) / self.streams)
         if isinstance(fading, SelectiveFading):
-            rays = fading.tdl.draw((self.streams * fading.antennas, slots), span, random) * amplitude
-            return lambda sent, time: [fading.tdl.gains(rays[:, sent], time + x) for x in self._symbols]
+            rays = fading.tdl.draw((self.streams * fading.antennas, runs), span, random) * amplitude
+            return lambda sent, starts: [fading.tdl.gains(rays[:, sent], starts[:, None] + x) for x in self._symbols]
         timing = fading.around(grid.symbols * grid.subcarriers)
 
-        def flat(sent: np.ndarray, time: int) -> list[np.ndarray]:
+        def flat(sent: np.ndarray, starts: np.ndarray) -> list[np.ndarray]:
             if fading.scattered:
                 gains = fading.draw(np.full(self.streams, amplitude), len(sent) * timing.fades, random)
                 gains = timing.repeated(gains[:, :, : len(sent) * timing.fades].reshape(len(gains), 2, len(sent), -1))

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import optimize, special
 
-from linksim.montecarlo.intervals import independent_errors, mean_interval
+from linksim.montecarlo.intervals import independent_errors
 from linksim.montecarlo.tally import Tally
 
 _GRID = 0.1  # positions are multiples of this times a power of two, so that later runs meet them again
@@ -44,13 +44,13 @@ class Curve:
         """With `of_slots`, the trials are a block's transmissions, and all fail but one that delivers it."""
         self._tallies, self._variant = [tallies[x] for x in sorted(tallies)], variant
         self._x, self._frames = np.array(sorted(tallies)), np.array([tally.frames for tally in self._tallies], float)
-        first, name = self._tallies[0], "wasted_slots" if of_slots else "errors"
-        self._errors, self._squares, slots = (
+        self._names = name, base = ("wasted_slots", "slots") if of_slots else ("errors", "blocks")
+        self._errors, self._squares, counted = (
             np.array([tally.counts[f"{variant}/{count}"] for tally in self._tallies], float)
-            for count in (name, f"{name}^2", "slots")
+            for count in (name, f"{name}^2", base)
         )
-        self._blocks, self._of_slots = slots if of_slots else self._frames * first.blocks_a_frame, of_slots
-        self._reach = first.entry.labels["harq"] if of_slots else first.reach(variant, "errors") or first.blocks_a_frame
+        self._blocks = counted if counted.any() else self._frames * self._tallies[0].blocks_a_frame
+        self._reach = max(tally.reach(variant, name) or tally.blocks_a_frame for tally in self._tallies)
         self._rate = optimize.isotonic_regression(self._errors / self._blocks, weights=self._blocks, increasing=False).x
 
     def crossing(self, target: float, tolerance: float, span: tuple[float, float]) -> Crossing:
@@ -75,9 +75,8 @@ class Curve:
         end, stride = -1 if self._rate[-1] >= target else 0, max(_FIRST_STRIDE, float(np.ptp(self._x)))
         if self._x[end] != span[end]:
             return Crossing(wanted={round(float(np.clip(self._x[end] + (stride if end else -stride), *span)), 10): 0})
-        low, high = self._tallies[end].bler(self._variant)[1:]
-        if self._of_slots:
-            low, high = mean_interval(self._blocks[end], self._errors[end], self._errors[end])
+        tally = self._tallies[end]
+        _, low, high = tally.ratio(self._variant, *self._names) if "slots" in self._names else tally.bler(self._variant)
         if low > target if end else high < target:
             return Crossing("never crosses")
         return Crossing(wanted={span[end]: int(self._frames[end])})

@@ -1,9 +1,7 @@
 """What frames say about the mean of a bounded quantity: its 95% interval, and the weight of the evidence."""
 
 import math
-from collections.abc import Sequence
 
-import numpy as np
 from scipy import special
 
 _TAIL = 0.025
@@ -61,18 +59,16 @@ def _beta_quantile(mean: float, variance: float, level: float) -> float:
     return float(special.betaincinv(mean * size, (1 - mean) * size, level))
 
 
-def throughput_interval(delivered: Sequence[int], lost: Sequence[int]) -> tuple[float, float]:
-    """Of blocks delivered over slots used, from the blocks that ended so after 1, 2, ... slots.
+def ratio_interval(
+    trials: int, total: float, squares: float, products: float, base: float, base_squares: float
+) -> tuple[float, float]:
+    """Of `total` over `base`, when each trial adds a part of its own size: from the sums, squares and products.
 
-    As in `mean_interval`, each limit adds an extreme block. With one slot a block, it is Clopper and Pearson's.
+    As in `mean_interval`, each limit adds an extreme trial, of the mean size. For sizes of 1, it is the same.
     """
-    slots, gains = np.tile(np.arange(1, len(lost) + 1), 2), np.repeat([1, 0], len(lost))
-    limits = []
-    for extreme, level in ((-1, _TAIL), (0, 1 - _TAIL)):
-        weights = np.array([*delivered, *lost], float)
-        weights[extreme] += 1
-        count, share = weights.sum(), weights @ gains / (weights @ slots)
-        variance = count * weights @ (gains - share * slots) ** 2 / (weights @ slots) ** 2 / (count + 1)
-        limits.append(_beta_quantile(share, variance, level))
-    seen = sum(delivered) / (np.array([*delivered, *lost]) @ slots)
-    return min(limits[0], seen), max(limits[1], seen)
+    size, limits = base / trials, []
+    for extreme, level in ((0, _TAIL), (size, 1 - _TAIL)):
+        share = (total + extreme) / (base + size)
+        scatter = squares - 2 * share * products + share**2 * base_squares + (extreme - share * size) ** 2
+        limits.append(_beta_quantile(share, scatter / (base + size) ** 2 * (trials + 1) / (trials + 2), level))
+    return min(limits[0], total / base), max(limits[1], total / base)

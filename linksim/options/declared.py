@@ -81,7 +81,7 @@ class _Snr(TypedDict, total=False):
         OneOrMore[float],
         Option(
             _LINK_DB,
-            "10 log10 P, against unit real noise. For a network, 10 if not given and 100 at most.",
+            "10 log10 P, against unit real noise; a slot's Es/N0. For a network, 10 if not given and 100 at most.",
             None,
             BOUND,
         ),

@@ -54,6 +54,7 @@ def plot_trace(table: pd.DataFrame, ax: Axes | None = None, *, phase: int = 1) -
                 f"{row.layer}, {row.iterations} it.",
                 f"{row.predicted_sinr_db:.1f} / {row.measured_sinr_db:.1f} dB",
             ]
+        lines[-1] += f"\nand {len(own) - 2} more" * (len(own) > 2)
         if len(rows) > min(len(own), 2):
             lines.append(f"CRC {rows['crc_ok'].sum()} of {len(rows)}")
         _draw_cell(

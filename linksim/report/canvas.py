@@ -12,6 +12,7 @@ from matplotlib.colors import to_hex
 from matplotlib.lines import Line2D
 
 from linksim.base.errors import InputError
+from linksim.options.declared import OPTIONS
 from linksim.options.study import SNRS
 from linksim.report import wording
 from linksim.report.curves import Curve, Settings, is_line, is_number
@@ -145,6 +146,8 @@ class Canvas:
                 self.ax.set_xticks(ticks, [f"{tick:.10g}" for tick in ticks])
                 self.ax.minorticks_off()
                 self.ax.margins(x=0.08)
+        elif self.x in OPTIONS and OPTIONS[self.x].kind.whole:
+            self.ax.locator_params("x", integer=True)
 
     def finish(self, y_label: str, x_label: str = "") -> Axes:
         ax, records = self.ax, _records(self.ax)

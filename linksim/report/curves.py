@@ -16,6 +16,7 @@ MAY_BE_NONE = ("fronthaul_bits", "design_alpha", "design_snr_db")
 _FOLLOWS = {"base_graph": ["k", "n"], "cells": ["array"], "layers": ["scheme"]}  # unless it was set
 _FOLLOWS |= {"pilot_reuse": ["array", "csi"], "pilot_symbols": ["csi", "coherence", "pilot_reuse"]}
 _FOLLOWS |= {"harq_slots": ["harq", "fading"], "uncoded": ["code"]}
+_OF_A_FAMILY = {"symbols": {16896, 131072}, "iterations": {50, 200}}
 # With one of the first two, these set a link's block and modulation.
 _PICK_THE_CODE = (
     "bits_per_use",
@@ -60,6 +61,12 @@ def is_line(positions: pd.Series) -> bool:
     return is_number(positions) and len(positions) > 1
 
 
+def _snrs(table: pd.DataFrame) -> list[str]:
+    """The one that its users expect first."""
+    names = ("snr_db", "ebn0_db") if "mcs" in table else ("ebn0_db", "snr_db")
+    return [name for name in (*names, "esn0_db") if name in table]
+
+
 def setting_columns(table: pd.DataFrame, x: str = "") -> list[str]:
     """Those that stay the same along a curve over `x`. Text that a user has added counts."""
 
@@ -75,16 +82,18 @@ def setting_columns(table: pd.DataFrame, x: str = "") -> list[str]:
 
     x = _SAME_AXIS.get(x, x)
     moving = {x, *_NO_SETTING}
-    moving |= set(
-        SNRS if x in (*SNRS, "gap_db") or target_of(table) else but_the_steadiest(("ebn0_db", "snr_db", "esn0_db"))
-    )
+    moving |= set(SNRS if x in (*SNRS, "gap_db") or target_of(table) else but_the_steadiest(_snrs(table)))
     moving |= set(but_the_steadiest([size for size in _SIZES[::-1] if size != x]) if x in _SIZES else ["code_rate"])
     return [name for name in table if name not in moving and is_setting(name)]
 
 
 def following(table: pd.DataFrame) -> set[str]:
     """The columns that say nothing which others do not."""
-    follows = _FOLLOWS
+    has_long = "long" in set(table.get("code", ()))
+    # Families differ in these, which then says no more than their names.
+    follows = _FOLLOWS | {
+        name: ["code"] for name, x in _OF_A_FAMILY.items() if has_long and set(table.get(name, ())) == x
+    }
     if any(name in table for name in _PICK_THE_CODE[:2]):
         follows = follows | {name: [x for x in _PICK_THE_CODE if x in table] for name in ("k", "n", "modulation")}
     return {
@@ -104,7 +113,7 @@ def swept_settings(table: pd.DataFrame) -> list[str]:
 
 def sweep_axis(table: pd.DataFrame) -> str:
     """The SNR or alpha; or, if neither moves, another number that does."""
-    snrs = [name for name in ("ebn0_db", "snr_db", "esn0_db") if name in table]
+    snrs = _snrs(table)
     if "alpha" in table:
         usual = "snr_db" if "snr_db" in table and table["snr_db"].nunique() > table["alpha"].nunique() else "alpha"
     elif snrs:

@@ -125,7 +125,7 @@ def plot_required(
     for curve, look in canvas.with_looks(curves):
         rows = curve.rows
         canvas.bars(line := canvas.curve(curve, look, rows[y]), rows[x], rows[f"{y}_low"], rows[f"{y}_high"])
-        if {"channel_uses", "at_bler"} <= set(rows) and len(rows := _unfaded(rows)):
+        if {"channel_uses", "at_bler"} <= set(rows) and x not in ("harq", "antennas") and len(rows := _unfaded(rows)):
             best.setdefault(tuple(zip(rows[x], _best_db(rows, y), strict=True)), line)
     for points, line in best.items():
         canvas.guide("normal approximation", **_BEST_CODE)

@@ -48,15 +48,15 @@ def sheets(tables: dict[str, pd.DataFrame], x: str | None, limits: bool) -> Iter
     if "bound" in results:
         yield from _network_sheets(tables, x or curves.sweep_axis(results), chosen=x is not None)
     else:
-        yield from _link_sheets(results, x or curves.sweep_axis(results), limits)
+        yield from _link_sheets(results, x or curves.sweep_axis(results), limits, "required" in tables)
     if "required" in tables and (required := tables["required"])["snr_db"].count() > 1:
         axis = next(iter(curves.swept_settings(required)), str(curves.target_of(required)))
         yield Sheet("required", [[Panel(required)]], partial(plot_required, x=axis), axis)
-        if "mcs" in required and required.dropna(subset="snr_db")["mcs"].nunique() > 1:
-            yield Sheet("efficiency", [[Panel(required.dropna(subset="mcs"))]], slot_plots.plot_efficiency, "mcs")
+        if "mcs" in required and (delivered := slot_plots.delivered(required))["mcs"].nunique() > 1:
+            yield Sheet("efficiency", [[Panel(delivered)]], slot_plots.plot_efficiency, "mcs")
 
 
-def _link_sheets(results: pd.DataFrame, x: str, limits: bool) -> Iterator[Sheet]:
+def _link_sheets(results: pd.DataFrame, x: str, limits: bool, searched: bool) -> Iterator[Sheet]:
     def pages(table: pd.DataFrame) -> list[list[Panel]]:
         found = [curve.rows for curve in curves.split(table, x, "bler")]
         return [[Panel(pd.concat(chunk))] for chunk in _chunks(found, _CURVES_A_PANEL)]
@@ -66,7 +66,7 @@ def _link_sheets(results: pd.DataFrame, x: str, limits: bool) -> Iterator[Sheet]
         yield Sheet("ber", pages(results), partial(plot_bler, x=x, y="ber"), x)
     if "harq" in results:
         yield Sheet("throughput", pages(results.dropna(subset="harq")), partial(slot_plots.plot_throughput, x=x), x)
-    if "bler_1" in results:
+    if "bler_1" in results and not searched:
         yield Sheet("harq", pages(slot_plots.by_transmission(results)), partial(plot_bler, x=x), x)
 
 

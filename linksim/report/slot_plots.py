@@ -30,9 +30,20 @@ def plot_throughput(table: pd.DataFrame, ax: Axes, x: str) -> Axes:
     return canvas.finish("share of the peak throughput")
 
 
+def delivered(required: pd.DataFrame) -> pd.DataFrame:
+    """With the spectral efficiency that arrives at each required SNR. Under HARQ, a BLER does not tell it."""
+    share = (
+        required["at_throughput"]
+        if "at_throughput" in required
+        else 1 - required["at_bler"].where(required["harq"] == 1)
+    )
+    table = required.assign(spectral_efficiency=required["spectral_efficiency"] * share)
+    return table.dropna(subset=["snr_db", "spectral_efficiency"])
+
+
 def plot_efficiency(table: pd.DataFrame, ax: Axes) -> Axes:
-    """From the required SNRs. Capacity is that of one antenna without fading."""
-    canvas, table = Canvas(ax, "snr_db", {}), table.dropna(subset="snr_db")
+    """Of a table from `delivered`."""
+    canvas = Canvas(ax, "snr_db", {})
     for curve, look in canvas.with_looks(split(table, "mcs", "spectral_efficiency")):
         rows, line = curve.rows, canvas.curve(curve, look, curve.rows["spectral_efficiency"])
         for row in rows.iloc[:: len(rows) // _NAMED_EVERY + 1].itertuples():
@@ -40,6 +51,7 @@ def plot_efficiency(table: pd.DataFrame, ax: Axes) -> Axes:
             ax.annotate(f"{row.mcs:g}", (row.snr_db, row.spectral_efficiency), color=line.get_color(), **place)
     snr_db = np.linspace(table["snr_db"].min() - 1, table["snr_db"].max(), 100)
     style = {"color": "0.75", "linewidth": 3, "zorder": 1}
-    canvas.guide("capacity of one antenna in Gaussian noise", snr_db, np.log2(1 + 10 ** (snr_db / 10)), **style)
+    if table["antennas"].eq(1).all():
+        canvas.guide("capacity in Gaussian noise", snr_db, np.log2(1 + 10 ** (snr_db / 10)), **style)
     ax.set_ylim(bottom=0)
-    return canvas.finish("bit per resource element, at each MCS", "required SNR (dB)")
+    return canvas.finish("delivered bit per resource element", "required SNR (dB)")

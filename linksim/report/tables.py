@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from linksim.base.files import replacing
-from linksim.montecarlo.intervals import mean_interval, throughput_interval
+from linksim.montecarlo.intervals import mean_interval
 from linksim.montecarlo.store import Run, Store
 from linksim.montecarlo.tally import Entry, SweepEnds, Tally
 from linksim.options.study import SNRS
@@ -67,7 +67,8 @@ def _labelled(tally: Tally, values: Row) -> Row:
 def _block_columns(tally: Tally, variant: int, blocks: int, name: str = "errors") -> Row:
     bler, low, high = tally.bler(variant, name, blocks) if tally.frames else (math.nan,) * 3
     errors = tally.counts[f"{variant}/{name}"]
-    return {"blocks": tally.frames * blocks, "block_errors": errors, "bler": bler, "bler_low": low, "bler_high": high}
+    sent = tally.counts[f"{variant}/blocks"] or tally.frames * blocks
+    return {"blocks": sent, "block_errors": errors, "bler": bler, "bler_low": low, "bler_high": high}
 
 
 def _link_row(tally: Tally) -> Row:
@@ -79,7 +80,7 @@ def _link_row(tally: Tally) -> Row:
         **(_slot_columns(tally) if "tbs" in labels else {}),
         **(tally.facts or {}),
         "bit_errors": counts["0/bit_errors"],
-        "ber": counts["0/bit_errors"] / (tally.frames * payload),
+        "ber": counts["0/bit_errors"] / ((counts["0/blocks"] or tally.frames) * payload),
         # Release 1.0 did not count these.
         **({"raw_ber": counts["0/raw_errors"] / counts["0/raw_bits"]} if counts["0/raw_bits"] else {}),
         "stopped_by": tally.stopped_by or "unfinished",
@@ -88,18 +89,14 @@ def _link_row(tally: Tally) -> Row:
 
 
 def _slot_columns(tally: Tally) -> Row:
-    counts, labels, blocks = tally.counts, tally.entry.labels, tally.frames
-    numbers = range(1, labels["harq"] + 1)
-    delivered, lost = ([counts[f"0/{end}/{number}"] for number in numbers] for end in ("delivered", "lost"))
-    row: Row = {"code_block_bler": counts["0/code_block_errors"] / (blocks * labels["code_blocks"])}
-    for number in numbers if len(numbers) > 1 else ():
-        missing = blocks - sum(delivered[:number])
-        values = missing / blocks, *mean_interval(blocks, missing, missing)
-        row |= {f"bler_{number}{end}": value for end, value in zip(("", "_low", "_high"), values, strict=True)}
-    low, high = throughput_interval(delivered, lost)
-    share = {"": sum(delivered) / counts["0/slots"], "_low": low, "_high": high}
-    row |= {f"throughput_share{end}": value for end, value in share.items()}
-    return row | {"slots": counts["0/slots"], "undetected_errors": counts["0/undetected"]}
+    counts, labels, ends = tally.counts, tally.entry.labels, ("", "_low", "_high")
+    row: Row = {"code_block_bler": counts["0/code_block_errors"] / (counts["0/blocks"] * labels["code_blocks"])}
+    for number in range(1, labels["harq"] + 1) if labels["harq"] > 1 else ():
+        row |= {f"bler_{number}{end}": x for end, x in zip(ends, tally.bler(0, f"errors/{number}"), strict=True)}
+    wasted, least, most = tally.ratio(0, "wasted_slots", "slots")
+    row |= {f"throughput_share{end}": 1 - x for end, x in zip(ends, (wasted, most, least), strict=True)}
+    row["throughput_mbps"] = (1 - wasted) * labels["tbs"] * labels["scs_khz"] / 15e3
+    return row | {"frames": tally.frames, "slots": counts["0/slots"], "undetected_errors": counts["0/undetected"]}
 
 
 def _network_row(tally: Tally, facts: Row, variant: int) -> Row:

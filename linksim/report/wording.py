@@ -123,6 +123,7 @@ def plain(text: object) -> str:
 
 def _text(name: str, value: Any) -> str:
     if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
+        value = round(float(value), 2) if name == "bits_per_use" and float(value) > 0.5 else value
         return f"{value:.3g}" if name in ("code_rate", "bits_per_use") else f"{value:.10g}"
     if name in ("modulation", "modulations"):
         return plain(value).upper().replace("QAM", "-QAM").replace("PAM", "-PAM").replace("--", "-")
@@ -130,6 +131,8 @@ def _text(name: str, value: Any) -> str:
 
 
 def describe(settings: Settings) -> str:
+    if settings.get("mcs") is not None:  # a code block's size would be taken for the transport block's
+        settings = {name: value for name, value in settings.items() if name not in ("k", "n", "code_rate")}
     if {"k", "n"} <= settings.keys():
         size = f"({_text('k', settings['k'])}, {_text('n', settings['n'])})"
         settings = {name: value for name, value in settings.items() if name not in ("k", "n")} | {"size": size}
@@ -186,7 +189,7 @@ def names(curves: Sequence[Settings]) -> list[str]:
     for curve, name in zip(curves, said, strict=True):
         if "source" in curve and (repeats[name] > 1 or not name) and len(curves) > 1:
             name = ", ".join(filter(None, [name, plain(curve["source"])]))
-        name = name or describe({key: curve[key] for key in ("scheme", "k", "n") if key in curve}) or "measured"
+        name = name or describe({key: curve[key] for key in ("scheme", "mcs", "k", "n") if key in curve}) or "measured"
         seen[name] += 1
         found.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
     return found

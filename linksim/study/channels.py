@@ -34,7 +34,7 @@ _NEEDS = {
     "coherence": _Need("fading", lambda fading: fading != "none", "--fading rayleigh"),
     "csi": _Need("fading mcs", lambda fading, mcs: fading != "none" or mcs is not None, "--fading rayleigh"),
     "pilot_symbols": _Need(
-        "csi mcs", lambda csi, mcs: csi == "estimated" and mcs is None, "--csi estimated, without --mcs"
+        "csi mcs", lambda csi, mcs: csi == "estimated" and mcs is None, "--csi estimated (a slot has --dmrs-symbols)"
     ),
     **dict.fromkeys(("pilot_reuse", "estimator"), _Need("csi", lambda csi: csi == "estimated", "--csi estimated")),
     **dict.fromkeys(("path_loss", "shadowing_db"), _Need("drops", bool, "--drops 20")),

@@ -12,6 +12,7 @@ from linksim.base.errors import InputError
 from linksim.channel.array import CellArray
 from linksim.montecarlo.tally import Entry
 from linksim.montecarlo.work import Point
+from linksim.options.declared import OPTIONS
 from linksim.options.files import family_of
 from linksim.options.option import Stage
 from linksim.options.settings import Settings
@@ -76,6 +77,12 @@ def _check_family(point: Settings, family: str, array: CellArray) -> None:
     check_family(
         point, family, channel_of(point).data_symbols(point.symbols // unroll(point.scheme.plan, array).time_slots)
     )
+    if family == "long" and len(point.modulations) < len(OPTIONS["modulations"].usual):
+        warnings.warn(
+            "each modulation of the long codes serves only a band of rates, BPSK up to 0.46; with fewer --modulations, "
+            "a layer may be far slower than it could be, or not be sent",
+            stacklevel=2,
+        )
     for detector in point.detector:
         if not isinstance(detector, str) and not getattr(unwrapped(detector), "uses_priors", False):
             warnings.warn(

@@ -40,8 +40,8 @@ def checked(point: Settings, family: str) -> Settings:
     format = slot_format(point)
     if format.k > nr.MAX_RATE * format.n:
         raise InputError(
-            f"at mcs={point.mcs}, this slot has {format.n} coded bits for a block of {format.k}, which is above NR's "
-            f"rate limit of {nr.MAX_RATE}; use a lower MCS, or more --prbs"
+            f"this slot has {format.n} coded bits for a code block of {format.k} with its CRC, which is above NR's "
+            f"rate limit of {nr.MAX_RATE}; use more --prbs or --ofdm-symbols{', or a lower MCS' * (point.mcs > 0)}"
         )
     modulation = next(name for name, shape in MODULATIONS.items() if shape == (format.bits_per_symbol // 2, 2))
     return point.replace(k=format.k, n=format.n, modulation=modulation)

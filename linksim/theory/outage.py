@@ -4,8 +4,12 @@ import numpy as np
 from scipy import signal, special, stats
 
 from linksim.channel.fading import FEW_FADES, Fading, Timing
+from linksim.channel.random_stream import RandomStream
+from linksim.channel.tdl import SelectiveFading
 
 _GRID = 2**14
+# Where a TDL is matched with independent fades. For a lower risk or a higher SNR, it has more diversity than they.
+_TDL_RISK, _TDL_SNR, _TDL_DRAWS = 0.01, 1.0, 16000
 _TILTS = np.geomspace(1e-3, 3e3, 60)
 
 
@@ -27,7 +31,7 @@ def link_outage(fading: Fading, timing: Timing, snr: float, rate: float) -> floa
     return min(round(float(total.sum()), 13), 1.0) + 0.0  # below that, it is the transforms' rounding
 
 
-def assured(shares: np.ndarray, values: np.ndarray, fades: int, risk: float) -> np.ndarray:
+def assured(shares: np.ndarray, values: np.ndarray, fades: float, risk: float) -> np.ndarray:
     """What the mean of `fades` independent values exceeds, but for `risk`. Each row of `shares` is a distribution.
 
     This is the saddlepoint approximation, in Barndorff-Nielsen's form, which holds down to a single fade.
@@ -50,3 +54,17 @@ def assured(shares: np.ndarray, values: np.ndarray, fades: int, risk: float) -> 
             else floor
         )
     return np.array(found)
+
+
+def independent_fades(fading: Fading, timing: Timing) -> float:
+    """How many there are, with a shorter last one weighing less; or as many as a TDL's bad frames are worth."""
+    if not isinstance(fading, SelectiveFading):
+        return round(timing.symbols**2 / (timing.lengths**2).sum()) if fading.scattered else timing.symbols
+    antennas, random = min(fading.antennas, 4), RandomStream("independent fades")
+    elements = timing.fades * (fading.coherence or 1)
+    powers = np.vstack([fading.tdl.powers(elements, antennas, _TDL_DRAWS // 16, random) for _ in range(16)])
+    worst = np.quantile(np.log1p(_TDL_SNR * powers).mean(axis=1), _TDL_RISK)
+    values = np.log1p(_TDL_SNR * stats.gamma.ppf((np.arange(4096) + 0.5) / 4096, antennas))
+    counts = np.geomspace(1, min(FEW_FADES, timing.fades), 25)
+    levels = [assured(np.full((1, len(values)), 1 / len(values)), values, count, _TDL_RISK)[0] for count in counts]
+    return float(np.interp(worst, levels, counts))

@@ -76,7 +76,7 @@ class DesignCalculation:
                 "streams": cells[index],
                 "power_share": layer.share,
                 "modulation": PAM_NAMES[layer.format.bits_per_symbol],
-                **({"entropy": layer.format.entropy} if self.settings.code else {}),
+                "entropy": layer.format.entropy,
                 "blocks_per_stream": layer.format.blocks,
                 "k": layer.format.k,
                 "n": layer.format.n,

@@ -1,9 +1,11 @@
-"""The batches of `linksim bler --mcs`. A frame is a transport block, with all its transmissions."""
+"""The batches of `linksim bler --mcs`. A frame is a transport block, or with HARQ in slow fading a slot."""
 
 import functools
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from linksim.chain.transport_block import TransportDecoder, TransportFormat
 from linksim.channel.dmrs import Grid
@@ -21,6 +23,9 @@ from linksim.workloads.channel import estimator_of, fading_of
 from linksim.workloads.coding import coding_of
 
 _GAINS_A_PASS, _MOST_IN_A_PASS, _PASSES_A_BATCH = 2**17, 64, 24
+# Fading is slow under this many Doppler cycles between two transmissions. Above it their powers correlate by about 5% or
+# less, which moves the throughput by under 1%. So does a run's last block.
+_SLOW_CYCLES, _BLOCKS_A_RUN = 0.75, 6
 
 
 def grid_of(settings: Settings) -> Grid:
@@ -45,8 +50,14 @@ class SlotSimulation:
     def batch_sizes(self) -> tuple[int, int]:
         """The smallest, which runs as one pass, and the largest."""
         gains = grid_of(self.settings).elements * self.settings.antennas * self.settings.streams
-        smallest = min(max(_GAINS_A_PASS // gains, 1), _MOST_IN_A_PASS)
-        return smallest, smallest * _PASSES_A_BATCH
+        smallest = min(max(_GAINS_A_PASS // gains, 1), _MOST_IN_A_PASS) * self._frames_a_run
+        return smallest, smallest * max(_PASSES_A_BATCH // self._frames_a_run, 1)
+
+    @functools.cached_property
+    def _frames_a_run(self) -> int:
+        chosen = self.settings  # it has `harq_slots` only with HARQ on a TDL
+        is_slow = chosen.harq_slots and chosen.doppler_hz * chosen.harq_slots * 15e-3 / chosen.scs_khz < _SLOW_CYCLES
+        return _BLOCKS_A_RUN * chosen.harq if is_slow else 1
 
     def harq(self) -> Harq:
         chosen, format, (detector,) = self.settings, slot_format(self.settings), self.settings.detector
@@ -63,12 +74,8 @@ class SlotSimulation:
         for first in range(batch.first, end, step):
             # It leaves out the receiver's options, so that they all see the same first transmissions.
             random = RandomStream("slot", chosen.seed, harq.format.size, harq.format.n, chosen.snr_db, first)
-            counts += harq.count(min(step, end - first), chosen.snr_db, random)
-        for number in range(1, chosen.harq + 1):
-            delivered, lost = counts[f"delivered/{number}"], counts[f"lost/{number}"]
-            counts.update({"errors": lost, "errors^2": lost, "slots": number * (delivered + lost)})
-            for name, power in (("wasted_slots", 1), ("wasted_slots^2", 2)):
-                counts[name] += (number - 1) ** power * delivered + number**power * lost
+            lengths = np.minimum(min(step, end - first) - np.arange(0, step, self._frames_a_run), self._frames_a_run)
+            counts += harq.count(lengths[lengths > 0], chosen.snr_db, random)
         if chosen.backend != "numba":
             del counts["iterations"]  # Sionna stops for a whole batch only
         return {f"0/{name}": int(value) for name, value in counts.items() if value}

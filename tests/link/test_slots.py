@@ -14,7 +14,7 @@ from linksim.channel.random_stream import RandomStream
 from linksim.channel.tdl import PROFILES, SelectiveFading, Tdl
 from linksim.codes.nr import NrCode
 from linksim.link.ofdm import OfdmLink
-from linksim.montecarlo.intervals import mean_interval, throughput_interval
+from linksim.montecarlo.intervals import mean_interval, ratio_interval
 from linksim.options.study import resolve
 from linksim.standard import mcs
 from linksim.study.points import prepare
@@ -85,14 +85,14 @@ def test_a_networks_symbols_fill_the_grid_frequency_first():
     np.testing.assert_allclose(gains[:, :120], gains[:, 120:240], atol=1e-5)
     powers = (np.abs(gains[:, :120]) ** 2).mean(axis=1).reshape(-1, 2, 2) / [[1], [0.01]]
     assert powers.mean(axis=(0, 2)) == pytest.approx(1, abs=0.08)
-    assert powers.var() == pytest.approx(1 / tdl.independent_fades(120), rel=0.15)
+    assert powers.var() == pytest.approx(tdl.powers(300, 1, 2000, RandomStream(1)).mean(axis=1).var(), rel=0.15)
 
 
 @pytest.mark.parametrize(("profile", "doppler_hz", "streams"), [("tdl-c300", 100, 4), ("tdl-b100", 400, 1)])
 def test_the_estimator_finds_the_gains_and_knows_its_error(profile, doppler_hz, streams):
     grid, random = dmrs.Grid(288, 14, (2, 11)), RandomStream(0)
     link = OfdmLink(grid, SelectiveFading(1, 4, tdl=Tdl(profile, doppler_hz, 15, 288)), streams, True)
-    data, at_dmrs = (x[:, 0] + 1j * x[:, 1] for x in link.channel(20, 14, 10, random)(np.arange(20), 0))
+    data, at_dmrs = (x[:, 0] + 1j * x[:, 1] for x in link.channel(20, 14, 10, random)(np.arange(20), np.zeros(20)))
     clean = np.einsum("pasdk,pk->sadk", at_dmrs.reshape(streams, 4, 20, 2, -1), grid.pilots(streams))
     noisy = clean + np.random.RandomState(0).normal(size=(*clean.shape, 2)) @ [1, 1j]
     for scale in (1, 1000):  # it assumes no level of the noise
@@ -109,7 +109,7 @@ def test_the_snr_is_that_of_one_antenna_summed_over_the_streams(streams, antenna
 
 
 def test_harq_counts_add_up_and_gain_from_a_channel_that_moves(tmp_path):
-    table = linksim.bler(**SLOT, harq=4, doppler_hz=[0, 200], snr_db=0, frames=400, out="harq")
+    table = linksim.bler(**SLOT, harq=4, doppler_hz=[0, 200], snr_db=0, frames=960, out="harq")
     after = table[["bler_1", "bler_2", "bler_3", "bler_4"]].to_numpy()
     assert (np.diff(after) < 0).all()
     assert after[1, 3] < after[0, 3] / 3
@@ -123,7 +123,9 @@ def test_blocks_that_wait_would_not_have_decoded(slot):
     options = SLOT | slot | {"csi": "estimated", "harq": 3}
     harq = prepare(resolve("bler", None, options))[0][0].simulation.harq()
     waits, tries = (
-        dataclasses.replace(harq, trusts_llrs=trusts).count(3000 // slot["prbs"], slot["snr_db"], RandomStream(0))
+        dataclasses.replace(harq, trusts_llrs=trusts).count(
+            np.ones(3000 // slot["prbs"], int), slot["snr_db"], RandomStream(0)
+        )
         for trusts in (True, False)
     )
     assert waits.pop("decodings") < tries.pop("decodings")
@@ -138,13 +140,23 @@ def test_the_search_finds_a_throughput():
     assert ends.throughput_share.between(0.65, 0.75).all()
 
 
-def test_throughput_intervals_cover():
-    assert throughput_interval([7], [3]) == pytest.approx(mean_interval(10, 7, 7))
-    chances, covered = np.array([0.5, 0.3, 0.15, 0, 0, 0.05]), 0
-    for counts in np.random.RandomState(0).multinomial(30, chances, 500):
-        low, high = throughput_interval(counts[:3], counts[3:])
-        covered += low < 0.95 / (chances @ [1, 2, 3, 1, 2, 3]) < high
+def test_intervals_of_unequal_runs_cover():
+    assert ratio_interval(10, 7, 7, 7, 10, 10) == pytest.approx(mean_interval(10, 7, 7))
+    kinds, chances, covered = np.array([[0, 24], [12, 24], [20, 26], [25, 25]]), [0.5, 0.3, 0.15, 0.05], 0
+    for wasted, slots in kinds[np.random.RandomState(0).choice(4, (500, 30), p=chances)].swapaxes(1, 2):
+        low, high = ratio_interval(30, wasted.sum(), wasted @ wasted, wasted @ slots, slots.sum(), slots @ slots)
+        covered += low < np.divide(*(chances @ kinds)) < high
     assert 0.94 < covered / 500 < 0.995
+
+
+def test_in_slow_fading_every_fade_gets_its_share_of_the_time():
+    """On gains that never change, a run needs about the same transmissions for each block."""
+    slot = SLOT | {"prbs": 2, "antennas": 1, "fading": "tdl-a30", "doppler_hz": 0, "snr_db": 7}
+    once = linksim.bler(**slot, frames=1000).iloc[0]
+    row = linksim.bler(**slot, harq=4, frames=4800).iloc[0]
+    assert row.throughput_share_low > once.throughput_share_high
+    assert 4800 <= row.slots < 1.03 * 4800
+    assert row.raw_ber == pytest.approx(once.raw_ber, rel=0.1)
 
 
 def test_plug_ins_work_in_a_slot():
