@@ -44,14 +44,18 @@ def delivered(required: pd.DataFrame) -> pd.DataFrame:
 def plot_efficiency(table: pd.DataFrame, ax: Axes) -> Axes:
     """Of a table from `delivered`."""
     canvas = Canvas(ax, "snr_db", {})
-    for curve, look in canvas.with_looks(split(table, "mcs", "spectral_efficiency")):
+    for number, (curve, look) in enumerate(canvas.with_looks(split(table, "mcs", "spectral_efficiency"))):
         rows, line = curve.rows, canvas.curve(curve, look, curve.rows["spectral_efficiency"])
         for row in rows.iloc[:: len(rows) // _NAMED_EVERY + 1].itertuples():
-            place: dict = {"xytext": (5, -8), "textcoords": "offset points", "fontsize": "x-small"}
+            place: dict = {
+                "xytext": (-12, 4) if number % 2 else (5, -8),
+                "textcoords": "offset points",
+                "fontsize": "x-small",
+            }
             ax.annotate(f"{row.mcs:g}", (row.snr_db, row.spectral_efficiency), color=line.get_color(), **place)
     snr_db = np.linspace(table["snr_db"].min() - 1, table["snr_db"].max(), 100)
     style = {"color": "0.75", "linewidth": 3, "zorder": 1}
     if table["antennas"].eq(1).all():
         canvas.guide("capacity in Gaussian noise", snr_db, np.log2(1 + 10 ** (snr_db / 10)), **style)
     ax.set_ylim(bottom=0)
-    return canvas.finish("delivered bit per resource element", "required SNR (dB)")
+    return canvas.finish("delivered bit per element, at each MCS", "required SNR (dB)")
