@@ -1,0 +1,118 @@
+"""A link's block: its code, its payload and its channel uses."""
+
+import dataclasses
+import math
+import warnings
+
+from linksim.base import limits
+from linksim.base.errors import InputError
+from linksim.chain.modem import decodes_without_noise
+from linksim.codes import nr
+from linksim.codes.uncoded import Uncoded
+from linksim.modulation.names import MODULATIONS
+from linksim.options.settings import Settings
+from linksim.study import slots
+from linksim.study.channels import check_grid, with_pilots
+from linksim.study.link_rates import with_format
+from linksim.workloads.channel import fading_of
+from linksim.workloads.coding import coding_of
+from linksim.workloads.link import code_of
+from linksim.workloads.slot import grid_of, slot_format
+
+_RATE_TOLERANCE = 0.02
+_UNCODED_BITS = 1200  # it fills the symbols of every modulation
+
+
+def with_size(point: Settings, family: str) -> Settings:
+    if point.bits_per_use:
+        point = with_format(point, family, lambda sized: uses_of(with_pilots(sized, symbols_of(sized))))
+    elif point.mcs is not None:
+        return slots.checked(point.replace(symbols=None), family)
+    elif family != "nr":
+        raise InputError(
+            f"the {family} codes are chosen by their rate; give --bits-per-use, as 1.5, in place of k and n"
+        )
+    else:
+        point = (_without_a_code if point.uncoded else _with_code)(point.replace(symbols=None))
+    point = with_pilots(point, symbols_of(point))
+    if (fading := fading_of(point)) and uses_of(point) * fading.antennas > limits.FRAME_GAINS // 2:
+        raise InputError("a block would have too many samples with these pilots and antennas; use fewer")
+    check_grid(point, uses_of(point) // MODULATIONS[point.modulation][1])
+    return point
+
+
+def _without_a_code(point: Settings) -> Settings:
+    """The options of a code are left aside, so that one sweep can hold both."""
+    bits = point.n or point.k or _UNCODED_BITS
+    if (bits := bits + -bits % math.prod(MODULATIONS[point.modulation])) > limits.CODE_LENGTH:
+        raise InputError(f"{bits} bits are above the limit of {limits.CODE_LENGTH} a block; use a smaller n")
+    unused = dict.fromkeys(("code_rate", "base_graph", "decoder", "schedule", "iterations"))
+    unused |= dict.fromkeys(("min_sum_factor", "min_sum_offset"))
+    return point.replace(code=Uncoded(bits), k=bits, n=bits, bit_interleaver=True, **unused)
+
+
+def _with_code(point: Settings) -> Settings:
+    """With k and n, and with `base_graph` only if it is not the standard's choice."""
+    size = math.prod(MODULATIONS[point.modulation])
+    if point.code:
+        if point.k or point.n or point.code_rate or point.base_graph:
+            raise InputError("a code from a file fixes k, n and the graph; give either --code, or --k and --n")
+        point = point.replace(k=point.code.k, n=point.code.n)
+    elif not (point.k and (point.n or point.code_rate)):
+        raise InputError("no code is given; add --k with --n or --code-rate for an NR code, or --code FILE")
+    else:
+        # A rate is kept to 12 digits, which must not decide a tie: that goes to the longer code.
+        n = point.n or size * math.floor(round(point.k / point.code_rate / size, 5) + 0.5)
+        if not point.n:
+            n += size * (point.k / max(n, 1) > nr.MAX_RATE >= point.code_rate)
+            if abs(point.k / point.code_rate - n) > _RATE_TOLERANCE * n > 0:
+                warnings.warn(
+                    f"k={point.k} in whole symbols has rate {point.k / n:.3g}, not {point.code_rate:.3g}", stacklevel=2
+                )
+        nr.check_size(point.k, n, point.base_graph)
+        is_standard = point.base_graph == nr.choose_base_graph(point.k, n)
+        point = point.replace(n=n, base_graph=None if is_standard else point.base_graph)
+    if point.n % size:
+        raise InputError(
+            f"n={point.n} is not a multiple of the {size} bits in a {point.modulation} symbol; "
+            f"use n={point.n + -point.n % size}, or another modulation"
+        )
+    return point
+
+
+def symbols_of(point: Settings) -> int:
+    """Of a block's data. The last may be half empty."""
+    return math.ceil(point.n / math.prod(MODULATIONS[point.modulation]))
+
+
+def payload_of(point: Settings) -> int:
+    if point.mcs is not None:
+        return slot_format(point).size
+    return int(point.code.payload_bits if point.bits_per_use else point.k)
+
+
+def uses_of(point: Settings) -> int:
+    """Real ones, with the pilots, whose energy thus counts in Eb."""
+    if point.mcs is not None:
+        return int(2 * point.ofdm_symbols * grid_of(point).subcarriers)
+    fading = fading_of(point)
+    pilots = fading.pilots * fading.around(symbols_of(point)).fades if fading else 0
+    return MODULATIONS[point.modulation][1] * int(symbols_of(point) + pilots)
+
+
+def warn_if_hopeless(point: Settings) -> None:
+    coding = coding_of(point).for_rehearsals()
+    if (point.code and point.n == point.code.graph.variables) or decodes_without_noise(code_of(point), coding):
+        return
+    remedy = "puncture fewer bits"
+    if decodes_without_noise(code_of(point), dataclasses.replace(coding, iterations=limits.ITERATIONS)):
+        remedy = "allow more --iterations"
+    elif not point.code:
+        size = math.prod(MODULATIONS[point.modulation])
+        longer = (point.replace(n=n) for n in range(point.n + size, 2 * point.n + 100, size))
+        remedy = next((f"use n={x.n}" for x in longer if decodes_without_noise(code_of(x), coding)), remedy)
+    warnings.warn(
+        f"the ({point.k}, {point.n}) code loses blocks even without noise, since the {coding.resolved().decoder} "
+        f"decoder cannot recover its punctured bits; {remedy}",
+        stacklevel=2,
+    )
