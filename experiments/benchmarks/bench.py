@@ -191,6 +191,17 @@ def fading() -> None:
         print(f"faded {scheme} on the line, 120 cells against 12: {large / small:.1f}x", flush=True)
 
 
+def families() -> None:
+    for point in ({"array": "hex", "scheme": "overlap-scheduled"}, {"scheme": "time-sharing"}):
+        uniform, shaped = best_times(*(frames(10, **point, code=code) for code in ("nr", "nr-shaped")))
+        print(f"{point['scheme']}: a shaped frame takes {shaped / uniform:.2f}x a uniform one", flush=True)
+    for scheme in ("overlap-scheduled", "overlap-full"):
+        start = time.perf_counter()
+        run = frames(1, array="hex", scheme=scheme, code="long")
+        designed, (frame,) = time.perf_counter(), best_times(run, rounds=1, warm_up=0)
+        print(f"long codes on hex {scheme}: design {designed - start:.0f} s, a frame {frame:.1f} s", flush=True)
+
+
 def slots() -> None:
     """Both sides spend the same number of slots at each SNR. Sionna has no HARQ, so its BLER meets our first."""
     sionna()
@@ -295,7 +306,7 @@ def instruction_sets() -> None:
         subprocess.run([sys.executable, __file__, "ours_alone"], env=os.environ | variables, check=True)
 
 
-ON_ONE_CORE = (decoder, chain, network, fading, slots, scaling, wyner, instruction_sets)
+ON_ONE_CORE = (decoder, chain, network, fading, families, slots, scaling, wyner, instruction_sets)
 ON_ALL_CORES = (workers, start)
 
 
