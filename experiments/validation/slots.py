@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, stats
+from scipy import ndimage, sparse, stats
 
 import linksim
 from linksim.chain.interleaver import InPlainOrder
@@ -141,6 +141,15 @@ def ts38104(folder: Path) -> Verdict:
     return passed, f"{len(both)} cases, with margins of {margins.min():.1f} to {margins.max():.1f} dB"
 
 
+def over_one_prb(pilots: linksim.Pilots) -> tuple[np.ndarray, np.ndarray]:
+    """A fixed estimator: least squares, averaged over neighbouring subcarriers of each DMRS symbol."""
+    energy = (np.abs(pilots.sequences) ** 2).sum(axis=1)
+    gains = (pilots.sequences.conj() @ pilots.samples.T / energy[:, None]).reshape(len(energy), 2, -1)
+    return ndimage.uniform_filter1d(gains, 3, mode="nearest").reshape(
+        len(energy), -1
+    ), 2 * pilots.noise_variance / energy / 3
+
+
 def aerial(folder: Path) -> Verdict:
     """A comparison: the other receiver is a different one. It fails only where ours is far worse."""
     differences = []
@@ -151,6 +160,10 @@ def aerial(folder: Path) -> Verdict:
         estimated, perfect = linksim.bler(**slot)["snr_db"]
         differences.append(estimated - row.snr_db)
         print(f"{row.case}: Aerial {row.snr_db}, linksim {estimated:.2f}, with known gains {perfect:.2f}", flush=True)
+        if abs(differences[-1]) > 1.5:
+            slot |= {"csi": "estimated", "estimator": over_one_prb, "max_frames": 2000}
+            simple = linksim.bler(**slot).iloc[0]
+            print(f"  with a fixed estimator over one PRB: {simple['snr_db']:.2f}, {simple['outcome']}", flush=True)
     return max(
         differences
     ) < 1.5, f"{len(differences)} points, from {min(differences):.1f} to {max(differences):+.1f} dB"
