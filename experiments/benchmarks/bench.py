@@ -215,7 +215,7 @@ def slots() -> None:
     seconds = []
     for point in points:
         assert point.simulation
-        ours, snr_db = partial(point.simulation, {}, Batch(0, 160)), point.entry.labels["snr_db"]
+        ours, snr_db = partial(point.simulation, {}, Batch(0, 175)), point.entry.labels["snr_db"]
         counts, errors = ours(), sum(chain(size, snr_db) for _ in range(48 // size))
         seconds.append(np.divide(best_times(ours, partial(chain, size, snr_db), rounds=3), [counts["0/slots"], size]))
         speeds, bler = 1 / seconds[-1], counts.get("0/errors/1", 0) / counts["0/blocks"]

@@ -117,7 +117,7 @@ def sionna_tdl(_: Path) -> Verdict:
     from sionna_slots import phy, pusch_chain
 
     phy.config.seed, chances = 1, []
-    for index, prbs, antennas, snrs_db in ((16, 12, 2, (6, 9, 12)), (2, 24, 1, (-3, 0, 3))):
+    for index, prbs, antennas, snrs_db in ((16, 12, 2, (6, 9, 12)), (5, 24, 1, (0, 3, 6))):
         chain = pusch_chain(index, prbs, antennas, estimated=False)
         slot: dict = {"mcs": index, "prbs": prbs, "antennas": antennas, "fading": "tdl-c300"}
         for row in linksim.bler(**slot, snr_db=snrs_db, frames=6000, **AS_SIONNA).itertuples():

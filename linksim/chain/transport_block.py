@@ -116,22 +116,21 @@ class TransportDecoder:
     def receive(self, llr: np.ndarray, version: int, may_wait: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """From LLRs in the shape of `encode`'s planes: the payloads, and whether each is acknowledged.
 
-        With `may_wait`, a block whose LLRs hold too little information for any decoder waits for more.
+        With `may_wait`, a transport block waits for its next transmission once its weakest code block has failed, or
+        holds too little information for any decoder.
         """
         format, slots = self._format, len(llr)
         self._combine(llr * self._signs, version)
-        pending = np.flatnonzero(~self._passed)
         if may_wait:
+            known, pending = np.full(self._passed.shape, np.inf), np.flatnonzero(~self._passed)
+            known.flat[pending] = _information(self._soft, pending, _BITS_BY_LLR) / _PARTS_OF_A_BIT
+            weakest = known.argmin(axis=1) + format.blocks * np.arange(slots)
             needed = self._widest.parity_start - _LUCK * np.sqrt(self._soft.shape[1])  # filler bits are on both sides
-            pending = pending[_information(self._soft, pending, _BITS_BY_LLR) >= needed * _PARTS_OF_A_BIT]
-        blocks, passed = self.blocks.reshape(-1, format.k), self._passed.reshape(-1)
-        blocks[pending] = self._decode(self._soft if len(pending) == len(passed) else self._soft[pending])
-        if format.blocks > 1:
-            passed[pending] = crc.holds(blocks[pending], "CRC24B")
-            blocks = blocks[:, : -crc.LENGTHS["CRC24B"]]
+            self._decode(weakest[known.flat[weakest] >= needed])
+            self._decode(np.flatnonzero(~self._passed & self._passed.flat[weakest][:, None]))
         else:
-            passed[pending] = True
-        checked = blocks.reshape(slots, -1)
+            self._decode(np.flatnonzero(~self._passed))
+        checked = self.blocks[:, :, : format.k - crc.LENGTHS["CRC24B"] * (format.blocks > 1)].reshape(slots, -1)
         is_whole = self._passed.all(axis=1)
         acknowledged = is_whole & crc.holds(checked, format.crc)
         self._passed[is_whole & ~acknowledged] = False  # one of them is wrong, but which is unknown
@@ -146,12 +145,16 @@ class TransportDecoder:
             each = llr[:, :, symbols].reshape(slots, bits, -1, code.n // bits).swapaxes(1, 2).reshape(-1, code.n)
             code.add(each, self._soft, rows[:, numbers].ravel())
 
-    def _decode(self, soft: np.ndarray) -> np.ndarray:
+    def _decode(self, rows: np.ndarray) -> None:
+        if not len(rows):
+            return
         if (graph := self._widest.graph) not in self._decoders:
             self._decoders[graph] = graph_decoder(graph, self._options)
+        soft = self._soft if len(rows) == len(self._soft) else self._soft[rows]
         decoded = self._decoders[graph](soft, self._options.iterations or 0)
-        self.decodings, self.iterations = self.decodings + len(soft), self.iterations + int(decoded.iterations.sum())
-        return self._widest.information(decoded.bits)
+        self.decodings, self.iterations = self.decodings + len(rows), self.iterations + int(decoded.iterations.sum())
+        self.blocks.reshape(-1, self._format.k)[rows] = bits = self._widest.information(decoded.bits)
+        self._passed.flat[rows] = self._format.blocks == 1 or crc.holds(bits, "CRC24B")
 
 
 @kernel

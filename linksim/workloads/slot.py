@@ -22,7 +22,7 @@ from linksim.standard import mcs, nr_tables
 from linksim.workloads.channel import estimator_of, fading_of
 from linksim.workloads.coding import coding_of
 
-_GAINS_A_PASS, _MOST_IN_A_PASS, _PASSES_A_BATCH = 2**17, 64, 24
+_GAINS_A_PASS, _MOST_IN_A_PASS, _PASSES_A_BATCH = 2**19, 64, 8
 # Fading is slow under this many Doppler cycles between two transmissions. Above it their powers correlate by about 5%
 # or less, which moves the throughput by under 1%. So does a run's last block.
 _SLOW_CYCLES, _BLOCKS_A_RUN = 0.75, 6
