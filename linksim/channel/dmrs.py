@@ -55,8 +55,9 @@ class _Modes(NamedTuple):
 
     analysis: np.ndarray  # [subcarriers, modes]
     values: np.ndarray  # [modes]
-    synthesis: np.ndarray  # [modes, streams x subcarriers]: their covariance with the gains
-    reach: np.ndarray  # [modes], its mean square
+    to_taps: np.ndarray  # [modes, streams x taps]: their covariance with the weights of
+    taps: np.ndarray  # [taps, subcarriers], the orthogonal parts of a frequency response
+    reach: np.ndarray  # [modes]: the mean square of their covariance with the gains
 
 
 @functools.lru_cache(maxsize=2)
@@ -71,14 +72,15 @@ def _modes(subcarriers: int, streams: int, spread: float) -> _Modes:
     powers = weights * np.exp(-delays / (spread or 1))
     taps = np.exp(-2j * np.pi * np.outer(np.arange(subcarriers), delays)) * np.sqrt(powers / powers.sum())
     values, vectors = np.linalg.eigh(taps.conj().T @ taps)
-    taps = taps @ vectors[:, values > _NEGLIGIBLE * values[-1]]
+    taps, energies = taps @ vectors[:, kept := values > _NEGLIGIBLE * values[-1]], values[kept]
     heard = np.hstack([pilot[:, None] * taps for pilot in Grid(subcarriers, 1, (0,)).pilots(streams)])
     values, vectors = np.linalg.eigh(heard.conj().T @ heard)
     values, vectors = values[kept := values > _NEGLIGIBLE * values[-1]], vectors[:, kept]
-    synthesis = (taps @ vectors.reshape(streams, -1, len(values)) * values**0.5).transpose(2, 0, 1)
-    analysis = (heard @ vectors / values**0.5).conj().astype(np.complex64)
-    reach = (np.abs(synthesis) ** 2).mean(axis=(1, 2))
-    return _Modes(analysis, values, synthesis.reshape(len(values), -1).astype(np.complex64), reach)
+    to_taps = (vectors * values**0.5).T
+    reach = np.abs(to_taps) ** 2 @ np.tile(energies, streams) / (streams * subcarriers)
+    matrices = (heard @ (vectors / values**0.5)).conj(), to_taps, taps.T
+    analysis, to_taps, taps = (np.ascontiguousarray(matrix, np.complex64) for matrix in matrices)
+    return _Modes(analysis, values, to_taps, taps, reach)
 
 
 class Models(NamedTuple):
@@ -134,7 +136,8 @@ class Wiener:
             weights = snr[its] * self._shrinks[profile][models.doppler[its], :, models.snr[its]]
             weights = weights.astype(np.float32).reshape(len(its), 1, count, -1)
             amounts = self._along[models.doppler[its], None].swapaxes(2, 3) @ models.heard[profile][its] * weights
-            found = (amounts.reshape(-1, len(modes.values)) @ modes.synthesis).view(np.float32)
+            taps = (amounts.reshape(-1, len(modes.values)) @ modes.to_taps).reshape(-1, len(modes.taps))
+            found = (taps @ modes.taps).view(np.float32)
             across[:, :, :, its] = found.reshape(-1, antennas, count, self._streams, subcarriers, 2).transpose(
                 3, 1, 5, 0, 2, 4
             )
