@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from linksim.base.files import replacing
+from linksim.decoders.check_rules import MIN_SUMS
 from linksim.montecarlo.intervals import mean_interval
 from linksim.montecarlo.store import Run, Store
 from linksim.montecarlo.tally import Entry, SweepEnds, Tally
@@ -54,8 +55,15 @@ def derive(store: Store, run: Run) -> dict[str, pd.DataFrame]:
     if any("drop" in row for row in rows["results"]):
         settings = [name for entry in run.entries for name in (*entry.labels, *entry.variants[0]) if name != "drop"]
         rows["results"] = over_drops(rows["results"], rows["cells"], list(dict.fromkeys(settings)))
-    tables = {name: pd.DataFrame(found) for name, found in rows.items() if found}
+    tables = {name: _with_usual_min_sums(pd.DataFrame(found)) for name, found in rows.items() if found}
     return {name: x.astype({key: float for key in ("alpha", "design_alpha") if key in x}) for name, x in tables.items()}
+
+
+def _with_usual_min_sums(table: pd.DataFrame) -> pd.DataFrame:
+    """Only a tuned min-sum brings these columns. Beside it, the others show their values too."""
+    for place, name in enumerate(("min_sum_factor", "min_sum_offset") if "min_sum_factor" in table else ()):
+        table[name] = table[name].fillna(table["decoder"].map({rule: x[place] for rule, x in MIN_SUMS.items()}))
+    return table
 
 
 def _labelled(tally: Tally, values: Row) -> Row:

@@ -6,7 +6,6 @@ from typing import Any
 from linksim.base.files import short_names
 from linksim.options.settings import Settings
 from linksim.options.study import Study
-from linksim.workloads.coding import coding_of
 
 _A_ROW_EACH = ("receiver", "detector")
 # Empty columns would cost a program that calls dropna() all its rows.
@@ -23,8 +22,6 @@ def _cell(value: Any) -> Any:
 
 def columns_of(point: Settings) -> dict[str, Any]:
     values = vars(point) | ({"coherence": None} if point.fading == "none" else {})
-    if "decoder" in values and (min_sum := coding_of(point).min_sum):
-        values |= dict(zip(("min_sum_factor", "min_sum_offset"), min_sum, strict=True))
     left_out = {*_A_ROW_EACH, *(key for key in _ONLY_IF_IN_USE if values.get(key) is None)}
     return {key: _cell(value) for key, value in values.items() if key not in left_out}
 

@@ -108,6 +108,7 @@ def test_the_snr_is_that_of_one_antenna_summed_over_the_streams(streams, antenna
     assert row.raw_ber == pytest.approx(stats.norm.sf(np.sqrt(antennas / streams)), rel=0.03)
 
 
+@pytest.mark.slow
 def test_harq_counts_add_up_and_gain_from_a_channel_that_moves(tmp_path):
     table = linksim.bler(**SLOT, harq=4, doppler_hz=[0, 200], snr_db=0, frames=960, out="harq")
     after = table[["bler_1", "bler_2", "bler_3", "bler_4"]].to_numpy()

@@ -41,11 +41,13 @@ def test_a_links_rate_counts_its_pilots():
     assert row.payload_bits / (row.n / 3) * 0.9 == pytest.approx(1.5, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_shaped_table_is_what_calibration_measures():
     measure = next(calibration.measurements("nr-shaped", None))
     assert thresholds.waterfall(measure.args[0]).threshold_db == pytest.approx(measure()["threshold_db"], abs=0.03)
 
 
+@pytest.mark.slow
 def test_shaping_and_long_codes_carry_more_but_stay_under_capacity():
     Path("brief.toml").write_text('family = "long"\nsymbols = 32768')
     table = linksim.run(scheme="scheduled", alpha=0.2, code="nr,nr-shaped,brief.toml", cells=4, frames=3, workers=1)
@@ -59,6 +61,7 @@ def test_shaping_and_long_codes_carry_more_but_stay_under_capacity():
     ]
 
 
+@pytest.mark.slow
 def test_sub_layers_come_near_a_joint_bound_with_the_power_p():
     options = {"scheme": "han-kobayashi", "alpha": 0.75, "snr_db": 20, "code": "long", "symbols": 16384, "cells": 4}
     network = network_at(**options)

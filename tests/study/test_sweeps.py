@@ -23,6 +23,12 @@ def test_a_product_is_the_same_from_options_a_file_and_python_on_any_workers(typ
     pd.testing.assert_series_equal(table.iloc[-1], alone.iloc[0], check_names=False)
 
 
+def test_only_a_tuned_min_sum_brings_its_columns():
+    assert "min_sum_offset" not in linksim.bler(**LINK, ebn0_db=1, decoder="fast,min-sum")
+    table = linksim.bler(**LINK, ebn0_db=1, decoder="min-sum", min_sum_offset=[0.3, 0.5])
+    assert table[["min_sum_factor", "min_sum_offset"]].values.tolist() == [[1, 0.3], [1, 0.5]]
+
+
 def test_decoders_see_the_same_frames():
     seen = {1: [], 2: []}
 
