@@ -140,14 +140,10 @@ def _settings(table: pd.DataFrame, command: str) -> tuple[list[str], dict[str, A
     return sorted(keys, key=lambda name: (name in SNRS) * 2 + (name == "alpha")), constants
 
 
-def _is_uncoded(table: pd.DataFrame) -> bool:
-    return "uncoded" in table and bool(table["uncoded"].any())
-
-
 def _measures(table: pd.DataFrame, command: str) -> list[str]:
     picked = ["modulation entropy channel_uses"] * ("bits_per_use" in table)  # by the family
     if not curves.target_of(table):
-        usual = _MEASURES["slot" if "mcs" in table else "uncoded" if _is_uncoded(table) else command]
+        usual = _MEASURES["slot" if "mcs" in table else "uncoded" if curves.has_uncoded(table) else command]
         snrs = [name for name in SNRS if command == "bler" and name not in curves.setting_columns(table)]
         return usual[:5] + picked + usual[5:] + snrs
     main, other = ("ebn0_db", "snr_db") if command == "bler" and "mcs" not in table else ("snr_db", "ebn0_db")

@@ -110,7 +110,7 @@ class Designer:
         """As many attempts as it can afford. `uncut` is the timetable before its layers were cut."""
         entries = self._model.tasks["end"] - self._model.tasks["first"]
         for attempt in range(np.clip(int(_CLIMBING_EFFORT / (entries @ entries)), 1, _MOST_CLIMBS)):
-            if best := sublayers.climb(self._model, uncut, gaussian_shares, attempt):
+            if best := sublayers.climb(self._model, uncut, gaussian_shares + _SEED_SHARE, attempt):
                 yield self._anneal(best.shares, best.order, iterative=False, effort=0)
 
     def polished(self, sic: Candidate) -> Candidate:

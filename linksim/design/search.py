@@ -20,7 +20,7 @@ from linksim.theory.bound import Bound
 _NEAR_ENOUGH = 0.97  # share of the bound from which unequal rates are not tried
 _MOST_COLOURS = 7  # that get rates of their own
 _WORTH_IT = 1.005  # a more involved design must gain this much
-# For the long codes' sub-layers. A decoding, per cell and frame, takes about 0.3 s on hex.
+# For the long codes' sub-layers. A decoding, per cell and frame, takes about 0.15 s on hex.
 _NEAR_ENOUGH_UNCUT, _PARTS, _MOST_COLOURS_WHEN_CUT = 0.985, (2, 3, 4), 21
 _MOST_DECODINGS, _PRICE_OF_A_DECODING = 50, 2e-4  # the price is a share of the rate
 

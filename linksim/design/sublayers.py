@@ -18,7 +18,6 @@ from linksim.schemes.timetable import Timetable
 _STEPS, _STEPS_AN_ORDER, _PRUNE_FROM = 400, 8, 240
 _STEP_SIZE = np.geomspace(0.2, 0.01, _STEPS)  # in the logarithm of a power
 _SOFTNESS = np.geomspace(0.03, 0.001, _STEPS)  # in nats, of the minimum over a stream's receivers
-_SEED_SHARE = 0.02  # of the power, to start a layer that theory leaves empty
 _URGENCY = 4  # the weight of a stream that is too weak for any code, and that pruning has left
 _GAP = 1.1  # the SINR that a code needs, over Shannon's
 # Attempts take these in turn: the scatter of the parts' first logarithms; how far the rates that early orders aim at
@@ -34,7 +33,7 @@ class _Powers:
         layers = np.repeat(np.arange(len(uncut.kinds)), len(parts) // len(uncut.kinds))
         self.share_of = np.array([kind.share for kind in uncut.kinds])[layers]
         self._group = np.append(np.repeat(np.arange(len(uncut.split_sizes)), uncut.split_sizes), len(shares) + layers)
-        self._logs, self._first_part = np.append(np.log(shares + _SEED_SHARE), parts), len(shares)
+        self._logs, self._first_part = np.append(np.log(shares), parts), len(shares)
         self._mean, self._square = np.zeros((2, len(self._logs)))
 
     def _fractions(self) -> np.ndarray:
@@ -70,7 +69,7 @@ class _Powers:
 def climb(model: Model, uncut: Timetable, shares: np.ndarray, attempt: int) -> State | None:
     """The best state met in which all that is sent has a code.
 
-    The model's kinds are those of `uncut`, each cut alike. `shares` start its splits.
+    The model's kinds are those of `uncut`, each cut alike. `shares` start its splits, and are positive.
     """
     random, (scatter, greed, noise) = np.random.RandomState(attempt), _STYLES[attempt % len(_STYLES)]
     powers = _Powers(uncut, shares, random.normal(0, scatter, count := len(model.kind_share)))

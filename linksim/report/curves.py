@@ -53,6 +53,10 @@ def target_of(table: pd.DataFrame) -> str | None:
     return next((name for name in SEARCHES if name in table), None)
 
 
+def has_uncoded(table: pd.DataFrame) -> bool:
+    return "uncoded" in table and bool(table["uncoded"].any())
+
+
 def is_number(column: pd.Series) -> bool:
     return bool(is_numeric_dtype(column) and not is_bool_dtype(column))
 

@@ -62,7 +62,7 @@ def _link_sheets(results: pd.DataFrame, x: str, limits: bool, searched: bool) ->
         return [[Panel(pd.concat(chunk))] for chunk in _chunks(found, _CURVES_A_PANEL)]
 
     yield Sheet("bler", pages(results), partial(plot_bler, x=x, limits=limits and x in SNRS), x)
-    if "uncoded" in results and results["uncoded"].any():
+    if curves.has_uncoded(results):
         yield Sheet("ber", pages(results), partial(plot_bler, x=x, y="ber"), x)
     if "harq" in results:
         yield Sheet("throughput", pages(results.dropna(subset="harq")), partial(slot_plots.plot_throughput, x=x), x)
