@@ -9,7 +9,7 @@ import numpy as np
 from linksim.chain.format import Format
 from linksim.chain.modem import CodingOptions, Modem
 from linksim.codes import crc
-from linksim.decoders.decoded import Decoded
+from linksim.decoders.decoded import Decoded, decisions
 from linksim.modulation import matcher, pam
 
 
@@ -30,7 +30,7 @@ class FramedModem(Modem):
 
     def received(self, decoded: Decoded) -> tuple[np.ndarray, np.ndarray]:
         """A block is accepted if its CRC holds and its amplitudes have the composition."""
-        format, bits = self._format, self.code.information(decoded.bits)
+        format, bits = self._format, decisions(self.code.information(decoded.beliefs))
         payload, ok = bits[:, : -crc.LENGTHS[format.crc]], crc.holds(bits, format.crc)
         if not format.composition:
             return payload.copy(), ok

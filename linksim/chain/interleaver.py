@@ -1,4 +1,4 @@
-"""The symbol interleaver of a stream, and a link without the bit interleaver."""
+"""The symbol interleaver of a stream, and codes with and without the bit interleaver."""
 
 import functools
 import math
@@ -59,25 +59,36 @@ def _unshuffle(samples: np.ndarray, inverse: np.ndarray, rotation: int) -> np.nd
     return ordered
 
 
-class InPlainOrder:
-    """A code whose neighbouring bits share a symbol: it undoes the NR bit interleaver, which planes imply."""
+class _Transposed:
+    """A code whose bits are written in rows of `columns`, and read by column."""
 
-    def __init__(self, code: Code, bits_a_symbol: int) -> None:
+    def __init__(self, code: Code, columns: int) -> None:
         self.k, self.n, self.graph = code.k, code.n, code.graph
-        self._code, self._bits = code, bits_a_symbol
+        self._code, self._columns = code, columns
 
     def encode(self, bits: np.ndarray) -> np.ndarray:
-        return _transposed(self._code.encode(bits), self._bits)
+        return _transposed(self._code.encode(bits), self._columns)
 
     def spread(self, llr: np.ndarray) -> np.ndarray:
-        return self._code.spread(_transposed(llr, self.n // self._bits))
+        return self._code.spread(_transposed(llr, self.n // self._columns))
 
     def sent(self, variables: np.ndarray) -> np.ndarray:
-        return _transposed(self._code.sent(variables), self._bits)
+        return _transposed(self._code.sent(variables), self._columns)
 
     def information(self, variables: np.ndarray) -> np.ndarray:
         return self._code.information(variables)
 
 
+def in_plain_order(code: Code, bits_a_symbol: int) -> Code:
+    """For planes, which imply the NR bit interleaver: it undoes that, so that neighbouring bits share a symbol."""
+    return _Transposed(code, bits_a_symbol)
+
+
+def in_symbol_order(code: Code, bits_a_symbol: int) -> Code:
+    """For a mapper that takes each symbol's bits in turn: the NR bit interleaver."""
+    return _Transposed(code, code.n // bits_a_symbol) if bits_a_symbol > 1 else code
+
+
 def _transposed(blocks: np.ndarray, columns: int) -> np.ndarray:
-    return blocks.reshape(len(blocks), -1, columns).swapaxes(1, 2).reshape(len(blocks), -1)
+    count, length = blocks.shape
+    return blocks.reshape(count, length // columns, columns).swapaxes(1, 2).reshape(count, length)

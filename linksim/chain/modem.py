@@ -14,7 +14,7 @@ from linksim.codes.graph import Graph
 from linksim.codes.nr import NrCode
 from linksim.codes.uncoded import Uncoded
 from linksim.decoders.check_rules import CHANNEL_LIMIT, MIN_SUMS, min_sum_name
-from linksim.decoders.decoded import Decoded, GraphDecoder
+from linksim.decoders.decoded import Decoded, GraphDecoder, decisions
 from linksim.decoders.vector import VectorDecoder
 from linksim.modulation import pam
 from linksim.modulation.shaping import Composition
@@ -55,7 +55,7 @@ class CodingOptions:
         # Sionna has no fixed-point rule, and its layered schedule updates every variable after each row.
         decoder, schedule = ("sum-product", "flooding") if self.backend == "sionna" else ("fast", "layered")
         schedule = self.schedule or schedule
-        iterations = self.iterations or (LAYERED_ITERATIONS if schedule == "layered" else FLOODING_ITERATIONS)
+        iterations = self.iterations or (LAYERED_ITERATIONS if schedule != "flooding" else FLOODING_ITERATIONS)
         rule = decoder if self.decoder is None else self.decoder
         return replace(self, decoder=rule, schedule=schedule, iterations=iterations)
 
@@ -98,23 +98,24 @@ class Modem:
 
     def received(self, decoded: Decoded) -> tuple[np.ndarray, np.ndarray]:
         """What went into `encode`, as the receiver has it, and whether it accepts each block."""
-        return self.code.information(decoded.bits), np.ones(len(decoded.bits), np.bool_)
+        return decisions(self.code.information(decoded.beliefs)), np.ones(len(decoded.beliefs), np.bool_)
 
     def _planes(self, sent: np.ndarray) -> np.ndarray:
         return sent.reshape(len(sent), self.bits_per_symbol, -1)[:, :: self._plane_step]
 
     def extrinsic(self, decoded: Decoded, llr: np.ndarray) -> np.ndarray:
         """What a soft decoding has added to its LLR planes."""
-        return self._planes(self.code.sent(decoded.posterior)) - llr.clip(-CHANNEL_LIMIT, CHANNEL_LIMIT)
+        limit = decoded.channel_limit
+        return self._planes(decoded.as_llr(self.code.sent(decoded.beliefs))) - llr.clip(-limit, limit)
 
     def demap(self, samples: np.ndarray, noise_variance: float | np.ndarray) -> np.ndarray:
         if isinstance(self.code, Uncoded):  # the nearest symbol decides, as in the textbook's error rates
             noise_variance = noise_variance * _NEXT_TO_NONE
         return self._demap(samples, noise_variance, self.bits_per_symbol)
 
-    def decode(self, llr: np.ndarray, soft: bool = False, iteration_share: float = 1.0) -> Decoded:
+    def decode(self, llr: np.ndarray, iteration_share: float = 1.0) -> Decoded:
         iterations = max(1, round(iteration_share * (self._options.iterations or 0)))
-        return self._decoder(self.code.spread(self._planes(llr).reshape(len(llr), -1)), iterations, soft)
+        return self._decoder(self.code.spread(self._planes(llr).reshape(len(llr), -1)), iterations)
 
     @functools.cached_property
     def _decoder(self) -> GraphDecoder:
@@ -125,13 +126,18 @@ def graph_decoder(graph: Graph, options: CodingOptions) -> GraphDecoder:
     """The options are resolved."""
     rule, schedule, min_sum = options.decoder, str(options.schedule), options.min_sum
     if not len(graph.column):
-        return lambda llr, iterations, soft=False: Decoded.from_posterior(graph, llr, 0)
+        return lambda llr, iterations: Decoded.from_posterior(graph, llr, 0)
     if not isinstance(rule, str):
         assert rule is not None
         return _plugged_in(graph, rule)
     if options.backend == "sionna":
         return _sionna_decoder(graph, min_sum, schedule)
-    return _vector_decoder(graph, min_sum_name(*min_sum) if min_sum else rule, schedule)
+    return vector_decoder(graph, options)
+
+
+def vector_decoder(graph: Graph, options: CodingOptions) -> VectorDecoder:
+    rule = min_sum_name(*options.min_sum) if options.min_sum else str(options.decoder)
+    return _vector_decoder(graph, rule, options.schedule)
 
 
 _vector_decoder = functools.lru_cache(maxsize=512)(VectorDecoder)
@@ -139,9 +145,9 @@ _vector_decoder = functools.lru_cache(maxsize=512)(VectorDecoder)
 
 @functools.lru_cache(maxsize=32)
 def _sionna_decoder(graph: Graph, min_sum: tuple[float, float] | None, schedule: str) -> GraphDecoder:
-    run = _sionna().BeliefPropagation(graph.parity_check, graph.lifting, min_sum, schedule)
+    run = _sionna().BeliefPropagation(graph.in_order_of(schedule).parity_check, graph.lifting, min_sum, schedule)
 
-    def decode(llr: np.ndarray, iterations: int, soft: bool = False) -> Decoded:
+    def decode(llr: np.ndarray, iterations: int) -> Decoded:
         return Decoded.from_posterior(graph, *run(llr, iterations))
 
     return decode
@@ -151,7 +157,7 @@ def _plugged_in(graph: Graph, plugin: Decoder) -> GraphDecoder:
     with calls.blaming("decoder", plugin):
         run = plugin(graph.parity_check.copy())
 
-    def decode(llr: np.ndarray, iterations: int, soft: bool = False) -> Decoded:
+    def decode(llr: np.ndarray, iterations: int) -> Decoded:
         with calls.blaming("decoder", plugin):
             posterior = run(llr, iterations)
         return Decoded.from_posterior(graph, calls.checked("decoder", plugin, posterior, llr.shape), 0)
@@ -162,4 +168,4 @@ def _plugged_in(graph: Graph, plugin: Decoder) -> GraphDecoder:
 def decodes_without_noise(code: Code, options: CodingOptions) -> bool:
     """False if the decoder never learns some of the punctured information bits, so that no SNR is high enough."""
     certain = np.full((1, code.n), CHANNEL_LIMIT, np.float32)  # of the zero word; the decoders treat all words alike
-    return bool((code.information(Modem(code, 1, options).decode(certain, soft=True).posterior) > 0).all())
+    return bool((code.information(Modem(code, 1, options).decode(certain).beliefs) > 0).all())

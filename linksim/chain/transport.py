@@ -98,7 +98,7 @@ class Transport:
         plain, has_nan = flip_signs(llr[pending], self._scrambler[pending])
         if has_nan:
             raise InputError("decode got NaN; look for 0/0, inf - inf or an overflowing exp")
-        decoded = self._modem.decode(plain, soft, iteration_share)
+        decoded = self._modem.decode(plain, iteration_share)
         result = Decoding(*self._modem.received(decoded), decoded.iterations)
         if earlier is not None and not isinstance(pending, slice):
             payload, ok, iterations = earlier.payload.copy(), earlier.ok.copy(), np.zeros(format.blocks, int)

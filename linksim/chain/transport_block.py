@@ -13,7 +13,7 @@ from linksim.chain.modem import CodingOptions, graph_decoder
 from linksim.chain.scrambling import gold_sequence
 from linksim.codes import crc, nr
 from linksim.codes.graph import Graph
-from linksim.decoders.decoded import GraphDecoder
+from linksim.decoders.decoded import GraphDecoder, decisions
 from linksim.kernels.jit import kernel
 
 VERSIONS = 0, 2, 3, 1  # of redundancy, in turn
@@ -113,14 +113,13 @@ class TransportDecoder:
         self._soft = self._soft[chosen.repeat(self._format.blocks)]
         self.blocks, self._passed = self.blocks[chosen], self._passed[chosen]
 
-    def receive(self, llr: np.ndarray, version: int, may_wait: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """From LLRs in the shape of `encode`'s planes: the payloads, and whether each is acknowledged.
+    def decode(self, may_wait: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """The payloads, and whether each is acknowledged.
 
         With `may_wait`, a transport block waits for its next transmission once its weakest code block has failed, or
         holds too little information for any decoder.
         """
-        format, slots = self._format, len(llr)
-        self._combine(llr * self._signs, version)
+        format, slots = self._format, len(self.blocks)
         if may_wait:
             known, pending = np.full(self._passed.shape, np.inf), np.flatnonzero(~self._passed)
             known.flat[pending] = _information(self._soft, pending, _BITS_BY_LLR) / _PARTS_OF_A_BIT
@@ -136,8 +135,9 @@ class TransportDecoder:
         self._passed[is_whole & ~acknowledged] = False  # one of them is wrong, but which is unknown
         return checked[:, : format.size], acknowledged
 
-    def _combine(self, llr: np.ndarray, version: int) -> None:
-        slots, bits, _ = llr.shape
+    def combine(self, llr: np.ndarray, version: int) -> None:
+        """Adds a transmission, whose LLRs have the shape of `encode`'s planes."""
+        (slots, bits, _), llr = llr.shape, llr * self._signs
         rows = np.arange(len(self._soft)).reshape(slots, -1)
         for code, numbers, symbols in self._format.groups(version):
             if (more := code.graph.variables - self._widest.graph.variables) > 0:
@@ -153,7 +153,7 @@ class TransportDecoder:
         soft = self._soft if len(rows) == len(self._soft) else self._soft[rows]
         decoded = self._decoders[graph](soft, self._options.iterations or 0)
         self.decodings, self.iterations = self.decodings + len(rows), self.iterations + int(decoded.iterations.sum())
-        self.blocks.reshape(-1, self._format.k)[rows] = bits = self._widest.information(decoded.bits)
+        self.blocks.reshape(-1, self._format.k)[rows] = bits = decisions(self._widest.information(decoded.beliefs))
         self._passed.flat[rows] = self._format.blocks == 1 or crc.holds(bits, "CRC24B")
 
 

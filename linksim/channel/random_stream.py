@@ -12,6 +12,7 @@ from linksim.kernels.simd import F32, I32, Buffer, Variable, Vector, loop, trace
 
 _LANES = 16
 _NORMALS_A_DRAW = 2 * _LANES
+_NORMALS_A_STAGE = 2048
 _BITS_A_DRAW = 64 * _LANES
 
 
@@ -30,7 +31,7 @@ class RandomStream:
 
     def add_noise(self, signal: np.ndarray, deviation: float) -> None:
         arrays.check_in_place(signal, "signal")
-        _add_noise(self._state, signal, float(deviation), np.zeros(_NORMALS_A_DRAW, np.float32))
+        _add_noise(self._state, signal, float(deviation), np.empty(_NORMALS_A_STAGE, np.float32))
 
 
 class _Generator:
@@ -56,12 +57,22 @@ def _rotate(word: Vector, bits: int) -> Vector:
 
 
 def box_muller(word: Vector) -> tuple[Vector, Vector]:
-    """Two standard normals from 64 bits. The radius takes the top 42, which reach 7.7 sigma."""
-    high, low = (word >> 33).to(I32), word.to(I32)
-    fine = (word >> 22).to(I32) & 0x7FF
-    uniform = high.to(F32) * 2.0**-31 + (fine.to(F32) + 0.5) * 2.0**-42
-    radius = abs(elementary.log(uniform) * -2).sqrt()
-    # 20 bits place the angle in a quarter circle; a swap and a sign choose the quarter.
+    """Two standard normals from 64 bits."""
+    return _turned(_radius(_uniform(word)), word.to(I32))
+
+
+def _uniform(word: Vector) -> Vector:
+    """Of the top 42 bits, with which the radius reaches 7.7 sigma."""
+    high, fine = (word >> 33).to(I32), (word >> 22).to(I32) & 0x7FF
+    return high.to(F32) * 2.0**-31 + (fine.to(F32) + 0.5) * 2.0**-42
+
+
+def _radius(uniform: Vector) -> Vector:
+    return abs(elementary.log(uniform) * -2).sqrt()
+
+
+def _turned(radius: Vector, low: Vector) -> tuple[Vector, Vector]:
+    """20 bits place the angle in a quarter circle; a swap and a sign choose the quarter."""
     sine, cosine = elementary.sin_cos((((low >> 2) & 0xFFFFF).to(F32) + (0.5 - 2**19)) * (math.pi / 2**21))
     radius = (radius.view(I32) ^ (low << 31)).view(F32)
     straight = (low & 2).equals(0)
@@ -79,13 +90,20 @@ def _emit_bits(state: Buffer, words: Buffer, bits: Buffer, count: Vector) -> Non
 
 
 @traced
-def _emit_noise(state: Buffer, signal: Buffer, count: Vector, deviation: Vector) -> None:
+def _emit_noise(state: Buffer, signal: Buffer, start: Vector, count: Vector, deviation: Vector, stage: Buffer) -> None:
+    """`box_muller` in three loops, since the processor cannot overlap the passes of one so long."""
     generator = _Generator(state)
     with loop(0, count, _NORMALS_A_DRAW) as index:
-        for half, normal in enumerate(box_muller(generator.draw())):
-            at = index + half * _LANES
-            signal.store(at, signal.load(at, _LANES) + normal * deviation)
+        word = generator.draw()
+        stage.store(index, _uniform(word))
+        stage.store(index + _LANES, word.to(I32).view(F32))
     generator.save()
+    with loop(0, count, _NORMALS_A_DRAW) as index:
+        stage.store(index, _radius(stage.load(index, _LANES)))
+    with loop(0, count, _NORMALS_A_DRAW) as index:
+        for half, normal in enumerate(_turned(stage.load(index, _LANES), stage.load(index + _LANES, _LANES).view(I32))):
+            at = start + index + half * _LANES
+            signal.store(at, signal.load(at, _LANES) + normal * deviation)
 
 
 @lean_kernel()
@@ -94,10 +112,12 @@ def _draw_bits(state: np.ndarray, words: np.ndarray, bits: np.ndarray, count: in
 
 
 @lean_kernel()
-def _add_noise(state: np.ndarray, signal: np.ndarray, deviation: float, tail: np.ndarray) -> None:
-    whole = signal.size & -_NORMALS_A_DRAW
-    _emit_noise(state, signal, whole, deviation)
+def _add_noise(state: np.ndarray, signal: np.ndarray, deviation: float, stage: np.ndarray) -> None:
+    whole, tail = signal.size & -_NORMALS_A_DRAW, stage[-_NORMALS_A_DRAW:]
+    for start in range(0, whole, len(stage)):
+        _emit_noise(state, signal, start, min(len(stage), whole - start), deviation, stage)
     if whole < signal.size:
-        _emit_noise(state, tail, _NORMALS_A_DRAW, deviation)
+        tail[:] = 0
+        _emit_noise(state, tail, 0, _NORMALS_A_DRAW, deviation, stage)
         for index in range(whole, signal.size):
             signal.flat[index] += tail[index - whole]

@@ -1,4 +1,4 @@
-"""A code given by its parity-check matrix, with an encoder from Gaussian elimination."""
+"""A code given by its parity-check matrix. It encodes 64 blocks at once, one in each bit of a word."""
 
 import functools
 import hashlib
@@ -7,8 +7,12 @@ from typing import Any
 import numpy as np
 
 from linksim.codes.graph import Graph
+from linksim.codes.triangulation import Encoder, Triangle, triangulate
 from linksim.kernels import arrays
-from linksim.kernels.jit import kernel
+from linksim.kernels.jit import lean_kernel
+from linksim.kernels.simd import I64, U8, Buffer, Variable, Vector, each_chunk, loop, traced
+
+_BLOCKS = 64
 
 
 class MatrixCode:
@@ -17,78 +21,117 @@ class MatrixCode:
     def __init__(self, graph: Graph, punctured: np.ndarray | None = None) -> None:
         self.graph = graph
         self._sent = np.flatnonzero(np.ones(graph.variables) if punctured is None else ~punctured)
-        self.k, self.n = len(self._encoder[0]), len(self._sent)
-        parts = graph.row_start, graph.column, graph.shift, np.array([graph.columns, graph.lifting]), self._sent
-        self.key = hashlib.sha256(repr([part.tolist() for part in parts]).encode()).hexdigest()
+        parts = graph.parity_check.indptr, graph.parity_check.indices, np.array([graph.variables])
+        self._matrix_key = hashlib.sha256(b"/".join(part.astype("<u4").tobytes() for part in parts)).hexdigest()
+        self.key = hashlib.sha256(self._matrix_key.encode() + self._sent.astype("<u4").tobytes()).hexdigest()
+        self.k, self.n = len(self._encoder.information), len(self._sent)
 
     def __getstate__(self) -> dict[str, Any]:
-        """The generator is dense, so a worker derives it instead of receiving it with every batch."""
+        """A worker derives the encoder once, instead of receiving it with every batch."""
         return {name: value for name, value in vars(self).items() if name != "_encoder"}
 
     @functools.cached_property
-    def _encoder(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Information positions, parity positions, and for each of those the packed row that sets it."""
-        checks = self.graph.parity_check.tocoo()
-        rows = np.zeros((checks.shape[0], -(-checks.shape[1] // 64)), np.uint64)
-        np.bitwise_or.at(rows, (checks.row, checks.col // 64), np.uint64(1) << (checks.col % 64).astype(np.uint64))
-        parity = _eliminate(rows, self.graph.variables)
-        return np.setdiff1d(np.arange(self.graph.variables), parity), parity, rows[: len(parity)]
+    def _encoder(self) -> Encoder:
+        if self._matrix_key not in _latest:
+            _latest.clear()
+        return _latest.get(self._matrix_key) or _latest.setdefault(
+            self._matrix_key, triangulate(self.graph.parity_check)
+        )
 
     def encode(self, bits: np.ndarray) -> np.ndarray:
-        information, parity, rows = self._encoder
-        words = np.zeros((len(bits), 64 * rows.shape[1]), np.uint8)
-        words[:, information] = arrays.bits(bits, "bits", (None, self.k))
-        words[:, parity] = _parities(rows, np.packbits(words, axis=1, bitorder="little").view("<u8"))
-        return self.sent(words)
+        bits, encoder = arrays.bits(bits, "bits", (None, self.k)), self._encoder
+        coded = np.empty((len(bits), self.n), np.uint8)
+        state, packed = np.zeros((2, self.graph.variables + len(encoder.triangle.targets) + _BLOCKS), np.int64)
+        _encode(bits, encoder, self._sent, state, packed, self.graph.variables, coded)
+        return coded
 
     def spread(self, llr: np.ndarray) -> np.ndarray:
         llr = arrays.floats(llr, "llr", (None, self.n))
         if self.n == self.graph.variables:
             return llr
         variables = np.zeros((len(llr), self.graph.variables), np.float32)
-        variables[:, self._sent] = llr
+        variables[:, _as_slice(self._sent)] = llr
         return variables
 
     def sent(self, variables: np.ndarray) -> np.ndarray:
-        return variables.take(self._sent, axis=1)
+        return _columns(variables, self._sent)
 
     def information(self, variables: np.ndarray) -> np.ndarray:
-        return variables.take(self._encoder[0], axis=1)
+        return _columns(variables, self._encoder.information)
 
 
-@kernel
-def _eliminate(rows: np.ndarray, columns: int) -> np.ndarray:
-    """Reduces `rows` over GF(2) and returns the pivots. It starts at the right, where codes keep their parity."""
-    pivots = np.empty(len(rows), np.int64)
-    rank = 0
-    for column in range(columns - 1, -1, -1):
-        word, bit = column // 64, np.uint64(1) << np.uint64(column % 64)
-        found = rank
-        while found < len(rows) and not rows[found, word] & bit:
-            found += 1
-        if found == len(rows):
-            continue
-        for index in range(word + 1):
-            rows[rank, index], rows[found, index] = rows[found, index], rows[rank, index]
-        pivot = rows[rank].copy()
-        for other in range(len(rows)):
-            if other != rank and rows[other, word] & bit:
-                for index in range(word + 1):
-                    rows[other, index] ^= pivot[index]
-        pivots[rank] = column
-        rank += 1
-    return pivots[:rank]
+_latest: dict[str, Encoder] = {}  # the points of a curve share it
 
 
-@kernel
-def _parities(rows: np.ndarray, words: np.ndarray) -> np.ndarray:
-    parities = np.empty((len(words), len(rows)), np.uint8)
-    for row in range(len(rows)):
-        for block in range(len(words)):
-            total = np.uint64(0)
-            for index in range(rows.shape[1]):
-                total ^= rows[row, index] & words[block, index]
-            for shift in (32, 16, 8, 4, 2, 1):
-                total ^= total >> np.uint64(shift)
-            parities[block, row] = total & np.uint64(1)
-    return parities
+def _as_slice(positions: np.ndarray) -> slice | np.ndarray:
+    is_run = len(positions) and positions[-1] - positions[0] == len(positions) - 1
+    return slice(positions[0], positions[-1] + 1) if is_run else positions
+
+
+def _columns(rows: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    chosen = _as_slice(positions)
+    return rows[:, chosen] if isinstance(chosen, slice) else rows.take(positions, axis=1)
+
+
+@traced
+def _pack(words: Buffer, bits: Buffer, first: Vector, blocks: Vector, count: Vector) -> None:
+    for index, lanes in each_chunk(count, 32):
+        word = Variable(words.load(index, lanes).like(0))
+        with loop(0, blocks, 8) as start:
+            byte = Variable(bits.load(index, lanes).like(0))
+            for bit in range(8):  # beyond the last block, it repeats that
+                byte.set(byte.get() | bits.load((first + (start + bit).min(blocks - 1)) * count + index, lanes) << bit)
+            word.set(word.get() | byte.get().to(I64) << start)
+        words.store(index, word.get())
+
+
+@traced
+def _unpack(bits: Buffer, words: Buffer, first: Vector, blocks: Vector, count: Vector) -> None:
+    with loop(0, blocks, 8) as start:
+        for index, lanes in each_chunk(count, 32):
+            byte = (words.load(index, lanes) >> start).to(U8)
+            for bit in reversed(range(8)):
+                bits.store((first + (start + bit).min(blocks - 1)) * count + index, byte >> bit & 1)
+
+
+@traced
+def _chosen_sum(state: Buffer, start: Vector, choices: Buffer, words: Vector) -> Vector:
+    total = Variable(state.load(start, 16).like(0))
+    with loop(0, words) as word:
+        for part in range(0, 64, 16):
+            mask = (choices.load(word) >> part).as_mask(16)
+            total.set(total.get() ^ mask.choose(state.load(start + word * 64 + part, 16), 0))
+    return total.get().xor_of_lanes()
+
+
+@lean_kernel()
+def _substitute(triangle: Triangle, state: np.ndarray) -> None:
+    starts, terms, targets = triangle
+    for step in range(len(targets)):
+        total = 0
+        for term in range(starts[step], starts[step + 1]):
+            total ^= state[terms[np.uintp(term)]]
+        state[np.uintp(targets[step])] = total
+
+
+@lean_kernel()
+def _encode(
+    bits: np.ndarray, encoder: Encoder, sent: np.ndarray, state: np.ndarray, packed: np.ndarray, variables: int,
+    coded: np.ndarray,
+) -> None:  # fmt: skip
+    triangle, information, pivots, solution = encoder
+    for first in range(0, len(bits), _BLOCKS):
+        blocks = min(_BLOCKS, len(bits) - first)
+        _pack(packed, bits, first, blocks, len(information))
+        for index, position in enumerate(information):
+            state[position] = packed[index]
+        if len(pivots):
+            for position in pivots:
+                state[position] = 0
+            _substitute(triangle, state)
+            for index, position in enumerate(pivots):
+                state[position] = _chosen_sum(state, variables, solution[index], solution.shape[1])
+        _substitute(triangle, state)
+        for index, position in enumerate(sent):
+            packed[index] = state[position]
+        _unpack(coded, packed, first, blocks, len(sent))

@@ -3,13 +3,13 @@
 import functools
 import operator
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from linksim.kernels import elementary
-from linksim.kernels.simd import F32, I32, Vector, fold
+from linksim.kernels.simd import I32, REGISTER_BYTES, Vector, fold
 
 T = TypeVar("T")
 
@@ -18,9 +18,14 @@ CHANNEL_LIMIT = 24.0
 MESSAGE_LIMIT = 31.0
 MIN_SUM_OFFSET = 0.5
 MIN_SUMS = {"min-sum": (1.0, MIN_SUM_OFFSET), "normalised-min-sum": (0.75, 0.0)}  # their usual factor and offset
-_FAST_STEPS = 32  # fixed-point steps in one LLR unit
+_FINE_STEPS = 32  # fixed-point steps in one LLR unit
 # Min-sum runs in int8. Finer steps leave the beliefs too little range, and give an error floor.
 _MIN_SUM_STEPS = 4
+# The default rule combines magnitudes as bytes, which reach 15.9. A message can still outvote the channel.
+_BYTE_STEPS, _BYTE_CHANNEL_LIMIT = 16, 15.0
+_HEAVY_ROW = 9  # the least degree at which the floor made no difference to NR's BLER
+FAST_COLUMN_DEGREE = 127  # the most messages that its int16 beliefs hold, with the channel
+_LARGEST_EXPONENT = 80.0  # e^-80 is still a normal float32
 _MIN_SUM_LIMIT = 14.0  # under half the beliefs' range, so that one reversed message cannot flip a saturated belief
 
 
@@ -38,10 +43,13 @@ class CheckRule:
     pairwise: Pairwise
     dtype: type
     steps_per_llr: int
+    channel_limit: float = CHANNEL_LIMIT
+    saturates: bool = True  # its beliefs; otherwise they must not overflow
+    registers: int = 1  # of a vector of beliefs
 
     @property
     def lanes(self) -> int:
-        return 64 // np.dtype(self.dtype).itemsize
+        return self.registers * REGISTER_BYTES // np.dtype(self.dtype).itemsize
 
 
 def _leave_one_out(combine: Callable[[T, T], T], items: list[T]) -> list[T]:
@@ -57,33 +65,41 @@ def _leave_one_out(combine: Callable[[T, T], T], items: list[T]) -> list[T]:
 
 
 def _box_plus(a: Vector, b: Vector) -> Vector:
-    """min(a, b) + f(a + b) - f(|a - b|) of magnitudes, with f(x) = log(1 + e^-x) taken as max(0, 2.5 - x) / 4."""
-    low, high = a.smaller_magnitude(b), a.larger_magnitude(b)
-    return low - ((low + 2.5 * _FAST_STEPS).excess(high).smaller_magnitude(low + low) >> 2)
+    """low + f(high + low) - f(high - low), with f(x) = log(1 + e^-x) taken as max(0, 2.5 - x) / 4.
+
+    That is (3 low + high) / 4 - 2.5 / 4, held between low / 2 and low.
+    """
+    return _box_plus_of_many(a, b).larger_magnitude(a.smaller_magnitude(b).average(a.like(0)))
+
+
+def _box_plus_of_many(a: Vector, b: Vector) -> Vector:
+    """Without the floor, since in a heavy row two weak inputs leave next to nothing anyway."""
+    low = a.smaller_magnitude(b)
+    return low.smaller_magnitude(low.average(a.average(b)).excess(2.5 / 4 * _BYTE_STEPS))
 
 
 def _fine_box_plus(a: Vector, b: Vector) -> Vector:
     """With f(x) = max(0, 3.2 - x)^2 / 16. Long codes of low rate, whose messages are small, gain from it."""
-    low, high, end = a.smaller_magnitude(b), a.larger_magnitude(b), a.like(3.2 * _FAST_STEPS)
+    low, high, end = a.smaller_magnitude(b), a.larger_magnitude(b), a.like(3.2 * _FINE_STEPS)
     apart, together = end.excess(high - low), end.excess(high + low)
-    return low - ((apart - together) * (apart + together) + 8 * _FAST_STEPS >> 9)
+    return low - ((apart - together) * (apart + together) + 8 * _FINE_STEPS >> 9)
 
 
 def _limited(message: Vector) -> Vector:
-    return abs(message).smaller_magnitude(MESSAGE_LIMIT * _FAST_STEPS)
+    return abs(message).smaller_magnitude(MESSAGE_LIMIT * _FINE_STEPS)
 
 
-def _fixed_point(box_plus: Callable[[Vector, Vector], Vector]) -> CheckRule:
-    """Sum-product with an approximate box-plus."""
+def _fast(incoming: list[Vector]) -> list[Vector]:
+    box_plus = _box_plus if len(incoming) < _HEAVY_ROW else _box_plus_of_many
+    magnitudes = _leave_one_out(box_plus, [abs(message).narrowed() for message in incoming])
+    # No message is at an end of the range, so none cancels this to 0.
+    parity = (fold(operator.xor, incoming) < 0).choose(incoming[0].like(-(2**15)), 2**15 - 1)
+    return [x.widened().signed_by(parity ^ own, may_be_zero=False) for x, own in zip(magnitudes, incoming, strict=True)]
 
-    def update(incoming: list[Vector]) -> list[Vector]:
-        magnitudes, parity = list(map(_limited, incoming)), fold(operator.xor, incoming)
-        return [
-            ((parity ^ message) < 0).choose(-magnitude, magnitude)
-            for message, magnitude in zip(incoming, _leave_one_out(box_plus, magnitudes), strict=True)
-        ]
 
-    return CheckRule(update, Pairwise(_limited, box_plus, lambda x: x), np.int16, _FAST_STEPS)
+def _fine(incoming: list[Vector]) -> list[Vector]:
+    magnitudes, parity = _leave_one_out(_fine_box_plus, list(map(_limited, incoming))), fold(operator.xor, incoming)
+    return [magnitude.signed_by(parity ^ own) for magnitude, own in zip(magnitudes, incoming, strict=True)]
 
 
 def _less_offset(magnitude: Vector) -> Vector:
@@ -100,15 +116,10 @@ def _min_sum(reduce: Callable[[Vector], Vector], dtype: type, steps: int) -> Che
             return a.smaller_magnitude(b)
 
         smallest = fold(play, magnitudes)
-        odd = fold(operator.xor, incoming) < 0
-
-        def outgoing(magnitude: Vector) -> Vector:
-            reduced = reduce(magnitude)
-            return odd.choose(-reduced, reduced)
-
-        to_weakest, to_rest = outgoing(fold(Vector.smaller_magnitude, losers)), outgoing(smallest)
+        parity = fold(operator.xor, [message.signs() for message in incoming])
+        to_weakest, to_rest = (reduce(x).signed_by(parity) for x in (fold(Vector.smaller_magnitude, losers), smallest))
         chosen = [magnitude.equals(smallest).choose(to_weakest, to_rest) for magnitude in magnitudes]
-        return [(message < 0).choose(-value, value) for message, value in zip(incoming, chosen, strict=True)]
+        return [value.signed_by(message.signs()) for message, value in zip(incoming, chosen, strict=True)]
 
     return CheckRule(update, Pairwise(abs, Vector.smaller_magnitude, reduce), dtype, steps)
 
@@ -116,46 +127,63 @@ def _min_sum(reduce: Callable[[Vector], Vector], dtype: type, steps: int) -> Che
 def min_sum_name(factor: float, offset: float) -> str:
     """Of the rule max(factor * least - offset, 0). All but the usual one run in int16, where they are not coarse."""
     usual = (factor, offset) == MIN_SUMS["min-sum"]
-    return "min-sum" if usual else f"min-sum {round(factor * 2**15)} {round(offset * _FAST_STEPS * 2**15)}"
+    return "min-sum" if usual else f"min-sum {round(factor * 2**15)} {round(offset * _FINE_STEPS * 2**15)}"
 
 
-@functools.cache
-def rule_named(name: str) -> CheckRule:
-    if name in RULES:
-        return RULES[name]
-    factor, offset = map(int, name.split()[1:])
+def _tuned_min_sum(factor: float, offset: float) -> CheckRule:
+    """Both are in units of 2^-15."""
 
     def reduce(magnitude: Vector) -> Vector:
         scaled = (magnitude.to(I32) * factor + (2**14 - offset)).max(0) >> 15
-        return scaled.min(MESSAGE_LIMIT * _FAST_STEPS).to(magnitude.element)
+        return scaled.min(MESSAGE_LIMIT * _FINE_STEPS).to(magnitude.element)
 
-    return _min_sum(reduce, np.int16, _FAST_STEPS)
-
-
-def _odds(message: Vector) -> Vector:
-    return elementary.exp(-abs(message).min(MESSAGE_LIMIT))
+    return _min_sum(reduce, np.int16, _FINE_STEPS)
 
 
-def _sum_product(incoming: list[Vector]) -> list[Vector]:
+def _float_min_sum(offset: float, limit: float) -> CheckRule:
+    rule = _min_sum(lambda magnitude: (magnitude.min(limit) - offset).max(0), np.float32, 1)
+    return replace(rule, channel_limit=limit)
+
+
+def _sum_product(limit: float, channel_limit: float) -> CheckRule:
     """Exact, on the weights of even and odd error patterns. Unlike tanh, these keep large LLRs apart in float32."""
+
+    def odds(message: Vector) -> Vector:
+        return elementary.exp(-abs(message).min(min(limit, _LARGEST_EXPONENT)))
 
     def combine(a: tuple[Vector, Vector], b: tuple[Vector, Vector]) -> tuple[Vector, Vector]:
         return a[0] * b[0] + a[1] * b[1], a[0] * b[1] + a[1] * b[0]
 
-    weights = [(message.like(1), _odds(message)) for message in incoming]
-    signs = [message.signs() & -(1 << 31) for message in incoming]
-    parity = fold(operator.xor, signs)
-    return [
-        (elementary.log(even / odd).signs() ^ parity ^ sign).view(F32)
-        for (even, odd), sign in zip(_leave_one_out(combine, weights), signs, strict=True)
-    ]
+    def update(incoming: list[Vector]) -> list[Vector]:
+        weights = [(message.like(1), odds(message)) for message in incoming]
+        parity = fold(operator.xor, [message.signs() for message in incoming])
+        return [
+            elementary.log(even / odd).signed_by(parity ^ message.signs())
+            for (even, odd), message in zip(_leave_one_out(combine, weights), incoming, strict=True)
+        ]
+
+    pairwise = Pairwise(odds, lambda a, b: (a + b) / (1 + a * b), lambda x: -elementary.log(x))
+    return CheckRule(update, pairwise, np.float32, 1, channel_limit)
 
 
 RULES = {
-    "fast": _fixed_point(_box_plus),
-    "fine": _fixed_point(_fine_box_plus),  # what fast is for the long codes
-    "min-sum": _min_sum(_less_offset, np.int8, _MIN_SUM_STEPS),
-    "sum-product": CheckRule(
-        _sum_product, Pairwise(_odds, lambda a, b: (a + b) / (1 + a * b), lambda x: -elementary.log(x)), np.float32, 1
+    "fast": CheckRule(
+        _fast, Pairwise(lambda x: abs(x).narrowed(), _box_plus, Vector.widened), np.int16, _BYTE_STEPS,
+        _BYTE_CHANNEL_LIMIT, saturates=False, registers=2,
     ),
+    "fine": CheckRule(_fine, Pairwise(_limited, _fine_box_plus, lambda x: x), np.int16, _FINE_STEPS),
+    "min-sum": _min_sum(_less_offset, np.int8, _MIN_SUM_STEPS),
+    "sum-product": _sum_product(MESSAGE_LIMIT, CHANNEL_LIMIT),
+}  # fmt: skip
+_MAKERS: dict[str, Callable[[float, float], CheckRule]] = {
+    "min-sum": _tuned_min_sum,
+    "float-min-sum": _float_min_sum,
+    "sum-product": _sum_product,
 }
+
+
+@functools.cache
+def rule_named(name: str) -> CheckRule:
+    """A name may be followed by its maker's arguments."""
+    kind, *arguments = name.split()
+    return _MAKERS[kind](*map(float, arguments)) if arguments else RULES[kind]

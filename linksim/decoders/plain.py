@@ -20,10 +20,10 @@ class PlainDecoder:
         factor: float = 1.0,
         offset: float = MIN_SUM_OFFSET,
     ) -> None:
-        self._graph = graph
+        self._graph = graph.in_order_of(schedule)
         self._options = {"sum-product": False, "min-sum": True}[rule], schedule == "flooding", factor, offset
 
-    def __call__(self, llr: np.ndarray, iterations: int, soft: bool = False) -> Decoded:
+    def __call__(self, llr: np.ndarray, iterations: int) -> Decoded:
         matrix = self._graph.parity_check
         llr = arrays.floats(llr, "llr", (None, self._graph.variables))
         beliefs = np.clip(llr.astype(np.float64), -CHANNEL_LIMIT, CHANNEL_LIMIT)

@@ -1,6 +1,5 @@
 """The fast decoder: it runs the vector kernel on a graph's layout."""
 
-import functools
 import threading
 
 import numpy as np
@@ -8,57 +7,77 @@ import numpy as np
 from linksim.base.errors import InputError
 from linksim.codes.graph import Graph
 from linksim.decoders import vector_kernel
-from linksim.decoders.check_rules import CheckRule, rule_named
+from linksim.decoders.check_rules import FAST_COLUMN_DEGREE, CheckRule, rule_named
 from linksim.decoders.decoded import Decoded
+from linksim.decoders.lanes import TILE
 from linksim.decoders.layout import Layout, lay_out, round_up
 from linksim.kernels import arrays
 
-_NR_DEGREES = (3, 4, 5, 6, 7, 8, 9, 10, 19)
-_LOW_DEGREES = (2, 3, 4, 5, 6)
 _MIN_FILL = 0.8
+_CACHE_LINE = 64
+_thread = threading.local()  # each has its own scratch memory, since the kernel releases the GIL
 
 
 class VectorDecoder:
     """A block's result does not depend on the blocks that it is decoded with."""
 
     def __init__(self, graph: Graph, rule: str = "fast", schedule: str = "layered", early_stop: bool = True) -> None:
-        degrees = tuple(sorted(set(np.diff(graph.row_start).tolist())))
-        rule = "fine" if rule == "fast" and graph.is_long else rule
-        self._graph, self._rule, self._early_stop = graph, rule_named(rule), early_stop
-        degrees = _LOW_DEGREES if graph.is_long else _NR_DEGREES if set(degrees) <= set(_NR_DEGREES) else degrees
-        self._kernel = vector_kernel.build(rule, schedule == "flooding", degrees, graph.is_long)
-        self._layouts: dict[int, Layout] = {}
+        if rule == "fast" and (graph.is_long or np.bincount(graph.column).max() > FAST_COLUMN_DEGREE):
+            rule = "fine"
+        self._graph, self._rule, self._early_stop = graph.in_order_of(schedule), rule_named(rule), early_stop
+        self._kernel = vector_kernel.build(rule, schedule == "flooding")
+        self._layouts: dict[int, tuple[Layout, tuple[int, ...]]] = {}
 
-    def _layout(self, blocks: int) -> Layout:
-        """Groups the fewest blocks that fill the vectors, since they all run until the last has converged."""
+    def _group(self, blocks: int) -> int:
+        """The fewest blocks that fill the vectors, since they wait for each other."""
         z, lanes, group = self._graph.lifting, self._rule.lanes, 1
         while z * group < lanes or (2 * group <= blocks and z * group < _MIN_FILL * round_up(z * group, lanes)):
             group *= 2
+        return group
+
+    def _layout(self, group: int) -> tuple[Layout, tuple[int, ...]]:
+        """With the sizes of the kernel's workspace."""
         if group not in self._layouts:
-            self._layouts[group] = lay_out(self._graph, group, lanes)
+            lanes = self._rule.lanes
+            layout = lay_out(self._graph.unlifted() if group == lanes else self._graph, group, lanes)
+            pool, row = layout.pool_size + TILE * group, int(self._graph.degrees.max()) * lanes
+            self._layouts[group] = (
+                layout,
+                (pool, pool, pool, pool, 2 * TILE * group, row, len(layout.reads) * lanes + row),
+            )
         return self._layouts[group]
 
-    def __call__(self, llr: np.ndarray, iterations: int, soft: bool = False) -> Decoded:
+    def __call__(self, llr: np.ndarray, iterations: int) -> Decoded:
         llr = arrays.floats(llr, "llr", (None, self._graph.variables))
-        blocks, variables = llr.shape
+        self.fill(decoded := self.empty(len(llr)), llr, iterations)
+        return decoded
+
+    def empty(self, blocks: int) -> Decoded:
+        rule = self._rule
+        beliefs: np.ndarray = np.empty((blocks, self._graph.variables), rule.dtype)
+        return Decoded(
+            beliefs, np.empty(blocks, bool), np.empty(blocks, np.int64), rule.steps_per_llr, rule.channel_limit
+        )
+
+    def fill(self, decoded: Decoded, llr: np.ndarray, iterations: int) -> None:
+        """`decoded` is a part of what `empty` gave."""
+        llr = arrays.floats(llr, "llr", decoded.beliefs.shape)
         if iterations < 1:  # the outputs would stay unwritten
             raise InputError(f"iterations: {iterations} is not allowed; use at least 1")
-        layout = self._layout(blocks)
-        size = max(layout.pool_size, len(layout.reads) * self._rule.lanes)
-        outputs = (
-            np.empty(llr.shape, np.uint8),
-            np.empty((blocks * soft, variables), np.float32),
-            np.empty(blocks, np.bool_),
-            np.empty(blocks, np.int64),
-        )
-        workspace = _workspace(threading.get_ident(), self._rule, 1 << size.bit_length())
-        self._kernel(llr, layout, int(iterations), self._early_stop, workspace, outputs)
-        return Decoded(*outputs)
+        layout, sizes = self._layout(self._group(len(llr)))
+        workspace, queue = _workspace(self._rule, sizes), np.empty(2 * len(llr), np.int64)
+        outputs = decoded.beliefs, decoded.converged, decoded.iterations
+        self._kernel(llr, layout, int(iterations), self._early_stop, workspace, queue, outputs)
 
 
-@functools.lru_cache(maxsize=16)
-def _workspace(thread: int, rule: CheckRule, size: int) -> tuple[np.ndarray, ...]:
-    """Scratch arrays that start on cache lines. Each thread has its own, since the kernel releases the GIL."""
-    raw: np.ndarray = np.zeros(4 * size + 64, rule.dtype)
-    start = -raw.ctypes.data % 64 // raw.itemsize
-    return tuple(raw[start : start + 4 * size].reshape(4, size))
+def _workspace(rule: CheckRule, sizes: tuple[int, ...]) -> tuple[np.ndarray, ...]:
+    """Arrays that start on cache lines. All decoders cut theirs from the same memory, which thus stays in cache."""
+    if (found := vars(_thread).setdefault("cut", {}).get((rule.dtype, sizes))) is None:
+        ends = np.cumsum([0, *(round_up(size, _CACHE_LINE) for size in sizes)])
+        needed = ends[-1] * np.dtype(rule.dtype).itemsize + _CACHE_LINE
+        if len(getattr(_thread, "memory", ())) < needed:
+            _thread.memory, _thread.cut = np.zeros(needed, np.uint8), {}
+        start = -_thread.memory.ctypes.data % _CACHE_LINE
+        values = _thread.memory[start : start + needed - _CACHE_LINE].view(rule.dtype)
+        found = _thread.cut[rule.dtype, sizes] = tuple(values[a : a + n] for a, n in zip(ends, sizes, strict=False))
+    return found

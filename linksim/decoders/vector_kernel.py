@@ -1,17 +1,23 @@
-"""The vectorised belief-propagation kernel, generated for a rule, a schedule and a set of row degrees."""
+"""The vectorised belief-propagation kernel, generated for a rule and a schedule."""
 
 import functools
-from collections.abc import Callable
+import math
+import operator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from linksim.decoders.check_rules import CHANNEL_LIMIT, CheckRule, rule_named
+from linksim.decoders.check_rules import CheckRule, rule_named
+from linksim.decoders.lanes import load, unload
 from linksim.decoders.layout import Layout
 from linksim.kernels.jit import Kernel, lean_kernel
-from linksim.kernels.simd import F32, I32, I64, U8, Buffer, Variable, Vector, copy, each_chunk, loop, traced, when
+from linksim.kernels.simd import I64, U8, Buffer, Variable, Vector, copy, fold, loop, traced, when
 
 Traced = Callable[..., Any]
+_UNROLLED = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 19)  # row degrees, NR's among them; other rows run in a loop
+_ROWS_A_LOOK = 16  # of the syndrome, with lifting size 1
+_LEAST_GROUPS = 4  # in a call, for its stragglers to fill a group of their own
 
 
 class _Row(NamedTuple):
@@ -24,7 +30,8 @@ class _Row(NamedTuple):
 def _unrolled(rule: CheckRule, row: _Row, degree: int) -> None:
     """The messages stay in registers."""
     rest, incoming = zip(*map(row.receive, range(degree)), strict=True)
-    for edge, message in enumerate(rule.update(list(incoming))):
+    known_zero = [incoming[0].like(rule.channel_limit * rule.steps_per_llr)] * (degree == 1)
+    for edge, message in enumerate(rule.update([*incoming, *known_zero])[:degree]):
         row.send(edge, rest[edge], message)
 
 
@@ -33,27 +40,47 @@ def _looped(rule: CheckRule, row: _Row, degree: Vector, scratch: Buffer) -> None
     (enter, combine, leave), lanes = rule.pairwise, rule.lanes
     first = row.receive(0)
     before, parity = Variable(enter(first[1])), Variable(first[1].signs())
+    earlier = scratch.view(before.get().element)
     with loop(1, degree) as edge:
         incoming = row.receive(edge)[1]
-        scratch.store(edge * lanes, before.get())
+        earlier.store(edge * lanes, before.get())
         before.set(combine(before.get(), enter(incoming)))
         parity.set(parity.get() ^ incoming.signs())
 
     def send(edge: Vector | int, others: Vector) -> Vector:
         (rest, incoming), magnitude = row.receive(edge), leave(others)
-        row.send(edge, rest, ((parity.get() ^ incoming.signs()) < 0).choose(-magnitude, magnitude))
+        row.send(edge, rest, magnitude.signed_by(parity.get() ^ incoming.signs()))
         return enter(incoming)
 
-    after = Variable(send(degree - 1, scratch.load((degree - 1) * lanes, lanes)))
+    after = Variable(send(degree - 1, earlier.load((degree - 1) * lanes, lanes)))
     with loop(2, degree) as back:
         edge = degree - back
-        after.set(combine(after.get(), send(edge, combine(scratch.load(edge * lanes, lanes), after.get()))))
+        after.set(combine(after.get(), send(edge, combine(earlier.load(edge * lanes, lanes), after.get()))))
     send(0, after.get())
 
 
-def _iteration(rule: CheckRule, flooding: bool, degrees: tuple[int, ...], looped: bool) -> Traced:
-    """One pass over the rows. Those of `degrees` are unrolled; with `looped`, there may be higher ones."""
+def _looped_minimum(rule: CheckRule, row: _Row, degree: Vector, scratch: Buffer, flooding: bool) -> None:
+    """Min-sum needs only the two weakest inputs."""
+    lanes, first = rule.lanes, row.receive(0)[1]
+    weakest, second = (Variable(first.like(math.inf if first.is_float else -1)) for _ in range(2))
+    parity = Variable(first.signs().like(0))
+    with loop(0, degree) as edge:
+        rest, incoming = row.receive(edge)
+        scratch.store(edge * lanes, rest)
+        second.set(second.get().smaller_magnitude(weakest.get().larger_magnitude(abs(incoming))))
+        weakest.set(weakest.get().smaller_magnitude(abs(incoming)))
+        parity.set(parity.get() ^ incoming.signs())
+    to_weakest, to_rest = (rule.pairwise.leave(x.get()).signed_by(parity.get()) for x in (second, weakest))
+    with loop(0, degree) as edge:
+        rest, incoming = row.receive(edge) if flooding else [scratch.load(edge * lanes, lanes)] * 2
+        row.send(
+            edge, rest, abs(incoming).equals(weakest.get()).choose(to_weakest, to_rest).signed_by(incoming.signs())
+        )
+
+
+def _iteration(rule: CheckRule, flooding: bool) -> Traced:
     lanes = rule.lanes
+    plus, minus = (Vector.plus, Vector.minus) if rule.saturates else (Vector.__add__, Vector.__sub__)
 
     @traced
     def iterate(
@@ -62,168 +89,173 @@ def _iteration(rule: CheckRule, flooding: bool, degrees: tuple[int, ...], looped
         messages: Buffer,
         scratch: Buffer,
         row_start: Buffer,
-        rows: Vector,
+        runs: Buffer,
+        run_count: Vector,
         reads: Buffer,
         home_reads: Buffer,
         targets: Buffer,
         width: Vector,
+        wraps: Vector,
+        zeros: Vector,
     ) -> None:
+        """One pass over the rows. If `zeros` is not 0, the old messages are read from there."""
         position = Variable(width.like(0))
 
-        def next_vector(degree: Vector | int, lane: Vector, slot: Callable[[Any], Vector]) -> _Row:
+        def next_vector(degree: Vector | int, lane: Vector, first: Vector) -> _Row:
             at = position.get()
             position.set(at + degree)
+            old_at = zeros.equals(0).choose(at, zeros)
 
             def receive(edge: Vector | int) -> tuple[Vector, Vector]:
-                old = messages.load((at + edge) * lanes, lanes)
-                rest = pool.load(reads.load(at + edge).to(I64), lanes).minus(old)
-                return rest, frozen.load(home_reads.load(at + edge).to(I64), lanes).minus(old) if flooding else rest
+                old = messages.load((old_at + edge) * lanes, lanes)
+                rest = minus(pool.load(reads.load(at + edge).to(I64), lanes), old)
+                return rest, minus(frozen.load(home_reads.load(at + edge).to(I64), lanes), old) if flooding else rest
 
             def send(edge: Vector | int, rest: Vector, message: Vector) -> None:
-                belief = rest.plus(message)
+                belief = plus(rest, message)
                 # An int8 belief saturates, and the next pass must take back only what went in.
                 messages.store((at + edge) * lanes, belief - rest if pool.element == U8 else message)
-                pool.store(slot(edge) + lane, belief)
+                pool.store(targets.load(first + edge).to(I64) + lane, belief)
 
             return _Row(receive, send)
 
-        with loop(0, rows) as row:
-            first = row_start.load(row)
-            degree = row_start.load(row + 1) - first
-            for count in degrees:
+        def each_vector(start: Vector, stop: Vector, degree: Vector | int) -> Iterator[_Row]:
+            with loop(start, stop) as row:
+                first = row_start.load(row)
+                with loop(0, width, lanes) as lane:
+                    yield next_vector(degree, lane, first)
+                with when(wraps > 0), loop(first, first + degree) as edge:
+                    slot = targets.load(edge).to(I64)
+                    pool.store(slot + width, pool.load(slot, lanes))
+
+        with loop(0, run_count) as run:
+            start, stop = runs.load(run), runs.load(run + 1)
+            degree = row_start.load(start + 1) - row_start.load(start)
+            for count in _UNROLLED:
                 with when(degree.equals(count)):
-                    slots = [targets.load(first + edge) for edge in range(count)]
-                    with loop(0, width, lanes) as lane:
-                        _unrolled(rule, next_vector(count, lane, slots.__getitem__), count)
-            if looped:
-                with when(degree > max(degrees)), loop(0, width, lanes) as lane:
-                    _looped(rule, next_vector(degree, lane, lambda edge: targets.load(first + edge)), degree, scratch)
-            with loop(first, first + degree) as edge:
-                pool.store(targets.load(edge) + width, pool.load(targets.load(edge), lanes))
+                    for row in each_vector(start, stop, count):
+                        _unrolled(rule, row, count)
+            with when(fold(operator.and_, [(degree < count) | (degree > count) for count in _UNROLLED])):
+                for row in each_vector(start, stop, degree):
+                    if rule.pairwise.combine is Vector.smaller_magnitude:
+                        _looped_minimum(rule, row, degree, scratch, flooding)
+                    else:
+                        _looped(rule, row, degree, scratch)
 
     return iterate
 
 
-def _row_check(lanes: int) -> Traced:
+def _lane_tests(lanes: int) -> tuple[Traced, Traced, Traced]:
     @traced
-    def broken_lanes(pool: Buffer, home_reads: Buffer, first: Vector, last: Vector, vectors: Vector) -> Vector:
-        """The lanes in which the row has an odd check or an undecided bit."""
-        broken = Variable(first.like(0))
-        with loop(0, vectors) as vector:
-            at = first * vectors + vector * (last - first)
-            belief = pool.load(home_reads.load(at).to(I64), lanes)
-            parity, weakest = Variable(belief.signs()), Variable(abs(belief))
-            with loop(at + 1, at + last - first) as load:
-                belief = pool.load(home_reads.load(load).to(I64), lanes)
-                parity.set(parity.get() ^ belief.signs())
-                weakest.set(weakest.get().smaller_magnitude(abs(belief)))
-            broken.set(broken.get() | ((parity.get() < 0) | weakest.get().equals(0)).bitmask())
-        return broken.get()
-
-    return broken_lanes
-
-
-def _conversions(rule: CheckRule) -> tuple[Traced, Traced, Traced]:
-    @traced
-    def quantise(beliefs: Buffer, llr: Buffer, count: Vector) -> None:
-        for index, lanes in each_chunk(count):
-            value = llr.load(index, lanes).clip(CHANNEL_LIMIT)
-            if beliefs.element != F32:
-                value = (value * rule.steps_per_llr).rounded().to(I32).to(beliefs.element)
-            beliefs.store(index, value)
+    def odd_lanes(
+        pool: Buffer, reads: Buffer, row_start: Buffer, start: Vector, stop: Vector, vectors: Vector
+    ) -> Vector:
+        """Those in which one of these rows has an odd check."""
+        none = pool.load(0, lanes).signs().like(0)
+        odd, at = Variable(none), Variable(row_start.load(start) * vectors)
+        with loop(start, stop) as row:
+            degree = row_start.load(row + 1) - row_start.load(row)
+            with loop(0, vectors):
+                parity, first = Variable(none), at.get()
+                with loop(first, first + degree) as edge:
+                    parity.set(parity.get() ^ pool.load(reads.load(edge).to(I64), lanes).signs())
+                odd.set(odd.get() | parity.get())
+                at.set(first + degree)
+        return (odd.get() < 0).bitmask()
 
     @traced
-    def decide(bits: Buffer, beliefs: Buffer, count: Vector) -> None:
-        # A tie is a 1, so that an empty input cannot pass for the all-zero word, whose CRC is valid.
-        for index, lanes in each_chunk(count, rule.lanes):
-            bits.store(index, (beliefs.load(index, lanes) <= 0).to(U8))
+    def undecided_lanes(pool: Buffer, columns: Vector, stride: Vector, width: Vector) -> Vector:
+        weakest = Variable(pool.load(0, lanes).like(1))
+        with loop(0, columns) as column, loop(0, width, lanes) as lane:
+            weakest.set(weakest.get().smaller_magnitude(abs(pool.load(column * stride + lane, lanes))))
+        return weakest.get().equals(0).bitmask()
 
     @traced
-    def export(posterior: Buffer, beliefs: Buffer, count: Vector) -> None:
-        for index, lanes in each_chunk(count):
-            posterior.store(index, beliefs.load(index, lanes).to(F32) * (1 / rule.steps_per_llr))
+    def copy_lanes(kept: Buffer, pool: Buffer, count: Vector, chosen: Vector) -> None:
+        mask = chosen.as_mask(lanes)
+        with loop(0, count, lanes) as index:
+            kept.store(index, mask.choose(pool.load(index, lanes), kept.load(index, lanes)))
 
-    return quantise, decide, export
+    return odd_lanes, undecided_lanes, copy_lanes
 
 
 @lean_kernel()
-def _exchange(pool: np.ndarray, flat: np.ndarray, layout: Layout, member: int, inward: bool) -> None:
-    """Moves one block between its natural order in `flat` and the home slots."""
-    z, group = layout.z, layout.group
-    for c in range(len(layout.turn)):
-        turn = layout.turn[c]
-        for place, natural, count in ((0, turn, z - turn), (z - turn, 0, turn)):
-            home, start = c * layout.stride + place * group + member, c * z + natural
-            if group == 1 and inward:
-                copy(pool, home, flat, start, count)
-            elif group == 1:
-                copy(flat, start, pool, home, count)
-            elif inward:
-                for i in range(count):
-                    pool[np.uintp(home + i * group)] = flat[np.uintp(start + i)]
-            else:
-                for i in range(count):
-                    flat[np.uintp(start + i)] = pool[np.uintp(home + i * group)]
+def _members(found: int, group: int, lanes: int) -> int:
+    """From a bit for each lane to one for each member, repeated in all its lanes. Lane i is member i mod group's."""
+    step = group
+    while step < lanes:
+        found |= (found >> step) & (2 << lanes - step - 1) - 1 | found << lanes - step
+        step *= 2
+    return found & (2 << lanes - 1) - 1  # a shift by 64 is undefined
 
 
 @functools.cache
-def build(rule_name: str, flooding: bool, degrees: tuple[int, ...], looped: bool) -> Kernel:
+def build(rule_name: str, flooding: bool) -> Kernel:
     rule = rule_named(rule_name)
-    lanes = rule.lanes
-    iterate, broken_lanes = _iteration(rule, flooding, degrees, looped), _row_check(lanes)
-    quantise, decide, export = _conversions(rule)
+    lanes, iterate = rule.lanes, _iteration(rule, flooding)
+    odd_lanes, undecided_lanes, copy_lanes = _lane_tests(lanes)
+    limit, steps = rule.channel_limit, float(rule.steps_per_llr)
 
-    @lean_kernel(rule_name, flooding, degrees, looped)
+    @lean_kernel(rule_name, flooding, lanes)
     def decode(
         llr: np.ndarray,
         layout: Layout,
         max_iterations: int,
         early_stop: bool,
-        workspace: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-        outputs: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+        workspace: tuple[np.ndarray, ...],
+        queue: np.ndarray,
+        outputs: tuple[np.ndarray, np.ndarray, np.ndarray],
     ) -> None:
-        pool, frozen, messages, flat = workspace
-        bits, posterior, converged, iterations = outputs
-        row_start, reads, home_reads, targets, turn, z, group, stride, _ = layout
-        blocks, variables = llr.shape
+        """A group's last few blocks go to the end of `queue` and start again there, so that no lanes wait for them."""
+        pool, frozen, kept, flat, tiles, scratch, messages = workspace
+        beliefs, converged, iterations = outputs
+        row_start, runs, reads, home_reads, targets, turn, z, group, _, stride, _ = layout
         rows, width, homes = len(row_start) - 1, z * group, len(turn) * stride
+        step, vectors = _ROWS_A_LOOK if z == 1 else 1, (width + lanes - 1) // lanes
+        messages[len(reads) * lanes : len(reads) * lanes + len(scratch)] = 0
+        head, tail = 0, len(llr)
+        for block in range(tail):
+            queue[block] = block
 
-        for first in range(0, blocks, group):
-            members = min(group, blocks - first)
-            for member in range(members):
-                quantise(flat, llr[first + member], variables)
-                _exchange(pool, flat, layout, member, True)
-            for home in range(0, homes, stride):
-                copy(pool, home + width, pool, home, lanes)
-            messages[: len(reads) * lanes] = 0
-
-            active = (2 << members - 1) - 1  # a shift by 64 is undefined
+        while head < tail:
+            blocks = queue[head : min(head + group, tail)]
+            head += len(blocks)
+            may_wait = head <= len(llr) >= _LEAST_GROUPS * group
+            load(pool, flat, tiles, llr, blocks, layout, limit, steps)
+            active, running = _members((2 << len(blocks) - 1) - 1, group, lanes), len(blocks)
             for iteration in range(1, max_iterations + 1):
                 if flooding:
                     copy(frozen, 0, pool, 0, homes)
-                iterate(pool, frozen, messages, flat, row_start, rows, reads, home_reads, targets, width)
+                zeros = len(reads) if iteration == 1 else 0
+                iterate(
+                    pool, frozen, messages, scratch, row_start, runs, len(runs) - 1, reads, home_reads, targets, width,
+                    z - 1, zeros,
+                )  # fmt: skip
                 last = iteration == max_iterations
                 if not (early_stop or last):
                     continue
 
                 broken = 0
-                for row in range(rows):
-                    found = broken_lanes(pool, home_reads, row_start[row], row_start[row + 1], stride // lanes - 1)
-                    for start in range(0, lanes, group):  # lane i belongs to member i mod group
-                        broken |= found >> start
+                for row in range(0, rows, step):
+                    found = odd_lanes(pool, home_reads, row_start, row, min(row + step, rows), vectors)
+                    broken |= _members(found, group, lanes)
                     if broken & active == active:
                         break
-                finished = active if last else active & ~broken
-                for member in range(members):
+                else:
+                    broken |= _members(undecided_lanes(pool, len(turn), stride, width), group, lanes)
+                if not (finished := active if last else active & ~broken):
+                    continue
+                if group > 1:
+                    copy_lanes(kept, pool, homes, finished)
+                for member, block in enumerate(blocks):
                     if finished >> member & 1:
-                        block = first + member
-                        _exchange(pool, flat, layout, member, False)
-                        decide(bits[block], flat, variables)
-                        if len(posterior):
-                            export(posterior[block], flat, variables)
-                        converged[block], iterations[block] = not broken >> member & 1, iteration
+                        converged[block], iterations[block], running = not broken >> member & 1, iteration, running - 1
                 active &= ~finished
-                if not active:
+                if not active or (may_wait and running * 4 * (iteration + 3) <= group * iteration):
                     break
+            unload(kept if group > 1 else pool, flat, tiles, beliefs, blocks, layout)
+            for member, block in enumerate(blocks):
+                if active >> member & 1:
+                    queue[tail], tail = block, tail + 1
 
     return decode

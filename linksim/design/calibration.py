@@ -141,6 +141,6 @@ def _descend(modem: Modem, snr_db: float, step_db: float, effort: _Effort, rando
 def _residual(modem: Modem, snr_db: float, blocks: int, random: RandomStream, counts: Composition) -> float:
     """The share of the power that soft symbols from the extrinsic LLRs leave in the signal."""
     bits, llr = awgn.send(modem, snr_db, blocks, random)
-    extrinsic = modem.extrinsic(modem.decode(llr, soft=True, iteration_share=SOFT_ITERATION_SHARE), llr)
+    extrinsic = modem.extrinsic(modem.decode(llr, iteration_share=SOFT_ITERATION_SHARE), llr)
     error = pam.soft_symbols(extrinsic, counts)[0] - modem.modulate(modem.encode(bits))
     return min(1.0, float(np.mean(error**2)))

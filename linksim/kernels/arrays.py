@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from linksim.base.errors import InputError
+from linksim.base.tensors import as_array
 
 Shape = tuple[int | None, ...]  # None allows any length
 _FLOAT, _BYTE = np.dtype(np.float32), np.dtype(np.uint8)
@@ -37,7 +38,7 @@ def check_in_place(array: np.ndarray, name: str) -> None:
 
 
 def _shaped(values: Any, name: str, shape: Shape) -> np.ndarray:
-    array = np.asarray(values, order="C")
+    array = np.asarray(values if type(values) is np.ndarray else as_array(values, name), order="C")
     found = array.shape
     if found != shape and not _fits(found, shape):
         raise InputError(f"{name}: the shape is {found}; pass {str(shape).replace('None', 'any')}")

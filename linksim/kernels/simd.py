@@ -1,7 +1,7 @@
 """Explicit SIMD for numba, which widens small integers and so vectorises them badly.
 
 A `@traced` function runs once, at compile time, on `Vector` and `Buffer` objects that emit LLVM's generic vector
-instructions. Its Python loops unroll. Nothing here is tied to an instruction set, and no float operation is fused
+instructions. Its Python loops unroll. Each has a form for any instruction set, and no float operation is fused
 or reordered, so that results are the same on every processor.
 """
 
@@ -12,18 +12,28 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from llvmlite import ir
-from numba import types
+from llvmlite import binding, ir
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-U8, I32, I64, F32, F64 = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.FloatType(), ir.DoubleType()
+U8, I16, I32, I64 = map(ir.IntType, (8, 16, 32, 64))
+F32, F64 = ir.FloatType(), ir.DoubleType()
 _FLOAT_WIDTHS = {F32: 32, F64: 64}
 FLOAT_LANES = 16
+_ROUNDER, _ROUNDER_BITS = 1.5 * 2**23, 0x4B400000  # a float32 whose last bit is worth 1
+_CHOSEN = vars(config)["CPU_FEATURES"]
+_FEATURES = binding.get_host_cpu_features().flatten() if _CHOSEN is None else _CHOSEN
+REGISTER_BYTES = 64 if "+avx512bw" in _FEATURES else 32
+_HAS_ONLY_AVX2 = "+avx2" in _FEATURES and REGISTER_BYTES == 32
 
 
 def _shaped(element: Any, lanes: int) -> Any:
     return element if lanes == 1 else ir.VectorType(element, lanes)
+
+
+def _packing(lanes: int) -> list[int]:
+    return [half + start + lane for start in range(0, lanes // 2, 8) for half in (0, lanes // 2) for lane in range(8)]
 
 
 def _operator(on_integers: str, on_floats: str = "", reflected: bool = False) -> Callable[[Vector, Operand], Vector]:
@@ -93,18 +103,48 @@ class Vector:
         return Vector(self.builder, self.builder.shuffle_vector(first, empty, zeros))
 
     def _call(self, name: str, *others: Operand) -> Vector:
-        kind = self.value.type
         element = f"f{_FLOAT_WIDTHS[self.element]}" if self.is_float else f"i{self.element.width}"
         suffix = (f"v{self.lanes}" if self.lanes > 1 else "") + element
-        signature = ir.FunctionType(kind, [kind] * (1 + len(others)))
-        function = cgutils.get_or_insert_function(self.builder.module, signature, f"llvm.{name}.{suffix}")
-        return Vector(self.builder, self.builder.call(function, [self.value, *(self.like(x).value for x in others)]))
+        return self._intrinsic(f"llvm.{name}.{suffix}", *(self.like(x).value for x in others))
+
+    def _intrinsic(self, name: str, *others: Any, result: Any = None) -> Vector:
+        signature = ir.FunctionType(result or self.value.type, [x.type for x in (self.value, *others)])
+        function = cgutils.get_or_insert_function(self.builder.module, signature, name)
+        return Vector(self.builder, self.builder.call(function, [self.value, *others]))
+
+    def _in_avx2(self, name: str, other: Vector) -> Vector | None:
+        """The instruction for bytes or words, if the registers are AVX2's. LLVM does not find these by itself."""
+        lanes = 256 // self.element.width
+        if not _HAS_ONLY_AVX2 or lanes < 16 or self.lanes < lanes:
+            return None
+        if self.lanes == lanes:
+            return self._intrinsic(f"llvm.x86.avx2.{name}.{'b' if lanes == 32 else 'w'}", other.value)
+        low, high = (a._in_avx2(name, b) for a, b in zip(self._halves(), other._halves(), strict=True))
+        return low and high and low.shuffled(high, range(self.lanes))
+
+    def _halves(self) -> list[Vector]:
+        return [self.shuffled(self, range(start, start + self.lanes // 2)) for start in (0, self.lanes // 2)]
+
+    def narrowed(self) -> Vector:
+        """Words that are not negative to bytes, up to 255, in the order in which x86 packs two registers."""
+        if "+avx2" in _FEATURES and self.lanes == REGISTER_BYTES:
+            low, high = self._halves()
+            name = "llvm.x86.avx2.packuswb" if _HAS_ONLY_AVX2 else "llvm.x86.avx512.packuswb.512"
+            return low._intrinsic(name, high.value, result=ir.VectorType(U8, self.lanes))
+        return self.shuffled(self, _packing(self.lanes)).max(0).min(255).to(U8)
+
+    def widened(self) -> Vector:
+        """The inverse of `narrowed`."""
+        pairs = [(place, self.lanes + place) for place in map(_packing(self.lanes).index, range(self.lanes))]
+        return self.shuffled(self.like(0), [lane for pair in pairs for lane in pair]).view(I16, self.lanes)
 
     def __neg__(self) -> Vector:
         return Vector(self.builder, self.builder.fneg(self.value)) if self.is_float else 0 - self
 
     def __abs__(self) -> Vector:
-        return self._call("fabs") if self.is_float else (self < 0).choose(-self, self)
+        if self.is_float:
+            return self._call("fabs")
+        return self._intrinsic(f"llvm.abs.{f'v{self.lanes}' * (self.lanes > 1)}i{self.element.width}", ir.IntType(1)(0))
 
     def min(self, other: Operand) -> Vector:
         return (self < other).choose(self, other) if self.is_float else self._call("smin", other)
@@ -138,11 +178,31 @@ class Vector:
         """max(self - other, 0) of non-negative integers."""
         return self._call("usub.sat", other)
 
+    def signed_by(self, signs: Vector, may_be_zero: bool = True) -> Vector:
+        """Negated where `signs`, a result of `signs()`, is negative."""
+        if self.is_float:
+            return (self.signs() ^ signs & -(1 << 31)).view(F32)
+        return self._in_avx2("psign", signs | 1 if may_be_zero else signs) or (signs < 0).choose(-self, self)
+
+    def average(self, other: Vector) -> Vector:
+        """Of unsigned bytes, with a half rounded up."""
+        return self._in_avx2("pavg", other) or ((self.to(I16) + other.to(I16) + 1) >> 1).to(U8)
+
+    def shuffled(self, other: Vector, order: Sequence[int]) -> Vector:
+        """These lanes of `self` followed by `other`."""
+        lanes = ir.Constant(ir.VectorType(I32, len(order)), list(order))
+        return Vector(self.builder, self.builder.shuffle_vector(self.value, other.value, lanes))
+
     def sqrt(self) -> Vector:
         return self._call("sqrt")
 
     def rounded(self) -> Vector:
         return self._call("rint")
+
+    def nearest(self, element: Any) -> Vector:
+        """Floats to the nearest integers, which `element` must hold. Clamping lets LLVM pack them in one step."""
+        top = 2 ** (element.width - 1)
+        return ((self + _ROUNDER).view(I32) - _ROUNDER_BITS).min(top - 1).max(-top).to(element)
 
     def choose(self, if_true: Vector, if_false: Operand) -> Vector:
         """Lane by lane, with `self` the result of a comparison."""
@@ -171,6 +231,17 @@ class Vector:
         """The lanes of a comparison as the bits of one integer."""
         return self.view(ir.IntType(self.lanes), 1).to(I64)
 
+    def ones(self) -> Vector:
+        """How many bits are set."""
+        return self._call("ctpop")
+
+    def xor_of_lanes(self) -> Vector:
+        return self._intrinsic(f"llvm.vector.reduce.xor.v{self.lanes}i{self.element.width}", result=self.element)
+
+    def as_mask(self, lanes: int) -> Vector:
+        """The inverse of `bitmask`."""
+        return self.to(ir.IntType(lanes)).view(ir.IntType(1), lanes)
+
     def unpack_bits(self) -> Vector:
         """A 64-bit scalar as 64 bytes of 0 or 1."""
         return self.view(ir.IntType(1), 64).to(U8)
@@ -190,6 +261,9 @@ class Buffer:
     def _address(self, index: Vector | int, kind: Any) -> Any:
         offset = index.value if isinstance(index, Vector) else I64(index)
         return self.builder.bitcast(self.builder.gep(self.pointer, [offset]), kind.as_pointer())
+
+    def view(self, element: Any) -> Buffer:
+        return Buffer(self.builder, self.builder.bitcast(self.pointer, element.as_pointer()), element)
 
     def load(self, index: Vector | int, lanes: int = 1) -> Vector:
         return Vector(self.builder, self.builder.load(self._address(index, _shaped(self.element, lanes)), align=1))

@@ -57,6 +57,13 @@ def modulate(planes: np.ndarray, counts: Composition = ()) -> np.ndarray:
     return symbols
 
 
+def bits_of(symbols: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """The labels of the nearest points of `table`, [symbols, bits per symbol]."""
+    order, count = table.argsort(), len(table).bit_length() - 1
+    labels = order[((table[order][1:] + table[order][:-1]) / 2).searchsorted(symbols)]
+    return (labels.astype(np.uint8)[:, None] >> np.arange(count, dtype=np.uint8)[::-1]) & 1
+
+
 def demap(
     samples: np.ndarray, noise_variance: float | np.ndarray, bits_per_symbol: int, counts: Composition = ()
 ) -> np.ndarray:

@@ -34,6 +34,6 @@ def test_codewords_meet_every_check_of_a_graph_without_four_cycles(name):
 def test_long_graphs_decode_as_the_plain_decoder_does():
     modem = FramedModem(usual("bpsk-b", 4096), CodingOptions())
     graph, llr = modem.code.graph, modem.code.spread(awgn.send(modem, -3, 2, RandomStream(0))[1][:, 0]).clip(-8, 8)
-    plain = PlainDecoder(graph, "sum-product")(llr, 2, soft=True).posterior
+    plain = PlainDecoder(graph, "sum-product")(llr, 2).posterior
     for rule, tolerance in (("sum-product", 1e-4), ("fast", 0.1)):
-        assert np.abs(VectorDecoder(graph, rule)(llr, 2, soft=True).posterior - plain).mean() < tolerance
+        assert np.abs(VectorDecoder(graph, rule)(llr, 2).posterior - plain).mean() < tolerance

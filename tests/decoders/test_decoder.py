@@ -4,11 +4,12 @@ import sys
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import sparse, stats
 
 import linksim
 from linksim.chain.modem import CodingOptions, Modem
 from linksim.channel.random_stream import RandomStream
+from linksim.codes.graph import Graph
 from linksim.codes.nr import NrCode
 from linksim.decoders.plain import PlainDecoder
 from linksim.decoders.vector import VectorDecoder
@@ -30,12 +31,34 @@ def test_vector_kernels_follow_the_plain_one_for_every_lifting_size(base_graph):
         bits, llr = received(code, -1, 3)
         on_grid = np.round(llr.clip(-3, 3) * 4) / 4  # and within min-sum's range, so that it must be exact
         for rule, given, tolerance in (("sum-product", llr.clip(-8, 8), 1e-3), ("min-sum", on_grid, 0)):
-            ours, plain = (
-                kind(code.graph, rule)(given, 2, soft=True).posterior for kind in (VectorDecoder, PlainDecoder)
-            )
+            ours, plain = (kind(code.graph, rule)(given, 2).posterior for kind in (VectorDecoder, PlainDecoder))
             np.testing.assert_allclose(ours, plain, atol=tolerance, rtol=0, err_msg=f"{rule}, Z = {z}")
         bits, llr = received(code, 8, 3)
         assert np.array_equal(VectorDecoder(code.graph)(llr, 20).bits[:, :k], bits), z
+
+
+@pytest.mark.parametrize("schedule", ["layered", "layered-in-order", "flooding"])
+def test_vector_kernels_follow_the_plain_one_for_checks_of_any_degree(schedule):
+    random = np.random.default_rng(0)
+    rows = [random.permutation(700) < degree for degree in (5, 1, 600, 2, 129, 3, 17, 64, 1, 256, 257, 9)]
+    graph = Graph.from_matrix(sparse.csr_array(np.array(rows, np.uint8)))
+    llr = (random.integers(4, 13, (70, 700)) / 4 * random.choice([-1, 1], (70, 700))).astype(np.float32)
+    for rule, given, tolerance in (("sum-product", 3 * llr, 0.01), ("min-sum", llr, 0)):
+        ours, plain = (kind(graph, rule, schedule)(given, 1).posterior for kind in (VectorDecoder, PlainDecoder))
+        is_open = ~(rows[1] | rows[8])  # each decoder has its own largest message
+        np.testing.assert_allclose(ours[:, is_open], plain[:, is_open], atol=tolerance, rtol=0, err_msg=rule)
+        assert (ours[:, ~is_open] > 0).all()
+
+
+def test_rows_are_taken_by_rising_degree_unless_the_order_is_kept():
+    rows = np.array([[1, 1, 1, 1, 0], [0, 0, 0, 1, 1], [1, 0, 1, 0, 1]], np.uint8)
+    llr = np.random.default_rng(0).normal(0, 3, (20, 5)).astype(np.float32)
+
+    def posterior(order, schedule):
+        return VectorDecoder(Graph.from_matrix(sparse.csr_array(rows[order])), "min-sum", schedule)(llr, 1).posterior
+
+    assert np.array_equal(posterior([0, 1, 2], "layered"), posterior([1, 2, 0], "layered-in-order"))
+    assert not np.array_equal(posterior([0, 1, 2], "layered"), posterior([0, 1, 2], "layered-in-order"))
 
 
 @pytest.mark.parametrize("schedule", ["layered", "flooding"])
@@ -51,10 +74,10 @@ def test_sum_product_stops_where_the_plain_decoder_does(schedule):
 @pytest.mark.parametrize("k", [12, 40, 100, 500])
 def test_a_block_does_not_depend_on_its_companions(k):
     code = NrCode(k, 2 * k)
-    llr, decode = received(code, 1, 37)[1], VectorDecoder(code.graph)
-    together = decode(llr, 15, soft=True)
+    llr, decode = received(code, 1, 150)[1], VectorDecoder(code.graph)
+    together = decode(llr, 15)
     for block in range(len(llr)):
-        alone = decode(llr[block : block + 1], 15, soft=True)
+        alone = decode(llr[block : block + 1], 15)
         assert np.array_equal(alone.posterior[0], together.posterior[block])
         assert (alone.iterations[0], alone.converged[0]) == (together.iterations[block], together.converged[block])
 
@@ -64,7 +87,7 @@ def test_zero_llrs_fail_and_infinite_ones_succeed(rule):
     code = NrCode(100, 1000)
     decode, bits = VectorDecoder(code.graph, rule), RandomStream(0).bits(2, 100)
     assert not decode(code.spread(np.zeros((2, 1000), np.float32)), 5).converged.any()
-    result = decode(code.spread(np.where(code.encode(bits), -np.inf, np.inf).astype(np.float32)), 5, soft=True)
+    result = decode(code.spread(np.where(code.encode(bits), -np.inf, np.inf).astype(np.float32)), 5)
     assert result.converged.all()
     assert np.isfinite(result.posterior).all()
     assert np.array_equal(result.bits[:, :100], bits)
@@ -118,19 +141,29 @@ def test_published_points(experiment, ebn0_db, frames, errors):
 @pytest.mark.slow
 def test_results_do_not_depend_on_the_instruction_set():
     script = """
-import hashlib
+import hashlib, sys
+import numpy as np
+from linksim.kernels import simd
+simd.REGISTER_BYTES = int(sys.argv[1]) or simd.REGISTER_BYTES
 from linksim.channel.random_stream import RandomStream
 from linksim.chain.modem import CodingOptions, Modem
 from linksim.codes.nr import NrCode
 from linksim.link import awgn
 for rule in ("fast", "min-sum", "sum-product"):
-    modem = Modem(NrCode(300, 600), 2, CodingOptions(decoder=rule))
-    llr = awgn.send(modem, 6.5, 50, RandomStream(0))[1]
-    print(hashlib.sha256(llr.tobytes() + modem.decode(llr, soft=True).posterior.tobytes()).hexdigest())
+    digest = hashlib.sha256()
+    for k in (30, 300, 1408):
+        modem = Modem(NrCode(k, 2 * k), 2, CodingOptions(decoder=rule))
+        llr = awgn.send(modem, 6.5, 150, RandomStream(0))[1]
+        digest.update(llr.tobytes() + modem.decode(llr).posterior.tobytes())
+    print(digest.hexdigest())
 """
-    native, baseline = (
-        subprocess.run([sys.executable, "-c", script], env=os.environ | extra, capture_output=True, check=True).stdout
-        for extra in ({}, {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""})
-    )
-    assert len(set(native.split())) == 3
-    assert native == baseline
+
+    def digests(register_bytes, **environment):
+        words = [sys.executable, "-c", script, str(register_bytes)]
+        return subprocess.run(words, env=os.environ | environment, capture_output=True, check=True).stdout.split()
+
+    native = digests(0)
+    assert len(set(native)) == 3
+    # A generic processor, with the lanes of AVX-512 and with its own.
+    assert digests(64, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="", LINKSIM_CACHE="wide") == native
+    assert digests(0, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="") == native

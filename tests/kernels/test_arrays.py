@@ -12,8 +12,8 @@ from linksim.chain.transport import Transport
 from linksim.channel.random_stream import RandomStream
 from linksim.channel.uplink import propagate
 from linksim.codes import crc
-from linksim.codes.matrix_files import read_matrix_code
 from linksim.codes.nr import nr_code
+from linksim.codes.readings import read_matrix_code
 from linksim.decoders.vector import VectorDecoder
 from linksim.modulation import pam
 
