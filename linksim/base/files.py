@@ -59,19 +59,33 @@ def locate_all(names: Iterable[Path], folder: str, beside: Path = Path()) -> tup
 
 def short_names(paths: Collection[Path]) -> dict[Path, str]:
     """Each file's bare name, if that tells it from the others."""
-    stems = Counter(path.stem for path in paths)
-    return {path: path.stem if stems[path.stem] == 1 else path.as_posix() for path in paths}
+    stems = {path: Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem for path in paths}
+    counts = Counter(stems.values())
+    return {path: stem if counts[stem] == 1 else path.as_posix() for path, stem in stems.items()}
+
+
+def too_large(path: Path, max_bytes: int, start: str = "") -> InputError:
+    return InputError(f"{path}: {start}larger than the limit of {max_bytes >> 20} MiB; check that it is the right file")
+
+
+def read_bytes(path: Path, max_bytes: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            size = os.fstat(file.fileno()).st_size  # a pipe has none
+            raw = b"" if size > max_bytes else file.read(size or max_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it ({error.strerror}); check the path and its permissions") from None
+    if max(size, len(raw)) > max_bytes:
+        raise too_large(path, max_bytes)
+    return raw
 
 
 def read_text(path: Path, max_bytes: int) -> str:
-    """The file's text with plain line ends. Bytes of an unknown code page become `UNDECODABLE`."""
-    try:
-        with path.open("rb") as file:
-            raw = file.read(max_bytes + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it ({error.strerror}); check the path and its permissions") from None
-    if len(raw) > max_bytes:
-        raise InputError(f"{path}: larger than the limit of {max_bytes >> 20} MiB; check that it is the right file")
+    return text_of(read_bytes(path, max_bytes), path)
+
+
+def text_of(raw: bytes, path: Path) -> str:
+    """With plain line ends. Bytes of an unknown code page become `UNDECODABLE`."""
     text = raw.decode(_encoding(raw), errors="replace").lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         raise InputError(f"{path}: not a text file; save it as UTF-8")

@@ -7,18 +7,17 @@ import re
 from pathlib import Path
 
 from linksim.base.errors import InputError
-from linksim.base.files import read_text
 
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _NO_ROW = re.compile(r'[\s,;]*$|"?[#%](?!N/A|[A-Z/0]+[!?])|"?sep=')  # empty, a comment, or a spreadsheet's hint
 _MISSING = ("", "-", "na", "n/a", "#n/a", "nan", "null", "none")
 
 
-def read_cells(path: Path, max_bytes: int) -> tuple[dict[int, list[str]], bool]:
+def cells_of(text: str, path: Path) -> tuple[dict[int, list[str]], bool]:
     """The rows under any title, by line number; and whether a comma in a number is a decimal one."""
-    lines = [line.strip(" ") for line in read_text(path, max_bytes).split("\n")]
+    lines = [line.strip(" ") for line in text.split("\n")]
     lines = ["" if _NO_ROW.match(line.lstrip()) else line for line in lines]
-    delimiter = _delimiter(max(lines, key=lambda line: len(_NUMBER.findall(line))))
+    delimiter = delimiter_of(max(lines, key=lambda line: len(_NUMBER.findall(line))))
     reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True)
     rows = {}
     try:
@@ -33,7 +32,7 @@ def read_cells(path: Path, max_bytes: int) -> tuple[dict[int, list[str]], bool]:
     return rows, delimiter != ","
 
 
-def _delimiter(line: str) -> str:
+def delimiter_of(line: str) -> str:
     """Commas may be decimal ones, so any other mark wins, and so do spaces between numbers."""
     bare = re.sub(r'"[^"]*"', '"', line)
     if re.search(r"[;\t|]", bare.rstrip(";\t|")):

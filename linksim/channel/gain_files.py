@@ -3,36 +3,26 @@
 import math
 import re
 import warnings
-import zlib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import io, sparse
+from scipy import sparse
 
 from linksim.base import limits
+from linksim.base.array_files import ArrayFile
 from linksim.base.errors import InputError
-from linksim.base.spreadsheets import number_in, read_cells
+from linksim.base.files import text_of
+from linksim.base.spreadsheets import cells_of, number_in
 from linksim.channel.description import GainMatrix
 
 
 def read_gains(path: Path, name: str) -> GainMatrix:
     if not path.is_file():
         raise InputError(f"gains: there is no file {str(path)!r}; check the path")
-    if path.stat().st_size > limits.GAINS_FILE_BYTES:
-        raise InputError(f"{path}: larger than the limit of {limits.GAINS_FILE_BYTES >> 20} MiB; check the file")
-    with path.open("rb") as file:
-        start = file.read(8)
-    if start.startswith(b"PK"):
-        raise InputError(f"{path}: it is a workbook or an archive; save the matrix as CSV, .npy or .mat")
-    read = (
-        _npy
-        if start.startswith(b"\x93NUMPY")
-        else _mat
-        if (path.suffix.lower() == ".mat" and b"\0" in start) or start.startswith(b"MATLAB")
-        else _text
-    )
-    return checked_gains(read(path), str(path), name)
+    file = ArrayFile(path, limits.GAINS_FILE_BYTES, lambda shape, _: _check_shape(shape, path), "gains")
+    matrix = file.matrix(raw := file.content())
+    return checked_gains(_text(text_of(raw, path), path) if matrix is None else matrix, str(path), name)
 
 
 def checked_gains(given: Any, place: str = "gains", name: str = "") -> GainMatrix:
@@ -87,34 +77,8 @@ def _check_shape(shape: tuple[int, ...], place: object) -> None:
         raise InputError(f"{place}: {shape[0]} cells are above the limit of {limits.GAINS_CELLS} for own gains")
 
 
-def _npy(path: Path) -> np.ndarray:
-    try:
-        mapped = np.load(path, mmap_mode="r", allow_pickle=False)  # a false header then costs no memory
-    except (ValueError, OSError, EOFError) as error:
-        raise InputError(f"{path}: not a readable .npy file of numbers ({error}); save it again") from None
-    _check_shape(mapped.shape, path)
-    return np.array(mapped)
-
-
-def _mat(path: Path) -> Any:
-    try:
-        matrices = {name: shape for name, shape, kind in io.whosmat(path) if min(shape) > 1 and kind != "char"}
-        if len(matrices) != 1:
-            found = ", ".join(matrices) or "none"
-            raise InputError(f"{path}: it must hold one matrix, and has {found}; use save(file, 'name')")
-        ((name, shape),) = matrices.items()
-        _check_shape(shape, path)
-        return io.loadmat(path, variable_names=[name])[name]
-    except InputError:
-        raise
-    except NotImplementedError:
-        raise InputError(f"{path}: it is a version 7.3 file; save it with the option '-v7'") from None
-    except (ValueError, TypeError, OSError, IndexError, KeyError, zlib.error, io.matlab.MatReadError) as error:
-        raise InputError(f"{path}: not a readable .mat file ({error}); save it again") from None
-
-
-def _text(path: Path) -> np.ndarray:
-    lines, has_decimal_commas = read_cells(path, limits.GAINS_FILE_BYTES)
+def _text(text: str, path: Path) -> np.ndarray:
+    lines, has_decimal_commas = cells_of(text, path)
     if not lines:
         raise InputError(f"{path}: it has no numbers; give a square matrix, a row for each receiving cell")
     while all(len(row) > 1 and not row[-1] for row in lines.values()):

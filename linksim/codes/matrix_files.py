@@ -1,136 +1,121 @@
-"""Reads parity-check matrices: alist files, and quasi-cyclic base matrices."""
+"""Tells what a matrix file holds, by its content alone."""
 
-import re
+import functools
+import hashlib
+import itertools
+import math
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from linksim.base import limits
+from linksim.base.array_files import ArrayFile
 from linksim.base.errors import InputError
-from linksim.base.files import read_text
-from linksim.codes.graph import Graph
-from linksim.codes.matrix_code import MatrixCode
-
-_INTEGER = re.compile(r"[+-]?[0-9]{1,12}")
-
-
-class _Lines:
-    """The lines that hold numbers. Blank lines and comments, after # or %, are skipped."""
-
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        text = read_text(path, limits.MATRIX_FILE_BYTES).replace("\u2212", "-")
-        stripped = (line.partition("#")[0].partition("%")[0].strip() for line in text.split("\n"))
-        self._waiting = ((number, line) for number, line in enumerate(stripped, 1) if line)
-        self._next = next(self._waiting, None)
-        self.number = 1
-
-    def error(self, reason: str, number: int | None = None) -> InputError:
-        return InputError(f"{self._path}, line {number or self.number}: {reason}")
-
-    def peek(self) -> list[str] | None:
-        return self._next[1].split() if self._next else None
-
-    def take(self, what: str, count: int | None = None) -> list[int]:
-        if self._next is None:
-            raise self.error(f"the file ends before {what}; it is truncated, or its header is wrong")
-        self.number, words = self._next[0], self._next[1].split()
-        self._next = next(self._waiting, None)
-        for word in words:
-            if not _INTEGER.fullmatch(word):
-                raise self.error(f"{word[:20]!r} in {what} is not a whole number; separate whole numbers by spaces")
-        if count is not None and len(words) != count:
-            raise self.error(f"expected {count} numbers for {what}, found {len(words)}; check it against the header")
-        return [int(word) for word in words]
-
-    def finish(self) -> None:
-        if self._next:
-            raise self.error("there is more after the end of the matrix; check the sizes in the header", self._next[0])
-
-    def check_size(self, variables: int, checks: int) -> None:
-        if not (2 <= variables <= limits.MATRIX_COLUMNS and 1 <= checks <= limits.MATRIX_COLUMNS):
-            raise self.error(
-                f"{variables} bits and {checks} checks; use 2 to {limits.MATRIX_COLUMNS} bits, and no more checks"
-            )
-
-    def check_degree(self, degree: int) -> None:
-        if degree == 1 or degree > limits.ROW_DEGREE:
-            raise self.error(
-                f"this check has {degree} bit{'s' * (degree > 1)}; use checks of 2 to {limits.ROW_DEGREE} bits"
-            )
+from linksim.base.files import text_of
+from linksim.codes.alist import read_alist
+from linksim.codes.matrices import as_matrix, check_size
+from linksim.codes.number_lines import Line, not_a_number, number_lines
 
 
-def read_matrix_code(path: Path) -> MatrixCode:
-    """The first line tells the formats apart: `columns rows` for alist, `columns rows lifting` for a base matrix."""
-    lines = _Lines(path)
-    header = lines.take("the header")
-    if len(header) not in (2, 3):
-        raise lines.error("expected 'columns rows' (alist) or 'columns rows lifting' (quasi-cyclic base matrix)")
-    graph, punctured = (_alist(lines, *header), None) if len(header) == 2 else _base_matrix(lines, *header)
-    lines.finish()
-    code = MatrixCode(graph, punctured)
-    if not 0 < code.k < code.n:
+@dataclass(frozen=True, eq=False)
+class SavedMatrix:
+    """A matrix before it is read as a code. Dense `values` may be shifts; the rest is what a header says."""
+
+    place: str
+    values: np.ndarray | sparse.csr_array
+    is_alist: bool = False
+    lifting: int | None = None
+    sent: np.ndarray | None = None  # for each column of a base matrix
+
+    @classmethod
+    def of(cls, given: Any, place: object) -> "SavedMatrix":
+        return cls(str(place), as_matrix(given, place))
+
+    @functools.cached_property
+    def name(self) -> str:
+        """For one that comes from no file."""
+        entries = sparse.coo_array(self.values.astype(np.float32))
+        digest = hashlib.sha256(np.concatenate([entries.shape, *entries.coords, entries.data]).tobytes())
+        return f"matrix {digest.hexdigest()[:6]}"
+
+
+def read_matrix(path: Path, name: str = "H", has_lifting: bool = False) -> SavedMatrix:
+    file = ArrayFile(path, limits.MATRIX_FILE_BYTES, functools.partial(check_size, place=path), name)
+    if (matrix := file.matrix(raw := file.content())) is not None:
+        return SavedMatrix.of(matrix, path)
+    lines = number_lines(text_of(raw, path), path)
+    del raw
+    if not (start := list(itertools.islice(lines, 4))):
+        raise InputError(f"{path}, line 1: the file ends before the header or any numbers; check that it is the matrix")
+    header, *following = ([x for x in line.values if not math.isnan(x)] for line in start)
+    widths, rest = list(map(len, following)), itertools.chain(start[1:], lines)
+    is_header = len(header) in (2, 3) and all(x.is_integer() and x > 0 for x in header) and max(header) > 1
+    if is_header and {*widths} <= {len(header)} and (has_lifting or len(widths) > 1):  # it may be a row of shifts
+        could_fit = len(header) in header[:2]
+        is_header = could_fit and not has_lifting
+        if could_fit and has_lifting:
+            warnings.warn(f"{path}: its first line is read as shifts; if it is a header, remove it", stacklevel=2)
+    if not is_header or start[0].label:
+        return SavedMatrix.of(_without_headings(_table(itertools.chain(start[:1], rest), path)), path)
+    if len(header) == 2 and widths[:1] in ([], [2]):
+        return SavedMatrix(str(path), read_alist(itertools.chain(start[:1], rest), path), is_alist=True)
+    if len(header) == 3 and widths[:2] == [2, header[0]] and header[0] != 2:
+        raise InputError(f"{path}: it is an alist over GF({header[2]:g}), and only binary codes are simulated")
+    return _under_a_header(list(map(int, header)), start[0].number, rest, path)
+
+
+def _under_a_header(header: list[int], number: int, lines: Iterator[Line], path: Path) -> SavedMatrix:
+    """`columns rows`, or the other way round, and for a base matrix the lifting."""
+    place, (columns, rows, *lifting) = f"{path}, line {number}", header
+    check_size((rows * math.prod(lifting), columns * math.prod(lifting)), 0, place)
+    table = _table(lines, path, skips_gaps=True)
+    if table.shape[1] == rows != columns:
+        rows, columns = columns, rows
+    if len(table) and table.shape[1] != columns:
+        raise InputError(f"{place}: this header has {columns} columns, and the rows below {table.shape[1]}; correct it")
+    if len(table) < rows:
         raise InputError(
-            f"{path}: this matrix gives k={code.k}, n={code.n}; check that the header lists columns, then rows"
+            f"{place}: the file ends before row {len(table) + 1}; it is truncated, or this header is wrong"
         )
-    return code
+    if len(table) > rows + len(lifting) or not np.isin(table[rows:], (0, 1)).all():
+        pattern = " but a pattern of 1 (sent) and 0 (punctured)" * len(lifting)
+        raise InputError(f"{place}: this header has {rows} rows, and nothing{pattern} may follow them; correct it")
+    sent = table[rows] == 1 if len(table) > rows else None
+    return SavedMatrix(str(path), table[:rows], lifting=lifting[0] if lifting else None, sent=sent)
 
 
-def _alist(lines: _Lines, columns: int, rows: int) -> Graph:
-    lines.check_size(columns, rows)
-    largest = lines.take("the largest column and row degrees", 2)
-    degrees = []
-    for name, count, most in (("column", columns, largest[0]), ("row", rows, largest[1])):
-        degrees.append(lines.take(f"the {name} degrees", count))
-        if not 0 <= min(degrees[-1]) <= max(degrees[-1]) <= most:
-            raise lines.error(
-                f"a {name} degree is outside 0 to {most}, the largest that the header allows; correct one"
-            )
-
-    def entries(name: str, index: int, degree: int, size: int) -> list[int]:
-        if degree == 0 and set(lines.peek() or "1") != {"0"}:
-            return []  # without zero padding, its line is blank
-        found = [entry for entry in lines.take(f"{name} {index}") if entry]
-        if len(found) != degree or len(set(found)) != degree:
-            raise lines.error(f"{name} {index} should list {degree} distinct entries, and lists {found}; correct it")
-        if found and not 1 <= min(found) <= max(found) <= size:
-            raise lines.error(f"{name} {index} has an entry outside 1 to {size}; entries count from 1")
-        return sorted(found)
-
-    by_row: list[list[int]] = [[] for _ in range(rows)]
-    for column, degree in enumerate(degrees[0], 1):
-        for row in entries("column", column, degree, rows):
-            by_row[row - 1].append(column)
-    for row, degree in enumerate(degrees[1], 1):
-        listed = entries("row", row, degree, columns)
-        if listed != by_row[row - 1]:
-            column = min(set(listed) ^ set(by_row[row - 1]))
-            raise lines.error(f"row {row} and the list of column {column} disagree about their entry; correct one")
-        lines.check_degree(degree)
-    edges = np.array([column - 1 for row in by_row for column in row], np.int64)
-    row_start = np.cumsum([0, *(len(row) for row in by_row if row)], dtype=np.int64)
-    return Graph(row_start, edges, np.zeros_like(edges), columns, 1)
+def _table(lines: Iterable[Line], path: Path, skips_gaps: bool = False) -> np.ndarray:
+    """Each row is kept in the smallest type, since a large table is nearly all zeros."""
+    rows, examples, index_width = list[np.ndarray](), dict[bool, Line](), 0
+    for line in lines:
+        row, place = np.frombuffer(line.values), f"{path}, line {line.number}"
+        row = row[~np.isnan(row)] if skips_gaps else row
+        whole = np.nan_to_num(row).clip(-1e12, 1e12).astype(np.int64)
+        if len(wrong := np.flatnonzero(whole != row)):
+            found = "empty" if np.isnan(row[wrong[0]]) else f"{row[wrong[0]]:g}"
+            raise InputError(f"{place}: entry {wrong[0] + 1} is {found}; write 0 or 1, or a shift with -1 for none")
+        if len(rows) == 1 and len(row) + bool(line.label) == len(rows[0]) + 1 and _counts(rows[0]):
+            rows, examples, index_width = [], {}, int(not line.label)  # the columns' numbers, beside an empty corner
+        if rows and len(row) != len(rows[0]):
+            raise InputError(f"{place}: it has {len(row)} numbers, and the row above {len(rows[0])}; correct one")
+        check_size((len(rows) + 1, max(len(row), 2)), 0, place)
+        examples.setdefault(bool(line.label), line)
+        rows.append(whole.astype(np.min_scalar_type(-1 - int(abs(whole).max(initial=0)))))
+    if len(examples) > 1:  # only if every row has a word is it a label
+        raise not_a_number(path, examples[True].number, examples[True].label)
+    return np.array(rows)[:, index_width:] if rows else np.empty((0, 0))
 
 
-def _base_matrix(lines: _Lines, columns: int, rows: int, lifting: int) -> tuple[Graph, np.ndarray | None]:
-    if min(columns, rows, lifting) < 1:
-        raise lines.error("columns, rows and lifting must all be positive")
-    lines.check_size(columns * lifting, rows * lifting)
-    shifts = []
-    for row in range(1, rows + 1):
-        shifts.append(np.array(lines.take(f"row {row}", columns)))
-        if not -1 <= shifts[-1].min() <= shifts[-1].max() < lifting:
-            raise lines.error(
-                f"a shift is outside 0 to {lifting - 1}; reduce it modulo the lifting, or write -1 for none"
-            )
-        lines.check_degree(int((shifts[-1] >= 0).sum()))
-    punctured = None
-    if lines.peek() is not None:
-        sent = np.array(lines.take("the puncturing pattern", columns))
-        if not np.isin(sent, (0, 1)).all():
-            raise lines.error(
-                f"after the {rows} rows, only a pattern of 1 (sent) and 0 (punctured) may follow; check the header"
-            )
-        punctured = np.repeat(sent == 0, lifting)
-    matrix = np.array(shifts)
-    return Graph.from_base_matrix(matrix[(matrix >= 0).any(axis=1)], lifting), punctured
+def _counts(numbers: np.ndarray) -> bool:
+    return len(numbers) > 2 and numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())
+
+
+def _without_headings(table: np.ndarray) -> np.ndarray:
+    """A data frame writes the numbers of its rows or columns. Shifts may count too, so the rest must be bits."""
+    rest = table[int(len(table) > 1 and _counts(table[0])) :, int(_counts(table[:, 0])) :]
+    return rest if rest.size and rest.min() >= 0 and rest.max() <= 1 else table

@@ -12,9 +12,11 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeAlias, TypedDict, TypeVar
 from linksim.base import limits
 from linksim.modulation.names import MODULATIONS, PAM_NAMES
 from linksim.options.option import Option, Stage
+from linksim.options.puncturing import PATTERN, several_patterns
 from linksim.options.values import (
     FLAG,
     PATH,
+    PATH_OR_MATRIX,
     TEXT,
     name,
     name_or_plugin,
@@ -337,14 +339,36 @@ class _Link(TypedDict, total=False):
     ]
 
 
+class _Matrix(TypedDict, total=False):
+    """Your own matrix"""
+
+    lifting: Annotated[
+        OneOrMore[int] | None,
+        Option(
+            whole(1, limits.MATRIX_COLUMNS // 2), "Read it as a base matrix of shifts, with this size.", None, COUNTS
+        ),
+    ]
+    rows_first: Annotated[
+        OneOrMore[bool] | None,
+        Option(FLAG, "It is transposed: an alist that starts with the checks, or a tall matrix.", None, COUNTS),
+    ]
+    generator: Annotated[
+        OneOrMore[bool] | None, Option(FLAG, "It is a generator, and not a parity-check matrix.", None, COUNTS)
+    ]
+    puncture: Annotated[
+        "OneOrMore[str] | ArrayLike | None",
+        Option(PATTERN, "The bits that are not sent.", None, COUNTS, several_patterns),
+    ]
+
+
 class _Coding(TypedDict, total=False):
     """Code and decoder"""
 
     code: Annotated[
-        OneOrMore[PathOption] | None,
+        "OneOrMore[PathOption] | ArrayLike | None",
         Option(
-            PATH, "nr, nr-shaped, long, or a TOML profile; for bler also an alist file or a base matrix.", None, DESIGN,
-            several_paths,
+            PATH_OR_MATRIX, "nr, nr-shaped, long, or a TOML profile; for bler also a parity-check matrix.", None,
+            DESIGN, several_paths,
         ),
     ]  # fmt: skip
     symbols: Annotated[
@@ -375,8 +399,8 @@ class _Coding(TypedDict, total=False):
     schedule: Annotated[
         OneOrMore[str] | None,
         Option(
-            name("schedule", ["layered", "flooding"]),
-            "The decoder's order; layered if not given, or flooding on sionna.", None, DESIGN,
+            name("schedule", ["layered", "layered-in-order", "flooding"]),
+            "Of the checks. If not given, layered, which starts with light ones; flooding on sionna.", None, DESIGN,
         ),
     ]  # fmt: skip
     iterations: Annotated[
@@ -496,6 +520,7 @@ class BlerOptions(
     _Detection,
     _Slot,
     _Link,
+    _Matrix,
     _Coding,
     _Stopping,
     _Search,
@@ -508,13 +533,17 @@ class BlerOptions(
     pass
 
 
+class FramesOptions(RunOptions, BlerOptions, total=False):
+    pass
+
+
 def _declarations(group: type) -> dict[str, Option]:
     return {key: hint.__metadata__[0] for key, hint in group.__annotations__.items()}
 
 
 _GROUPS = (
     _Schemes, _Snr, _LinkSnr, _Fading, _Grid, _Estimation, _NetworkEstimation, _Gains, _Network, _Detection, _Slot,
-    _Link, _Coding, _Stopping, _Search, _SlotSearch, _Output, _LinkOutput, _Workers,
+    _Link, _Matrix, _Coding, _Stopping, _Search, _SlotSearch, _Output, _LinkOutput, _Workers,
 )  # fmt: skip
 OPTIONS = {key: option for group in _GROUPS for key, option in _declarations(group).items()}
 HEADINGS = {key: str(group.__doc__) for group in _GROUPS for key in group.__annotations__}
@@ -527,3 +556,4 @@ COMMANDS = {
         "trace": TraceOptions,
     }.items()
 }
+COMMANDS["frames"] = [key for key in OPTIONS if OPTIONS[key].affects or key in ("frames", "out", "label", "progress")]

@@ -67,8 +67,21 @@ def read_experiment(path: Path) -> tuple[str, dict[str, Any], list[dict[str, Any
 
 
 def with_files_located(settings: dict[str, Any], beside: Path = Path()) -> dict[str, Any]:
-    located = {key: locate_all(settings[key], f"{key}s", beside) for key in ("code", "channel") if key in settings}
-    return settings | located | ({"gains": _matrices(settings["gains"], beside)} if "gains" in settings else {})
+    readers = {
+        "code": _codes,
+        "channel": lambda names, beside: locate_all(names, "channels", beside),
+        "gains": _matrices,
+    }
+    return settings | {key: read(settings[key], beside) for key, read in readers.items() if key in settings}
+
+
+def _codes(given: tuple[Any, ...], beside: Path) -> tuple[Any, ...]:
+    if all(isinstance(item, Path) for item in given):
+        return locate_all(given, "codes", beside)
+    from linksim.codes.matrix_files import SavedMatrix
+
+    found = (_codes((x,), beside) if isinstance(x, Path) else [SavedMatrix.of(x, "code")] for x in given)
+    return tuple(code for codes in found for code in codes)
 
 
 def _matrices(given: tuple[Any, ...], beside: Path) -> tuple[Any, ...]:

@@ -26,7 +26,7 @@ _INNERMOST = ("fronthaul_bits", "alpha", *SNRS)  # so that the rows of a curve s
 class Study:
     command: str
     settings: Settings  # the options that affect no result
-    cases: tuple[Case, ...]  # each has one `code` and one `channel`, as a path or None
+    cases: tuple[Case, ...]  # each has one `code` and one `channel`: a path, a matrix or None
 
     @property
     def search(self) -> str | None:
@@ -105,15 +105,16 @@ def _with_code(chosen: dict[str, Any], command: str) -> Iterator[dict[str, Any]]
     """One code file at a time."""
     for code in chosen.get("code", (None,)):
         if code and not is_profile(code) and command == "run":
-            raise InputError(f"{code} is a matrix of one rate, and a network needs many; use it with linksim bler")
+            name = code if isinstance(code, Path) else "code"
+            raise InputError(f"{name} is a matrix of one rate, and a network needs many; use it with linksim bler")
         whole = overlay(files.read_code_profile(code) if code and is_profile(code) else {}, chosen)
         if command == "bler" and "bits_per_use" not in whole and "symbols" not in chosen:
             whole.pop("symbols", None)  # k and n size the block
         yield whole | {"code": (code,)}
 
 
-def is_profile(code: Path) -> bool:
-    return code.suffix.lower() == ".toml"
+def is_profile(code: object) -> bool:
+    return isinstance(code, Path) and code.suffix.lower() == ".toml"
 
 
 def _with_channel(chosen: dict[str, Any]) -> Iterator[dict[str, Any]]:

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from linksim.base import limits
-from linksim.base.errors import unknown_name
+from linksim.base.errors import InputError, unknown_name
 from linksim.base.files import canonical
 from linksim.plugins import loading
 
@@ -36,6 +36,13 @@ class Kind:
     numeric: bool = False
     whole: bool = False
     loads_code: bool = False  # it takes module:name
+
+
+def parsed(name: str, kind: Kind, value: object) -> Any:
+    try:
+        return kind.parse(value)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
 
 
 def _decimal(value: Any) -> Decimal:
@@ -94,7 +101,7 @@ def one_of(*choices: int) -> Kind:
     return Kind(parse, "N", allowed, numeric=True, whole=True)
 
 
-def _is_list(value: Any) -> bool:
+def is_list(value: Any) -> bool:
     is_one = isinstance(value, str | dict) or callable(value) or getattr(value, "ndim", None) == 0
     return isinstance(value, Iterable) and not is_one
 
@@ -103,7 +110,7 @@ def _items(value: Any) -> list[Any]:
     if isinstance(value, str):
         items: Iterable[Any] = (item.strip() for item in value.split(","))
     else:
-        items = value if _is_list(value) else [value]
+        items = value if is_list(value) else [value]
     found = list(islice(items, limits.SWEEP_VALUES + 1))
     if len(found) > limits.SWEEP_VALUES:
         count = len(value) if isinstance(value, Sized) and not isinstance(value, str) else "that many"
@@ -136,7 +143,7 @@ def several_sets(kind: Kind) -> Kind:
 
     def parse(value: Any) -> tuple[Any, ...]:
         items = value.split("/") if isinstance(value, str) else _items(value)
-        is_one = not isinstance(value, str) and not any(map(_is_list, items))
+        is_one = not isinstance(value, str) and not any(map(is_list, items))
         return tuple(dict.fromkeys(map(kind.parse, [items] if is_one else _items(items))))
 
     return replace(kind, parse=parse)
@@ -145,7 +152,13 @@ def several_sets(kind: Kind) -> Kind:
 def several_paths(kind: Kind) -> Kind:
     """Text stays whole, since a name may hold a comma. It is split where the files are looked up."""
     listed = several(kind)
-    return replace(listed, parse=lambda value: listed.parse([value] if isinstance(value, str) else value))
+    return replace(listed, parse=lambda x: listed.parse([x] if isinstance(x, str) or _depth(x) == 2 else x))
+
+
+def _depth(value: Any) -> int:
+    if hasattr(value, "shape"):
+        return len(value.shape)
+    return 1 + _depth(value[0]) if isinstance(value, list | tuple) and value else 0
 
 
 def _steps(item: Any) -> list[Any]:
@@ -214,17 +227,12 @@ def or_word(kind: Kind, word: str) -> Kind:
 def several_matrices(kind: Kind) -> Kind:
     """Files, arrays or rows of numbers. They are read and checked where the files are looked up."""
 
-    def depth(value: Any) -> int:
-        if hasattr(value, "ndim"):
-            return int(value.ndim)
-        return 1 + depth(value[0]) if isinstance(value, list | tuple) and value else 0
-
     def is_name(value: Any) -> bool:
         return isinstance(value, os.PathLike) or (isinstance(value, str) and not _NUMBER.fullmatch(value))
 
     def parse(value: Any) -> tuple[Any, ...]:
-        is_list = depth(value) > 2 or (isinstance(value, list | tuple) and any(map(is_name, value)))
-        return tuple(kind.parse(item) if is_name(item) else item for item in (_items(value) if is_list else [value]))
+        is_several = _depth(value) > 2 or (isinstance(value, list | tuple) and any(map(is_name, value)))
+        return tuple(kind.parse(item) if is_name(item) else item for item in (_items(value) if is_several else [value]))
 
     return replace(kind, parse=parse, metavar=f"{kind.metavar},...")
 
@@ -249,4 +257,5 @@ def _flag(value: Any) -> bool:
 
 TEXT = Kind(_text, "TEXT", "")
 PATH = Kind(_path, "PATH", "")
+PATH_OR_MATRIX = replace(PATH, parse=lambda value: value if _depth(value) == 2 else _path(value))
 FLAG = Kind(_flag, "", "")

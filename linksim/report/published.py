@@ -8,7 +8,8 @@ import pandas as pd
 
 from linksim.base import limits
 from linksim.base.errors import InputError
-from linksim.base.spreadsheets import number_in, read_cells
+from linksim.base.files import read_text
+from linksim.base.spreadsheets import cells_of, number_in
 from linksim.montecarlo.intervals import mean_interval
 from linksim.options.declared import OPTIONS
 
@@ -55,7 +56,7 @@ def read_points(path: Path) -> pd.DataFrame:
 
 def _cells(path: Path) -> tuple[list[str], dict[int, list[str]], bool]:
     """The header, the rows by line number, and whether a comma in a number is a decimal one."""
-    rows, has_decimal_commas = read_cells(path, limits.SETTINGS_FILE_BYTES)
+    rows, has_decimal_commas = cells_of(read_text(path, limits.SETTINGS_FILE_BYTES), path)
     header = rows.pop(min(rows)) if rows else []
     while header and not header[-1]:
         header.pop()

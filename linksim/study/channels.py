@@ -14,7 +14,7 @@ from linksim.channel.tdl import PROFILES, SUBCARRIERS_A_PRB
 from linksim.decoders.check_rules import MIN_SUMS
 from linksim.options.declared import OPTIONS
 from linksim.options.settings import Settings
-from linksim.options.study import Study
+from linksim.options.study import Study, is_profile
 from linksim.schemes.timetable import Timetable
 from linksim.workloads.channel import channel_of
 
@@ -45,6 +45,10 @@ _NEEDS = {
     **dict.fromkeys(("mcs_table", "ofdm_symbols", "dmrs_symbols", "streams", "harq"), _IN_A_SLOT),
     "harq_slots": _Need(
         "fading harq", lambda x, harq: x in PROFILES and (harq or 1) > 1, "--harq 4 and a TDL --fading"
+    ),
+    **dict.fromkeys(
+        ("lifting", "rows_first", "generator", "puncture"),
+        _Need("code", lambda code: code and not is_profile(code), "a matrix as --code FILE"),
     ),
     **dict.fromkeys(
         ("min_sum_factor", "min_sum_offset"),

@@ -12,7 +12,7 @@ _A_ROW_EACH = ("receiver", "detector")
 _ONLY_IF_IN_USE = (
     "k_factor_db", "coherence", "pilot_symbols", "pilot_reuse", "gains", "drops", "path_loss", "shadowing_db",
     "bits_per_use", "symbols", "prbs", "scs_khz", "doppler_hz", "mcs", "mcs_table", "ofdm_symbols", "dmrs_symbols",
-    "streams", "harq", "harq_slots", "min_sum_factor", "min_sum_offset",
+    "streams", "harq", "harq_slots", "min_sum_factor", "min_sum_offset", "rows_first", "generator", "puncture",
 )  # fmt: skip
 
 
@@ -26,6 +26,8 @@ def columns_of(point: Settings) -> dict[str, Any]:
     return {key: _cell(value) for key, value in values.items() if key not in left_out}
 
 
-def file_names(study: Study, key: str) -> dict[Path, str]:
-    """What the column `key` calls each file."""
-    return short_names({path for case in study.cases for path in case[key] if path})
+def file_names(study: Study, key: str) -> dict[Any, str]:
+    """What the column `key` calls each file, or matrix that came without one."""
+    given = {x for case in study.cases for x in case[key] if x}
+    paths = {x for x in given if isinstance(x, Path)}
+    return short_names(paths) | {x: x.name for x in given - paths}

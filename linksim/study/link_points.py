@@ -7,7 +7,7 @@ from typing import Any
 from linksim.base import limits
 from linksim.base.errors import InputError
 from linksim.channel.tdl import SelectiveFading
-from linksim.codes.matrix_files import read_matrix_code
+from linksim.codes.readings import Reading, read_matrix_code
 from linksim.modulation.names import MODULATIONS
 from linksim.montecarlo.tally import Entry
 from linksim.montecarlo.work import Point
@@ -33,11 +33,13 @@ _TYPICAL_GAP_DB = 1.5  # to the Shannon limit: where a search for the required S
 
 def link_points(study: Study) -> list[Point]:
     names = file_names(study, "code")
-    matrices = {path: read_matrix_code(path) for path in names if not is_profile(path)}
-    families = {path: family_of(path) for path in (None, *names) if path not in matrices}
+    families = {path: family_of(path) for path in (None, *filter(is_profile, names))}
+    read = functools.cache(read_matrix_code)
     points, codes = list[Point](), {}
     for given in (with_coding(with_what_applies(point)) for case in study.cases for point in points_of(case)):
-        point = with_size(given.replace(code=matrices.get(given.code)), families.get(given.code, "nr"))
+        reading = Reading(*(getattr(given, key) for key in Reading._fields))
+        matrix = None if given.code in families else read(given.code, reading)
+        point = with_size(given.replace(code=matrix), families.get(given.code, "nr"))
         if study.search == "at_throughput" and point.mcs is None:
             raise InputError("at_throughput is for NR slots; add --mcs, or use --at-bler")
         columns, place = _code_columns(point, names.get(given.code, "nr")), _snr_of(point, bool(study.search))
@@ -64,7 +66,7 @@ def _code_columns(point: Settings, name: str) -> dict[str, Any]:
     if point.uncoded:
         return {"code": "uncoded", "code_rate": 1.0, "lifting": None}
     code = code_of(point)
-    graph = {"base_graph": getattr(code, "base_graph", None), "lifting": code.graph.lifting}
+    graph = {"base_graph": getattr(code, "base_graph", None), "lifting": point.lifting or code.graph.lifting}
     if point.bits_per_use:
         graph |= {"base_graph": point.code.base_graph, "payload_bits": payload_of(point), "entropy": point.code.entropy}
     return {"code": name, "code_rate": point.code_rate or round(point.k / point.n, 12), **graph}
@@ -93,7 +95,8 @@ def _offsets_db(point: Settings) -> dict[str, float]:
 def _point(point: Settings, code_columns: dict[str, Any], axis: str, value: float) -> Point:
     offsets = _offsets_db(point)
     snrs = {name: round(value + (offset - offsets[axis]), 10) for name, offset in offsets.items()} | {axis: value}
-    stand_ins = {key: OPTIONS[key].usual for key in ("ebn0_db", "esn0_db", "code_rate", "bits_per_use", "symbols")}
+    settled = "ebn0_db", "esn0_db", "code_rate", "bits_per_use", "symbols", *Reading._fields  # in the SNR and the code
+    stand_ins = {key: OPTIONS[key].usual for key in settled}
     if point.mcs is not None and snrs["snr_db"] > limits.FADED_SNR_DB:
         raise InputError(f"snr_db={snrs['snr_db']:g} is above a slot's limit of {limits.FADED_SNR_DB:g} dB; use less")
     counted = point.up_to(Stage.COUNTS).replace(snr_db=snrs["snr_db"], **stand_ins)

@@ -53,7 +53,7 @@ def test_a_bad_matrix_is_refused_with_its_cause(refusal, text, cause):
 def test_binary_files_are_never_unpickled_or_guessed_at(refusal):
     np.save("objects.npy", np.array([[None, 1], [1, 1]]))
     io.savemat("two.mat", {"G": GAINS, "H": GAINS})
-    assert "not a readable .npy file" in refusal("bounds", "--gains", "objects.npy")
+    assert "pickled objects, which are never loaded" in refusal("bounds", "--gains", "objects.npy")
     assert "has G, H" in refusal("bounds", "--gains", "two.mat")
 
 

@@ -1,114 +1,184 @@
+"""Codes from matrices: their readings, the encoder and whole links."""
+
 from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matrix_texts import HAMMING, SHIFTS, alist, lifted, table
+from scipy import sparse, stats
 
 import linksim
+from linksim.base import limits
 from linksim.base.files import shipped
 from linksim.channel.random_stream import RandomStream
 from linksim.codes.graph import Graph
 from linksim.codes.matrix_code import MatrixCode
-from linksim.codes.matrix_files import read_matrix_code
+from linksim.codes.nr import NrCode
 
-HAMMING = np.array([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])
-
-
-def alist(matrix, padded=True):
-    lists = [[np.flatnonzero(line) + 1 for line in side] for side in (matrix.T, matrix)]
-    widths = [max(map(len, side)) for side in lists]
-    lines = [matrix.T.shape, widths, *([len(line) for line in side] for side in lists)]
-    lines += [
-        [*line, *[0] * padded * (width - len(line))] for side, width in zip(lists, widths, strict=True) for line in side
-    ]
-    return "\n".join(" ".join(map(str, line)) for line in lines) + "\n"
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+H = lifted(SHIFTS, 7)  # 21 by 42, of rank 19
 
 
-def read(text):
-    Path("code.txt").write_bytes(text if isinstance(text, bytes) else text.encode())
-    return read_matrix_code(Path("code.txt"))
+def saved(text):
+    Path("code.txt").write_text(text)
+    return "code.txt"
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        alist(HAMMING),
-        alist(HAMMING, padded=False),
-        alist(HAMMING).replace("\n", " \r\n\r\n").replace(" ", "\t"),
-        alist(HAMMING).encode("utf-16"),
-        "# Hamming\n7 3 1\n" + "\n".join(" ".join(map(str, row)) for row in HAMMING - 1),
-    ],
-)
-def test_forms_of_one_matrix(text):
-    code = read(text)
-    assert (code.k, code.n) == (4, 7)
-    assert np.array_equal(code.graph.parity_check.toarray(), HAMMING)
+def counts(code, **options):
+    row = linksim.bler(code=code, ebn0_db=3, frames=2000, workers=1, **options).iloc[0]
+    assert row.block_errors
+    return row.k, row.n, row.block_errors, row.bit_errors
 
 
-@pytest.mark.parametrize("padded", [True, False])
-def test_redundant_and_empty_rows_do_not_count_against_k(padded):
-    assert read(alist(np.vstack([HAMMING, 0 * HAMMING[0], HAMMING[0] ^ HAMMING[1]]), padded)).k == 4
-    tanner = read_matrix_code(shipped("codes") / "tanner-155.qc")
-    assert (tanner.k, tanner.n) == (64, 155)
+def sizes(code, **options):
+    found = linksim.matrix_code(code, **options)
+    return found.k, found.n
+
+
+def rank(matrix):
+    basis = []
+    for row in matrix:
+        word = int("".join(map(str, row)), 2)
+        for member in basis:
+            word = min(word, word ^ member)
+        basis += [word] * bool(word)
+    return len(basis)
+
+
+def check_encoder(matrix):
+    code = MatrixCode(Graph.from_matrix(sparse.csr_array(matrix, dtype=np.uint8)))
+    words = code.encode(bits := RandomStream(0).bits(70, code.k))
+    assert not (matrix @ words.T.astype(int) % 2).any()
+    assert np.array_equal(code.information(words), bits)
+    return code
+
+
+@given(st.integers(0, 10**6), st.integers(1, 150), st.integers(1, 80), st.sampled_from([0.01, 0.05, 0.5]))
+def test_the_encoder_fills_the_null_space_of_any_matrix(seed, checks, more_bits, density):
+    matrix = (np.random.default_rng(seed).random((checks, checks + more_bits)) < density).astype(int)
+    matrix[0, 0] = 1
+    matrix = np.vstack([matrix, matrix[::2] ^ matrix[::-1][::2]])
+    assert check_encoder(matrix).k == checks + more_bits - rank(matrix)
 
 
 @given(st.integers(0, 10**6), st.integers(1, 40))
-def test_the_encoder_makes_codewords_that_hold_their_bits(seed, lifting):
-    graph = Graph.from_base_matrix(np.random.default_rng(seed).integers(-1, lifting, (3, 7)), lifting)
-    code = MatrixCode(graph)
-    bits = RandomStream(seed).bits(5, code.k)
-    words = code.encode(bits)
-    assert code.k >= 4 * lifting
-    assert not (graph.parity_check @ words.T % 2).any()
-    assert np.array_equal(code.information(words), bits)
+def test_the_encoder_takes_lifted_matrices(seed, lifting):
+    matrix = lifted(np.random.default_rng(seed).integers(-1, lifting, (3, 7)), lifting)
+    assert check_encoder(matrix).k == 7 * lifting - rank(matrix)
+
+
+def test_a_long_accumulator_code_is_systematic():
+    checks, ones = 20_000, np.random.default_rng(0).integers(0, 20_000, 60_000)
+    left = sparse.csr_array((np.ones(60_000), (ones, np.arange(60_000) // 3)), shape=(checks, checks)).sign()
+    code = check_encoder(sparse.hstack([left, sparse.eye(checks) + sparse.eye(checks, k=-1)]).tocsr())
+    assert np.array_equal(code.information(np.arange(2 * checks)[None])[0], np.arange(checks))
+
+
+def test_too_large_a_gap_is_refused(monkeypatch):
+    monkeypatch.setattr(limits, "MATRIX_GAP", 1)
+    with pytest.raises(linksim.InputError, match="cannot be solved one after the other"):
+        linksim.matrix_code(lifted(SHIFTS, 11))
+
+
+def test_redundant_and_empty_rows_do_not_count_against_k():
+    assert sizes(np.vstack([HAMMING, 0 * HAMMING[0], HAMMING[0] ^ HAMMING[1]])) == (4, 7)
+    assert sizes("tanner-155") == (64, 155)
 
 
 def test_a_repetition_code_has_the_uncoded_error_rate():
-    read(alist(np.array([[1, 1, 0], [0, 1, 1]])))
-    row = linksim.bler(code="code.txt", ebn0_db=4, frames=300_000, decoder="sum-product", workers=1).iloc[0]
-    assert row.bler == pytest.approx(0.0125, rel=0.05)
+    row = linksim.bler(code=[[1, 1, 0], [0, 1, 1]], ebn0_db=4, frames=300_000, decoder="sum-product", workers=1).iloc[0]
+    assert row.bler == pytest.approx(stats.norm.sf(np.sqrt(2 * 10**0.4)), rel=0.05)
 
 
-def test_a_base_matrix_and_its_alist_give_the_same_bler():
-    read(alist(read_matrix_code(shipped("codes") / "tanner-155.qc").graph.parity_check.toarray()))
-    lifted, flat = (
-        linksim.bler(code=code, ebn0_db=2, frames=5000, workers=1).iloc[0] for code in ("tanner-155", "code.txt")
-    )
-    assert 0.02 < lifted.bler < 0.5
-    assert lifted.bler_low < flat.bler_high
-    assert flat.bler_low < lifted.bler_high
+def test_a_punctured_bit_costs_no_energy():
+    """Two of three repeats are sent, and that is uncoded BPSK again."""
+    code = [[1, 1, 0], [0, 1, 1]]
+    row = linksim.bler(code=code, puncture=[2], ebn0_db=4, frames=300_000, decoder="sum-product", workers=1).iloc[0]
+    assert (row.n, row.code_rate) == (2, 0.5)
+    assert row.bler == pytest.approx(stats.norm.sf(np.sqrt(2 * 10**0.4)), rel=0.05)
 
 
-def test_punctured_columns_are_not_sent():
-    code = read((shipped("codes") / "tanner-155.qc").read_text() + "0 1 1 1 1\n")
-    assert (code.k, code.n) == (64, 124)
-    assert linksim.bler(code="code.txt", ebn0_db=10, frames=200, workers=1).block_errors[0] == 0
+def test_every_form_of_a_code_has_the_same_counts():
+    expected = counts(saved(alist(H)))
+    assert expected[:2] == (23, 42)
+    assert counts(H) == counts(H.astype(bool).tolist()) == counts(sparse.coo_matrix(H)) == expected
+    assert counts(saved("6 3 7\n" + table(SHIFTS))) == counts(saved("6 3 7\n" + table(SHIFTS + 140))) == expected
+    assert counts(saved(table(SHIFTS)), lifting=7) == counts(SHIFTS, lifting=7) == expected
+    assert counts(saved(alist(H.T)), rows_first=True) == counts(H.T, rows_first=True) == expected
 
 
-def changed(number, line):
-    lines = alist(HAMMING).splitlines()
-    lines[number - 1 : number] = [line]
-    return "\n".join(lines)
+def test_every_form_of_puncturing_has_the_same_counts():
+    expected = counts(saved("6 3 7\n" + table(SHIFTS) + "1 1 1 1 1 0\n"))
+    assert expected[:2] == (23, 35)
+    for pattern in ("last:7", "36-42", "36,37,38,39-42", np.arange(36, 43)):
+        assert counts(H, puncture=pattern) == expected
+    assert counts("code.txt", puncture="none") == counts(H)
+    assert counts(H, puncture="first:2") == counts(H, puncture=[1, 2]) != counts(H, puncture="last:2")
+
+
+def test_options_of_a_matrix_work_in_files_and_commands(typed):
+    saved(table(SHIFTS))
+    Path("mine.toml").write_text('code = "code.txt"\nlifting = [7, 11]\npuncture = ["none", [1, 2]]\nebn0-db = 3\n')
+    from_file = linksim.bler("mine.toml", frames=100, workers=1)
+    assert from_file.n.tolist() == [42, 40, 66, 64]
+    words = "--lifting 7,11 --puncture none/1,2 --ebn0-db 3 --frames 100 --workers 1 --no-figures --no-generator"
+    typed("bler", "--code", "code.txt", "--out", "out", *words.split())
+    assert linksim.load("out").bit_errors.tolist() == from_file.bit_errors.tolist()
+
+
+def test_a_transposed_file_that_is_no_code_is_turned():
+    with pytest.warns(UserWarning, match="read rows first, as k=4, n=7"):
+        assert sizes(saved(alist(HAMMING.T)), generator=False) == (4, 7)
+
+
+def test_a_tall_matrix_runs_as_it_stands_with_both_readings():
+    with pytest.warns(UserWarning, match="with k=2, n=21; --rows-first gives k=23, n=42"):
+        assert sizes(saved(alist(H.T))) == (2, 21)
+    assert sizes("code.txt", rows_first=False) == (2, 21)
+
+
+def test_a_generator_gives_the_words_of_its_rows():
+    generator = np.hstack([np.eye(4, dtype=int), HAMMING[:, :4].T])
+    with pytest.warns(UserWarning, match="k=3; --generator gives k=4"):
+        assert sizes(saved(alist(generator))) == (3, 7)
+    for rows in (generator, np.vstack([generator[1:] ^ generator[0], generator[:2]])):
+        assert np.array_equal(linksim.matrix_code(rows, generator=True).encode(np.eye(4)), generator)
+
+
+def test_columns_that_are_usually_punctured_are_pointed_out():
+    graph = NrCode(220, 440, 1).graph
+    with pytest.warns(UserWarning, match=f"--puncture first:{2 * graph.lifting} gives"):
+        assert sizes(saved(alist(graph.parity_check.toarray())))[1] == graph.variables
+
+
+@pytest.mark.parametrize("decoder", ["fast", "min-sum", "sum-product"])
+def test_a_check_of_one_bit_makes_it_known(decoder):
+    result = linksim.matrix_code([[1, 0, 0], [1, 1, 1]]).decode([-2.0, -5.0, 1.0], decoder=decoder)
+    assert result.converged
+    assert (result.coded_posterior < 0).tolist() == [False, True, True]
 
 
 @pytest.mark.parametrize(
-    ("text", "words"),
+    ("code", "options", "words"),
     [
-        ("\n".join(alist(HAMMING).splitlines()[:9]), "line 9: the file ends before column 6"),
-        (changed(3, "2 2 2 3 1 1"), "line 3: expected 7 numbers"),
-        (changed(5, "1 0 0"), "line 5: column 1 should list 2"),
-        (changed(5, "1 9 0"), "line 5: .* outside 1 to 3"),
-        (changed(6, "1 x 0"), "line 6: 'x'"),
-        (changed(13, "1 3 4 7"), "line 13: row 2 and the list of column 6 disagree"),
-        (changed(15, "1 2"), "line 15: there is more"),
-        ("1000000000 5\n", "line 1: 1000000000 bits"),
-        ("3 1 4\n0 1 4\n", "line 2: a shift is outside 0 to 3"),
-        ("3 2 4\n0 1 2\n", "line 2: the file ends before row 2"),
-        ("3 1 4\n0 -1 -1\n", "line 2: this check has 1 bit"),
-        ("", "line 1: the file ends before the header"),
+        (SHIFTS, {}, "give its lifting as --lifting"),
+        (HAMMING, {"lifting": 7}, "no shifts to lift"),
+        (SHIFTS - 3, {"lifting": 7}, "row 1, column 1 is -2"),
+        (SHIFTS, {"lifting": 2**19}, "above the limit of 1048576 bits"),
+        (np.ones((1, 2049)), {}, "check 1 has 2049 bits"),
+        (np.eye(3), {}, "no information bits"),
+        (np.eye(3), {"generator": True}, "leaves no checks"),
+        (0 * HAMMING, {}, "all its entries are 0"),
+        (H, {"puncture": "last:19"}, "n=23 is not above k=23"),
+        (H, {"puncture": "40-43"}, "beyond its 42 bits"),
+        (H, {"puncture": [0, 1]}, "count from 1"),
+        (H, {"puncture": [1, 1, 1]}, "not a mask"),
+        (H, {"puncture": "middle:3"}, "write first:N"),
+        (shipped("codes") / "nr.toml", {"puncture": "last:3", "k": 100, "n": 200}, "a matrix as --code FILE"),
     ],
 )
-def test_a_bad_file_is_refused_with_its_line(text, words):
-    with pytest.raises(linksim.InputError, match=rf"^code\.txt, {words}"):
-        read(text)
+def test_a_refusal_names_its_cause(code, options, words):
+    with pytest.raises(linksim.InputError, match=words):
+        counts(code, **options)

@@ -26,7 +26,7 @@ OTHER_VALUES = {
     "detector": lambda seen: 0, "k": 90, "modulation": "4pam", "code": "nr-short", "backend": "sionna",
     "decoder": "min-sum", "schedule": "flooding", "n": 300, "out": "folder", "base_graph": 1, "figure_size": "page",
     "fading": "rayleigh", "csi": "estimated", "estimator": lambda pilots: 0, "coherence": 50, "pilot_reuse": 4,
-    "gains": np.eye(12) + 0.1, "scs_khz": 30, "min_sum_offset": 0.3,
+    "gains": np.eye(12) + 0.1, "scs_khz": 30, "min_sum_offset": 0.3, "lifting": 5, "puncture": "last:2",
 }  # fmt: skip
 SECOND_VALUES = {
     "scheme": "overlap", "snr_db": 2, "ebn0_db": 2, "esn0_db": 2, "channel": "ring-12", "cells": 8, "design_alpha": 0.2,
@@ -35,6 +35,7 @@ SECOND_VALUES = {
     "mcs": 4, "mcs_table": 2, "prbs": 20, "scs_khz": 60, "doppler_hz": 4, "ofdm_symbols": 12, "dmrs_symbols": 1,
     "streams": 2, "harq": 2, "harq_slots": 2, "min_sum_factor": 0.8, "min_sum_offset": 0.2,
     "path_loss": 4, "bits_per_use": 1, "shadowing_db": 4, "gains": np.eye(12) + 0.2,
+    "lifting": 7, "puncture": "first:1", "generator": False, "rows_first": False,
 }  # fmt: skip
 OTHER_VALUES["detector"].complex_channels = True
 FADED = {"fading": "rician", "coherence": 100}
@@ -48,6 +49,9 @@ BRINGS_INTO_PLAY |= {key: {"fading": "tdl-a30"} for key in ("prbs", "scs_khz", "
     ("bler", "detector"): SLOT
 }
 BRINGS_INTO_PLAY |= {key: {"decoder": "min-sum"} for key in ("min_sum_factor", "min_sum_offset")}
+BASE = {"k": None, "n": None, "code": [[0, 1, 2, 0, -1], [0, 2, -1, 0, 0]], "lifting": 3}
+BRINGS_INTO_PLAY |= dict.fromkeys(("lifting", "puncture", "generator"), BASE)
+BRINGS_INTO_PLAY |= {"rows_first": BASE | {"code": np.tile([[1, 1, 0], [0, 1, 1]], (2, 1)), "lifting": None}}
 TWO_VALUES = {("bler", "code"): ["tanner-155", "nr-512-1024"], ("run", "modulations"): [["bpsk"], ["bpsk", "4pam"]]}
 TAKEN = [
     (command, key) for command in POINTS for key in COMMANDS[command] if key not in SEARCHES
