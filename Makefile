@@ -1,9 +1,10 @@
 PYTHON ?= python3
+TORCH ?= torch
 BIN := .venv/bin
 INSTALLED := .venv/installed
 FIGURES := paper-line-5db paper-line-10db paper-hex-10db paper-line-snr paper-hex-snr
 
-.PHONY: demo test test-slow test-floors lint docs figures studies bench
+.PHONY: demo test test-slow test-floors test-sionna2 notebooks lint docs figures studies bench
 
 demo: $(INSTALLED)
 	$(BIN)/linksim run quickstart --out results/quickstart
@@ -21,6 +22,24 @@ test-floors:
 	.venv-floors/bin/python -m pip install --quiet --constraint .venv-floors/floors.txt --editable '.[dev]'
 	.venv-floors/bin/pytest -q -n auto --dist loadfile
 
+# The README's install beside Sionna 2, in a new environment. TORCH may name a CPU build, which is far smaller.
+test-sionna2: $(INSTALLED)
+	$(PYTHON) -m venv --clear .venv-sionna2
+	.venv-sionna2/bin/python -m pip install --quiet '$(TORCH)' 'sionna-no-rt>=2,<3' pytest hypothesis
+	LINKSIM_SIONNA=keep .venv-sionna2/bin/python -m pip install --quiet .
+	.venv-sionna2/bin/python -m pip check
+	.venv-sionna2/bin/python -c 'import sionna.phy; assert sionna.__version__.startswith("2."), sionna.__version__'
+	.venv-sionna2/bin/pytest -q tests/frameworks tests/blocks
+	rm -rf results/sionna-1 results/sionna-2
+	$(BIN)/linksim run quickstart --no-figures --out results/sionna-1
+	.venv-sionna2/bin/linksim run quickstart --no-figures --out results/sionna-2
+	cmp results/sionna-1/results.csv results/sionna-2/results.csv
+
+# Their copies with outputs go to results/notebooks.
+notebooks: $(INSTALLED)
+	mkdir -p results/notebooks && cp docs/notebooks/*.ipynb results/notebooks
+	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter execute --inplace results/notebooks/*.ipynb
+
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -28,6 +47,7 @@ lint: $(INSTALLED)
 
 docs: $(INSTALLED)
 	$(BIN)/python -m linksim.options.manual > docs/options.md
+	$(BIN)/python -m linksim.blocks.reference > docs/api.md
 
 # The paper's five figures, with measurements.
 figures: $(INSTALLED)
@@ -38,6 +58,7 @@ studies: $(INSTALLED)
 
 bench: $(INSTALLED)
 	$(BIN)/python experiments/benchmarks/bench.py
+	$(BIN)/python experiments/benchmarks/release.py
 
 $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14) and "linksim needs Python 3.11 to 3.13; use make PYTHON=python3.11")'

@@ -1,6 +1,7 @@
 """Monte Carlo link-level simulation of cooperative cellular uplinks.
 
-The names below are the whole public API. They load on first use, so that importing linksim is instant.
+The names below, and the classes of `linksim.sionna`, are the public API.
+They load on first use, so that importing linksim is instant.
 """
 
 import importlib
@@ -10,6 +11,10 @@ from linksim.base.version import __version__
 
 if TYPE_CHECKING:
     from linksim.base.errors import InputError, LinksimError, PluginError
+    from linksim.blocks.channels import awgn, fades, wyner_gains
+    from linksim.blocks.codes import matrix_code, nr_code
+    from linksim.blocks.modulation import Modulation
+    from linksim.blocks.transport_block import TransportBlock
     from linksim.chain.modem import Decoder
     from linksim.chain.transport import Decoding
     from linksim.channel.estimation import Estimator, Pilots
@@ -20,9 +25,14 @@ if TYPE_CHECKING:
     from linksim.report.rate_plots import plot_backhaul, plot_cdf, plot_gap, plot_goodput
     from linksim.schemes.plan import Plan, Step, neighbours, own
     from linksim.study.api import bler, bounds, load, plot, run, trace
+    from linksim.study.training import frames
 
 _HOMES = {
     "base.errors": ("InputError", "LinksimError", "PluginError"),
+    "blocks.channels": ("awgn", "fades", "wyner_gains"),
+    "blocks.codes": ("matrix_code", "nr_code"),
+    "blocks.modulation": ("Modulation",),
+    "blocks.transport_block": ("TransportBlock",),
     "chain.modem": ("Decoder",),
     "chain.transport": ("Decoding",),
     "channel.estimation": ("Estimator", "Pilots"),
@@ -33,13 +43,14 @@ _HOMES = {
     "report.rate_plots": ("plot_backhaul", "plot_cdf", "plot_gap", "plot_goodput"),
     "schemes.plan": ("Plan", "Step", "neighbours", "own"),
     "study.api": ("bler", "bounds", "load", "plot", "run", "trace"),
+    "study.training": ("frames",),
 }
 
 __all__ = [
-    "Decoder", "Decoding", "Detector", "Estimator", "Frame", "InputError", "LinksimError", "Observation", "Pilots",
-    "Plan", "PluginError", "Receiver", "Step", "Stream", "__version__", "bler", "bounds", "load", "neighbours", "own",
-    "plot", "plot_backhaul", "plot_bler", "plot_cdf", "plot_gap", "plot_goodput", "plot_required", "plot_trace", "run",
-    "trace",
+    "Decoder", "Decoding", "Detector", "Estimator", "Frame", "InputError", "LinksimError", "Modulation", "Observation",
+    "Pilots", "Plan", "PluginError", "Receiver", "Step", "Stream", "TransportBlock", "__version__", "awgn", "bler",
+    "bounds", "fades", "frames", "load", "matrix_code", "neighbours", "nr_code", "own", "plot", "plot_backhaul",
+    "plot_bler", "plot_cdf", "plot_gap", "plot_goodput", "plot_required", "plot_trace", "run", "trace", "wyner_gains",
 ]  # fmt: skip
 
 

@@ -4,11 +4,16 @@ A block that starts with a file's name as a comment, such as `# name.py`, is sav
 blocks are run. In `sh` blocks, the `linksim` commands are run. `console` blocks need a cluster, an install or minutes.
 """
 
+import doctest
+import importlib
 import re
 import shlex
 from pathlib import Path
 
 import pytest
+
+import linksim
+from linksim.blocks import reference
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -49,13 +54,23 @@ def test_links_lead_somewhere(page):
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
-def test_docstring_examples():
-    import doctest
+@pytest.mark.parametrize(
+    "name",
+    [
+        "schemes.plan", "study.api", "study.training", "blocks.codes", "blocks.modulation", "blocks.channels",
+        "blocks.transport_block",
+    ],
+)  # fmt: skip
+def test_docstring_examples(name):
+    failed, tried = doctest.testmod(importlib.import_module(f"linksim.{name}"))
+    assert not failed
+    assert tried
 
-    from linksim.schemes import plan
-    from linksim.study import api
 
-    assert [tuple(doctest.testmod(module)) for module in (plan, api)] == [(0, 1), (0, 1)]
+def test_the_api_reference_is_current_and_complete():
+    text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    assert text == reference.page() + "\n", "run make docs"
+    assert [name for name in linksim.__all__ if f"### `linksim.{name}`" not in text] == ["__version__"]
 
 
 def test_sub_packages_import_only_from_those_listed_above_them():

@@ -3,6 +3,7 @@
 Both sides of a ratio are timed in alternation on one core, after compilation, and the best time of each is kept.
 """
 
+import itertools
 import os
 import subprocess
 import sys
@@ -63,7 +64,8 @@ def race(
 
 
 def sionna() -> tuple[Any, Any]:
-    from linksim.standard.sionna_bridge import phy, tf
+    from linksim.standard.sionna_bridge import framework as tf
+    from linksim.standard.sionna_bridge import phy
 
     tf.get_logger().setLevel("ERROR")
     return phy, tf
@@ -134,6 +136,42 @@ def chain() -> None:
         note = f"BLER {ours()[0] / blocks:.4f} against {their_bler:.4f}"
         title = f"chain ({k}, {n}) {'BPSK' if bits == 1 else '16-QAM'} at {ebn0_db} dB"
         race(title, k, ours, blocks, compiled, note)
+
+
+def drop_in() -> None:
+    """The example script under XLA, as it is and with Sionna's import, each at the best of its batch sizes."""
+    _, tf = sionna()
+    script = (Path(__file__).parents[1] / "examples/sionna_ber.py").read_text(encoding="utf-8")
+    points = (8448, 1.2, (4, 16, 64), 640), (512, 2.0, (64, 256, 1024), 20480)
+    for demapping, (k, ebn0_db, sizes, blocks) in itertools.product(("maxlog", "app"), points):
+        works, errors = [], []
+        for text in (script, script.replace("from linksim.sionna", "from sionna.phy.fec.ldpc")):
+            exec(text, names := {"__name__": "example"})
+            model = names["CodedQpsk"](k, 2 * k, demapping)  # type: ignore[operator]
+
+            def wrong(size: int, model: Any = model, ebn0_db: float = ebn0_db) -> int:
+                return int(np.not_equal(*model(tf.constant(size), tf.constant(ebn0_db))).any(axis=1).sum())
+
+            works += [partial(wrong, size) for size in sizes]
+            errors.append(sum(wrong(sizes[1]) for _ in range(blocks // sizes[1])))
+        ours, theirs = (k * np.array(sizes) / np.reshape(best_times(*works), (2, -1)) / 1e6).max(axis=1)
+        print(
+            f"Sionna script, {demapping}, ({k}, {2 * k}) at {ebn0_db} dB: {ours:.1f} against {theirs:.3f} Mbit/s = "
+            f"{ours / theirs:.1f}x. Errors in {blocks}: {errors}, ours first"
+        )
+
+
+def blocks() -> None:
+    for k, count in ((8448, 1024), (512, 16384)):
+        code, modem = linksim.nr_code(k, 2 * k), Modem(nr_code(k, 2 * k), 1, CodingOptions())
+        llr = awgn.send(modem, 1.5, count, RandomStream("bench"))[1]
+
+        def in_the_simulator(llr: np.ndarray = llr, modem: Modem = modem) -> None:
+            for part in np.split(llr, len(llr) // awgn.blocks_a_pass(modem.code)):
+                modem.received(modem.decode(part))
+
+        public, inside = best_times(partial(code.decode, llr[:, 0]), in_the_simulator, rounds=15)
+        print(f"nr_code({k}, {2 * k}).decode, {count} blocks: {inside / public:.0%} of the simulator's speed")
 
 
 def frames(count: int, **options: Any) -> Callable[[], object]:
@@ -306,7 +344,7 @@ def instruction_sets() -> None:
         subprocess.run([sys.executable, __file__, "ours_alone"], env=os.environ | variables, check=True)
 
 
-ON_ONE_CORE = (decoder, chain, network, fading, families, slots, scaling, wyner, instruction_sets)
+ON_ONE_CORE = (decoder, chain, drop_in, blocks, network, fading, families, slots, scaling, wyner, instruction_sets)
 ON_ALL_CORES = (workers, start)
 
 

@@ -16,7 +16,8 @@ ALPHAS = [0.1, 0.3, 0.5]
 
 def faded_chain(k: int, n: int, bits: int, antennas: int, coherence: int, snr_db: float) -> Callable[[int], Any]:
     """Sionna's blocks alone, from a batch size to the wrong blocks. QAM has `bits` in a symbol."""
-    from linksim.standard.sionna_bridge import phy, tf
+    from linksim.standard.sionna_bridge import framework as tf
+    from linksim.standard.sionna_bridge import phy
 
     encoder = phy.fec.ldpc.LDPC5GEncoder(k, n, num_bits_per_symbol=bits)
     decoder = phy.fec.ldpc.LDPC5GDecoder(encoder, num_iter=20)
@@ -42,7 +43,8 @@ def faded_chain(k: int, n: int, bits: int, antennas: int, coherence: int, snr_db
 
 def sionna() -> None:
     """(512, 1024) with 20 flooding sum-product iterations, in Rayleigh fading."""
-    from linksim.standard.sionna_bridge import phy, tf
+    from linksim.standard.sionna_bridge import framework as tf
+    from linksim.standard.sionna_bridge import phy
 
     phy.config.seed, blocks = 1, 4000
     link: dict[str, Any] = {"k": 512, "n": 1024, "decoder": "sum-product", "schedule": "flooding", "iterations": 20}

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from linksim.standard.sionna_bridge import phy, tf
+from linksim.standard.sionna_bridge import framework as tf
+from linksim.standard.sionna_bridge import phy
 
 CARRIER_HZ = 3.5e9
 

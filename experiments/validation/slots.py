@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import ndimage, sparse, stats
 
 import linksim
-from linksim.chain.interleaver import InPlainOrder
+from linksim.chain.interleaver import in_plain_order
 from linksim.chain.modem import CodingOptions, Modem
 from linksim.channel.faded_uplink import propagate_faded
 from linksim.channel.fading import Fading, Timing
@@ -78,7 +78,7 @@ def sionna_awgn(folder: Path) -> Verdict:
 def _four_by_sixteen(ebn0_db: float, blocks: int) -> int:
     """Wrong blocks of the curve 4x16-iid: four symbols of a codeword share each use of a new, known matrix."""
     coding = CodingOptions("numba", "sum-product", "flooding", 20)
-    modem, fading, step = Modem(InPlainOrder(nr_code(512, 1024), 4), 2, coding), Fading(1, antennas=16), 64
+    modem, fading, step = Modem(in_plain_order(nr_code(512, 1024), 4), 2, coding), Fading(1, antennas=16), 64
     mean, timing = sparse.csr_array(np.ones((1, 4))), Timing(64 * step, 1, 64 * step)
     random, errors = RandomStream("4x16", ebn0_db), 0
     for _ in range(blocks // step):

@@ -107,6 +107,21 @@ def trace(
 
 
 @app.command()
+@taking(COMMANDS["frames"])
+def frames(experiment: Experiment = None, **options: Any) -> None:
+    """Write labelled frames of a network or a link, as one .npz file each, to train and test receivers."""
+    from linksim.study import training
+
+    folder = options["out"] = Path(options["out"] or "results/frames").expanduser()
+    try:
+        count = sum(1 for _ in training.frames(experiment, **options))
+    except KeyboardInterrupt:
+        raise LinksimError(f"interrupted; the frames so far are whole, in {folder}") from None
+    size = sum(path.stat().st_size for path in folder.glob("frame-*.npz"))
+    print(f"Wrote {count} frame{'s' * (count > 1)}, {size / 1e6:.1f} MB, from {folder / 'frame-000000.npz'} on")
+
+
+@app.command()
 def schemes() -> None:
     """List the built-in schemes."""
     from linksim.schemes.catalogue import SUMMARIES
@@ -141,11 +156,9 @@ def thresholds(
 ) -> None:
     """Measure a code family's thresholds again. It takes some minutes."""
     from linksim.options.files import FAMILY
+    from linksim.options.values import parsed
     from linksim.study.threshold_table import write_threshold_table
 
-    try:
-        family = FAMILY.parse(code)
-    except ValueError as error:
-        raise InputError(f"code: {error}") from None
+    family = parsed("code", FAMILY, code)
     write_threshold_table(out := out or Path(f"{family}-thresholds.csv"), family)
     print(f"Wrote {out}")

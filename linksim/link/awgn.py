@@ -11,14 +11,16 @@ from linksim.channel.random_stream import RandomStream
 from linksim.codes.code import Code
 from linksim.kernels import arrays
 from linksim.kernels.jit import kernel
+from linksim.kernels.simd import Buffer, Variable, Vector, each_chunk, traced
 
-_VALUES_A_PASS = 2**16  # every stage's output then stays in L2
+_VALUES_A_PASS, _MOST_VALUES = 2**16, 2**21  # every stage's output then stays in L2, or else in L3
+_WIDEST_VECTOR = 64  # of any processor, since the passes decide which random numbers a block gets
 
 
 def blocks_a_pass(code: Code) -> int:
-    """A power of two, and enough to fill the decoder's vectors."""
-    graph = code.graph
-    wanted = max(_VALUES_A_PASS / max(code.n, graph.variables), 32 / graph.lifting, 1)
+    """A power of two. It fills the decoder's vectors, and several times if blocks share them, to regroup slow ones."""
+    size, group = max(code.n, code.graph.variables), _WIDEST_VECTOR / code.graph.lifting
+    wanted = max(_VALUES_A_PASS / size, min(8 * group, _MOST_VALUES / size) if group > 1 else 1, group)
     return 2 ** math.ceil(math.log2(wanted))
 
 
@@ -60,23 +62,28 @@ def raw_errors(planes: np.ndarray, llr: np.ndarray) -> int:
     return int(_wrong_signs(planes.ravel(), arrays.floats(llr, "llr", planes.shape).ravel()))
 
 
+@traced
+def _count_differences(bits: Buffer, start: Vector, others: Buffer, count: Vector) -> Vector:
+    """`others` are bits too, or their LLRs."""
+    total = Variable(count.like(0))
+    for index, lanes in each_chunk(count, 32):
+        theirs = others.load(start + index, lanes)
+        ones = (theirs <= 0 if theirs.is_float else theirs > 0).bitmask()
+        total.set(total.get() + (ones ^ (bits.load(start + index, lanes) > 0).bitmask()).ones())
+    return total.get()
+
+
 @kernel
-def _wrong_signs(bits: np.ndarray, llr: np.ndarray) -> np.int32:
-    wrong = np.int32(0)
-    for index in range(len(bits)):
-        wrong = np.int32(wrong + np.int32(np.int32(llr[index] <= 0) ^ np.int32(bits[index])))
-    return wrong
+def _wrong_signs(bits: np.ndarray, llr: np.ndarray) -> int:
+    return _count_differences(bits, 0, llr, len(bits))
 
 
 @kernel
 def _compare(sent: np.ndarray, decoded: np.ndarray, accepted: np.ndarray) -> tuple[int, int]:
     if sent.shape != decoded.shape or len(accepted) != len(sent):
         raise ValueError("the decoded bits have another shape than the sent ones")
-    blocks = bits = 0
+    blocks, bits, ours, theirs = 0, 0, np.ascontiguousarray(sent), np.ascontiguousarray(decoded)
     for block in range(len(sent)):
-        ours, theirs, wrong = sent[block], np.ascontiguousarray(decoded[block]), np.int32(0)
-        for index in range(len(ours)):
-            wrong = np.int32(wrong + (ours[index] ^ theirs[index]))
-        blocks += int(wrong > 0 or not accepted[block])
-        bits += int(wrong)
+        wrong = _count_differences(ours, block * sent.shape[1], theirs, sent.shape[1])
+        blocks, bits = blocks + int(wrong > 0 or not accepted[block]), bits + wrong
     return blocks, bits

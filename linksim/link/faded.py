@@ -30,27 +30,34 @@ class FadedLink:
 
     def carry(self, symbols: np.ndarray, snr_db: float, random: RandomStream) -> tuple[np.ndarray, np.ndarray]:
         """Real symbols, [blocks, symbols], to their estimates and the variance of each."""
-        if symbols.shape[1] % self.dimensions:  # a last complex symbol is half empty
-            estimate, variance = self.carry(np.pad(symbols, ((0, 0), (0, 1))), snr_db, random)
-            return estimate[:, :-1], variance[:, :-1]
-        fading, dimensions, power, blocks = self.fading, self.dimensions, 10 ** (snr_db / 10), len(symbols)
-        each = fading.around(symbols.shape[1] // dimensions)
-        timing = Timing(blocks * each.fades, each.length, blocks * each.fades * each.length)  # last fades are filled up
-        sent = np.zeros((2, blocks, each.fades * each.length), np.float32)
-        used = np.s_[:dimensions, :, : each.symbols]
-        np.multiply(symbols.reshape(blocks, dimensions, -1).swapaxes(0, 1), math.sqrt(power), out=sent[used])
+        (blocks, count), power = symbols.shape, 10 ** (snr_db / 10)
+        each, combiner = self._timing(count), Combiner(self.send(symbols, power, random)[0])
+        weights, sinr = combiner.mmse(0, np.zeros(1))
+        estimate = combiner.filtered(weights).reshape(2, blocks, -1)[: self.dimensions, :, : each.symbols]
+        variance = combiner.timing.repeated(1 / power / sinr).reshape(blocks, -1)[:, : each.symbols]
+        estimate = (estimate.swapaxes(0, 1) * power**-0.5).reshape(blocks, -1)
+        return estimate[:, :count], np.tile(variance, self.dimensions)[:, :count]
 
-        gains, noise = fading.draw_blocks(blocks, each.fades, random), np.ones(fading.antennas)
+    def _timing(self, count: int) -> Timing:
+        """Of a block of that many real symbols. Its last complex one may be half empty."""
+        return self.fading.around(-(-count // self.dimensions))
+
+    def send(self, symbols: np.ndarray, power: float, random: RandomStream) -> tuple[Signals, np.ndarray]:
+        """What the receiver has, and the true gains of each fade, planar. A block's last fade is filled up."""
+        fading, dimensions, blocks, each = self.fading, self.dimensions, len(symbols), self._timing(symbols.shape[1])
+        timing = Timing(blocks * each.fades, each.length, blocks * each.fades * each.length)
+        symbols = np.pad(symbols, ((0, 0), (0, 1))) if symbols.shape[1] % dimensions else symbols
+        sent = np.zeros((2, blocks, each.fades * each.length), np.float32)
+        used = sent[:dimensions, :, : each.symbols]
+        np.multiply(symbols.reshape(blocks, dimensions, -1).swapaxes(0, 1), math.sqrt(power), out=used)
+
+        known = gains = fading.draw_blocks(blocks, each.fades, random)
+        noise = np.ones(fading.antennas)
         sequences = estimation.sequences(fading, np.zeros(1), dimensions * power) if fading.pilots else None
         arrival = propagate_faded(_ONE_LINK, fading, timing, gains, sent.reshape(1, 2, -1), sequences, random)
         if sequences is not None and arrival.pilots is not None:
-            gains, errors = estimation.estimate(
+            known, errors = estimation.estimate(
                 fading, _ONE_LINK.data, sequences, arrival.pilots, noise, self.estimator
             )
             noise = noise + errors[0] * dimensions * power / 2
-
-        combiner = Combiner(Signals(arrival.data, noise, _links(fading.antennas), gains, timing))
-        weights, sinr = combiner.mmse(0, np.zeros(1))
-        estimate = combiner.filtered(weights).reshape(sent.shape)[used].swapaxes(0, 1) * power**-0.5
-        variance = timing.repeated(1 / power / sinr).reshape(blocks, -1)[:, : each.symbols]
-        return estimate.reshape(blocks, -1), np.tile(variance, dimensions)
+        return Signals(arrival.data, noise, _links(fading.antennas), known, timing), gains

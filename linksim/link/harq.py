@@ -55,7 +55,8 @@ class Harq:
             planes = format.encode(sent, version := VERSIONS[(number - 1) % len(VERSIONS)])
             llr = self.link.carry(planes, channel(runs[waiting], (starts + used)[waiting] * period), random)
             counts.update(raw_errors=raw_errors(planes, llr), raw_bits=planes.size)
-            decoded, acknowledged = decoder.receive(llr, version, self.trusts_llrs and number < self.transmissions)
+            decoder.combine(llr, version)
+            decoded, acknowledged = decoder.decode(self.trusts_llrs and number < self.transmissions)
 
             ends, is_wrong = acknowledged | (number == self.transmissions), (decoded != payload).any(axis=1)
             used[waiting], arrived[waiting] = number, acknowledged & ~is_wrong

@@ -1,7 +1,7 @@
 """Bit planes across a slot's grid to their LLRs: streams, channel, DMRS, estimation and LMMSE detection."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import sparse
@@ -65,39 +65,48 @@ class OfdmLink:
     def carry(self, planes: np.ndarray, gains: list[np.ndarray], random: RandomStream) -> np.ndarray:
         """[slots, bits per QAM symbol, symbols] to LLRs of that shape. The symbols take the streams in turn."""
         slots, bits, _ = planes.shape
-        symbols = pam.modulate(planes.reshape(slots, bits // 2, -1)).reshape(slots, 2, -1, self.streams)
-        samples = self._received(symbols.transpose(3, 1, 0, 2), gains[0], random)
-        known = gains[0]
+        signals = self.listen(self.received(self.symbols(planes), gains[0], random), gains, random)
+        if not self._detector:
+            return lmmse(signals, slots, bits // 2).reshape(planes.shape)
+        llr = np.array([detected(self._detector, seen) for seen in self.observations(signals, slots, bits // 2)])
+        return llr.reshape(slots, self.streams, -1, bits // 2).transpose(0, 3, 2, 1).reshape(planes.shape)
+
+    def symbols(self, planes: np.ndarray) -> np.ndarray:
+        """Planar, [streams, 2, slots, elements]."""
+        slots, bits, _ = planes.shape
+        return (
+            pam.modulate(planes.reshape(slots, bits // 2, -1)).reshape(slots, 2, -1, self.streams).transpose(3, 1, 0, 2)
+        )
+
+    def listen(self, samples: np.ndarray, gains: list[np.ndarray], random: RandomStream) -> Signals:
+        """What the receiver has. To estimate the gains, it sends the DMRS, and scales `samples` in place."""
+        known, slots = gains[0], gains[0].shape[2]
         if self._estimator:
             pilots = np.zeros((self.streams, 2, slots * len(self.grid.dmrs), self.grid.subcarriers), np.float32)
             pilots[:, 0] = self.grid.pilots(self.streams)[:, None]
-            heard = as_complex(self._received(pilots, gains[1], random)).reshape(len(samples), *gains[1].shape[2:])
+            heard = as_complex(self.received(pilots, gains[1], random)).reshape(len(samples), *gains[1].shape[2:])
             known, variance = self._estimator(np.ascontiguousarray(heard.swapaxes(0, 1)))
             # The filters take one noise variance for all slots, so it is made 1.
             scale = variance[:, :, None].astype(np.float32) ** -0.5
             samples.reshape(len(samples), 2, *known.shape[-3:])[:] *= scale
             known *= scale
         known, elements = in_whole_vectors(known.reshape(len(gains[0]), 2, -1)), samples.shape[2]
-        signals = Signals(samples, np.ones(len(samples)), self._links, known, Timing(elements, 1, elements))
-        llr = self._plugged_in(signals, slots, bits // 2) if self._detector else lmmse(signals, slots, bits // 2)
-        return llr.reshape(planes.shape)
+        return Signals(samples, np.ones(len(samples)), self._links, known, Timing(elements, 1, elements))
 
-    def _received(self, sent: np.ndarray, gains: np.ndarray, random: RandomStream) -> np.ndarray:
+    def received(self, sent: np.ndarray, gains: np.ndarray, random: RandomStream) -> np.ndarray:
         sent, gains = sent.reshape(self.streams, 2, -1), gains.reshape(len(gains), 2, -1)
         timing = Timing(sent.shape[2], 1, sent.shape[2])
         return propagate_faded(self._to_one_cell, self.fading, timing, gains, sent, None, random).data
 
-    def _plugged_in(self, signals: Signals, slots: int, bits: int) -> np.ndarray:
-        assert self._detector
+    def observations(self, signals: Signals, slots: int, bits: int) -> Iterator[Observation]:
+        """For each slot and stream. `bits` are of a real dimension."""
         samples = signals.samples.reshape(self.fading.antennas, slots, -1)
         gains = np.stack([signals.gains_of(stream).reshape(samples.shape) for stream in range(self.streams)], axis=1)
-        llr = np.empty((slots, bits, 2 * samples.shape[2], self.streams), np.float32)
         for slot, stream in np.ndindex(slots, self.streams):
             points, priors, others = pam.points(bits).copy(), pam.priors(bits), self.streams - 1
             own, interference = gains[:, stream, slot].copy(), np.delete(gains[:, :, slot], stream, axis=1)
             seen = samples[:, slot].copy(), own, points, interference, (points,) * others, np.ones(len(samples))
-            llr[slot, :, :, stream] = detected(self._detector, Observation(*seen, priors, (priors,) * others)).T
-        return llr
+            yield Observation(*seen, priors, (priors,) * others)
 
 
 def lmmse(signals: Signals, blocks: int, bits: int) -> np.ndarray:

@@ -13,6 +13,7 @@ import cloudpickle
 
 from linksim.base import installation
 from linksim.base.errors import InputError, LinksimError
+from linksim.plugins import models
 from linksim.plugins.plugin import Plugin
 from linksim.standard import nr_tables
 
@@ -75,8 +76,8 @@ def _pickled(work: Callable[[], Any], plugins: Collection[Plugin]) -> bytes:
         with _by_value({module for plugin in plugins for module in plugin.modules}):
             # A module that cannot be pickled has no reusable key, and the worker can still import it from its file.
             with contextlib.suppress(Exception):
-                return bytes(cloudpickle.dumps((work, importable)))
-            return bytes(cloudpickle.dumps((work, {})))
+                return models.dumps((work, importable))
+            return models.dumps((work, {}))
     except Exception as error:
         raise InputError(
             f"a plug-in cannot be sent to the workers ({error}); remove that part, or use --workers 1"

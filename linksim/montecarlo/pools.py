@@ -22,6 +22,7 @@ _CONNECT_SECONDS = 10
 _ANSWER_SECONDS = 15  # a scheduler that is silent for this long is lost
 _CLOSE_SECONDS = 2
 _ONE_THREAD = {name: "1" for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")}
+_ONE_THREAD |= {"TF_NUM_INTRAOP_THREADS": "1", "TF_NUM_INTEROP_THREADS": "1"}
 _NO_FALSE_LEAK = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1.2e9"}  # a long frame adds more than the 300 MB at which loky warns
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linksim.channel.observation import Detector, Observation, detected
+from linksim.channel.observation import Observation
 from linksim.channel.uplink import add_rows, add_to_rows
 from linksim.kernels.jit import kernel, lean_kernel
 from linksim.network.frame import Frame, Job
@@ -58,12 +58,12 @@ class Canceller:
         add_rows(estimate, weights, self._samples, self._rows)
         return estimate
 
-    def detect_with(self, detector: Detector, position: int) -> np.ndarray:
+    def observation(self, position: int) -> Observation:
         samples, shares, streams = self._samples.copy(), self._others(position), self._job.streams
         if position in self._subtracted:
             add_to_rows(samples, self._signatures[position], self._subtracted[position])
         others = np.flatnonzero(shares * self._signatures.any(axis=1))
-        observation = Observation(
+        return Observation(
             samples,
             self._signatures[position].copy(),
             streams[position].transport.constellation,
@@ -73,7 +73,6 @@ class Canceller:
             streams[position].transport.priors,
             tuple(streams[other].transport.priors for other in others),
         )
-        return detected(detector, observation)
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from linksim.channel.observation import Detector, Observation, detected
+from linksim.channel.observation import Observation
 from linksim.channel.signals import Combiner
 from linksim.modulation.information import bins, information, steady_db
 from linksim.modulation.shaping import class_of
@@ -53,7 +53,7 @@ class FadedCanceller:
         estimate = self._combiner.filtered(weights) * (1 / self._job.streams[position].amplitude)
         return estimate + self._subtracted[position] if position in self._subtracted else estimate
 
-    def detect_with(self, detector: Detector, position: int) -> np.ndarray:
+    def observation(self, position: int) -> Observation:
         signals, streams, powers = self._signals, self._job.streams, self._others(position)
         samples, gains = signals.samples, signals.gains_of(streams[position].cell) * streams[position].amplitude
         if position in self._subtracted:
@@ -63,7 +63,7 @@ class FadedCanceller:
         interference = np.empty((len(samples), len(others), samples.shape[1]), np.complex64)
         for place, other in enumerate(others):
             interference[:, place] = signals.gains_of(streams[other].cell) * powers[other] ** 0.5
-        observation = Observation(
+        return Observation(
             samples,
             gains,
             streams[position].transport.constellation,
@@ -73,4 +73,3 @@ class FadedCanceller:
             streams[position].transport.priors,
             tuple(streams[other].transport.priors for other in others),
         )
-        return detected(detector, observation)

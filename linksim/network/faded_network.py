@@ -13,6 +13,7 @@ from linksim.channel.description import pilot_colours
 from linksim.channel.faded_uplink import Arrival, propagate_faded
 from linksim.channel.fading import Timing
 from linksim.channel.random_stream import RandomStream
+from linksim.channel.signals import Signals
 from linksim.network.design import Design
 from linksim.network.faded_canceller import FadedCanceller
 from linksim.network.faded_frame import FadedFrame, Slot
@@ -56,6 +57,14 @@ class FadedNetwork(Network):
         known = None if self._slots[0].fading.pilots else received.true_gains
         common = self._gains.copy(), tuple(self.kind), self._jobs, self._quantiser, Backhaul(self._setup.connected)
         return FadedFrame(self._slots, received.arrivals, known, self._setup.estimator, *common)
+
+    def in_full(self, received: Reception) -> tuple[np.ndarray, np.ndarray]:
+        signals = [
+            Signals(arrival.data, np.empty(0), slot.links(tuple(range(len(slot.powers)))), gains, slot.timing)
+            for slot, arrival, gains in zip(self._slots, *received, strict=True)
+        ]
+        gains = [np.stack([x.gains_of(cell) for cell in range(self.timetable.array.cells)], axis=1) for x in signals]
+        return np.hstack([x.samples for x in signals]), np.concatenate(gains, axis=2)
 
     def blocks_in_outage(self, received: Reception) -> int:
         """Those that Gaussian codes of the same rates would lose on these fades. It is for the scorer alone.

@@ -96,3 +96,7 @@ class Network:
         return Frame(
             received, self._variances, self._gains.copy(), tuple(self.kind), self._jobs, self._quantiser, backhaul
         )
+
+    def in_full(self, received: Any) -> tuple[np.ndarray, np.ndarray]:
+        """For a data set: the samples, with the time slots one after the other, and the true gains."""
+        return received.reshape(len(received), -1), self._gains.toarray()

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -10,7 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from linksim.chain.transport import Decoding
-from linksim.channel.observation import Detector
+from linksim.channel.observation import Detector, Observation, detected
 from linksim.network.canceller import Canceller, Filter
 from linksim.network.faded_canceller import FadedCanceller
 from linksim.network.faded_frame import FadedFrame
@@ -42,6 +43,7 @@ class PlanReceiver:
 
     def __init__(self, iterative: bool, detector: Detector | None = None, traced: bool = False) -> None:
         self._iterative, self._detector, self._traced = iterative, detector, traced
+        self.onlooker: Callable[[Job, Stream, Observation], None] | None = None  # it is shown each detection
         self.attempts: list[Attempt] = []
         self.first_failures: list[tuple[int, Stream]] = []  # (phase, stream) for each job that left one undecoded
         self.messages_sent: dict[Job, list[tuple[int, int, Stream]]] = {}
@@ -89,11 +91,13 @@ class PlanReceiver:
 
     def _decode(self, canceller: _Canceller, job: Job, position: int, mmse: Filter, **options: Any) -> Decoding:
         stream = job.streams[position]
+        if self.onlooker:
+            self.onlooker(job, stream, canceller.observation(position))
         if self._detector is None:
             estimate = canceller.estimate(position, mmse.weights)
             llr = stream.transport.demap(estimate, mmse.noise_variance)
         else:
-            estimate, llr = None, stream.transport.arrange(canceller.detect_with(self._detector, position))
+            estimate, llr = None, stream.transport.arrange(detected(self._detector, canceller.observation(position)))
         decoding = stream.transport.decode(llr, **options)
         if self._traced:
             self.attempts.append(Attempt(job, stream, mmse.sinr, mmse.noise_variance, estimate, decoding))

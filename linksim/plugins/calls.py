@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from linksim.base.errors import PluginError
+from linksim.base.tensors import as_array, is_instance
 from linksim.plugins import witness
 from linksim.plugins.loading import name_of
 
@@ -29,9 +30,12 @@ def blaming(role: str, plugin: object) -> Iterator[None]:
 def checked(role: str, plugin: object, result: object, shape: tuple[int, ...]) -> np.ndarray:
     """`result` as float32, if it is real, has `shape` and holds no NaN."""
     culprit = f"{role} {name_of(plugin)!r}"
+    if is_instance(result, "torch", "Tensor") or is_instance(result, "tensorflow", "Tensor"):
+        with blaming(role, plugin):
+            result = as_array(result, "its result")
     if not isinstance(result, np.ndarray) or result.dtype.kind not in "fiu":
         found = f"an array of {result.dtype}" if isinstance(result, np.ndarray) else type(result).__name__
-        raise PluginError(f"{culprit} returned {found}; return a real NumPy array of shape {shape}")
+        raise PluginError(f"{culprit} returned {found}; return a real array or tensor of shape {shape}")
     if result.shape != shape:
         raise PluginError(f"{culprit} returned shape {result.shape}; return shape {shape}")
     if np.isnan(result).any():

@@ -17,6 +17,7 @@ from typing import Any
 
 import numpy as np
 
+from linksim.plugins import models
 from linksim.plugins.origin import is_users, library_version, users_modules
 
 _CLASS_BOOKKEEPING = {"__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "_abc_impl"}
@@ -79,6 +80,8 @@ class Fingerprint:
             return value.co_code, value.co_consts, value.co_names, value.co_varnames, value.co_exceptiontable
         if isinstance(value, types.FunctionType | type):
             return self._definition_parts(value)
+        if (parts := models.parts_of(value)) is not None:
+            return parts
         if isinstance(value, dict | types.MappingProxyType):
             return type(value).__name__, *value.items()
         if isinstance(value, list):

@@ -14,6 +14,7 @@ from linksim.plugins import origin
 
 _STARTS_A_PROGRAM = {"subprocess.Popen", "os.system", "os.exec", "os.posix_spawn", "os.spawn"}
 _SYSTEM_FOLDERS = ("/proc/", "/sys/", "/dev/")
+_GENERATED = ("__pycache__", "__autograph_generated_file")  # from code that counts already
 _thread = threading.local()
 # Both last as long as the process, as does what a plug-in has kept of those files.
 _imported: dict[str, tuple[object, str]] = {}  # path: the import's spec, which a reload replaces, and the digest
@@ -89,7 +90,7 @@ def _note(name: object) -> None:
     ):
         return
     ignored = (*_SYSTEM_FOLDERS, os.path.abspath(cache.directory()) + os.sep)
-    if _is_users(path) and not path.startswith(ignored) and "__pycache__" not in path:
+    if _is_users(path) and not path.startswith(ignored) and not any(part in path for part in _GENERATED):
         status = os.stat(path)
         state = status.st_size, status.st_mtime_ns, status.st_ctime_ns
         if path not in _read or _read[path][0] != state:

@@ -1,5 +1,6 @@
 """The tables of TS 38.211 and 38.212, taken from Sionna once and then read from the disk cache."""
 
+import contextlib
 import functools
 import importlib.util
 import io
@@ -19,12 +20,20 @@ _DEFINING_FILES = ("phy/fec/ldpc/*.py", "phy/fec/ldpc/codes/5G_*.csv", "phy/fec/
 
 
 def sionna_version() -> str:
+    """Sionna comes under two package names, which write the same files."""
+    found = {}
     for distribution in ("sionna-no-rt", "sionna"):
-        try:
-            return metadata.version(distribution)
-        except metadata.PackageNotFoundError:
-            continue
-    raise LinksimError("Sionna is not installed; run pip install 'sionna-no-rt>=1.2.2,<1.3'")
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            found[distribution] = metadata.version(distribution)
+    if not found:
+        raise LinksimError("Sionna is not installed; run pip install 'sionna-no-rt>=1.2.2,<1.3'")
+    if len({version.partition(".")[0] for version in found.values()}) > 1:
+        both, newer = " and ".join(map(" ".join, found.items())), "==".join(max(found.items(), key=lambda x: x[1]))
+        raise LinksimError(
+            f"{both} are both installed, and one overwrote the other; run `pip uninstall -y sionna sionna-no-rt`, "
+            f"then `pip install {newer}`, and install linksim with LINKSIM_SIONNA=keep, as its README says"
+        )
+    return next(iter(found.values()))
 
 
 @functools.cache
@@ -56,7 +65,7 @@ def tables() -> dict[str, np.ndarray]:
 
 
 def _ask_sionna() -> bytes:
-    """In a process of its own, so that the caller never carries TensorFlow."""
+    """In a process of its own, so that the caller never carries TensorFlow or PyTorch."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "tables.npz"
         result = subprocess.run([sys.executable, "-P", str(_BRIDGE), str(path)], capture_output=True, text=True)

@@ -1,10 +1,11 @@
-"""The only module that imports Sionna. Importing it costs seconds and most of a gigabyte, so do it late.
+"""Sionna's blocks on NumPy arrays: version 1 on TensorFlow, or 2 on PyTorch. The import costs seconds, so do it late.
 
 Run as a program, it writes the tables that define the codes and constellations to the named file.
 Sionna's LLRs have the opposite sign to ours; they are turned here.
 """
 
 import functools
+import importlib
 import os
 import sys
 from collections.abc import Callable
@@ -15,11 +16,23 @@ import numpy as np
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
 
-import tensorflow as tf
+import sionna
 from sionna import phy
+
+_ON_TORCH = not sionna.__version__.startswith("1.")
+framework = importlib.import_module("torch" if _ON_TORCH else "tensorflow")
 
 _ITERATIONS_BETWEEN_CHECKS = 10
 _PRECISION = "single"  # given to every block, since the default is a global that the user may have changed
+
+
+def _run(block: Callable[..., Any], *arrays: Any) -> np.ndarray:
+    """Sionna converts the arguments itself."""
+    return _as_numpy(block(*(np.array(x, np.complex64 if np.iscomplexobj(x) else np.float32) for x in arrays)))
+
+
+def _as_numpy(tensor: Any) -> np.ndarray:
+    return (tensor.cpu() if _ON_TORCH else tensor).numpy()
 
 
 def tables() -> dict[str, np.ndarray]:
@@ -41,7 +54,7 @@ def nr_encoder(k: int, base_graph: int, length: int) -> Callable[[np.ndarray], n
     encoder = phy.fec.ldpc.LDPC5GEncoder(k, 2 * k, bg=f"bg{base_graph}", precision=_PRECISION)
     # The constructor refuses rates under 1/5 or 1/3, although the buffer holds more bits than that.
     encoder._n = length
-    return lambda bits: encoder(tf.constant(bits, tf.float32)).numpy().astype(np.uint8)
+    return lambda bits: _run(encoder, bits).astype(np.uint8)
 
 
 @functools.cache
@@ -53,21 +66,19 @@ def _pam(bits_per_symbol: int) -> tuple[Any, Any]:
 def modulate(planes: np.ndarray) -> np.ndarray:
     """[blocks, bits per symbol, symbols] to [blocks, symbols]."""
     bits = planes.transpose(0, 2, 1).reshape(len(planes), -1)
-    return np.ascontiguousarray(_pam(planes.shape[1])[0](tf.constant(bits, tf.float32)).numpy().real, np.float32)
+    return np.ascontiguousarray(_run(_pam(planes.shape[1])[0], bits).real, np.float32)
 
 
 def demap(samples: np.ndarray, noise_variance: float | np.ndarray, bits_per_symbol: int) -> np.ndarray:
     """[blocks, symbols] to [blocks, bits per symbol, symbols]."""
     # Sionna's noise is complex, with half of its variance in our one dimension.
-    llr = _pam(bits_per_symbol)[1](
-        tf.constant(samples.astype(np.complex64)), tf.constant(2 * noise_variance, tf.float32)
-    )
-    return np.ascontiguousarray(-llr.numpy().reshape(len(samples), -1, bits_per_symbol).transpose(0, 2, 1))
+    llr = _run(_pam(bits_per_symbol)[1], samples.astype(np.complex64), 2 * noise_variance)
+    return np.ascontiguousarray(-llr.reshape(len(samples), -1, bits_per_symbol).transpose(0, 2, 1))
 
 
 def _min_sum(factor: float, offset: float) -> Callable[..., Any]:
-    def update(messages: Any, llr_clipping: float | None = None) -> Any:
-        return factor * phy.fec.ldpc.cn_update_offset_minsum(messages, llr_clipping, offset / factor)
+    def update(*arguments: Any) -> Any:
+        return factor * phy.fec.ldpc.cn_update_offset_minsum(*arguments, offset=offset / factor)
 
     return update
 
@@ -82,25 +93,25 @@ class BeliefPropagation:
         self._decoder = phy.fec.ldpc.LDPCBPDecoder(
             parity_check,
             cn_update=_min_sum(*min_sum) if min_sum else "boxplus-phi",
-            cn_schedule=layers if schedule == "layered" else "flooding",
+            cn_schedule=layers if schedule != "flooding" else "flooding",
             hard_out=False,
             return_state=True,
             precision=_PRECISION,
         )
         # Sionna's state lacks the check messages, which a layered schedule needs to continue. Nor has XLA its gather.
         self._stretch = _ITERATIONS_BETWEEN_CHECKS if schedule == "flooding" else sys.maxsize
-        self._run = tf.function(
-            lambda llr, count, state: self._decoder(llr, num_iter=count, msg_v2c=state),
-            jit_compile=schedule == "flooding",
-        )
+        self._run = lambda llr, count, state: self._decoder(llr, num_iter=count, msg_v2c=state)
+        if not _ON_TORCH:
+            compiled = framework.function(self._run, jit_compile=schedule == "flooding")
+            self._run = lambda llr, count, state: compiled(llr, framework.constant(count), state)
 
     def __call__(self, llr: np.ndarray, iterations: int) -> tuple[np.ndarray, int]:
         """The posterior LLRs, and the iterations that were run."""
-        channel, state, done = tf.constant(-llr, tf.float32), None, 0
+        channel, state, done = np.negative(llr, dtype=np.float32), None, 0
         while True:
             count = min(self._stretch, iterations - done)
-            output, state = self._run(channel, tf.constant(count), state)
-            posterior, done = -output.numpy(), done + count
+            output, state = self._run(channel, count, state)
+            posterior, done = -_as_numpy(output), done + count
             if done == iterations or not (self._parity_check @ (posterior <= 0).T.astype(np.uint8) & 1).any():
                 return posterior, done
 

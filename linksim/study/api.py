@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Unpack
 
 import pandas as pd
 
@@ -56,7 +56,7 @@ def trace(experiment: PathOption | None = None, *, frame: int = 0, **options: Un
     from linksim.study.tracing import trace_frame
 
     study = resolve("run", experiment, options)
-    table = trace_frame(study, _parsed("frame", values.whole(0, size_limits.FRAMES), frame))
+    table = trace_frame(study, values.parsed("frame", values.whole(0, size_limits.FRAMES), frame))
     if folder := study.settings.out:
         from linksim.report.array_picture import trace_figure
         from linksim.report.pages import save_figure
@@ -76,7 +76,7 @@ def load(folder: PathOption, table: str = "results", *, run: int | None = None) 
 
     Runs count from 1; the default is the latest.
     """
-    name = _parsed("table", values.name("table", tables.TABLES), table)
+    name = values.parsed("table", values.name("table", tables.TABLES), table)
     with store.for_reading(Path(folder).expanduser()) as results:
         derived = tables.derive(results, _stored_run(results, folder, run))
     if name not in derived:
@@ -99,7 +99,7 @@ def plot(
     `x` is the column along the axis.
     """
     given = [*([folder] if isinstance(folder, str | os.PathLike) else folder), *others]
-    paths = _parsed("folder", values.several_paths(values.PATH), given)
+    paths = values.parsed("folder", values.several_paths(values.PATH), given)
     options = validate({"limits": limits, "figure_size": figure_size, "out": out}, OPTIONS)
     target, looks = options.pop("out", None), options | ({"x": canonical(x).replace("-", "_")} if x else {})
     if len(paths) == 1 and not paths[0].is_file() and (target or paths[0]).resolve() == paths[0].resolve():
@@ -120,17 +120,10 @@ def _tables_of(path: Path, run: int | None) -> dict[str, pd.DataFrame]:
         return tables.derive(results, _stored_run(results, path, run))
 
 
-def _parsed(name: str, kind: values.Kind, value: object) -> Any:
-    try:
-        return kind.parse(value)
-    except ValueError as error:
-        raise InputError(f"{name}: {error}") from None
-
-
 def _stored_run(results: store.Store, folder: PathOption, number: int | None) -> store.Run:
     numbers = results.run_numbers()
     if number is not None and numbers:
-        numbers = [_parsed("run", values.whole(1, numbers[-1]), number)]
+        numbers = [values.parsed("run", values.whole(1, numbers[-1]), number)]
     for found in map(results.run, reversed(numbers)):
         if "results" in tables.derive(results, found):
             return found

@@ -8,14 +8,11 @@ import math
 import os
 import platform
 import time
-from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from linksim.base.errors import LinksimError
 from linksim.base.version import ENGINE_REVISION, __version__
@@ -30,6 +27,7 @@ from linksim.report import tables
 from linksim.report.folder import write_folder
 from linksim.standard import nr_tables
 from linksim.study.points import prepare
+from linksim.study.progress import progress_bar
 
 _WITHOUT_A_RULE = {"run": StopRule(100), "bler": StopRule(100_000, min_errors=100)}
 _MAX_FRAMES = {"run": 10_000, "bler": 10_000_000}
@@ -50,7 +48,7 @@ def execute(study: Study) -> Outcome:
         with contextlib.closing(open_pool(settings.workers, settings.scheduler, plugins)) as pool:
             execution = _Execution(study, results, pool)
             try:
-                with _progress_bar(len(points), settings.progress) as progress:
+                with progress_bar(len(points), settings.progress) as progress:
                     (execution.search if study.search else execution.sweep)(points, progress)
             except (KeyboardInterrupt, Exception):
                 pool.close()
@@ -159,26 +157,3 @@ def _versions() -> dict[str, str]:
     libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "llvmlite")}
     ours = {"linksim": __version__, "engine": str(ENGINE_REVISION), "python": platform.python_version()}
     return {**ours, **libraries, "sionna": nr_tables.sionna_version()}
-
-
-@contextlib.contextmanager
-def _progress_bar(total: int, shown: bool) -> Iterator[runner.Progress]:
-    console = Console(stderr=True)
-    columns = (
-        BarColumn(),
-        TextColumn("{task.percentage:3.0f}%"),
-        TimeElapsedColumn(),
-        TextColumn("{task.description}", markup=False),
-    )
-    live = shown and (console.is_terminal or console.is_jupyter)
-    bar = Progress(*columns, console=console, transient=True, disable=not live, refresh_per_second=4)
-    with bar if live else contextlib.nullcontext():  # Rich 13 ends even a disabled bar with an empty line
-        task, said = bar.add_task("", total=total), set()
-
-        def update(done: float, text: str) -> None:
-            bar.update(task, completed=done, description=text)
-            if shown and not live and text.startswith("waiting") and text not in said:
-                said.add(text)
-                console.print(text, markup=False, highlight=False)
-
-        yield update

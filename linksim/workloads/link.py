@@ -7,7 +7,7 @@ from typing import Any
 
 from linksim.chain.format import Format
 from linksim.chain.framing import FramedModem
-from linksim.chain.interleaver import InPlainOrder
+from linksim.chain.interleaver import in_plain_order
 from linksim.chain.modem import Modem
 from linksim.channel.fading import Fading, Timing
 from linksim.channel.random_stream import RandomStream
@@ -55,25 +55,27 @@ class LinkSimulation:
         smallest = awgn.blocks_a_pass(code)
         return smallest, smallest * max(1, _BITS_A_BATCH // (smallest * max(code.n, code.graph.variables)))
 
-    def _random(self, first_block: int) -> RandomStream:
+    def random(self, first_block: int, purpose: str = "link") -> RandomStream:
         """It leaves out the decoder and the backend, so that they all see the same frames."""
         chosen = self.settings
         code = chosen.code.key if chosen.code else (chosen.k, chosen.n)
-        return RandomStream("link", chosen.seed, code, self._bits_per_symbol, chosen.snr_db, first_block)
+        return RandomStream(purpose, chosen.seed, code, self._bits_per_symbol, chosen.snr_db, first_block)
 
-    def _modem(self) -> Modem:
+    def modem(self) -> Modem:
         if isinstance(self.settings.code, Format):
             return FramedModem(self.settings.code, coding_of(self.settings))
         code = code_of(self.settings)
         if not self.settings.bit_interleaver:
-            code = InPlainOrder(code, math.prod(MODULATIONS[self.settings.modulation]))
+            code = in_plain_order(code, math.prod(MODULATIONS[self.settings.modulation]))
         return Modem(code, self._bits_per_symbol, coding_of(self.settings))
 
-    def __call__(self, facts: dict[str, Any], batch: Batch) -> Counts:
-        modem = kept(self.key, self._modem)
+    def faded(self) -> FadedLink | None:
         chosen, fading = self.settings, fading_of(self.settings)
-        link = fading and FadedLink(fading, MODULATIONS[chosen.modulation][1], estimator_of(chosen))
-        random = self._random(batch.first)
+        return FadedLink(fading, MODULATIONS[chosen.modulation][1], estimator_of(chosen)) if fading else None
+
+    def __call__(self, facts: dict[str, Any], batch: Batch) -> Counts:
+        modem = kept(self.key, self.modem)
+        chosen, link, random = self.settings, self.faded(), self.random(batch.first)
         errors, bits, iterations, raw = awgn.count_errors(
             modem, chosen.snr_db, batch.frames, random, link.carry if link else awgn.carry
         )

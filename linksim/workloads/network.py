@@ -86,12 +86,12 @@ class NetworkSimulation:
             timetable, design, Setup(*where, coding_of(chosen), not chosen.cut_backhaul, estimator_of(chosen))
         )
 
-    def random(self, frame: int) -> RandomStream:
+    def random(self, frame: int, purpose: str = "network") -> RandomStream:
         """It leaves out the receiver, the decoder and the backend, so that they all see the same frames."""
         chosen = self.settings
         gains = chosen.gains.key if chosen.alpha is None else chosen.alpha
         where = chosen.scheme.name, chosen.array, self.designed.array.period, gains, chosen.snr_db
-        return RandomStream("network", chosen.seed, *where, frame)
+        return RandomStream(purpose, chosen.seed, *where, frame)
 
     def __call__(self, facts: dict[str, Any], batch: Batch) -> Counts:
         design = Design.from_json(facts["design"])

@@ -68,14 +68,17 @@ class SlotSimulation:
         decoder = TransportDecoder(format, coding_of(chosen))
         return Harq(format, link, decoder, chosen.harq, chosen.harq_slots or 1, plugins == (None, None))
 
+    def random(self, first: int, purpose: str = "slot") -> RandomStream:
+        """It leaves out the receiver's options, so that they all see the same first transmissions."""
+        chosen, format = self.settings, slot_format(self.settings)
+        return RandomStream(purpose, chosen.seed, format.size, format.n, chosen.snr_db, first)
+
     def __call__(self, facts: dict[str, Any], batch: Batch) -> Counts:
         chosen, step, counts = self.settings, self.batch_sizes()[0], Counter[str]()
         harq, end = kept(self.key, self.harq), batch.first + batch.frames
         for first in range(batch.first, end, step):
-            # It leaves out the receiver's options, so that they all see the same first transmissions.
-            random = RandomStream("slot", chosen.seed, harq.format.size, harq.format.n, chosen.snr_db, first)
             lengths = np.minimum(min(step, end - first) - np.arange(0, step, self._frames_a_run), self._frames_a_run)
-            counts += harq.count(lengths[lengths > 0], chosen.snr_db, random)
+            counts += harq.count(lengths[lengths > 0], chosen.snr_db, self.random(first))
         if chosen.backend != "numba":
             del counts["iterations"]  # Sionna stops for a whole batch only
         return {f"0/{name}": int(value) for name, value in counts.items() if value}

@@ -57,9 +57,11 @@ def test_soft_combining_keeps_the_blocks_that_passed():
     first, second = (9 - 18 * format.encode(format.segment(payload), version).astype(np.float32) for version in (0, 2))
     first[1, :2, :2000] = second[1, :, 2500:] = 0  # too little of the first block, and then nothing of the others
     decoder.start(2)
-    assert decoder.receive(first, 0)[1].tolist() == [True, False]
+    decoder.combine(first, 0)
+    assert decoder.decode()[1].tolist() == [True, False]
     decoder.keep(np.array([False, True]))
-    decoded, acknowledged = decoder.receive(second[1:], 2)
+    decoder.combine(second[1:], 2)
+    decoded, acknowledged = decoder.decode()
     assert acknowledged.all()
     assert np.array_equal(decoded, payload[1:])
     assert decoder.decodings == 7

@@ -208,7 +208,7 @@ def test_min_sum_has_its_factor_and_offset_on_both_backends(phy):
     code = NrCode(100, 200)
     llr = awgn.send(Modem(code, 1, CodingOptions()), -2, 2, RandomStream(0))[1]
     ours, theirs = (
-        Modem(code, 1, CodingOptions(backend, "normalised-min-sum", "flooding", 3, 0.8, 0.1)).decode(llr, soft=True)
+        Modem(code, 1, CodingOptions(backend, "normalised-min-sum", "flooding", 3, 0.8, 0.1)).decode(llr)
         for backend in ("numba", "sionna")
     )
     plain = PlainDecoder(code.graph, "min-sum", "flooding", 0.8, 0.1)(code.spread(llr[:, 0]), 3).posterior

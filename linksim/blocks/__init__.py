@@ -1,0 +1,1 @@
+"""The parts of the simulator's chain, for users' own arrays."""

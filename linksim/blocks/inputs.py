@@ -1,0 +1,81 @@
+"""Checks the arrays and the options that a block is given."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from linksim.base.errors import InputError
+from linksim.base.tensors import as_array
+from linksim.options.declared import OPTIONS
+from linksim.options.settings import Settings
+from linksim.options.study import points_of, resolve
+from linksim.options.values import parsed
+from linksim.study.channels import check_that_options_apply, with_what_applies
+
+_FOR_A_KERNEL: Any = ["C_CONTIGUOUS", "ALIGNED", "WRITEABLE"]  # any other array would have it compiled again
+_LARGEST = 1e18  # its square is still a float32
+
+
+def one_point(**options: Any) -> Settings:
+    """These options of `bler`, with their checks and their defaults."""
+    study = resolve("bler", None, options)
+    if swept := [key for key in options if len(study.cases[0][key]) > 1]:
+        raise InputError(f"{swept[0]}: a block takes one value; make a block for each")
+    check_that_options_apply(study)
+    return with_what_applies(next(points_of(study.cases[0])))
+
+
+def one_value(key: str, value: Any) -> Any:
+    return parsed(key, OPTIONS[key].kind, value)
+
+
+def rows(values: Any, name: str, length: int) -> tuple[np.ndarray, tuple[int, ...]]:
+    """[..., length] as [blocks, length], and its leading shape."""
+    array = as_array(values, name)
+    if array.shape[-1:] != (length,):
+        raise InputError(f"{name}: the shape is {array.shape}; pass [..., {length}], with a block along the last axis")
+    return array.reshape(-1, length), array.shape[:-1]
+
+
+def bits(array: np.ndarray, name: str) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        checked = np.require(array != 0 if array.dtype.kind == "b" else array, np.uint8, _FOR_A_KERNEL)
+    if checked.max(initial=0) > 1 or (array.dtype != np.uint8 and not np.array_equal(checked, array)):
+        place = tuple(np.argwhere((array != 0) & (array != 1))[0])
+        raise InputError(f"{name}: it has the value {array[place]}; pass only 0 and 1")
+    return checked
+
+
+def llrs(array: np.ndarray, name: str) -> np.ndarray:
+    """A value beyond float32 becomes infinite, which is a certain bit."""
+    if not (array.dtype == np.float32 and array.flags.carray):
+        with np.errstate(over="ignore"):
+            array = np.require(array, np.float32, _FOR_A_KERNEL)
+    if math.isnan(array.min(initial=0)):
+        raise InputError(f"{name}: it has a NaN; look for 0/0, inf - inf or an overflowing exp")
+    return array
+
+
+def samples(values: Any, name: str) -> np.ndarray:
+    """A contiguous copy in float32 or complex64."""
+    array = as_array(values, name, "biufc")
+    if not array.ndim:
+        raise InputError(f"{name}: it is one number; pass [..., symbols]")
+    with np.errstate(over="ignore"):
+        checked = np.array(array, np.complex64 if array.dtype.kind == "c" else np.float32, order="C")
+    if not np.abs(checked.view(np.float32)).max(initial=0) <= _LARGEST:
+        raise InputError(f"{name}: it has a NaN or a value above {_LARGEST:g}; look for a division by 0")
+    return checked
+
+
+def variances(values: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """In float32, and with a shape that broadcasts to that of the samples."""
+    array = as_array(values, "noise_variance")
+    if array.ndim > len(shape) or any(a not in (1, b) for a, b in zip(array.shape[::-1], shape[::-1], strict=False)):
+        raise InputError(
+            f"noise_variance: the shape is {array.shape}; pass a number, or one that broadcasts to {shape}"
+        )
+    if not (array >= 0).all():
+        raise InputError("noise_variance: it has a NaN or a negative value; pass a variance, not dB")
+    return array.astype(float).clip(1 / _LARGEST, _LARGEST).astype(np.float32)
