@@ -22,7 +22,7 @@ from linksim.sionna.frameworks import Rows
 
 _RULES = dict.fromkeys(("boxplus", "boxplus-phi"), "sum-product {0} {0}")
 _RULES |= dict.fromkeys(("minsum", "min"), "float-min-sum 0 {0}") | {"offset-minsum": "float-min-sum 0.5 {0}"}
-_USUAL = "sum-product 20.0 20.0"  # its decisions come from a rule in fixed point, which is three times as fast
+_USUAL = "sum-product 20.0 20.0"
 _NO_LIMIT = 1e30  # sums of these are still finite
 _HONOURED: dict[str, Callable[[Any], bool]] = {
     "cn_update": lambda x: isinstance(x, str) and x in _RULES,
@@ -93,16 +93,23 @@ class _Decoder:
         self._code, self._is_hard = code, given.get("hard_out", True)
         self._gives_information = bool(code) and given.get("return_infobits", True)
 
+    def _beliefs(self, rule: str, llr: np.ndarray, iterations: int) -> np.ndarray:
+        """Fixed point is four times as fast, and loses a few more blocks, so the exact rule decides where it fails."""
+        exact = _vector_decoder(self._graph, rule, self._is_flooding, self._is_hard)
+        if not self._is_hard or rule != _USUAL:
+            return exact(llr, iterations).beliefs
+        quick = _vector_decoder(self._graph, "fine", self._is_flooding, True)(llr, iterations)
+        if (failed := ~quick.converged).any():
+            quick.beliefs[failed] = np.sign(exact(llr[failed], iterations).beliefs)
+        return quick.beliefs
+
     def _decode(self: Any, limit: float, logits: np.ndarray, iterations: int) -> np.ndarray:
         if not 0 <= iterations <= limits.ITERATIONS:
             raise InputError(f"num_iter: {iterations} is not allowed; use 0 to {limits.ITERATIONS}")
         code, llr = self._code, -inputs.llrs(logits, "llr_ch")
         beliefs = code.spread(llr) if code else llr
         if iterations:
-            rule = self._rule.format(limit)
-            if self._is_hard and rule == _USUAL:
-                rule = "fine"
-            beliefs = _vector_decoder(self._graph, rule, self._is_flooding, self._is_hard)(beliefs, iterations).beliefs
+            beliefs = self._beliefs(self._rule.format(limit), beliefs, iterations)
         if code:
             beliefs = code.information(beliefs) if self._gives_information else code.sent(beliefs)
         return beliefs <= 0 if self._is_hard else -beliefs.clip(-limit, limit)

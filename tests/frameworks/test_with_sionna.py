@@ -80,7 +80,7 @@ def test_decisions_lose_the_same_blocks(both):
     logits, sent = received(encoder, (600,)), np.random.default_rng(0).integers(0, 2, (600, 200))
     ours, theirs = ((x.LDPC5GDecoder(encoder)(logits).numpy() != sent).any(axis=1) for x in both)
     assert theirs.sum() > 60
-    assert (ours != theirs).sum() < theirs.sum() / 8
+    assert (ours != theirs).sum() <= 2
 
 
 @pytest.mark.parametrize(
