@@ -97,7 +97,7 @@ def _table(lines: Iterable[Line], path: Path, skips_gaps: bool = False) -> np.nd
         row = row[~np.isnan(row)] if skips_gaps else row
         whole = np.nan_to_num(row).clip(-1e12, 1e12).astype(np.int64)
         if len(wrong := np.flatnonzero(whole != row)):
-            found = "empty" if np.isnan(row[wrong[0]]) else f"{row[wrong[0]]:g}"
+            found = "empty or NaN" if np.isnan(row[wrong[0]]) else f"{row[wrong[0]]:g}"
             raise InputError(f"{place}: entry {wrong[0] + 1} is {found}; write 0 or 1, or a shift with -1 for none")
         if len(rows) == 1 and len(row) + bool(line.label) == len(rows[0]) + 1 and _counts(rows[0]):
             rows, examples, index_width = [], {}, int(not line.label)  # the columns' numbers, beside an empty corner

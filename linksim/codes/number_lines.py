@@ -12,6 +12,7 @@ from linksim.base.errors import InputError
 from linksim.base.spreadsheets import delimiter_of, number_in
 
 _LINE = re.compile(r"^[^\S\n]*([^\s#%][^\n#%]*)", re.M)  # up to any comment
+_CELL_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)")  # a spreadsheet's, and no comment
 _MOST_LINES, _LONGEST_LINE = 8 * limits.MATRIX_COLUMNS, 32 * limits.MATRIX_COLUMNS
 _WORDS = {"true": 1.0, "false": 0.0, "-": -1.0, "\N{EN DASH}": -1.0}
 _DECORATION = str.maketrans("[]{}\"'\N{NO-BREAK SPACE}", "       ")
@@ -27,6 +28,8 @@ def number_lines(text: str, path: Path) -> Iterator[Line]:
     """Without comments, blank lines, and any titles or headings above the first numbers."""
     if text.count("\n") > _MOST_LINES:
         raise InputError(f"{path}: it has more than {_MOST_LINES} lines, which is above the limit; check the file")
+    if error := _CELL_ERROR.search(text):
+        raise not_a_number(path, text.count("\n", 0, error.start()) + 1, error[0])
     number, position, has_started = 1, 0, False
     for found in _LINE.finditer(text):
         number, position = number + text.count("\n", position, found.start()), found.start()

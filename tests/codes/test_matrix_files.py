@@ -136,6 +136,7 @@ def changed(number, line):
         ("", "line 1: the file ends before the header"),
         ("1 0 1 1\n1 1 0\n", "line 2: it has 3 numbers, and the row above 4"),
         ("1,0,1,1\n1,,0,1\n", "line 2: entry 2 is empty"),
+        ("1,0,1,1\n#N/A,1,0,1\n", "line 2: '#N/A' is not a number"),
         (gzip.compress(alist(HAMMING).encode())[:-20], "cut short"),
         (written(np.save, np.array([print])), "pickled objects, which are never loaded"),
         (written(np.savez, a=HAMMING, b=HAMMING), "has a, b; save that one alone, or call it H"),
