@@ -19,6 +19,7 @@ class PluginError(LinksimError):
 def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
     """The error for a name outside `valid`, with the nearest valid one."""
     choices = list(valid)
-    nearest = get_close_matches(str(name), choices, n=1, cutoff=0.55)
+    reordered = [choice for choice in choices if sorted(choice) == sorted(str(name))]
+    nearest = reordered or get_close_matches(str(name), choices, n=1, cutoff=0.55)
     hint = f"did you mean {nearest[0]!r}? Valid: " if nearest else "use one of "
     return InputError(f"unknown {kind} {name!r}; {hint}{', '.join(choices)}")

@@ -17,6 +17,8 @@ def as_array(values: Any, name: str, kinds: str = "biuf") -> np.ndarray:
     """`kinds` are NumPy's letters for the types that are allowed."""
     if is_instance(values, "numpy.ma", "MaskedArray") and np.ma.is_masked(values):
         raise InputError(f"{name}: some values are masked; fill them in")
+    if is_instance(values, "tensorflow", "Tensor") and not hasattr(values, "numpy"):
+        raise InputError(f"{name}: it has no values inside tf.function; there, use the classes of linksim.sionna")
     try:
         array = np.asarray(_dense(values))
     except (TypeError, ValueError, RuntimeError) as error:

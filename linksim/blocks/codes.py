@@ -2,6 +2,7 @@
 
 import functools
 import os
+import warnings
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from linksim.base.errors import InputError
 from linksim.base.files import locate
 from linksim.blocks import inputs
 from linksim.chain.interleaver import in_symbol_order
-from linksim.chain.modem import CodingOptions, vector_decoder
+from linksim.chain.modem import CodingOptions, decodes_without_noise, vector_decoder
 from linksim.codes import nr
 from linksim.codes.code import Code
 from linksim.codes.matrix_files import SavedMatrix
@@ -27,7 +28,7 @@ class DecodedBlocks:
     """What `LdpcCode.decode` returns. The leading axes are those of its input.
 
     Attributes:
-        bits: uint8 [..., k], the information bits. One whose posterior is 0 counts as a 1.
+        bits: int8 [..., k], the information bits. One whose posterior is 0 counts as a 1.
         posterior: float32 [..., k], their LLRs when the decoder stopped.
         coded_posterior: float32 [..., n], those of the bits that were sent.
         iterations: int [...], how many each block took.
@@ -36,7 +37,7 @@ class DecodedBlocks:
 
     def __init__(self, code: Code, decoded: Decoded, bits: np.ndarray, shape: tuple[int, ...]) -> None:
         self._code, self._decoded, self._shape = code, decoded, shape
-        self.bits = bits.reshape(*shape, code.k)
+        self.bits = inputs.signed(bits).reshape(*shape, code.k)
         self.iterations, self.converged = decoded.iterations.reshape(shape), decoded.converged.reshape(shape)
 
     @functools.cached_property
@@ -46,6 +47,9 @@ class DecodedBlocks:
     @functools.cached_property
     def coded_posterior(self) -> np.ndarray:
         return self._decoded.as_llr(self._code.sent(self._decoded.beliefs)).reshape(*self._shape, self._code.n)
+
+    def __array__(self, *_: Any, **__: Any) -> np.ndarray:
+        raise InputError("this is the whole result of decode; use its bits, or its posterior")
 
     def __repr__(self) -> str:
         return f"<{self.converged.size} decoded blocks of {self._code.k} bits; {self.converged.sum()} converged>"
@@ -76,13 +80,13 @@ class LdpcCode:
         return self._code.information(np.arange(self._code.graph.variables)[None])[0]
 
     def encode(self, bits: ArrayLike) -> np.ndarray:
-        """Information bits, [..., k], to the bits that are sent, uint8 [..., n].
+        """Information bits, [..., k], to the bits that are sent, int8 [..., n].
 
         >>> matrix_code([[1, 1, 0], [0, 1, 1]]).encode([[0], [1]]).tolist()
         [[0, 0, 0], [1, 1, 1]]
         """
         blocks, shape = inputs.rows(bits, "bits", self.k)
-        return self._code.encode(inputs.bits(blocks, "bits")).reshape(*shape, self.n)
+        return inputs.signed(self._code.encode(inputs.bits(blocks, "bits"))).reshape(*shape, self.n)
 
     def decode(
         self,
@@ -104,7 +108,7 @@ class LdpcCode:
         ([1], [-1.0], True)
         """
         options = coding_options(decoder, schedule, iterations, min_sum_factor, min_sum_offset)
-        code, (blocks, shape) = self._code, inputs.rows(llr, "llr", self.n)
+        code, (blocks, shape) = self._code, inputs.llr_rows(llr, self.n)
         run, step = vector_decoder(code.graph, options), blocks_a_pass(code)
         decoded, bits = run.empty(len(blocks)), np.empty((len(blocks), self.k), np.uint8)
         for part in (slice(start, start + step) for start in range(0, len(blocks), step)):
@@ -144,6 +148,8 @@ def nr_code(k: int, n: int, *, base_graph: int | None = None, bits_per_symbol: i
     code = nr.nr_code(k, n, None if base_graph is None else inputs.one_value("base_graph", base_graph))
     if n % (bits := values.parsed("bits_per_symbol", values.whole(1, 16), bits_per_symbol)):
         raise InputError(f"n={n} is not a multiple of the {bits} bits in a symbol; use n={n + -n % bits}")
+    if nr.punctures_the_core(k, n, code.base_graph) and not decodes_without_noise(code, CodingOptions()):
+        warnings.warn(f"the ({k}, {n}) code loses blocks even without noise; use a larger n", stacklevel=2)
     return LdpcCode(in_symbol_order(code, bits))
 
 
@@ -164,7 +170,7 @@ def matrix_code(
     (4, 7, [1, 0, 0, 0, 1, 1, 0])
     """
     is_file = isinstance(H, str | os.PathLike)
-    usual = Reading() if is_file else Reading(None, False, False, "none")  # an array is H, as its name says
+    usual = Reading() if is_file else Reading(generator=False, puncture="none")  # an array is H, as its name says
     given = Reading(lifting, rows_first, generator, puncture)._asdict()
     reading = usual._replace(**{key: inputs.one_value(key, x) for key, x in given.items() if x is not None})
     return LdpcCode(read_matrix_code(locate(H, "codes") if is_file else SavedMatrix.of(H, "H"), reading))

@@ -1,6 +1,7 @@
 """Checks the arrays and the options that a block is given."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,8 @@ def one_point(**options: Any) -> Settings:
 
 
 def one_value(key: str, value: Any) -> Any:
-    return parsed(key, OPTIONS[key].kind, value)
+    is_tensor = hasattr(value, "numpy") and not len(value.shape)
+    return parsed(key, OPTIONS[key].kind, as_array(value, key).item() if is_tensor else value)
 
 
 def rows(values: Any, name: str, length: int) -> tuple[np.ndarray, tuple[int, ...]]:
@@ -38,7 +40,21 @@ def rows(values: Any, name: str, length: int) -> tuple[np.ndarray, tuple[int, ..
     return array.reshape(-1, length), array.shape[:-1]
 
 
+def llr_rows(values: Any, length: int) -> tuple[np.ndarray, tuple[int, ...]]:
+    found = rows(values, "llr", length)
+    if found[0].dtype.kind in "bu":
+        warnings.warn(f"llr: its type, {found[0].dtype}, is never negative, so every bit reads as 0", stacklevel=3)
+    return found
+
+
+def signed(bits: np.ndarray) -> np.ndarray:
+    """Bits as they are handed out, so that 1 - 2 * bits does not wrap around."""
+    return bits.view(np.int8)
+
+
 def bits(array: np.ndarray, name: str) -> np.ndarray:
+    if array.dtype == np.int8 and array.min(initial=0) >= 0:
+        array = array.view(np.uint8)
     with np.errstate(invalid="ignore"):
         checked = np.require(array != 0 if array.dtype.kind == "b" else array, np.uint8, _FOR_A_KERNEL)
     if checked.max(initial=0) > 1 or (array.dtype != np.uint8 and not np.array_equal(checked, array)):

@@ -24,7 +24,7 @@ class DecodedPayload(NamedTuple):
     """What `TransportBlock.decode` returns.
 
     Attributes:
-        bits: uint8 [..., size].
+        bits: int8 [..., size].
         ok: bool [...], whether all its CRCs hold.
     """
 
@@ -37,6 +37,7 @@ class TransportBlock:
 
     Its size is that of TS 38.214, 5.1.3.2. CRCs, segmentation, LDPC codes, rate matching and bit interleaving follow
     TS 38.212, 6.2, and scrambling TS 38.211, 6.3.1.1, with 1 as the RNTI and as the cell's identity.
+    Compare with `bler` by `snr_db`, since its Eb/N0 also counts the energy of the DMRS.
 
     Attributes:
         size: the payload bits.
@@ -72,9 +73,9 @@ class TransportBlock:
         return f"<transport block of {self.size} bits, sent as {self.n} in {self.modulation.name}>"
 
     def encode(self, bits: ArrayLike, version: int = 0) -> np.ndarray:
-        """[..., size] to uint8 [..., n]. `version` is the redundancy version, 0 to 3; HARQ sends 0, 2, 3, 1."""
+        """[..., size] to int8 [..., n]. `version` is the redundancy version, 0 to 3; HARQ sends 0, 2, 3, 1."""
         (payloads, shape), format = inputs.rows(bits, "bits", self.size), self._format
-        version, coded = values.parsed("version", _VERSION, version), np.empty((len(payloads), self.n), np.uint8)
+        version, coded = values.parsed("version", _VERSION, version), np.empty((len(payloads), self.n), np.int8)
         for part in self._passes(len(payloads)):
             planes = format.encode(format.segment(inputs.bits(payloads[part], "bits")), version)
             coded[part] = planes.swapaxes(1, 2).reshape(-1, self.n)
@@ -97,7 +98,7 @@ class TransportBlock:
         """
         options = coding_options(decoder, schedule, iterations, min_sum_factor, min_sum_offset)
         versions = [values.parsed("version", _VERSION, x) for x in np.ravel(version).tolist()]
-        rows, shape = inputs.rows(llr, "llr", self.n)
+        rows, shape = inputs.llr_rows(llr, self.n)
         if not 1 <= len(versions) <= limits.HARQ:
             raise InputError(f"version: it lists {len(versions)} transmissions; give 1 to {limits.HARQ}")
         if np.ndim(version) and shape[-1:] != (len(versions),):
@@ -106,7 +107,7 @@ class TransportBlock:
             )
         shape, receiver = shape[:-1] if np.ndim(version) else shape, TransportDecoder(self._format, options)
         planes = rows.reshape(-1, len(versions), *self._format.scrambler.shape[::-1]).swapaxes(2, 3)
-        bits, ok = np.empty((len(planes), self.size), np.uint8), np.empty(len(planes), bool)
+        bits, ok = np.empty((len(planes), self.size), np.int8), np.empty(len(planes), bool)
         for part in self._passes(len(planes)):
             receiver.start(len(planes[part]))
             for number, each in enumerate(versions):

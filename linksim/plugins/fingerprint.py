@@ -127,7 +127,9 @@ class Fingerprint:
             return module, value.__qualname__, closure
         self._take_in(module)
         if isinstance(value, type):
-            members = (item for item in vars(value).items() if item[0] not in _CLASS_BOOKKEEPING)
+            # Looking at a class's annotations creates them.
+            skipped = _CLASS_BOOKKEEPING | (set() if vars(value).get("__annotations__") else {"__annotations__"})
+            members = (item for item in vars(value).items() if item[0] not in skipped)
             return value.__qualname__, value.__bases__, *members
         names = dict.fromkeys(name for part in _nested(value.__code__) for name in part.co_names)
         used = tuple((name, value.__globals__[name]) for name in names if name in value.__globals__)

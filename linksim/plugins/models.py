@@ -35,7 +35,7 @@ def parts_of(value: Any) -> tuple[Any, ...] | None:
         }
         return type(value), value.dtype_policy.name, own, value.weights
     layers = getattr(value, "layers", None) or value._flatten_layers(include_self=False, recursive=False)
-    functions = [x for key, x in vars(value).items() if key in ("_function", "activation", "_arguments")]
+    functions = [x for key, x in vars(value).items() if key in ("function", "activation", "arguments")]
     return type(value), _unnamed(value.get_config(), {}), list(layers), functions, value.weights
 
 
@@ -71,7 +71,7 @@ class _Pickler(cloudpickle.Pickler):
         functions = filter(callable, (vars(layer).get("activation") for layer in layers))
         own = {x.__name__: x for x in (*map(type, filter(_is_users, layers)), *functions) if hasattr(x, "__name__")}
         config = sys.modules["keras"].saving.serialize_keras_object(value) | {"compile_config": None}
-        lambdas = {f"function of {layer.name}": layer._function for layer in layers if "_function" in vars(layer)}
+        lambdas = {f"function of {x.name}": x.function for x in layers if is_instance(x, "keras.layers", "Lambda")}
         content = cloudpickle.dumps((_by_name(config, lambdas), own | lambdas, value.get_weights()))
         return _rebuilt, (content,)
 

@@ -18,6 +18,12 @@ _VALUES_A_PART = 2**16  # it stays in L2
 _threads = functools.cache(ThreadPoolExecutor)
 
 
+def untouched(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The mark of AutoGraph's `do_not_convert`. It fails on `:=`, and says so at length."""
+    vars(function)["autograph_info__"] = None
+    return function
+
+
 @dataclass(frozen=True, eq=False)
 class Rows:
     """`function` takes [blocks, length] and a count, and gives [blocks, result_length]."""
@@ -73,10 +79,7 @@ class Rows:
                 return tf.constant(compute(values, count))
             rows = tf.reshape(tf.cast(values, tf.float32), [-1, values.shape[-1] or tf.shape(values)[-1]])
             rows = tf.ensure_shape(rows, [None, self.length])
-            if in_xla:
-                result = xla.by_rows(compute, rows, count, self.result_length)
-            else:
-                result = tf.numpy_function(compute, [rows, count], tf.float32, stateful=False)
+            result = (xla.by_rows if in_xla else xla.without_xla)(compute, rows, count, self.result_length)
             result = tf.reshape(result, tf.concat([tf.shape(values)[:-1], [self.result_length]], 0))
             return tf.ensure_shape(result, [*values.shape[:-1], self.result_length])
 

@@ -18,7 +18,7 @@ from linksim.codes.graph import Graph
 from linksim.codes.matrices import binary_matrix, check_degrees
 from linksim.codes.nr import nr_code
 from linksim.decoders.vector import VectorDecoder
-from linksim.sionna.frameworks import Rows
+from linksim.sionna.frameworks import Rows, untouched
 
 _RULES = dict.fromkeys(("boxplus", "boxplus-phi"), "sum-product {0} {0}")
 _RULES |= dict.fromkeys(("minsum", "min"), "float-min-sum 0 {0}") | {"offset-minsum": "float-min-sum 0.5 {0}"}
@@ -70,6 +70,7 @@ class LDPC5GEncoder(ldpc.LDPC5GEncoder):
         super().__init__(*arguments, **keywords)
         self._work = Rows(functools.partial(_encode, _code_of(self)), "bits", self.k, self.n)
 
+    @untouched
     def call(self, bits: Any, /, **keywords: Any) -> Any:
         _checked(super().call, (bits,), keywords)
         return self._work.on(self, bits, 0, functools.partial(super().call, bits))
@@ -114,6 +115,7 @@ class _Decoder:
             beliefs = code.information(beliefs) if self._gives_information else code.sent(beliefs)
         return beliefs <= 0 if self._is_hard else -beliefs.clip(-limit, limit)
 
+    @untouched
     def call(self: Any, llr_ch: Any, /, **keywords: Any) -> Any:
         _checked(theirs := super().call, (llr_ch,), keywords)  # type: ignore[misc]
         limit = _NO_LIMIT if self.llr_max is None else min(float(np.asarray(self.llr_max)), _NO_LIMIT)

@@ -6,6 +6,7 @@ registry, whose symbols name the C++ types that they take: a build in which thos
 
 import ctypes
 import functools
+import secrets
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -14,19 +15,40 @@ import numpy as np
 import tensorflow as tf
 from tensorflow.compiler.tf2xla.python import xla
 
+from linksim.base.errors import LinksimError
+
 _TARGET = b"linksim"
 _REGISTRY = "_ZN3xla24CustomCallTargetRegistry"
 _REGISTER = "8RegisterERKNSt7__cxx1112basic_stringIcSt11char_traitsIcESaIcEEEPvS8_"
 _VALUES_A_CALL = 2**19  # if the batch size is not known while tracing
 _POINTER, _SIZE = ctypes.c_void_p, ctypes.c_size_t
 _Function = Callable[[np.ndarray, int], np.ndarray]
-_functions: list[tuple[_Function, int, int]] = []  # with their lengths in and out; compiled code holds their numbers
+# With their lengths in and out. Graphs hold the keys, which are random so that a loaded one cannot meet another block.
+_functions: dict[int, tuple[_Function, int, int]] = {}
 
 
 class _String(ctypes.Structure):
     """libstdc++'s, for reading only."""
 
     _fields_ = (("text", ctypes.c_char_p), ("length", _SIZE), ("unused", _SIZE * 2))
+
+
+def _registered(*entry: Any) -> int:
+    while (number := secrets.randbits(31)) in _functions:
+        pass
+    _functions[number] = entry
+    return number
+
+
+def _entry(number: int) -> tuple[_Function, int, int]:
+    if number not in _functions:
+        raise LinksimError("this graph was saved by another process, without linksim's blocks; build it anew")
+    return _functions[number]
+
+
+def without_xla(function: _Function, rows: Any, count: Any, result_length: int) -> Any:
+    operands = [_registered(function, rows.shape[1], result_length), rows, count]
+    return tf.numpy_function(lambda number, *rest: _entry(int(number))[0](*rest), operands, tf.float32, stateful=False)
 
 
 def _array(address: int, element: Any, *shape: int) -> np.ndarray:
@@ -37,7 +59,7 @@ def _array(address: int, element: Any, *shape: int) -> np.ndarray:
 def _called(result: int, operands: Any, _: int, __: int, status: int) -> None:
     try:
         number, rows, count = _array(operands[1], ctypes.c_int32, 3).tolist()
-        function, length, result_length = _functions[number]
+        function, length, result_length = _entry(number)
         values = _array(operands[0], ctypes.c_float, rows, length)
         _array(result, ctypes.c_float, rows, result_length)[:] = function(values, count)
     except BaseException as error:  # ctypes would print it, and go on with an unwritten result
@@ -70,9 +92,8 @@ def can_call_back() -> bool:
 
 def by_rows(function: _Function, rows: Any, count: Any, result_length: int) -> Any:
     """A custom call has fixed shapes, so a batch of unknown size goes in parts, of which the last is filled up."""
-    (known, length), total, number = rows.shape, tf.shape(rows)[0], len(_functions)
-    size = known or max(_VALUES_A_CALL // length, 1)
-    _functions.append((function, length, result_length))
+    (known, length), total = rows.shape, tf.shape(rows)[0]
+    size, number = known or max(_VALUES_A_CALL // length, 1), _registered(function, length, result_length)
 
     def call(part: tuple[Any, Any]) -> Any:
         operands = [part[0], tf.stack([number, tf.minimum(total - part[1], size), tf.cast(count, tf.int32)])]

@@ -34,8 +34,8 @@ class Layer:
         name: the layer's name in the scheme.
         time_slot: which of the frame's equal parts it fills. Only time sharing has several.
         amplitude: against noise of unit variance in a real dimension.
-        payload: uint8 [blocks, bits], before the CRC and the code. A slot's streams share theirs.
-        bits: uint8 [real symbols, bits per symbol], as they were mapped: all in-phase parts, then any quadrature parts.
+        payload: int8 [blocks, bits], before the CRC and the code. A slot's streams share theirs.
+        bits: int8 [real symbols, bits per symbol], as they were mapped: all in-phase parts, then any quadrature parts.
         symbols: [symbols], real or complex, with unit energy in each part. The few that no block fills are 0.
     """
 
@@ -46,6 +46,10 @@ class Layer:
     payload: np.ndarray
     bits: np.ndarray
     symbols: np.ndarray
+
+    def __post_init__(self) -> None:
+        """Signed, so that 1 - 2 * bits does not wrap around."""
+        vars(self).update(payload=self.payload.astype(np.int8), bits=self.bits.astype(np.int8))
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +170,8 @@ def _of_a_link(simulation: LinkSimulation) -> Iterator[_Parts]:
             random.add_noise(samples, 1.0)
         points, priors = pam.points(*shaping).copy(), pam.priors(*shaping)
         seen = Observation(samples.copy(), known * amplitude, points, gains[:, :0], (), noise, priors)
-        yield samples, gains, [Layer(0, "data", 0, amplitude, payload, bits, symbols)], [Detection(seen, bits, 0)]
+        layer = Layer(0, "data", 0, amplitude, payload, bits, symbols)
+        yield samples, gains, [layer], [Detection(seen, layer.bits, 0)]
 
 
 def _of_slots(simulation: SlotSimulation) -> Iterator[_Parts]:

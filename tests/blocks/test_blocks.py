@@ -161,3 +161,19 @@ def test_transmissions_of_a_transport_block_combine():
     assert not block.decode(llr[:, 0]).ok.any()
     assert (decoded := block.decode(llr, [0, 2])).ok.all()
     assert np.array_equal(decoded.bits, payload)
+
+
+def test_the_textbook_mapping_does_not_wrap_around():
+    code, bits = linksim.matrix_code(HAMMING), [1, 0, 1, 1]
+    assert (1 - 2 * code.decode(1 - 2 * code.encode(bits)).bits).tolist() == [-1, 1, -1, -1]
+    with pytest.warns(UserWarning, match="never negative"):
+        code.decode(1 - 2 * code.encode(bits).astype(np.uint8))
+
+
+def test_slips_do_not_pass_silently():
+    with pytest.warns(UserWarning, match="even without noise"):
+        linksim.nr_code(20, 22)
+    with pytest.warns(UserWarning, match="read rows first"):
+        code = linksim.matrix_code(np.transpose(HAMMING))
+    with pytest.raises(linksim.InputError, match="use its bits"):
+        np.mean(code.decode(np.ones(7)) != np.zeros(4))

@@ -133,6 +133,18 @@ def test_inside_a_function(both, framework, xla):
 
 
 @on_tensorflow
+@pytest.mark.parametrize("xla", [False, True])
+def test_a_graph_from_another_process_never_runs_another_block(both, framework, xla, monkeypatch):
+    decoder, logits = both[0].LDPCBPDecoder(np.ones((1, 3))), np.ones((1, 3), np.float32)
+    monkeypatch.setattr("linksim.sionna.xla._functions", {})
+    (saved := framework.function(lambda x: decoder(x), jit_compile=xla))(logits)
+    monkeypatch.setattr("linksim.sionna.xla._functions", {})
+    framework.function(lambda x: decoder(-x), jit_compile=xla)(logits)
+    with pytest.raises(framework.errors.OpError, match="saved by another process"):
+        saved(logits)
+
+
+@on_tensorflow
 def test_where_xla_cannot_call_back_sionna_decodes(both, framework, monkeypatch):
     monkeypatch.setattr("linksim.sionna.xla.can_call_back", lambda: False)
     decoder = both[0].LDPC5GDecoder(both[0].LDPC5GEncoder(100, 200))
