@@ -8,7 +8,7 @@ import numpy as np
 from linksim.base.errors import InputError
 from linksim.codes.code import Code
 from linksim.kernels import arrays
-from linksim.kernels.jit import kernel
+from linksim.kernels.jit import lean_kernel
 from linksim.kernels.simd import copy
 
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
@@ -24,10 +24,14 @@ class Interleaver:
     def interleave(self, symbols: np.ndarray) -> np.ndarray:
         if symbols.size > len(self._order):
             raise InputError(f"symbols: {symbols.size} do not fit in {len(self._order)} channel uses; pass fewer")
-        return _shuffle(arrays.floats(symbols.ravel(), "symbols", (symbols.size,)), self._order, self._rotation)
+        rotated, samples = np.empty(len(self._order), np.float32), np.empty(len(self._order), np.float32)
+        _shuffle(arrays.floats(symbols, "symbols", symbols.shape), self._order, self._rotation, rotated, samples)
+        return samples
 
     def deinterleave(self, samples: np.ndarray) -> np.ndarray:
-        return _unshuffle(arrays.floats(samples, "samples", self._order.shape), self._inverse, self._rotation)
+        ordered = np.empty(len(self._order), np.float32)
+        _unshuffle(arrays.floats(samples, "samples", ordered.shape), self._inverse, self._rotation, ordered)
+        return ordered
 
 
 @functools.lru_cache(maxsize=8)
@@ -37,26 +41,24 @@ def _permutation(count: int) -> tuple[np.ndarray, np.ndarray]:
     return order.astype(np.uint32), order.argsort().astype(np.uint32)
 
 
-@kernel
-def _shuffle(symbols: np.ndarray, order: np.ndarray, rotation: int) -> np.ndarray:
+@lean_kernel()
+def _shuffle(symbols: np.ndarray, order: np.ndarray, rotation: int, rotated: np.ndarray, samples: np.ndarray) -> None:
     """Channel uses that the blocks do not fill stay silent."""
-    count, filled = len(order), len(symbols)
-    rotated, samples = np.zeros(count, np.float32), np.empty(count, np.float32)
+    count, filled = len(order), symbols.size
+    for silent in range(filled, count):
+        rotated[silent - rotation] = 0
     copy(rotated, 0, symbols, rotation, max(filled - rotation, 0))
     copy(rotated, count - rotation, symbols, 0, min(rotation, filled))
     for index in range(count):
         samples[index] = rotated[order[index]]
-    return samples
 
 
-@kernel
-def _unshuffle(samples: np.ndarray, inverse: np.ndarray, rotation: int) -> np.ndarray:
+@lean_kernel()
+def _unshuffle(samples: np.ndarray, inverse: np.ndarray, rotation: int, ordered: np.ndarray) -> None:
     count = len(inverse)
-    ordered = np.empty(count, np.float32)
     for part, sources in ((ordered[rotation:], inverse), (ordered[:rotation], inverse[count - rotation :])):
         for index in range(len(part)):
             part[index] = samples[sources[index]]
-    return ordered
 
 
 class _Transposed:

@@ -1,6 +1,5 @@
 """The gate before a kernel, which reads memory unchecked: an array is converted to what it expects, or refused."""
 
-import functools
 from typing import Any
 
 import numpy as np
@@ -45,9 +44,12 @@ def _shaped(values: Any, name: str, shape: Shape) -> np.ndarray:
     return array
 
 
-@functools.lru_cache(maxsize=4096)  # a frame asks some thousand times
 def _fits(found: tuple[int, ...], wanted: Shape) -> bool:
-    return len(found) == len(wanted) and all(b is None or a == b for a, b in zip(found, wanted, strict=True))
+    """A frame asks a thousand times, and nearly always leaves only the first axes open."""
+    open_axes = wanted.count(None)
+    return len(found) == len(wanted) and (
+        found[open_axes:] == wanted[open_axes:] or all(b is None or a == b for a, b in zip(found, wanted, strict=True))
+    )
 
 
 def _real(array: np.ndarray, name: str) -> np.ndarray:

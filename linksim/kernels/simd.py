@@ -258,6 +258,10 @@ class Buffer:
     pointer: Any
     element: Any
 
+    @classmethod
+    def at(cls, address: Vector, element: Any) -> Buffer:
+        return cls(address.builder, address.builder.inttoptr(address.value, element.as_pointer()), element)
+
     def _address(self, index: Vector | int, kind: Any) -> Any:
         offset = index.value if isinstance(index, Vector) else I64(index)
         return self.builder.bitcast(self.builder.gep(self.pointer, [offset]), kind.as_pointer())

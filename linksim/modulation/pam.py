@@ -73,7 +73,7 @@ def demap(
     if varies := isinstance(noise_variance, np.ndarray) and noise_variance.ndim > 0:
         precision = 0.5 / arrays.floats(noise_variance, "noise_variance", samples.shape)
     else:
-        precision = np.full((len(samples), 1), 0.5 / float(noise_variance), np.float32)
+        precision = np.array([[0.5 / float(noise_variance)]], np.float32)
     _demapper(bits_per_symbol, varies, bool(counts))(samples, _table(bits_per_symbol, counts), precision, llr)
     return llr
 
@@ -134,7 +134,7 @@ def _demapper(bits: int, varies: bool, shaped: bool) -> Kernel:
     @lean_kernel(bits, varies, shaped)
     def run(samples: np.ndarray, table: np.ndarray, precision: np.ndarray, llr: np.ndarray) -> None:
         for block in range(len(samples)):
-            demap_block(samples[block], table, precision[block], llr[block], samples.shape[1])
+            demap_block(samples[block], table, precision[block * varies], llr[block], samples.shape[1])
 
     return run
 

@@ -1,12 +1,13 @@
 """One cell's signals during one step: what is left of them, and the detection of a stream in that."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from linksim.channel.observation import Observation
-from linksim.channel.uplink import add_rows, add_to_rows
 from linksim.kernels.jit import kernel, lean_kernel
+from linksim.kernels.mixing import Signal, mixed
 from linksim.network.frame import Frame, Job
 
 _LEAST_SINR = 1e-12
@@ -21,26 +22,31 @@ class Filter(NamedTuple):
 
 
 class Canceller:
-    """Streams are named by their position in `job.streams`."""
+    """Streams are named by their position in `job.streams`.
+
+    The samples stay as they are, and a filter subtracts what was cancelled as it goes, which takes one pass.
+    """
 
     def __init__(self, frame: Frame, job: Job) -> None:
-        self._job = job
-        self._samples, self._noise = frame.observe(job.cell, job.observed, job.streams[0].time_slot)
-        self._signatures = job.signatures.copy()
-        if (missing := np.isinf(self._noise)).any():
-            self._samples, self._noise = self._samples[~missing], self._noise[~missing]
-            self._signatures = np.ascontiguousarray(job.signatures[:, ~missing])
-        self._rows = np.arange(len(self._noise))
-        self._subtracted: dict[int, np.ndarray] = {}
+        self._job, self._signatures = job, job.signatures
+        self._samples, self._noise = frame.fetch(job.cell, job.observed, job.streams[0].time_slot)
+        if math.inf in self._noise:
+            present = np.flatnonzero(np.isfinite(self._noise))
+            self._samples, self._noise = [self._samples[row] for row in present], self._noise[present]
+            self._signatures = np.ascontiguousarray(job.signatures[:, present])
+        self._subtracted: dict[int, Signal] = {}
         self.remaining = np.ones(len(job.streams))  # the share of each stream's power that is still in the signal
 
-    def cancel(self, position: int, symbols: np.ndarray, remaining: float) -> None:
+    def cancel(self, position: int, symbols: Signal, remaining: float) -> None:
         """Replaces whatever was subtracted for this stream before."""
-        earlier = self._subtracted.pop(position, None)
-        add_to_rows(self._samples, -self._signatures[position], symbols if earlier is None else symbols - earlier)
-        if remaining > 0:
-            self._subtracted[position] = symbols
-        self.remaining[position] = remaining
+        self._subtracted[position], self.remaining[position] = symbols, remaining
+
+    def _filtered(self, position: int, weights: np.ndarray) -> np.ndarray:
+        """By each row of `weights`, with all other streams' symbols subtracted."""
+        others = self._subtracted.copy()
+        others.pop(position, None)
+        both = _with_cancellation(weights, self._signatures, np.fromiter(others, np.int64))
+        return mixed(both, [*self._samples, *others.values()])
 
     def _others(self, position: int) -> np.ndarray:
         shares = self.remaining.copy()
@@ -52,16 +58,12 @@ class Canceller:
         return Filter(weights, sinr, 1 / sinr)
 
     def estimate(self, position: int, weights: np.ndarray) -> np.ndarray:
-        """The stream's symbols in noise. Its own soft symbols, if they were subtracted, are put back."""
-        earlier = self._subtracted.get(position)
-        estimate = np.zeros(self._samples.shape[1], np.float32) if earlier is None else earlier.copy()
-        add_rows(estimate, weights, self._samples, self._rows)
-        return estimate
+        """The stream's symbols in noise."""
+        return self._filtered(position, weights[None])[0]
 
     def observation(self, position: int) -> Observation:
-        samples, shares, streams = self._samples.copy(), self._others(position), self._job.streams
-        if position in self._subtracted:
-            add_to_rows(samples, self._signatures[position], self._subtracted[position])
+        samples = self._filtered(position, np.eye(len(self._noise)))
+        shares, streams = self._others(position), self._job.streams
         others = np.flatnonzero(shares * self._signatures.any(axis=1))
         return Observation(
             samples,
@@ -73,6 +75,19 @@ class Canceller:
             streams[position].transport.priors,
             tuple(streams[other].transport.priors for other in others),
         )
+
+
+@kernel
+def _with_cancellation(weights: np.ndarray, signatures: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Each row of weights, followed by those that take these streams out of its sum."""
+    antennas = weights.shape[1]
+    both = np.zeros((len(weights), antennas + len(positions)))
+    both[:, :antennas] = weights
+    for row in range(len(weights)):
+        for antenna in range(antennas):
+            for place in range(len(positions) if weights[row, antenna] else 0):
+                both[row, antennas + place] -= weights[row, antenna] * signatures[positions[place], antenna]
+    return both
 
 
 @kernel

@@ -4,6 +4,7 @@ import numpy as np
 
 from linksim.channel.observation import Observation
 from linksim.channel.signals import Combiner
+from linksim.kernels.mixing import Signal
 from linksim.modulation.information import bins, information, steady_db
 from linksim.modulation.shaping import class_of
 from linksim.network.canceller import Filter
@@ -20,8 +21,8 @@ class FadedCanceller:
         self._subtracted: dict[int, np.ndarray] = {}
         self.remaining = np.ones(len(job.streams))
 
-    def cancel(self, position: int, symbols: np.ndarray, remaining: float) -> None:
-        earlier = self._subtracted.pop(position, None)
+    def cancel(self, position: int, signal: Signal, remaining: float) -> None:
+        symbols, earlier = signal.values, self._subtracted.pop(position, None)
         self._add(position, -symbols if earlier is None else earlier - symbols)
         if remaining > 0:
             self._subtracted[position] = symbols

@@ -10,6 +10,7 @@ from scipy import sparse
 from linksim.chain.transport import Decoding, Transport
 from linksim.channel.quantiser import Quantiser
 from linksim.codes import crc
+from linksim.kernels.mixing import Signal
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,7 @@ class Backhaul:
         if not self.connected or (held is not None and held.complete):
             return held
         crossing = decoding.ok if held is None else decoding.ok & ~held.ok
-        if not (blocks := int(np.count_nonzero(crossing))):
+        if not (blocks := crossing.tolist().count(True)):
             return held
         format = stream.transport.format
         self.message_bits += blocks * (format.payload_bits + crc.LENGTHS[format.crc])
@@ -91,26 +92,37 @@ class Frame:
         self.gains, self.streams, self.jobs, self.backhaul = gains, streams, jobs, backhaul
         self._samples, self._variances, self._quantiser = samples, variances, quantiser
         self._fetched: set[tuple[int, int, int]] = set()
+        self._signals: dict[tuple[int, int, bool], tuple[Signal, float]] = {}
 
     def observe(self, cell: int, antennas: Sequence[int], time_slot: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """What `cell` sees of those antennas: samples [antennas, symbols], and the noise variance of each.
 
         Other cells' samples cross the backhaul, once, and are quantised. If it is cut, their variance is infinite.
         """
-        samples, noise = self._samples[list(antennas), time_slot], np.ones(len(antennas))
-        for row, antenna in enumerate(antennas):
-            if antenna == cell:
-                continue
-            if (cell, antenna, time_slot) not in self._fetched:
+        signals, noise = self.fetch(cell, antennas, time_slot)
+        return np.array([x.values for x in signals], np.float32).reshape(len(noise), self._samples.shape[2]), noise
+
+    def fetch(self, cell: int, antennas: Sequence[int], time_slot: int) -> tuple[list[Signal], np.ndarray]:
+        """As `observe` without its copy, for the built-in receivers, which change no sample."""
+        signals, noise = [], []
+        for antenna in antennas:
+            if (is_remote := antenna != cell) and (cell, antenna, time_slot) not in self._fetched:
                 self._fetched.add((cell, antenna, time_slot))
-                self.backhaul.send_values(samples[row])
-            if not self.backhaul.connected:
-                samples[row], noise[row] = 0, np.inf
-            elif self._quantiser:
-                variance = float(self._variances[antenna, time_slot])
-                samples[row] = self._quantiser(samples[row], variance**0.5)
-                noise[row] += self._quantiser.noise_share * variance
-        return samples, noise
+                self.backhaul.send_values(self._samples[antenna, time_slot])
+            if (key := (antenna, time_slot, is_remote)) not in self._signals:
+                self._signals[key] = self._signal(*key)
+            signals.append(self._signals[key][0])
+            noise.append(self._signals[key][1])
+        return signals, np.array(noise)
+
+    def _signal(self, antenna: int, time_slot: int, is_remote: bool) -> tuple[Signal, float]:
+        samples = self._samples[antenna, time_slot]
+        if is_remote and not self.backhaul.connected:
+            return Signal(np.zeros_like(samples)), np.inf
+        if not (is_remote and self._quantiser):
+            return Signal(samples), 1.0
+        variance = float(self._variances[antenna, time_slot])
+        return Signal(self._quantiser(samples, variance**0.5)), 1 + self._quantiser.noise_share * variance
 
 
 class Receiver(Protocol):

@@ -13,6 +13,7 @@ from linksim.channel.estimation import Estimator
 from linksim.channel.quantiser import quantiser
 from linksim.channel.random_stream import RandomStream
 from linksim.channel.uplink import propagate
+from linksim.kernels.mixing import Signal, mixed
 from linksim.network.design import Design
 from linksim.network.frame import Backhaul, Frame, Job, Stream
 from linksim.schemes.timetable import Task, Timetable
@@ -59,7 +60,9 @@ class Network:
         self._jobs = tuple(job for job in map(self._job, timetable.tasks) if job.decode_count)
         self.decodings = sum(job.decode_count for job in self._jobs)
         self._sent_power = np.zeros((timetable.array.cells, timetable.time_slots))
+        self._layers = {place: list[Stream]() for place in np.ndindex(self._sent_power.shape)}
         for stream in self.kind:
+            self._layers[stream.cell, stream.time_slot].append(stream)
             self._sent_power[stream.cell, stream.time_slot] += stream.amplitude**2
         self._variances = 1 + self._gains.power(2) @ self._sent_power
 
@@ -80,11 +83,12 @@ class Network:
         """The payloads, for the scorer alone, and what is received, for `frame`."""
         cells, slots = self._variances.shape
         symbols = next(iter(self.kind)).transport.format.symbols
-        sent, payloads = np.zeros((cells, slots, symbols), np.float32), {}
+        sent, payloads = np.empty((cells, slots, symbols), np.float32), {}
         for stream in self.kind:
-            format = stream.transport.format
-            payloads[stream] = random.bits(format.blocks, format.payload_bits)
-            sent[stream.cell, stream.time_slot] += stream.amplitude * stream.transport.transmit(payloads[stream])
+            payloads[stream] = random.bits(stream.transport.format.blocks, stream.transport.format.payload_bits)
+        for (cell, slot), layers in self._layers.items():
+            signals = [Signal(stream.transport.transmit(payloads[stream])) for stream in layers]
+            mixed(np.array([[stream.amplitude for stream in layers]]), signals, sent[cell, slot, None])
         return payloads, self._propagate(sent, random)
 
     def _propagate(self, sent: np.ndarray, random: RandomStream) -> Any:

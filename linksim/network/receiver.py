@@ -12,6 +12,7 @@ import numpy as np
 
 from linksim.chain.transport import Decoding
 from linksim.channel.observation import Detector, Observation, detected
+from linksim.kernels.mixing import Signal
 from linksim.network.canceller import Canceller, Filter
 from linksim.network.faded_canceller import FadedCanceller
 from linksim.network.faded_frame import FadedFrame
@@ -48,7 +49,7 @@ class PlanReceiver:
         self.first_failures: list[tuple[int, Stream]] = []  # (phase, stream) for each job that left one undecoded
         self.messages_sent: dict[Job, list[tuple[int, int, Stream]]] = {}
         # Re-encoding depends only on the message, so cells that were passed the same one share the work.
-        self._rebuilt: WeakKeyDictionary[Decoding, tuple[np.ndarray, float]] = WeakKeyDictionary()
+        self._rebuilt: WeakKeyDictionary[Decoding, tuple[Signal, float]] = WeakKeyDictionary()
 
     def __call__(self, frame: Frame) -> dict[Stream, Decoding]:
         held: dict[int, dict[Stream, Decoding]] = defaultdict(dict)
@@ -85,9 +86,10 @@ class PlanReceiver:
                 held[cell][stream] = message
 
     def _cancel(self, canceller: _Canceller, job: Job, position: int, decoding: Decoding) -> None:
-        if decoding not in self._rebuilt:
-            self._rebuilt[decoding] = job.streams[position].transport.rebuild(decoding)
-        canceller.cancel(position, *self._rebuilt[decoding])
+        if (rebuilt := self._rebuilt.get(decoding)) is None:
+            symbols, remaining = job.streams[position].transport.rebuild(decoding)
+            rebuilt = self._rebuilt[decoding] = Signal(symbols), remaining
+        canceller.cancel(position, *rebuilt)
 
     def _decode(self, canceller: _Canceller, job: Job, position: int, mmse: Filter, **options: Any) -> Decoding:
         stream = job.streams[position]
