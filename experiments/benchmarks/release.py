@@ -56,6 +56,14 @@ def chain(code: tuple[int, int] | str, ebn0_db: float, blocks: int, **options: A
     return lambda: run(modem, ebn0_db, blocks, random("bench"))[0]
 
 
+def min_sum() -> Work:
+    send, random = find("send", "link.awgn"), find("RandomStream", "channel.random_stream")
+    modem = modem_of((8448, 16896), decoder="min-sum", iterations=10)
+    bits, llr = send(modem, 1.5, 256, random("bench"))
+    parts = list(zip(np.split(bits, 64), np.split(llr, 64), strict=True))
+    return lambda: sum((modem.decode(x).bits[:, :8448] != sent).any(axis=1).sum() for sent, x in parts)
+
+
 def network() -> Work:
     resolve = find("resolve", "options.study", "study.experiment_files")
     study = resolve("run", None, {"array": "hex", "scheme": "overlap-scheduled", "alpha": 0.5, "snr_db": 10})
@@ -67,6 +75,7 @@ def network() -> Work:
 WORKS: dict[str, tuple[str, Callable[[], Work]]] = {
     "long": ("the default chain, (8448, 16896), 1.5 dB", partial(chain, (8448, 16896), 1.5, 512)),
     "short": ("the default chain, (512, 1024), 1.5 dB", partial(chain, (512, 1024), 1.5, 8192)),
+    "min-sum": ("10 iterations of min-sum alone, (8448, 16896), 1.5 dB", min_sum),
     "matrix": ("the default chain, a random matrix of 8000 bits, 2 dB", partial(chain, "8000.alist", 2, 1024)),
     "matrix-min-sum": (
         "the same with 10 iterations of min-sum",

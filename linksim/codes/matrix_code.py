@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from linksim.codes.graph import Graph
+from linksim.codes.raptor_like import circular_runs
 from linksim.codes.triangulation import Encoder, Triangle, triangulate
 from linksim.kernels import arrays
 from linksim.kernels.jit import lean_kernel
-from linksim.kernels.simd import I64, U8, Buffer, Variable, Vector, each_chunk, loop, traced
+from linksim.kernels.simd import I64, U8, Buffer, Variable, Vector, copy, each_chunk, loop, traced
 
 _BLOCKS = 64
 
@@ -25,6 +26,7 @@ class MatrixCode:
         self._matrix_key = hashlib.sha256(b"/".join(part.astype("<u4").tobytes() for part in parts)).hexdigest()
         self.key = hashlib.sha256(self._matrix_key.encode() + self._sent.astype("<u4").tobytes()).hexdigest()
         self.k, self.n = len(self._encoder.information), len(self._sent)
+        self._information_runs, self._sent_runs = _runs(self._encoder.information), _runs(self._sent)
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker derives the encoder once, instead of receiving it with every batch."""
@@ -50,27 +52,43 @@ class MatrixCode:
         if self.n == self.graph.variables:
             return llr
         variables = np.zeros((len(llr), self.graph.variables), np.float32)
-        variables[:, _as_slice(self._sent)] = llr
+        variables[:, np.s_[self._sent[0] : self._sent[-1] + 1] if len(self._sent_runs) == 1 else self._sent] = llr
         return variables
 
     def sent(self, variables: np.ndarray) -> np.ndarray:
-        return _columns(variables, self._sent)
+        return _columns(variables, self._sent_runs)
 
     def information(self, variables: np.ndarray) -> np.ndarray:
-        return _columns(variables, self._encoder.information)
+        return _columns(variables, self._information_runs)
 
 
 _latest: dict[str, Encoder] = {}  # the points of a curve share it
 
 
-def _as_slice(positions: np.ndarray) -> slice | np.ndarray:
-    is_run = len(positions) and positions[-1] - positions[0] == len(positions) - 1
-    return slice(positions[0], positions[-1] + 1) if is_run else positions
+def _runs(positions: np.ndarray) -> np.ndarray:
+    return circular_runs(positions, len(positions)) if len(positions) else np.empty((0, 3), np.int64)
 
 
-def _columns(rows: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    chosen = _as_slice(positions)
-    return rows[:, chosen] if isinstance(chosen, slice) else rows.take(positions, axis=1)
+def _columns(rows: np.ndarray, runs: np.ndarray) -> np.ndarray:
+    if len(runs) == 1:
+        return rows[:, runs[0, 1] : runs[0, 1] + runs[0, 2]]
+    if len(runs) and rows.shape[1] < runs[-1, 1] + runs[-1, 2]:
+        raise ValueError("the rows are shorter than the code")
+    chosen = np.empty((len(rows), runs[:, 2].sum()), rows.dtype)
+    _copy_runs(np.ascontiguousarray(rows), runs, chosen)
+    return chosen
+
+
+@lean_kernel()
+def _copy_runs(rows: np.ndarray, runs: np.ndarray, chosen: np.ndarray) -> None:
+    for row in range(len(rows)):
+        source, target = rows[row], chosen[row]
+        for run in range(len(runs)):
+            to, start, length = runs[run, 0], runs[run, 1], runs[run, 2]
+            if length == 1:
+                target[np.uintp(to)] = source[np.uintp(start)]
+            else:
+                copy(target, to, source, start, length)
 
 
 @traced
