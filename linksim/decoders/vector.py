@@ -48,7 +48,6 @@ class VectorDecoder:
         return self._layouts[group]
 
     def __call__(self, llr: np.ndarray, iterations: int) -> Decoded:
-        llr = arrays.floats(llr, "llr", (None, self._graph.variables))
         self.fill(decoded := self.empty(len(llr)), llr, iterations)
         return decoded
 

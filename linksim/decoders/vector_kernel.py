@@ -145,7 +145,7 @@ def _iteration(rule: CheckRule, flooding: bool) -> Traced:
     return iterate
 
 
-def _lane_tests(lanes: int) -> tuple[Traced, Traced, Traced]:
+def _lane_tests(lanes: int) -> tuple[Traced, Traced]:
     @traced
     def odd_lanes(
         pool: Buffer, reads: Buffer, row_start: Buffer, start: Vector, stop: Vector, vectors: Vector
@@ -164,19 +164,23 @@ def _lane_tests(lanes: int) -> tuple[Traced, Traced, Traced]:
         return (odd.get() < 0).bitmask()
 
     @traced
-    def undecided_lanes(pool: Buffer, columns: Vector, stride: Vector, width: Vector) -> Vector:
-        weakest = Variable(pool.load(0, lanes).like(1))
-        with loop(0, columns) as column, loop(0, width, lanes) as lane:
-            weakest.set(weakest.get().smaller_magnitude(abs(pool.load(column * stride + lane, lanes))))
+    def keep_lanes(
+        kept: Buffer, pool: Buffer, columns: Vector, stride: Vector, width: Vector, chosen: Vector
+    ) -> Vector:
+        """Copies the chosen lanes, and in the same pass finds all that have an undecided bit."""
+        mask, weakest = chosen.as_mask(lanes), Variable(pool.load(0, lanes).like(1))
+
+        def visit(index: Vector) -> None:
+            weakest.set(weakest.get().smaller_magnitude(abs(beliefs := pool.load(index, lanes))))
+            kept.store(index, mask.choose(beliefs, kept.load(index, lanes)))
+
+        with when(stride.equals(lanes)), loop(0, columns * lanes, lanes) as index:
+            visit(index)
+        with when(stride > lanes), loop(0, columns) as column, loop(0, width, lanes) as lane:
+            visit(column * stride + lane)
         return weakest.get().equals(0).bitmask()
 
-    @traced
-    def copy_lanes(kept: Buffer, pool: Buffer, count: Vector, chosen: Vector) -> None:
-        mask = chosen.as_mask(lanes)
-        with loop(0, count, lanes) as index:
-            kept.store(index, mask.choose(pool.load(index, lanes), kept.load(index, lanes)))
-
-    return odd_lanes, undecided_lanes, copy_lanes
+    return odd_lanes, keep_lanes
 
 
 @lean_kernel()
@@ -193,7 +197,7 @@ def _members(found: int, group: int, lanes: int) -> int:
 def build(rule_name: str, flooding: bool) -> Kernel:
     rule = rule_named(rule_name)
     lanes, iterate = rule.lanes, _iteration(rule, flooding)
-    odd_lanes, undecided_lanes, copy_lanes = _lane_tests(lanes)
+    odd_lanes, keep_lanes = _lane_tests(lanes)
     limit, steps = rule.channel_limit, float(rule.steps_per_llr)
 
     @lean_kernel(rule_name, flooding, lanes)
@@ -207,7 +211,8 @@ def build(rule_name: str, flooding: bool) -> Kernel:
         outputs: tuple[np.ndarray, np.ndarray, np.ndarray],
     ) -> None:
         """A group's last few blocks go to the end of `queue` and start again there, so that no lanes wait for them."""
-        pool, frozen, kept, flat, tiles, scratch, messages = workspace
+        pool, frozen, spare, flat, tiles, scratch, messages = workspace
+        kept = spare if layout.group > 1 else pool
         beliefs, converged, iterations = outputs
         row_start, runs, reads, home_reads, targets, turn, z, group, _, stride, _ = layout
         rows, width, homes = len(row_start) - 1, z * group, len(turn) * stride
@@ -241,19 +246,17 @@ def build(rule_name: str, flooding: bool) -> Kernel:
                     broken |= _members(found, group, lanes)
                     if broken & active == active:
                         break
-                else:
-                    broken |= _members(undecided_lanes(pool, len(turn), stride, width), group, lanes)
                 if not (finished := active if last else active & ~broken):
                     continue
-                if group > 1:
-                    copy_lanes(kept, pool, homes, finished)
+                broken |= _members(keep_lanes(kept, pool, len(turn), stride, width, finished), group, lanes)
+                finished = active if last else active & ~broken
                 for member, block in enumerate(blocks):
                     if finished >> member & 1:
                         converged[block], iterations[block], running = not broken >> member & 1, iteration, running - 1
                 active &= ~finished
                 if not active or (may_wait and running * 4 * (iteration + 3) <= group * iteration):
                     break
-            unload(kept if group > 1 else pool, flat, tiles, beliefs, blocks, layout)
+            unload(kept, flat, tiles, beliefs, blocks, layout)
             for member, block in enumerate(blocks):
                 if active >> member & 1:
                     queue[tail], tail = block, tail + 1
