@@ -1,5 +1,7 @@
 """The commands."""
 
+import functools
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -46,8 +48,11 @@ def _carry_out(command: str, experiment: str | None, options: dict[str, Any]) ->
     from linksim.cli.printing import print_files, print_table
     from linksim.study.execution import execute
 
-    table, files = execute(study)
-    print_table(table, study.command)
+    # A terminal need not wait for the figures. A pipe does, since it may close and end the process.
+    show, is_terminal = functools.partial(print_table, command=study.command), sys.stdout.isatty()
+    table, files = execute(study, show if is_terminal else None)
+    if not is_terminal:
+        show(table)
     print_files(files)
 
 

@@ -8,6 +8,7 @@ import math
 import os
 import platform
 import time
+from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -32,6 +33,7 @@ from linksim.study.progress import progress_bar
 _WITHOUT_A_RULE = {"run": StopRule(100), "bler": StopRule(100_000, min_errors=100)}
 _MAX_FRAMES = {"run": 10_000, "bler": 10_000_000}
 _MOST_ERRORS = 1000  # a link's search may take the frames for these at a point, if they are more
+Show = Callable[[pd.DataFrame], None]
 
 
 class Outcome(NamedTuple):
@@ -39,8 +41,8 @@ class Outcome(NamedTuple):
     files: list[Path]
 
 
-def execute(study: Study) -> Outcome:
-    """On Ctrl-C or an error, the tables so far are still written."""
+def execute(study: Study, show: Show | None = None) -> Outcome:
+    """On Ctrl-C or an error, the tables so far are still written. `show` gets the table before any file is."""
     settings, (points, plugins) = study.settings, prepare(study)
     with store.for_writing(settings.out) as results:
         for draft in settings.out.glob(".*.draft") if settings.out else ():
@@ -55,7 +57,7 @@ def execute(study: Study) -> Outcome:
                 with contextlib.suppress(LinksimError):
                     publish(settings.out, results, execution.run, figures=False)
                 raise
-        table, files = publish(settings.out, results, execution.run, settings.figures)
+        table, files = publish(settings.out, results, execution.run, settings.figures, show)
     if table is None:
         raise LinksimError(f"no frame finished within max_seconds={settings.max_seconds}; allow more time")
     return Outcome(table, files)
@@ -110,13 +112,15 @@ def _with_count(progress: runner.Progress, curves_done: int, _: float, text: str
 
 
 def publish(
-    folder: Path | None, results: store.Store, run: store.Run, figures: bool, **looks: Any
+    folder: Path | None, results: store.Store, run: store.Run, figures: bool, show: Show | None = None, **looks: Any
 ) -> tuple[pd.DataFrame | None, list[Path]]:
     """A run without results leaves the folder's files as they are. `looks` override the run's choices for figures."""
     derived = tables.derive(results, run)
     if "results" not in derived:
         return None, []
     table = derived.get("required", derived["results"])
+    if show:
+        show(table)
     if folder is None:
         return table, []
     return table, write_folder(folder, results, run, derived, figures, looks)
