@@ -104,7 +104,7 @@ def plot(
     target, looks = options.pop("out", None), options | ({"x": canonical(x).replace("-", "_")} if x else {})
     if len(paths) == 1 and not paths[0].is_file() and (target or paths[0]).resolve() == paths[0].resolve():
         with store.for_reading(paths[0]) as results:
-            return publish(paths[0], results, _stored_run(results, paths[0], run), figures=True, **looks)[1]
+            return publish(paths[0], results, _stored_run(results, paths[0], run), True, None, **looks)[1]
 
     from linksim.study.overlay import write_overlay
 
