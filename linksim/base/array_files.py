@@ -8,7 +8,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +33,7 @@ class ArrayFile:
     max_bytes: int
     check: Callable[[tuple[int, ...], int], None]
     name: str
+    taken: list[str] = field(default_factory=list)  # the name of the one that was read, if it has one
 
     def content(self) -> bytes:
         """Unpacked, if it is gzipped."""
@@ -88,8 +89,9 @@ class ArrayFile:
         if len(found := [name for name in names if name.lower() == self.name.lower()] or names) != 1:
             raise InputError(
                 f"{self.path}: it must hold one matrix, and has {', '.join(names)[:200] or 'none'}; "
-                f"save that one alone, or call it {self.name}"
+                f"save that one alone, or call it {self.name}, and not inside a struct or a cell"
             )
+        self.taken[:] = found
         return found[0]
 
     def _npy_shape(self, file: Any, size: int) -> tuple[int, ...]:

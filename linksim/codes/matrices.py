@@ -29,7 +29,7 @@ def _is_sparse(given: Any) -> bool:
 def as_matrix(given: Any, place: object) -> np.ndarray | sparse.csr_array:
     """A sparse one must be binary. A dense one may still hold shifts."""
     if _is_sparse(given):
-        return binary_matrix(given, place)
+        return binary_matrix(given, place, "; a base matrix of shifts must be dense")
     check_size((dense := as_array(given, str(place))).shape, 0, place)
     return dense
 

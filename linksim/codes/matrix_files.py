@@ -31,10 +31,11 @@ class SavedMatrix:
     is_alist: bool = False
     lifting: int | None = None
     sent: np.ndarray | None = None  # for each column of a base matrix
+    variable: str = ""  # its name in a file of several
 
     @classmethod
-    def of(cls, given: Any, place: object) -> "SavedMatrix":
-        return cls(str(place), as_matrix(given, place))
+    def of(cls, given: Any, place: object, variable: str = "") -> "SavedMatrix":
+        return cls(str(place), as_matrix(given, place), variable=variable)
 
     @functools.cached_property
     def name(self) -> str:
@@ -47,7 +48,7 @@ class SavedMatrix:
 def read_matrix(path: Path, name: str = "H", has_lifting: bool = False) -> SavedMatrix:
     file = ArrayFile(path, limits.MATRIX_FILE_BYTES, functools.partial(check_size, place=path), name)
     if (matrix := file.matrix(raw := file.content())) is not None:
-        return SavedMatrix.of(matrix, path)
+        return SavedMatrix.of(matrix, path, *file.taken)
     lines = number_lines(text_of(raw, path), path)
     del raw
     if not (start := list(itertools.islice(lines, 4))):
@@ -99,23 +100,23 @@ def _table(lines: Iterable[Line], path: Path, skips_gaps: bool = False) -> np.nd
         if len(wrong := np.flatnonzero(whole != row)):
             found = "empty or NaN" if np.isnan(row[wrong[0]]) else f"{row[wrong[0]]:g}"
             raise InputError(f"{place}: entry {wrong[0] + 1} is {found}; write 0 or 1, or a shift with -1 for none")
-        if len(rows) == 1 and len(row) + bool(line.label) == len(rows[0]) + 1 and _counts(rows[0]):
+        if len(rows) == 1 and len(row) + bool(line.label) == len(rows[0]) + 1 and counts(rows[0]):
             rows, examples, index_width = [], {}, int(not line.label)  # the columns' numbers, beside an empty corner
+        examples.setdefault(bool(line.label), line)
+        if len(examples) > 1:  # only if every row has a word is it a label
+            raise not_a_number(path, examples[True].number, examples[True].label)
         if rows and len(row) != len(rows[0]):
             raise InputError(f"{place}: it has {len(row)} numbers, and the row above {len(rows[0])}; correct one")
         check_size((len(rows) + 1, max(len(row), 2)), 0, place)
-        examples.setdefault(bool(line.label), line)
         rows.append(whole.astype(np.min_scalar_type(-1 - int(abs(whole).max(initial=0)))))
-    if len(examples) > 1:  # only if every row has a word is it a label
-        raise not_a_number(path, examples[True].number, examples[True].label)
     return np.array(rows)[:, index_width:] if rows else np.empty((0, 0))
 
 
-def _counts(numbers: np.ndarray) -> bool:
+def counts(numbers: np.ndarray) -> bool:
     return len(numbers) > 2 and numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())
 
 
 def _without_headings(table: np.ndarray) -> np.ndarray:
     """A data frame writes the numbers of its rows or columns. Shifts may count too, so the rest must be bits."""
-    rest = table[int(len(table) > 1 and _counts(table[0])) :, int(_counts(table[:, 0])) :]
+    rest = table[int(len(table) > 1 and counts(table[0])) :, int(counts(table[:, 0])) :]
     return rest if rest.size and rest.min() >= 0 and rest.max() <= 1 else table

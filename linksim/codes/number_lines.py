@@ -13,6 +13,7 @@ from linksim.base.spreadsheets import delimiter_of, number_in
 
 _LINE = re.compile(r"^[^\S\n]*([^\s#%][^\n#%]*)", re.M)  # up to any comment
 _CELL_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)")  # a spreadsheet's, and no comment
+_SUM = re.compile(r"\d+(\W+\d+)+")  # of several shifts in one block
 _MOST_LINES, _LONGEST_LINE = 8 * limits.MATRIX_COLUMNS, 32 * limits.MATRIX_COLUMNS
 _WORDS = {"true": 1.0, "false": 0.0, "-": -1.0, "\N{EN DASH}": -1.0}
 _DECORATION = str.maketrans("[]{}\"'\N{NO-BREAK SPACE}", "       ")
@@ -39,9 +40,10 @@ def number_lines(text: str, path: Path) -> Iterator[Line]:
         if not line.values:
             cells, values = _cells(content)
             words = [place for place, value in enumerate(values) if value is None]
-            if not values or (not has_started and words[:1] == [0] and 2 * len(words) >= len(values)):
+            has_label = words[:1] == [0] and not _SUM.fullmatch(cells[0])
+            if not values or (not has_started and has_label and 2 * len(words) >= len(values)):
                 continue
-            if wrong := words[words[:1] == [0] and len(values) > 1 :]:
+            if wrong := words[has_label and len(values) > 1 :]:
                 raise not_a_number(path, number, cells[wrong[0]])
             line = Line(number, array("d", values[len(words) :]), cells[0] if words else "")  # type: ignore[arg-type]
         has_started = True

@@ -22,8 +22,8 @@ def usually_punctured(matrix: sparse.csr_array) -> tuple[str, int] | None:
     degrees = np.bincount(matrix.indices, minlength=matrix.shape[1])
     if (degrees == 1).mean() < 0.03 or len(degrees) < 20:
         return None
-    best, found = 1.0, None
-    for side, ordered in (("first", degrees), ("last", degrees[::-1])):
+    best, found, half = 1.0, None, len(degrees) // 2  # the other half has the parity, with heavy bits of its own
+    for side, ordered in (("first", degrees[:half]), ("last", degrees[::-1][:half])):
         heaviest_after = np.maximum.accumulate(ordered[::-1])[::-1][1:].clip(1)
         leads = (np.minimum.accumulate(ordered)[:-1] / heaviest_after)[: len(degrees) // 5]
         if leads.max() > best:

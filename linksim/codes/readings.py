@@ -12,7 +12,7 @@ from linksim.base.errors import InputError
 from linksim.codes.graph import Graph
 from linksim.codes.matrices import binary_matrix, check_degrees, check_size
 from linksim.codes.matrix_code import MatrixCode
-from linksim.codes.matrix_files import SavedMatrix, read_matrix
+from linksim.codes.matrix_files import SavedMatrix, counts, read_matrix
 from linksim.codes.puncturing import punctured_by, usually_punctured
 
 _DENSE_SHARE = 0.25  # of ones beside the identity; a generator has about half
@@ -49,11 +49,15 @@ def read_matrix_code(source: Path | SavedMatrix, reading: Reading = Reading()) -
         )
     if code.k >= code.n:
         raise InputError(f"{place}: after puncturing, n={code.n} is not above k={code.k}; puncture fewer bits")
-    if reading.generator is None and _is_dense_and_systematic(matrix):
+    is_called_g = saved.variable.upper() == "G"
+    if reading.generator is None and (is_called_g or _is_dense_and_systematic(matrix)):
         _warn(
-            f"{place} has a dense systematic form, as a generator does. It runs as a parity-check matrix, with "
-            f"k={code.k}; --generator gives k={bits - code.k}, and --no-generator confirms this"
+            f"{place} has {'the name G' if is_called_g else 'a dense systematic form'}, as a generator does. It runs "
+            f"as a parity-check matrix, with k={code.k}; --generator gives k={bits - code.k}, and --no-generator "
+            "confirms this"
         )
+    elif reading.generator and saved.variable.upper() == "H":
+        _warn(f"{place} calls its matrix H. As a generator it has k={code.k}; as checks, k={bits - code.k}")
     elif punctured is None and (usual := usually_punctured(matrix)) and bits - usual[1] > code.k:
         _warn(
             f"{place}: codes like this usually leave out their {usual[0]} {usual[1]} bits. It runs with k={code.k}, "
@@ -88,12 +92,26 @@ def _ones(saved: SavedMatrix, given: int | None) -> sparse.csr_array:
         row, column = np.argwhere(wrong)[0]
         found = f"row {row + 1}, column {column + 1} is {shifts[row, column]:g}"
         raise InputError(f"{place}: {found}; a shift is a whole number from 0, or -1 for none")
+    if not saved.lifting and (doubt := _doubt_about(whole, lifting)):
+        _warn(f"{place}: all its {len(whole)} by {whole.shape[1]} numbers are read as shifts, but {doubt}")
     if given and shifts.shape[1] == 24 and given <= whole.max() < 96:
         _warn(
             f"{place}: its shifts are taken modulo {given}. Most codes of IEEE 802.16e, which has such matrices, use "
             f"floor(shift * {given} / 96) instead; for one of those, scale them in the file"
         )
     return binary_matrix(Graph.from_base_matrix(whole, lifting).parity_check, place)
+
+
+def _doubt_about(shifts: np.ndarray, lifting: int) -> str:
+    """What else a table with no header may hold. A header settles it."""
+    confirm = f"the header line '{shifts.shape[1]} {len(shifts)} {lifting}' confirms this"
+    if counts(shifts[0]) or counts(shifts[:, 0]):
+        return f"the first row or column counts up, as labels do; remove any labels, or {confirm}"
+    if len(shifts) > 1 and np.isin(shifts[-1], (0, 1)).all() and shifts[-1].mean() > 0.5:
+        return f"the last row looks like a puncturing pattern; use --puncture in its place, or {confirm}"
+    if shifts.min() >= 0 and 4 * shifts.max() < min(lifting, 32):
+        return f"they look like a protograph's numbers of edges, which linksim does not lift; {confirm}"
+    return ""
 
 
 def _upright(matrix: sparse.csr_array, saved: SavedMatrix, reading: Reading) -> sparse.csr_array:

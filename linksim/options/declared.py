@@ -294,7 +294,7 @@ class _Slot(TypedDict, total=False):
 
 
 class _Link(TypedDict, total=False):
-    """Code and decoder"""
+    """One link's code and modulation"""
 
     k: Annotated[
         OneOrMore[int] | None,
@@ -405,7 +405,7 @@ class _Coding(TypedDict, total=False):
     ]  # fmt: skip
     iterations: Annotated[
         OneOrMore[int] | None,
-        Option(whole(1, limits.ITERATIONS), "At most; if not given, 50 layered or 100 flooding.", None, DESIGN),
+        Option(whole(1, limits.ITERATIONS), "At most; else 50 layered, 100 flooding, 200 with long.", None, DESIGN),
     ]
     seed: Annotated[OneOrMore[int], Option(whole(0, 2**64 - 1), "Selects the random numbers.", 0, COUNTS)]
 
@@ -421,7 +421,7 @@ class _Stopping(TypedDict, total=False):
         ),
     ]  # fmt: skip
     min_errors: Annotated[int | None, Option(_COUNT, "Stop a point at this many independent errors; 100 for bler.")]
-    max_frames: Annotated[int | None, Option(_COUNT, "Stop a point at this many frames; 100000 for bler.")]
+    max_frames: Annotated[int | None, Option(_COUNT, "Stop a point at this many frames; 100000 for bler with no rule.")]
     relative_width: Annotated[
         float | None, Option(number(1e-4, 10), "Stop a point when its interval is at most X times its BLER wide.")
     ]

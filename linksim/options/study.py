@@ -65,9 +65,12 @@ def resolve(command: str, experiment: PathOption | None, options: Mapping[str, A
     if experiment is not None:
         path = locate(experiment, "experiments")
         its_command, common, listed = files.read_experiment(path)
+        if its_command == "run" and all(map(_needs_a_link, [common | case for case in listed or [{}]])):
+            its_command = "bler"
         command = its_command if command == "run" else command
         if (command == "bler") != (its_command == "bler"):
-            raise InputError(f"{path} is an experiment for {its_command}, not for {command}; use linksim run")
+            remedy = "use linksim run" + ', or add command = "bler" to it' * (command == "bler")
+            raise InputError(f"{path} is an experiment for {its_command}, not for {command}; {remedy}")
     allowed = COMMANDS[command]
     given = validate({key: x for key, x in options.items() if x is not None or key not in OPTIONS}, allowed)
     given = files.with_files_located(given)
@@ -85,6 +88,10 @@ def resolve(command: str, experiment: PathOption | None, options: Mapping[str, A
         cases += (_case(x, allowed) for coded in _with_code(whole, command) for x in _with_channel(coded))
     check_point_count(cases)
     return Study(command, Settings(**settings), tuple(cases))
+
+
+def _needs_a_link(chosen: Mapping[str, Any]) -> bool:
+    return chosen.keys() <= {*COMMANDS["bler"]} and not all(map(is_profile, chosen.get("code", ())))
 
 
 def _over(base: Mapping[str, Any], top: Mapping[str, Any]) -> dict[str, Any]:

@@ -56,7 +56,9 @@ def _with_code(point: Settings) -> Settings:
     size = math.prod(MODULATIONS[point.modulation])
     if point.code:
         if point.k or point.n or point.code_rate or point.base_graph:
-            raise InputError("a code from a file fixes k, n and the graph; give either --code, or --k and --n")
+            raise InputError(
+                "a code from a file fixes k, n, the rate and the graph; give either --code, or --k and --n"
+            )
         point = point.replace(k=point.code.k, n=point.code.n)
     elif not (point.k and (point.n or point.code_rate)):
         raise InputError("no code is given; add --k with --n or --code-rate for an NR code, or --code FILE")
@@ -73,9 +75,10 @@ def _with_code(point: Settings) -> Settings:
         is_standard = point.base_graph == nr.choose_base_graph(point.k, n)
         point = point.replace(n=n, base_graph=None if is_standard else point.base_graph)
     if point.n % size:
+        remedy = f"puncture {point.n % size} more of them" if point.code else f"use n={point.n + -point.n % size}"
         raise InputError(
             f"n={point.n} is not a multiple of the {size} bits in a {point.modulation} symbol; "
-            f"use n={point.n + -point.n % size}, or another modulation"
+            f"{remedy}, or {'use ' * bool(point.code)}another modulation"
         )
     return point
 

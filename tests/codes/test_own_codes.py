@@ -182,3 +182,40 @@ def test_a_check_of_one_bit_makes_it_known(decoder):
 def test_a_refusal_names_its_cause(code, options, words):
     with pytest.raises(linksim.InputError, match=words):
         counts(code, **options)
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ([range(6), *SHIFTS], "as labels do"),
+        (np.c_[range(3), SHIFTS], "as labels do"),
+        ([*SHIFTS, [0, 1, 1, 1, 1, 1]], "puncturing pattern"),
+        ([[1, 2, 0, 0, 0], [0, 3, 1, 1, 1], [0, 1, 2, 2, 1]], "numbers of edges"),
+    ],
+)
+def test_a_table_that_may_hold_more_than_shifts_gets_a_warning(rows, words):
+    with pytest.warns(UserWarning, match=words):
+        linksim.matrix_code(saved(table(rows)), lifting=31)
+
+
+def test_a_sum_of_shifts_is_no_label():
+    with pytest.raises(linksim.InputError, match=r"line 1: '2\+4'"):
+        linksim.matrix_code(saved("2+4 -1 9 4 1\n3+1 5 -1 7 2\n"), lifting=13)
+
+
+@pytest.mark.parametrize(("name", "generator", "words"), [("G", None, "has the name G"), ("H", True, "matrix H")])
+def test_a_name_that_contradicts_the_reading_gets_a_warning(name, generator, words):
+    np.savez("code.npz", **{name: H})
+    with pytest.warns(UserWarning, match=words):
+        linksim.matrix_code("code.npz", generator=generator)
+
+
+def test_a_short_nr_matrix_is_known_as_punctured():
+    np.save("code.npy", linksim.nr_code(512, 1024).parity_check.toarray())
+    with pytest.warns(UserWarning, match="--puncture first:128"):
+        linksim.matrix_code("code.npy")
+
+
+def test_an_experiment_with_a_matrix_is_a_link():
+    Path("study.toml").write_text(f'code = "{saved(alist(H))}"\nsnr-db = 3\nframes = 20')
+    assert linksim.run("study.toml").k.tolist() == linksim.bler("study.toml").k.tolist() == [23]
