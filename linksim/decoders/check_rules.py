@@ -12,6 +12,7 @@ from linksim.kernels import elementary
 from linksim.kernels.simd import I32, REGISTER_BYTES, Vector, fold
 
 T = TypeVar("T")
+Reply = Callable[[int, Vector], Vector]  # from an edge and its incoming message to its outgoing one
 
 # In LLR units. A message may outvote the channel, and 30 messages with the channel still fit in an int16.
 CHANNEL_LIMIT = 24.0
@@ -39,7 +40,7 @@ class Pairwise(NamedTuple):
 
 @dataclass(frozen=True)
 class CheckRule:
-    update: Callable[[list[Vector]], list[Vector]]
+    update: Callable[[list[Vector]], Reply]
     pairwise: Pairwise
     dtype: type
     steps_per_llr: int
@@ -89,17 +90,17 @@ def _limited(message: Vector) -> Vector:
     return abs(message).smaller_magnitude(MESSAGE_LIMIT * _FINE_STEPS)
 
 
-def _fast(incoming: list[Vector]) -> list[Vector]:
+def _fast(incoming: list[Vector]) -> Reply:
     box_plus = _box_plus if len(incoming) < _HEAVY_ROW else _box_plus_of_many
     magnitudes = _leave_one_out(box_plus, [abs(message).narrowed() for message in incoming])
     # No message is at an end of the range, so none cancels this to 0.
     parity = (fold(operator.xor, incoming) < 0).choose(incoming[0].like(-(2**15)), 2**15 - 1)
-    return [x.widened().signed_by(parity ^ own, may_be_zero=False) for x, own in zip(magnitudes, incoming, strict=True)]
+    return lambda edge, own: magnitudes[edge].widened().signed_by(parity ^ own, may_be_zero=False)
 
 
-def _fine(incoming: list[Vector]) -> list[Vector]:
+def _fine(incoming: list[Vector]) -> Reply:
     magnitudes, parity = _leave_one_out(_fine_box_plus, list(map(_limited, incoming))), fold(operator.xor, incoming)
-    return [magnitude.signed_by(parity ^ own) for magnitude, own in zip(magnitudes, incoming, strict=True)]
+    return lambda edge, own: magnitudes[edge].signed_by(parity ^ own)
 
 
 def _less_offset(magnitude: Vector) -> Vector:
@@ -107,19 +108,17 @@ def _less_offset(magnitude: Vector) -> Vector:
 
 
 def _min_sum(reduce: Callable[[Vector], Vector], dtype: type, steps: int) -> CheckRule:
-    def update(incoming: list[Vector]) -> list[Vector]:
-        magnitudes = [abs(message) for message in incoming]
+    def update(incoming: list[Vector]) -> Reply:
         losers = []
 
         def play(a: Vector, b: Vector) -> Vector:
             losers.append(a.larger_magnitude(b))
             return a.smaller_magnitude(b)
 
-        smallest = fold(play, magnitudes)
+        smallest = fold(play, list(map(abs, incoming)))
         parity = fold(operator.xor, [message.signs() for message in incoming])
         to_weakest, to_rest = (reduce(x).signed_by(parity) for x in (fold(Vector.smaller_magnitude, losers), smallest))
-        chosen = [magnitude.equals(smallest).choose(to_weakest, to_rest) for magnitude in magnitudes]
-        return [value.signed_by(message.signs()) for message, value in zip(incoming, chosen, strict=True)]
+        return lambda _, own: abs(own).equals(smallest).choose(to_weakest, to_rest).signed_by(own.signs())
 
     return CheckRule(update, Pairwise(abs, Vector.smaller_magnitude, reduce), dtype, steps)
 
@@ -154,13 +153,10 @@ def _sum_product(limit: float, channel_limit: float) -> CheckRule:
     def combine(a: tuple[Vector, Vector], b: tuple[Vector, Vector]) -> tuple[Vector, Vector]:
         return a[0] * b[0] + a[1] * b[1], a[0] * b[1] + a[1] * b[0]
 
-    def update(incoming: list[Vector]) -> list[Vector]:
-        weights = [(message.like(1), odds(message)) for message in incoming]
+    def update(incoming: list[Vector]) -> Reply:
+        weights = _leave_one_out(combine, [(message.like(1), odds(message)) for message in incoming])
         parity = fold(operator.xor, [message.signs() for message in incoming])
-        return [
-            elementary.log(even / odd).signed_by(parity ^ message.signs())
-            for (even, odd), message in zip(_leave_one_out(combine, weights), incoming, strict=True)
-        ]
+        return lambda edge, own: elementary.log(operator.truediv(*weights[edge])).signed_by(parity ^ own.signs())
 
     pairwise = Pairwise(odds, lambda a, b: (a + b) / (1 + a * b), lambda x: -elementary.log(x))
     return CheckRule(update, pairwise, np.float32, 1, channel_limit)

@@ -16,6 +16,8 @@ from linksim.kernels.simd import I64, U8, Buffer, Variable, Vector, copy, fold, 
 
 Traced = Callable[..., Any]
 _UNROLLED = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 19)  # row degrees, NR's among them; other rows run in a loop
+_KEPT_REGISTERS = 8  # half of what AVX2 has
+_CACHED_BYTES, _EDGES_AHEAD = 2**17, 24  # a larger pool with lifting size 1 is read at random, and so prefetched
 _ROWS_A_LOOK = 16  # of the syndrome, with lifting size 1
 _LEAST_GROUPS = 4  # in a call, for its stragglers to fill a group of their own
 
@@ -28,11 +30,13 @@ class _Row(NamedTuple):
 
 
 def _unrolled(rule: CheckRule, row: _Row, degree: int) -> None:
-    """The messages stay in registers."""
-    rest, incoming = zip(*map(row.receive, range(degree)), strict=True)
-    known_zero = [incoming[0].like(rule.channel_limit * rule.steps_per_llr)] * (degree == 1)
-    for edge, message in enumerate(rule.update([*incoming, *known_zero])[:degree]):
-        row.send(edge, rest[edge], message)
+    """A heavy row reads its inputs twice, which is cheaper than to spill them."""
+    received = list(map(row.receive, range(degree)))
+    known_zero = [received[0][1].like(rule.channel_limit * rule.steps_per_llr)] * (degree == 1)
+    reply = rule.update([incoming for _, incoming in received] + known_zero)
+    for edge in range(degree):
+        rest, incoming = row.receive(edge) if degree * rule.registers > _KEPT_REGISTERS else received[edge]
+        row.send(edge, rest, reply(edge, incoming))
 
 
 def _looped(rule: CheckRule, row: _Row, degree: Vector, scratch: Buffer) -> None:
@@ -97,8 +101,12 @@ def _iteration(rule: CheckRule, flooding: bool) -> Traced:
         width: Vector,
         wraps: Vector,
         zeros: Vector,
+        prefetched: Vector,
     ) -> None:
-        """One pass over the rows. If `zeros` is not 0, the old messages are read from there."""
+        """One pass over the rows. If `zeros` is not 0, the old messages are read from there.
+
+        The first `prefetched` edges each ask for the belief of a later one.
+        """
         position = Variable(width.like(0))
 
         def next_vector(degree: Vector | int, lane: Vector, first: Vector) -> _Row:
@@ -127,6 +135,8 @@ def _iteration(rule: CheckRule, flooding: bool) -> Traced:
                 with when(wraps > 0), loop(first, first + degree) as edge:
                     slot = targets.load(edge).to(I64)
                     pool.store(slot + width, pool.load(slot, lanes))
+                with when(first + degree <= prefetched), loop(first, first + degree) as edge:
+                    pool.prefetch(reads.load(edge + _EDGES_AHEAD).to(I64))
 
         with loop(0, run_count) as run:
             start, stop = runs.load(run), runs.load(run + 1)
@@ -218,6 +228,7 @@ def build(rule_name: str, flooding: bool) -> Kernel:
         rows, width, homes = len(row_start) - 1, z * group, len(turn) * stride
         step, vectors = _ROWS_A_LOOK if z == 1 else 1, (width + lanes - 1) // lanes
         messages[len(reads) * lanes : len(reads) * lanes + len(scratch)] = 0
+        prefetched = len(reads) - _EDGES_AHEAD if z == 1 and homes * pool.itemsize > _CACHED_BYTES else 0
         head, tail = 0, len(llr)
         for block in range(tail):
             queue[block] = block
@@ -234,7 +245,7 @@ def build(rule_name: str, flooding: bool) -> Kernel:
                 zeros = len(reads) if iteration == 1 else 0
                 iterate(
                     pool, frozen, messages, scratch, row_start, runs, len(runs) - 1, reads, home_reads, targets, width,
-                    z - 1, zeros,
+                    z - 1, zeros, prefetched,
                 )  # fmt: skip
                 last = iteration == max_iterations
                 if not (early_stop or last):

@@ -272,6 +272,12 @@ class Buffer:
     def load(self, index: Vector | int, lanes: int = 1) -> Vector:
         return Vector(self.builder, self.builder.load(self._address(index, _shaped(self.element, lanes)), align=1))
 
+    def prefetch(self, index: Vector) -> None:
+        """Asks for the cache line."""
+        arguments = self._address(index, U8), I32(0), I32(3), I32(1)  # to read, into L1, as data
+        signature = ir.FunctionType(ir.VoidType(), [x.type for x in arguments])
+        self.builder.call(cgutils.get_or_insert_function(self.builder.module, signature, "llvm.prefetch.p0"), arguments)
+
     def store(self, index: Vector | int, vector: Vector) -> None:
         if vector.element != self.element:
             raise TypeError(f"cannot store {vector.element} in an array of {self.element}")
@@ -326,6 +332,9 @@ def traced(emit: Callable[..., Vector | None]) -> Callable[..., Any]:
     """
 
     def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
+        # Spilled registers would straddle cache lines. llvmlite writes the alignment only beside another attribute.
+        builder.function.attributes.alignstack = REGISTER_BYTES
+        builder.function.attributes.add("nounwind")
         arguments: list[Buffer | Vector] = []
         for kind, value in zip(signature.args[0], cgutils.unpack_tuple(builder, packed[0]), strict=True):
             if isinstance(kind, types.Array):
