@@ -20,6 +20,7 @@ class Graph:
     lifting: int
     is_long: bool = False  # of the long codes, which get a finer check rule
     punctured: int = 0  # the first columns, of which the decoder knows nothing at the start
+    fillers: range = range(0)  # the columns that hold only known zeros
 
     @classmethod
     def from_base_matrix(cls, shifts: np.ndarray, lifting: int, is_long: bool = False, punctured: int = 0) -> "Graph":
@@ -54,6 +55,12 @@ class Graph:
         edges = np.arange(row_start[-1]) + np.repeat(self.row_start[rows] - row_start[:-1], degrees)
         return replace(self, row_start=row_start, column=self.column[edges], shift=self.shift[edges])
 
+    def without_fillers(self) -> "Graph":
+        """Known zeros add nothing to a check, so their edges can go. The columns stay."""
+        kept = ~np.isin(self.column, self.fillers)
+        row_start = np.append(0, kept.cumsum())[self.row_start]
+        return replace(self, row_start=row_start, column=self.column[kept], shift=self.shift[kept])
+
     def in_order_of(self, schedule: str) -> "Graph":
         """A layered decoder converges sooner if the rows with the most reliable messages go first.
 
@@ -76,7 +83,7 @@ class Graph:
     def degrees(self) -> np.ndarray:
         return np.diff(self.row_start)
 
-    @property
+    @cached_property
     def variables(self) -> int:
         return self.columns * self.lifting
 

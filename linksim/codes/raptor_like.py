@@ -5,6 +5,7 @@ column closes; and one more parity column for each further row.
 """
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
@@ -44,7 +45,8 @@ class RaptorLikeCode:
         buffer = np.roll(buffer, -buffer.searchsorted(self.punctured + start))
         self.distinct_bits, self._start = min(n, len(buffer)), start
         rows = max(core_rows, int(buffer[:n].max()) // z + 1 - information_columns)
-        self.graph = Graph.from_base_matrix(shifts[:rows, : information_columns + rows], z, is_long, punctured_columns)
+        graph = Graph.from_base_matrix(shifts[:rows, : information_columns + rows], z, is_long, punctured_columns)
+        self.graph = replace(graph, fillers=range(-(-k // z), information_columns))
         self._runs = circular_runs(buffer, n)
         self._equations = _parity_equations(self.graph, information_columns, core_rows)
 

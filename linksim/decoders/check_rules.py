@@ -12,6 +12,7 @@ from linksim.kernels import elementary
 from linksim.kernels.simd import I32, REGISTER_BYTES, Vector, fold
 
 T = TypeVar("T")
+Incoming = Callable[[int], Vector]  # from an edge to its message
 Reply = Callable[[int, Vector], Vector]  # from an edge and its incoming message to its outgoing one
 
 # In LLR units. A message may outvote the channel, and 30 messages with the channel still fit in an int16.
@@ -40,7 +41,7 @@ class Pairwise(NamedTuple):
 
 @dataclass(frozen=True)
 class CheckRule:
-    update: Callable[[list[Vector]], Reply]
+    update: Callable[[Incoming, int], Reply]  # with the degree
     pairwise: Pairwise
     dtype: type
     steps_per_llr: int
@@ -48,21 +49,45 @@ class CheckRule:
     saturates: bool = True  # its beliefs; otherwise they must not overflow
     registers: int = 1  # of a vector of beliefs
 
-    @property
+    @functools.cached_property
     def lanes(self) -> int:
         return self.registers * REGISTER_BYTES // np.dtype(self.dtype).itemsize
 
 
-def _leave_one_out(combine: Callable[[T, T], T], items: list[T]) -> list[T]:
-    """For each item, all the others combined: 3 (n - 2) operations, in a tree."""
-    if len(items) == 2:
-        return items[::-1]
-    pairs = [items[start : start + 2] for start in range(0, len(items), 2)]
-    outside = _leave_one_out(combine, [fold(combine, pair) for pair in pairs])
-    results = []
-    for pair, rest in zip(pairs, outside, strict=True):
-        results += [combine(rest, other) for other in pair[::-1]] if len(pair) == 2 else [rest]
-    return results
+def _leave_one_out(
+    combine: Callable[[T, T], T], item: Callable[[int], T], count: int, lazily: bool
+) -> Callable[[int], T]:
+    """For each item, all the others combined: 3 (count - 2) operations, in a tree.
+
+    Traced `lazily`, it needs few registers, and overlaps loads and stores. Level by level, it hides a slow `combine`.
+    """
+
+    def traced(value: Callable[[int], T]) -> Callable[[int], T]:
+        return functools.cache(value) if lazily and count > 2 else list(map(value, range(count))).__getitem__
+
+    own = traced(item)
+    if count == 2:
+        return lambda index: own(1 - index)
+
+    def pair(index: int) -> T:
+        return combine(own(2 * index), own(2 * index + 1)) if 2 * index + 1 < count else own(2 * index)
+
+    outside = _leave_one_out(combine, pair, (count + 1) // 2, lazily)
+    return traced(lambda i: combine(outside(i // 2), own(i ^ 1)) if i ^ 1 < count else outside(i // 2))
+
+
+def _others(
+    enter: Callable[[Vector], T], combine: Callable[[T, T], T], incoming: Incoming, degree: int, lazily: bool = False
+) -> tuple[Callable[[int], T], Vector]:
+    """What all other edges say to each, and the parity of all signs."""
+    parities: list[Vector] = []
+
+    def item(edge: int) -> T:
+        message = incoming(edge)
+        parities.append(parities[-1] ^ message.signs() if parities else message.signs())
+        return enter(message)
+
+    return _leave_one_out(combine, item, degree, lazily), parities[-1]
 
 
 def _box_plus(a: Vector, b: Vector) -> Vector:
@@ -90,17 +115,17 @@ def _limited(message: Vector) -> Vector:
     return abs(message).smaller_magnitude(MESSAGE_LIMIT * _FINE_STEPS)
 
 
-def _fast(incoming: list[Vector]) -> Reply:
-    box_plus = _box_plus if len(incoming) < _HEAVY_ROW else _box_plus_of_many
-    magnitudes = _leave_one_out(box_plus, [abs(message).narrowed() for message in incoming])
+def _fast(incoming: Incoming, degree: int) -> Reply:
+    box_plus = _box_plus if degree < _HEAVY_ROW else _box_plus_of_many
+    magnitude, parity = _others(lambda message: abs(message).narrowed(), box_plus, incoming, degree, lazily=True)
     # No message is at an end of the range, so none cancels this to 0.
-    parity = (fold(operator.xor, incoming) < 0).choose(incoming[0].like(-(2**15)), 2**15 - 1)
-    return lambda edge, own: magnitudes[edge].widened().signed_by(parity ^ own, may_be_zero=False)
+    parity = (parity < 0).choose(parity.like(-(2**15)), 2**15 - 1)
+    return lambda edge, own: magnitude(edge).widened().signed_by(parity ^ own, may_be_zero=False)
 
 
-def _fine(incoming: list[Vector]) -> Reply:
-    magnitudes, parity = _leave_one_out(_fine_box_plus, list(map(_limited, incoming))), fold(operator.xor, incoming)
-    return lambda edge, own: magnitudes[edge].signed_by(parity ^ own)
+def _fine(incoming: Incoming, degree: int) -> Reply:
+    magnitude, parity = _others(_limited, _fine_box_plus, incoming, degree)
+    return lambda edge, own: magnitude(edge).signed_by(parity ^ own)
 
 
 def _less_offset(magnitude: Vector) -> Vector:
@@ -108,8 +133,8 @@ def _less_offset(magnitude: Vector) -> Vector:
 
 
 def _min_sum(reduce: Callable[[Vector], Vector], dtype: type, steps: int) -> CheckRule:
-    def update(incoming: list[Vector]) -> Reply:
-        losers = []
+    def update(receive: Incoming, degree: int) -> Reply:
+        incoming, losers = list(map(receive, range(degree))), []
 
         def play(a: Vector, b: Vector) -> Vector:
             losers.append(a.larger_magnitude(b))
@@ -153,10 +178,9 @@ def _sum_product(limit: float, channel_limit: float) -> CheckRule:
     def combine(a: tuple[Vector, Vector], b: tuple[Vector, Vector]) -> tuple[Vector, Vector]:
         return a[0] * b[0] + a[1] * b[1], a[0] * b[1] + a[1] * b[0]
 
-    def update(incoming: list[Vector]) -> Reply:
-        weights = _leave_one_out(combine, [(message.like(1), odds(message)) for message in incoming])
-        parity = fold(operator.xor, [message.signs() for message in incoming])
-        return lambda edge, own: elementary.log(operator.truediv(*weights[edge])).signed_by(parity ^ own.signs())
+    def update(incoming: Incoming, degree: int) -> Reply:
+        weights, parity = _others(lambda message: (message.like(1), odds(message)), combine, incoming, degree)
+        return lambda edge, own: elementary.log(operator.truediv(*weights(edge))).signed_by(parity ^ own.signs())
 
     pairwise = Pairwise(odds, lambda a, b: (a + b) / (1 + a * b), lambda x: -elementary.log(x))
     return CheckRule(update, pairwise, np.float32, 1, channel_limit)

@@ -1,7 +1,6 @@
 """What every decoder takes and returns."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -9,8 +8,7 @@ from linksim.codes.graph import Graph
 from linksim.decoders.check_rules import CHANNEL_LIMIT
 
 
-@dataclass(frozen=True)
-class Decoded:
+class Decoded(NamedTuple):
     beliefs: np.ndarray  # [blocks, variables]: the posterior LLRs in the decoder's own type
     converged: np.ndarray  # [blocks]: every check holds and no bit is undecided
     iterations: np.ndarray  # [blocks]

@@ -24,6 +24,8 @@ class VectorDecoder:
     def __init__(self, graph: Graph, rule: str = "fast", schedule: str = "layered", early_stop: bool = True) -> None:
         if rule == "fast" and (graph.is_long or np.bincount(graph.column).max() > FAST_COLUMN_DEGREE):
             rule = "fine"
+        if rule == "fast" and graph.degrees.max() <= vector_kernel.ALL_UNROLLED_UP_TO:
+            graph = graph.without_fillers()
         self._graph, self._rule, self._early_stop = graph.in_order_of(schedule), rule_named(rule), early_stop
         self._kernel = vector_kernel.build(rule, schedule == "flooding")
         self._layouts: dict[int, tuple[Layout, tuple[int, ...]]] = {}

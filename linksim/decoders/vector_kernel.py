@@ -2,7 +2,6 @@
 
 import functools
 import math
-import operator
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -12,10 +11,11 @@ from linksim.decoders.check_rules import CheckRule, rule_named
 from linksim.decoders.lanes import load, unload
 from linksim.decoders.layout import Layout
 from linksim.kernels.jit import Kernel, lean_kernel
-from linksim.kernels.simd import I64, U8, Buffer, Variable, Vector, copy, fold, loop, traced, when
+from linksim.kernels.simd import I64, U8, Buffer, Variable, Vector, copy, loop, switch, traced, when
 
 Traced = Callable[..., Any]
-_UNROLLED = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 19)  # row degrees, NR's among them; other rows run in a loop
+ALL_UNROLLED_UP_TO = 10
+_UNROLLED = (*range(1, ALL_UNROLLED_UP_TO + 1), 19)  # row degrees, NR's among them; other rows run in a loop
 _KEPT_REGISTERS = 8  # half of what AVX2 has
 _CACHED_BYTES, _EDGES_AHEAD = 2**17, 24  # a larger pool with lifting size 1 is read at random, and so prefetched
 _ROWS_A_LOOK = 16  # of the syndrome, with lifting size 1
@@ -31,11 +31,15 @@ class _Row(NamedTuple):
 
 def _unrolled(rule: CheckRule, row: _Row, degree: int) -> None:
     """A heavy row reads its inputs twice, which is cheaper than to spill them."""
-    received = list(map(row.receive, range(degree)))
-    known_zero = [received[0][1].like(rule.channel_limit * rule.steps_per_llr)] * (degree == 1)
-    reply = rule.update([incoming for _, incoming in received] + known_zero)
+    received = functools.cache(row.receive)
+
+    def input_of(edge: int) -> Vector:
+        """A row of one edge gets a known zero as its second."""
+        return received(edge)[1] if edge < degree else input_of(0).like(rule.channel_limit * rule.steps_per_llr)
+
+    reply = rule.update(input_of, max(degree, 2))
     for edge in range(degree):
-        rest, incoming = row.receive(edge) if degree * rule.registers > _KEPT_REGISTERS else received[edge]
+        rest, incoming = row.receive(edge) if degree * rule.registers > _KEPT_REGISTERS else received(edge)
         row.send(edge, rest, reply(edge, incoming))
 
 
@@ -80,6 +84,14 @@ def _looped_minimum(rule: CheckRule, row: _Row, degree: Vector, scratch: Buffer,
         row.send(
             edge, rest, abs(incoming).equals(weakest.get()).choose(to_weakest, to_rest).signed_by(incoming.signs())
         )
+
+
+def _each_edge(degree: Vector | int) -> Iterator[Vector | int]:
+    if isinstance(degree, int):
+        yield from range(degree)
+    else:
+        with loop(0, degree) as edge:
+            yield edge
 
 
 def _iteration(rule: CheckRule, flooding: bool) -> Traced:
@@ -132,22 +144,20 @@ def _iteration(rule: CheckRule, flooding: bool) -> Traced:
                 first = row_start.load(row)
                 with loop(0, width, lanes) as lane:
                     yield next_vector(degree, lane, first)
-                with when(wraps > 0), loop(first, first + degree) as edge:
-                    slot = targets.load(edge).to(I64)
-                    pool.store(slot + width, pool.load(slot, lanes))
+                with when(wraps > 0):
+                    for edge in _each_edge(degree):
+                        slot = targets.load(first + edge).to(I64)
+                        pool.store(slot + width, pool.load(slot, lanes))
                 with when(first + degree <= prefetched), loop(first, first + degree) as edge:
                     pool.prefetch(reads.load(edge + _EDGES_AHEAD).to(I64))
 
         with loop(0, run_count) as run:
             start, stop = runs.load(run), runs.load(run + 1)
-            degree = row_start.load(start + 1) - row_start.load(start)
-            for count in _UNROLLED:
-                with when(degree.equals(count)):
-                    for row in each_vector(start, stop, count):
-                        _unrolled(rule, row, count)
-            with when(fold(operator.and_, [(degree < count) | (degree > count) for count in _UNROLLED])):
+            for degree in switch(row_start.load(start + 1) - row_start.load(start), _UNROLLED):
                 for row in each_vector(start, stop, degree):
-                    if rule.pairwise.combine is Vector.smaller_magnitude:
+                    if isinstance(degree, int):
+                        _unrolled(rule, row, degree)
+                    elif rule.pairwise.combine is Vector.smaller_magnitude:
                         _looped_minimum(rule, row, degree, scratch, flooding)
                     else:
                         _looped(rule, row, degree, scratch)

@@ -310,6 +310,22 @@ def when(condition: Vector) -> contextlib.AbstractContextManager[Any]:
     return condition.builder.if_then(condition.value)
 
 
+def switch(value: Vector, cases: Sequence[int]) -> Iterator[Vector | int]:
+    """The caller's loop body is traced for each case as a constant, and then for any other value."""
+    builder = value.builder
+    other, end = builder.append_basic_block(), builder.append_basic_block()
+    jump = builder.switch(value.value, other)
+    for case in cases:
+        jump.add_case(case, block := builder.append_basic_block())
+        builder.position_at_end(block)
+        yield case
+        builder.branch(end)
+    builder.position_at_end(other)
+    yield value
+    builder.branch(end)
+    builder.position_at_end(end)
+
+
 def each_chunk(count: Vector, lanes: int = FLOAT_LANES) -> Iterator[tuple[Vector, int]]:
     """Covers range(count) exactly. The caller's loop body is traced twice: for whole vectors, then for the rest."""
     whole = count & -lanes

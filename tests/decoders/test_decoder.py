@@ -37,6 +37,15 @@ def test_vector_kernels_follow_the_plain_one_for_every_lifting_size(base_graph):
         assert np.array_equal(VectorDecoder(code.graph)(llr, 20).bits[:, :k], bits), z
 
 
+@pytest.mark.parametrize(("k", "fillers"), [(40, [6, 7, 8, 9]), (100, [6, 7, 8, 9]), (512, [8, 9]), (3840, [])])
+def test_only_columns_of_known_zeros_leave_the_graph(k, fillers):
+    code = NrCode(k, 3 * k, 2)
+    whole, z = code.graph.parity_check.toarray(), code.graph.lifting
+    is_known = (code.spread(np.zeros((1, code.n))) > 0).reshape(-1, z).all(axis=1)
+    assert np.flatnonzero(is_known).tolist() == fillers
+    assert np.array_equal(code.graph.without_fillers().parity_check.toarray(), whole * ~is_known.repeat(z))
+
+
 @pytest.mark.parametrize("schedule", ["layered", "layered-in-order", "flooding"])
 def test_vector_kernels_follow_the_plain_one_for_checks_of_any_degree(schedule):
     random = np.random.default_rng(0)

@@ -226,13 +226,13 @@ def test_a_released_store_takes_new_runs(version):
     [
         ("link", [69, 35, 3]),
         ("network", [25, 25, 0, 0, 39, 39, 0, 0, 6, 6, 1, 1, 41, 41, 0, 0]),
-        ("cases", [155, 88, 41, 168, 110, 48, 417, 208, 42, 415, 198, 41]),
+        ("cases", [224, 153, 43, 168, 110, 48, 417, 208, 42, 415, 198, 41]),
     ],
 )
 def test_this_engine_revision_keeps_its_counts(name, block_errors):
     """If this fails, results have changed: raise ENGINE_REVISION, so that stores do not mix old and new counts."""
     from linksim.base.version import ENGINE_REVISION
 
-    assert ENGINE_REVISION == 3, "give this test the new revision's counts, and keep the released files as they are"
+    assert ENGINE_REVISION == 4, "give this test the new revision's counts, and keep the released files as they are"
     linksim.run(RELEASED / f"{name}-1.toml", workers=1, out="out", figures=False)
     assert linksim.load("out").block_errors.tolist() == block_errors
