@@ -9,7 +9,7 @@ import numpy as np
 from linksim.chain.format import Format
 from linksim.chain.modem import CodingOptions, Modem
 from linksim.codes import crc
-from linksim.decoders.decoded import Decoded, decisions
+from linksim.decoders.decoded import Decoded
 from linksim.modulation import matcher, pam
 
 
@@ -30,10 +30,10 @@ class FramedModem(Modem):
 
     def received(self, decoded: Decoded) -> tuple[np.ndarray, np.ndarray]:
         """A block is accepted if its CRC holds and its amplitudes have the composition."""
-        format, bits = self._format, decisions(self.code.information(decoded.beliefs))
-        payload, ok = bits[:, : -crc.LENGTHS[format.crc]], crc.holds(bits, format.crc)
+        format = self._format
+        payload, ok = crc.detach(decoded.beliefs, format.k, format.crc)
         if not format.composition:
-            return payload.copy(), ok
+            return payload, ok
         head, shaped, tail = np.hsplit(payload, np.cumsum([self._punctured, format.shaped_bits]))
         labels = sum(plane * (1 << bit) for bit, plane in enumerate(np.hsplit(shaped, self.bits_per_symbol - 1)))
         matched, valid = matcher.unmatch(pam.ranks(self.bits_per_symbol).take(labels), format.composition)

@@ -8,10 +8,11 @@ import numpy as np
 from linksim.base.errors import InputError
 from linksim.codes.code import Code
 from linksim.kernels import arrays
-from linksim.kernels.jit import lean_kernel
+from linksim.kernels.jit import kernel, lean_kernel
 from linksim.kernels.simd import copy
 
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
+_SILENT = 255  # a label that no constellation has
 
 
 class Interleaver:
@@ -21,11 +22,13 @@ class Interleaver:
         self._order, self._inverse = _permutation(symbols)
         self._rotation = int(identity * _GOLDEN_RATIO % 1 * symbols)
 
-    def interleave(self, symbols: np.ndarray) -> np.ndarray:
-        if symbols.size > len(self._order):
-            raise InputError(f"symbols: {symbols.size} do not fit in {len(self._order)} channel uses; pass fewer")
-        rotated, samples = np.empty(len(self._order), np.float32), np.empty(len(self._order), np.float32)
-        _shuffle(arrays.floats(symbols, "symbols", symbols.shape), self._order, self._rotation, rotated, samples)
+    def interleave(self, symbols: np.ndarray, points: np.ndarray | None = None) -> np.ndarray:
+        """With `points`, the symbols are their uint8 labels, which stay in L1 while they are shuffled."""
+        values = arrays.floats(symbols, "symbols", symbols.shape) if points is None else symbols
+        if values.size > len(self._order):
+            raise InputError(f"symbols: {values.size} do not fit in {len(self._order)} channel uses; pass fewer")
+        samples = np.empty(len(self._order), np.float32)
+        _shuffle(values, points, self._order, self._rotation, samples)
         return samples
 
     def deinterleave(self, samples: np.ndarray) -> np.ndarray:
@@ -41,16 +44,25 @@ def _permutation(count: int) -> tuple[np.ndarray, np.ndarray]:
     return order.astype(np.uint32), order.argsort().astype(np.uint32)
 
 
-@lean_kernel()
-def _shuffle(symbols: np.ndarray, order: np.ndarray, rotation: int, rotated: np.ndarray, samples: np.ndarray) -> None:
+@kernel
+def _shuffle(
+    values: np.ndarray, points: np.ndarray | None, order: np.ndarray, rotation: int, samples: np.ndarray
+) -> None:
     """Channel uses that the blocks do not fill stay silent."""
-    count, filled = len(order), symbols.size
+    count, filled, rotated = len(order), values.size, np.empty(len(order), values.dtype)
     for silent in range(filled, count):
-        rotated[silent - rotation] = 0
-    copy(rotated, 0, symbols, rotation, max(filled - rotation, 0))
-    copy(rotated, count - rotation, symbols, 0, min(rotation, filled))
-    for index in range(count):
-        samples[index] = rotated[order[index]]
+        rotated[silent - rotation] = 0 if points is None else _SILENT
+    copy(rotated, 0, values, rotation, max(filled - rotation, 0))
+    copy(rotated, count - rotation, values, 0, min(rotation, filled))
+    if points is None:
+        for index in range(count):
+            samples[index] = rotated[order[index]]
+    else:
+        table = np.zeros(_SILENT + 1, np.float32)
+        for label, point in enumerate(points):
+            table[label] = point
+        for index in range(count):
+            samples[index] = table[rotated[order[index]]]
 
 
 @lean_kernel()

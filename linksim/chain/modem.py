@@ -78,7 +78,7 @@ class Modem:
     """
 
     def __init__(self, code: Code, bits_per_symbol: int, options: CodingOptions, counts: Composition = ()) -> None:
-        self.code, self.bits_per_symbol, self._plane_step = code, bits_per_symbol, -1 if counts else 1
+        self.code, self.bits_per_symbol, self._is_shaped = code, bits_per_symbol, bool(counts)
         self.input_bits, self._options = code.k, options.resolved()
         self._on_sionna = options.backend == "sionna"
         mapper = _sionna() if self._on_sionna else pam
@@ -101,7 +101,8 @@ class Modem:
         return decisions(self.code.information(decoded.beliefs)), np.ones(len(decoded.beliefs), np.bool_)
 
     def _planes(self, sent: np.ndarray) -> np.ndarray:
-        return sent.reshape(len(sent), self.bits_per_symbol, -1)[:, :: self._plane_step]
+        planes = sent.reshape(len(sent), self.bits_per_symbol, -1)
+        return planes[:, ::-1] if self._is_shaped else planes
 
     def extrinsic(self, decoded: Decoded, llr: np.ndarray) -> np.ndarray:
         """What a soft decoding has added to its LLR planes."""
@@ -115,7 +116,8 @@ class Modem:
 
     def decode(self, llr: np.ndarray, iteration_share: float = 1.0) -> Decoded:
         iterations = max(1, round(iteration_share * (self._options.iterations or 0)))
-        return self._decoder(self.code.spread(self._planes(llr).reshape(len(llr), -1)), iterations)
+        sent = self._planes(llr) if self._is_shaped else llr
+        return self._decoder(self.code.spread(sent.reshape(len(llr), -1)), iterations)
 
     @functools.cached_property
     def _decoder(self) -> GraphDecoder:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from linksim.kernels import arrays
 from linksim.kernels.jit import kernel
 
 _GOLD_WARM_UP = 1600
@@ -20,14 +21,16 @@ def gold_sequence(seed: int, length: int) -> np.ndarray:
     return sequence
 
 
-@kernel
 def flip_signs(llr: np.ndarray, bits: np.ndarray) -> tuple[np.ndarray, bool]:
     """Also says whether it met a NaN, which saves a pass."""
-    if llr.shape != bits.shape:
-        raise ValueError("flip_signs got shapes that do not match")
-    flipped, has_nan = np.empty(llr.shape, np.float32), False
-    source, target, flips = llr.ravel(), flipped.ravel(), bits.ravel()
+    flipped = np.empty(bits.shape, np.float32)
+    return flipped, _flip(arrays.floats(llr, "llr", bits.shape), bits, flipped)
+
+
+@kernel
+def _flip(llr: np.ndarray, bits: np.ndarray, flipped: np.ndarray) -> bool:
+    source, target, flips, has_nan = llr.ravel(), flipped.ravel(), bits.ravel(), False
     for index in range(len(source)):
         target[index] = -source[index] if flips[index] else source[index]
         has_nan |= source[index] != source[index]
-    return flipped, has_nan
+    return has_nan

@@ -57,6 +57,8 @@ class Transport:
         if format.composition:
             self._scrambler[:, 1:] = 0  # the amplitudes must keep their distribution
         self._interleaver = Interleaver(format.symbols, identity)
+        every_label = np.indices((2,) * format.bits_per_symbol, np.uint8).reshape(1, format.bits_per_symbol, -1)
+        self._points = self._modem.modulate(every_label)[0]
 
     @property
     def constellation(self) -> np.ndarray:
@@ -70,7 +72,7 @@ class Transport:
 
     def transmit(self, payload: np.ndarray) -> np.ndarray:
         """[blocks, payload bits] to [symbols] of unit energy."""
-        return self._interleaver.interleave(self._symbols(payload))
+        return self._interleaver.interleave(self._labels(payload), self._points)
 
     def demap(self, estimate: np.ndarray, noise_variance: float | np.ndarray) -> np.ndarray:
         """Symbols in Gaussian noise, [symbols], to the input of `decode`. Each may have its own variance."""
@@ -126,16 +128,16 @@ class Transport:
             symbols, variance = pam.soft_symbols(extrinsic, self.format.composition)
             remaining = float(variance.mean(axis=1)[failed].sum()) / len(failed)
         if decoding.ok.any():
-            symbols[decoding.ok] = self._symbols(decoding.payload)[decoding.ok]
+            symbols[decoding.ok] = self._points.take(self._labels(decoding.payload)[decoding.ok])
         return self._interleaver.interleave(symbols), remaining
 
     def _check(self, decoding: Decoding) -> None:
         if decoding.ok.shape != (self.format.blocks,):
             raise InputError(f"ok: the shape is {decoding.ok.shape}; pass a decoding of {self.format.blocks} blocks")
 
-    def _symbols(self, payload: np.ndarray) -> np.ndarray:
+    def _labels(self, payload: np.ndarray) -> np.ndarray:
         payload = arrays.bits(payload, "payload", (self.format.blocks, self.format.payload_bits))
-        return self._modem.modulate(self._modem.encode(payload) ^ self._scrambler)
+        return pam.labels(self._modem.encode(payload), self._scrambler)
 
     def _deinterleave(self, samples: np.ndarray) -> np.ndarray:
         symbols, blocks = self.format.symbols, self.format.blocks

@@ -8,7 +8,7 @@ from linksim.base import limits
 from linksim.base.errors import InputError
 from linksim.codes.nr import MAX_K
 from linksim.kernels import arrays
-from linksim.kernels.jit import kernel
+from linksim.kernels.jit import kernel, lean_kernel
 from linksim.kernels.simd import copy
 from linksim.standard import nr_tables
 
@@ -19,7 +19,9 @@ _CRC24A = 0x1864CFB  # not among the tables from Sionna, whose digest is in ever
 def attach(payload: np.ndarray, name: str) -> np.ndarray:
     """uint8 [blocks, bits] with the parity appended."""
     payload = arrays.bits(payload, "blocks", (None, None))
-    return _attach(payload, _residues(name, payload.shape[1] + LENGTHS[name]), LENGTHS[name])
+    blocks = np.zeros((len(payload), payload.shape[1] + LENGTHS[name]), np.uint8)
+    _attach(payload, _residues(name, blocks.shape[1]), blocks)
+    return blocks
 
 
 def holds(blocks: np.ndarray, name: str) -> np.ndarray:
@@ -27,6 +29,14 @@ def holds(blocks: np.ndarray, name: str) -> np.ndarray:
     return _holds(blocks, _residues(name, blocks.shape[1]))
 
 
+def detach(beliefs: np.ndarray, bits: int, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Decides the first `bits` of each row of a decoder's beliefs: the payloads, and whether their CRCs hold."""
+    payload, ok = np.empty((len(beliefs), bits - LENGTHS[name]), np.uint8), np.empty(len(beliefs), np.bool_)
+    _detach(np.ascontiguousarray(beliefs), bits, _residues(name, bits), payload, ok)
+    return payload, ok
+
+
+@functools.lru_cache(maxsize=1024)
 def _residues(name: str, bits: int) -> np.ndarray:
     """x^i modulo the generator, highest power first, for at least that many bits."""
     if bits > limits.CRC_BITS:
@@ -48,7 +58,7 @@ def _powers(generator: int, size: int) -> np.ndarray:
     return residues
 
 
-@kernel
+@lean_kernel()
 def _remainder(bits: np.ndarray, residues: np.ndarray) -> np.int32:
     total, powers = np.int32(0), residues[len(residues) - len(bits) :]
     for index in range(len(bits)):
@@ -56,19 +66,30 @@ def _remainder(bits: np.ndarray, residues: np.ndarray) -> np.int32:
     return total
 
 
-@kernel
-def _attach(payload: np.ndarray, residues: np.ndarray, length: int) -> np.ndarray:
-    size = payload.shape[1]
-    blocks = np.zeros((len(payload), size + length), np.uint8)
+@lean_kernel()
+def _attach(payload: np.ndarray, residues: np.ndarray, blocks: np.ndarray) -> None:
+    size, length = payload.shape[1], blocks.shape[1] - payload.shape[1]
     for index in range(len(blocks)):
         block = blocks[index]
         copy(block, 0, payload, index * size, size)
         parity = _remainder(block, residues)
         for bit in range(length):
             block[size + bit] = parity >> (length - 1 - bit) & 1
-    return blocks
 
 
 @kernel
 def _holds(blocks: np.ndarray, residues: np.ndarray) -> np.ndarray:
     return np.array([_remainder(blocks[index], residues) == 0 for index in range(len(blocks))], np.bool_)
+
+
+@kernel
+def _detach(beliefs: np.ndarray, bits: int, residues: np.ndarray, payload: np.ndarray, ok: np.ndarray) -> None:
+    """A tie is a 1, so that an empty input cannot pass for the all-zero word."""
+    if bits > beliefs.shape[1]:
+        raise ValueError("detach got blocks that are too short")
+    size, block = payload.shape[1], np.empty(bits, np.uint8)
+    for index, row in enumerate(beliefs):
+        for bit in range(bits):
+            block[bit] = row[bit] <= 0
+        ok[index] = _remainder(block, residues) == 0
+        copy(payload, index * size, block, 0, size)

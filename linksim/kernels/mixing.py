@@ -1,11 +1,9 @@
 """Weighted sums of signals that lie anywhere in memory, in a fixed order that no BLAS can change."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from linksim.kernels import arrays
-from linksim.kernels.jit import lean_kernel
+from linksim.kernels.jit import kernel, lean_kernel
 from linksim.kernels.simd import F32, Buffer, Vector, each_chunk, loop, traced, when
 
 _AT_A_TIME = 8
@@ -21,15 +19,27 @@ class Signal:
         self.address = _address(self.values)
 
 
-def mixed(weights: np.ndarray, signals: Sequence[Signal], totals: np.ndarray | None = None) -> np.ndarray:
-    """weights @ signals, as float32 [outputs, samples], in `totals` if given. A weight of 0 costs nothing."""
-    if totals is None:
-        totals = np.empty((len(weights), len(signals[0].values)), np.float32)
-    addresses = [x.address for x in signals if len(x.values) == totals.shape[1]]
-    if len(addresses) != len(signals) or weights.shape != (len(totals), len(signals)):
-        raise ValueError("mixed got shapes that do not match")
-    _mix(totals, weights.astype(np.float32), np.array(addresses, np.int64), np.empty(len(signals), np.int64))
-    return totals
+class Mixer:
+    """A row of places, each of which holds a signal of `samples` values, or is silent."""
+
+    def __init__(self, places: int, samples: int) -> None:
+        self._signals: list[Signal | None] = [None] * places  # keeps their memory alive
+        self._addresses, self._samples = np.zeros(places, np.int64), samples
+
+    def put(self, place: int, signal: Signal) -> None:
+        if len(signal.values) != self._samples:
+            raise ValueError("the mixer got shapes that do not match")
+        self._signals[place], self._addresses[place] = signal, signal.address
+
+    def __call__(
+        self, weights: np.ndarray, totals: np.ndarray | None = None, places: np.ndarray | None = None
+    ) -> np.ndarray:
+        """weights @ signals[places], as float32 [outputs, samples], in `totals` if given. Zero weights are free."""
+        addresses = self._addresses if places is None else self._addresses[places]
+        if totals is None:
+            totals = np.empty((len(weights), self._samples), np.float32)
+        _mix(totals, weights, addresses, self._samples)
+        return totals
 
 
 @lean_kernel()
@@ -38,12 +48,11 @@ def _address(values: np.ndarray) -> int:
 
 
 @traced
-def _add_up(total: Buffer, weights: Buffer, addresses: Buffer, used: Buffer, count: Vector, samples: Vector) -> None:
+def _add_up(total: Buffer, weights: Buffer, addresses: Buffer, count: Vector, samples: Vector) -> None:
     """A few signals at a time, since the processor prefetches no more than that."""
 
     def add(first: Vector | int, size: int, is_first: bool) -> None:
-        places = [used.load(first + term) for term in range(size)]
-        terms = [(Buffer.at(addresses.load(place), F32), weights.load(place)) for place in places]
+        terms = [(Buffer.at(addresses.load(first + term), F32), weights.load(first + term)) for term in range(size)]
         for start, lanes in each_chunk(samples):
             partial = total.load(start, lanes).like(0) if is_first else total.load(start, lanes)
             total.store(start, sum((signal.load(start, lanes) * weight for signal, weight in terms), partial))
@@ -56,11 +65,14 @@ def _add_up(total: Buffer, weights: Buffer, addresses: Buffer, used: Buffer, cou
         add(first, _AT_A_TIME, False)
 
 
-@lean_kernel()
-def _mix(totals: np.ndarray, weights: np.ndarray, addresses: np.ndarray, used: np.ndarray) -> None:
+@kernel
+def _mix(totals: np.ndarray, weights: np.ndarray, addresses: np.ndarray, samples: int) -> None:
+    if weights.shape != (len(totals), len(addresses)) or totals.shape[1] != samples:
+        raise ValueError("the mixer got shapes that do not match")
+    factors, sources = np.empty(len(addresses), np.float32), np.empty_like(addresses)
     for output in range(len(totals)):
         count = 0
-        for place in range(len(addresses)):
-            used[count] = place
-            count += weights[output, place] != 0
-        _add_up(totals[output], weights[output], addresses, used, count, totals.shape[1])
+        for place, address in enumerate(addresses):
+            factors[count], sources[count] = weights[output, place], address
+            count += weights[output, place] != 0 and address != 0
+        _add_up(totals[output], factors, sources, count, samples)

@@ -57,6 +57,26 @@ def modulate(planes: np.ndarray, counts: Composition = ()) -> np.ndarray:
     return symbols
 
 
+def labels(planes: np.ndarray, flips: np.ndarray) -> np.ndarray:
+    """Of `planes ^ flips`, as uint8 [blocks, symbols]. `flips` is contiguous uint8."""
+    found = np.zeros(flips.shape[::2], np.uint8)
+    _label(arrays.bits(planes, "planes", flips.shape), flips, found)
+    return found
+
+
+@lean_kernel()
+def _label(planes: np.ndarray, flips: np.ndarray, found: np.ndarray) -> None:
+    for block in range(len(planes)):
+        for plane in range(planes.shape[1]):
+            _append_bits(found[block], planes[block, plane], flips[block, plane], planes.shape[2])
+
+
+@traced
+def _append_bits(labels: Buffer, bits: Buffer, flips: Buffer, count: Vector) -> None:
+    for index, lanes in each_chunk(count, 32):
+        labels.store(index, labels.load(index, lanes) << 1 | (bits.load(index, lanes) ^ flips.load(index, lanes)) & 1)
+
+
 def bits_of(symbols: np.ndarray, table: np.ndarray) -> np.ndarray:
     """The labels of the nearest points of `table`, [symbols, bits per symbol]."""
     order, count = table.argsort(), len(table).bit_length() - 1
@@ -73,7 +93,7 @@ def demap(
     if varies := isinstance(noise_variance, np.ndarray) and noise_variance.ndim > 0:
         precision = 0.5 / arrays.floats(noise_variance, "noise_variance", samples.shape)
     else:
-        precision = np.array([[0.5 / float(noise_variance)]], np.float32)
+        precision = np.array(0.5 / float(noise_variance), np.float32, ndmin=2)
     _demapper(bits_per_symbol, varies, bool(counts))(samples, _table(bits_per_symbol, counts), precision, llr)
     return llr
 
@@ -128,8 +148,11 @@ def _demapper(bits: int, varies: bool, shaped: bool) -> Kernel:
             weights = [elementary.exp(exponent.max(-_MAX_EXPONENT)) for exponent in exponents]
             for plane in reversed(range(bits)):
                 zeros, ones = weights[::2], weights[1::2]
-                llr.store(count * plane + index, elementary.log(fold(operator.add, zeros) / fold(operator.add, ones)))
+                llr.store(count * plane + index, fold(operator.add, zeros) / fold(operator.add, ones))
                 weights = [a + b for a, b in zip(zeros, ones, strict=True)]
+        # In a loop of its own, since the processor cannot overlap the passes of one so long.
+        for index, lanes in each_chunk(count * bits) if bits > 1 else ():
+            llr.store(index, elementary.log(llr.load(index, lanes)))
 
     @lean_kernel(bits, varies, shaped)
     def run(samples: np.ndarray, table: np.ndarray, precision: np.ndarray, llr: np.ndarray) -> None:

@@ -1,13 +1,12 @@
 """One cell's signals during one step: what is left of them, and the detection of a stream in that."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from linksim.channel.observation import Observation
 from linksim.kernels.jit import kernel, lean_kernel
-from linksim.kernels.mixing import Signal, mixed
+from linksim.kernels.mixing import Mixer, Signal
 from linksim.network.frame import Frame, Job
 
 _LEAST_SINR = 1e-12
@@ -29,24 +28,27 @@ class Canceller:
 
     def __init__(self, frame: Frame, job: Job) -> None:
         self._job, self._signatures = job, job.signatures
-        self._samples, self._noise = frame.fetch(job.cell, job.observed, job.streams[0].time_slot)
-        if math.inf in self._noise:
+        samples, self._noise = frame.fetch(job.cell, job.observed, job.streams[0].time_slot)
+        symbols = len(samples[0].values)
+        if not frame.backhaul.connected:
             present = np.flatnonzero(np.isfinite(self._noise))
-            self._samples, self._noise = [self._samples[row] for row in present], self._noise[present]
+            samples, self._noise = [samples[row] for row in present], self._noise[present]
             self._signatures = np.ascontiguousarray(job.signatures[:, present])
-        self._subtracted: dict[int, Signal] = {}
+        self._mixer = Mixer(len(job.streams) + len(samples), symbols)
+        for place, signal in enumerate(samples, len(job.streams)):
+            self._mixer.put(place, signal)
         self.remaining = np.ones(len(job.streams))  # the share of each stream's power that is still in the signal
 
     def cancel(self, position: int, symbols: Signal, remaining: float) -> None:
         """Replaces whatever was subtracted for this stream before."""
-        self._subtracted[position], self.remaining[position] = symbols, remaining
+        self._mixer.put(position, symbols)
+        self.remaining[position] = remaining
 
     def _filtered(self, position: int, weights: np.ndarray) -> np.ndarray:
         """By each row of `weights`, with all other streams' symbols subtracted."""
-        others = self._subtracted.copy()
-        others.pop(position, None)
-        both = _with_cancellation(weights, self._signatures, np.fromiter(others, np.int64))
-        return mixed(both, [*self._samples, *others.values()])
+        both = np.zeros((len(weights), sum(self._signatures.shape)))
+        _with_cancellation(weights, self._signatures, position, both)
+        return self._mixer(both)
 
     def _others(self, position: int) -> np.ndarray:
         shares = self.remaining.copy()
@@ -54,7 +56,8 @@ class Canceller:
         return shares
 
     def mmse(self, position: int) -> Filter:
-        weights, sinr = _mmse(self._signatures, self.remaining, self._noise, position)
+        weights = np.empty(len(self._noise))
+        sinr = _mmse(self._signatures, self.remaining, self._noise, position, weights)
         return Filter(weights, sinr, 1 / sinr)
 
     def estimate(self, position: int, weights: np.ndarray) -> np.ndarray:
@@ -77,21 +80,20 @@ class Canceller:
         )
 
 
-@kernel
-def _with_cancellation(weights: np.ndarray, signatures: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """Each row of weights, followed by those that take these streams out of its sum."""
-    antennas = weights.shape[1]
-    both = np.zeros((len(weights), antennas + len(positions)))
-    both[:, :antennas] = weights
+@lean_kernel()
+def _with_cancellation(weights: np.ndarray, signatures: np.ndarray, position: int, both: np.ndarray) -> None:
+    """Each row of weights, after those that take all streams but one out of its sum."""
+    streams, antennas = signatures.shape
     for row in range(len(weights)):
         for antenna in range(antennas):
-            for place in range(len(positions) if weights[row, antenna] else 0):
-                both[row, antennas + place] -= weights[row, antenna] * signatures[positions[place], antenna]
-    return both
+            both[row, streams + antenna] = weight = weights[row, antenna]
+            for stream in range(streams if weight else 0):
+                both[row, stream] -= weight * signatures[stream, antenna]
+        both[row, position] = 0
 
 
 @kernel
-def _mmse(signatures: np.ndarray, shares: np.ndarray, noise: np.ndarray, position: int) -> tuple[np.ndarray, float]:
+def _mmse(signatures: np.ndarray, shares: np.ndarray, noise: np.ndarray, position: int, weights: np.ndarray) -> float:
     """Gaussian elimination, which needs no pivots on a covariance. It skips zeros, and no BLAS can change it."""
     covariance, size = np.diag(noise), len(noise)
     for other in range(len(signatures)):
@@ -99,7 +101,8 @@ def _mmse(signatures: np.ndarray, shares: np.ndarray, noise: np.ndarray, positio
         for row in range(size if other != position and shares[other] else 0):
             if signature[row]:
                 _add_scaled(covariance[row, row:], shares[other] * signature[row], signature[row:])
-    weights = signatures[position].copy()
+    for row in range(size):
+        weights[row] = signatures[position, row]
     for pivot in range(size):
         for row in range(pivot + 1, size):
             factor = -covariance[pivot, row] / covariance[pivot, pivot]
@@ -111,7 +114,8 @@ def _mmse(signatures: np.ndarray, shares: np.ndarray, noise: np.ndarray, positio
             weights[row] -= covariance[row, column] * weights[column]
         weights[row] /= covariance[row, row]
     sinr = max((weights * signatures[position]).sum(), _LEAST_SINR)
-    return weights / sinr, sinr
+    weights /= sinr
+    return sinr
 
 
 @lean_kernel()

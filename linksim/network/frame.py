@@ -111,8 +111,9 @@ class Frame:
                 self.backhaul.send_values(self._samples[antenna, time_slot])
             if (key := (antenna, time_slot, is_remote)) not in self._signals:
                 self._signals[key] = self._signal(*key)
-            signals.append(self._signals[key][0])
-            noise.append(self._signals[key][1])
+            signal, variance = self._signals[key]
+            signals.append(signal)
+            noise.append(variance)
         return signals, np.array(noise)
 
     def _signal(self, antenna: int, time_slot: int, is_remote: bool) -> tuple[Signal, float]:

@@ -13,7 +13,7 @@ from linksim.channel.estimation import Estimator
 from linksim.channel.quantiser import quantiser
 from linksim.channel.random_stream import RandomStream
 from linksim.channel.uplink import propagate
-from linksim.kernels.mixing import Signal, mixed
+from linksim.kernels.mixing import Mixer, Signal
 from linksim.network.design import Design
 from linksim.network.frame import Backhaul, Frame, Job, Stream
 from linksim.schemes.timetable import Task, Timetable
@@ -87,8 +87,10 @@ class Network:
         for stream in self.kind:
             payloads[stream] = random.bits(stream.transport.format.blocks, stream.transport.format.payload_bits)
         for (cell, slot), layers in self._layers.items():
-            signals = [Signal(stream.transport.transmit(payloads[stream])) for stream in layers]
-            mixed(np.array([[stream.amplitude for stream in layers]]), signals, sent[cell, slot, None])
+            mixer = Mixer(len(layers), symbols)
+            for place, stream in enumerate(layers):
+                mixer.put(place, Signal(stream.transport.transmit(payloads[stream])))
+            mixer(np.array([[stream.amplitude for stream in layers]]), sent[cell, slot, None])
         return payloads, self._propagate(sent, random)
 
     def _propagate(self, sent: np.ndarray, random: RandomStream) -> Any:

@@ -6,7 +6,6 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -48,8 +47,8 @@ class PlanReceiver:
         self.attempts: list[Attempt] = []
         self.first_failures: list[tuple[int, Stream]] = []  # (phase, stream) for each job that left one undecoded
         self.messages_sent: dict[Job, list[tuple[int, int, Stream]]] = {}
-        # Re-encoding depends only on the message, so cells that were passed the same one share the work.
-        self._rebuilt: WeakKeyDictionary[Decoding, tuple[Signal, float]] = WeakKeyDictionary()
+        self._rebuilt: dict[Decoding, tuple[Signal, float]] = {}
+        self._last_complete: dict[Stream, Decoding] = {}
 
     def __call__(self, frame: Frame) -> dict[Stream, Decoding]:
         held: dict[int, dict[Stream, Decoding]] = defaultdict(dict)
@@ -86,10 +85,21 @@ class PlanReceiver:
                 held[cell][stream] = message
 
     def _cancel(self, canceller: _Canceller, job: Job, position: int, decoding: Decoding) -> None:
-        if (rebuilt := self._rebuilt.get(decoding)) is None:
-            symbols, remaining = job.streams[position].transport.rebuild(decoding)
-            rebuilt = self._rebuilt[decoding] = Signal(symbols), remaining
-        canceller.cancel(position, *rebuilt)
+        canceller.cancel(position, *(self._rebuilt.get(decoding) or self._rebuild(job.streams[position], decoding)))
+
+    def _rebuild(self, stream: Stream, decoding: Decoding) -> tuple[Signal, float]:
+        """It depends only on the message, so cells that were passed the same one, or decoded it, share the work."""
+        last = self._last_complete.get(stream)
+        if last and decoding.complete and last.payload.tobytes() == decoding.payload.tobytes():
+            rebuilt = self._rebuilt[last]
+        else:
+            symbols, remaining = stream.transport.rebuild(decoding)
+            rebuilt = Signal(symbols), remaining
+        if decoding.extrinsic is None:
+            self._rebuilt[decoding] = rebuilt
+            if decoding.complete:
+                self._last_complete[stream] = decoding
+        return rebuilt
 
     def _decode(self, canceller: _Canceller, job: Job, position: int, mmse: Filter, **options: Any) -> Decoding:
         stream = job.streams[position]

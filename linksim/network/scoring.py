@@ -16,16 +16,16 @@ from linksim.schemes.timetable import Timetable
 def lost_blocks(
     payloads: Mapping[Stream, np.ndarray], decoded: Mapping[Stream, Decoding]
 ) -> tuple[dict[Stream, np.ndarray], int]:
-    """For each stream, which blocks did not arrive intact; and how many of all those passed their CRC."""
+    """For each stream that lost any, which blocks did not arrive intact; and how many of those passed their CRC."""
     lost, undetected = {}, 0
     for stream, payload in payloads.items():
         decoding = decoded.get(stream)
         if decoding is None:
             lost[stream] = np.ones(len(payload), bool)
-            continue
-        wrong, accepted = (decoding.payload != payload).any(axis=1), decoding.ok
-        lost[stream] = wrong | ~accepted
-        undetected += int((wrong & accepted).sum())
+        elif not decoding.ok.all() or (decoding.payload != payload).any():
+            wrong, accepted = (decoding.payload != payload).any(axis=1), decoding.ok
+            lost[stream] = wrong | ~accepted
+            undetected += int((wrong & accepted).sum())
     return lost, undetected
 
 

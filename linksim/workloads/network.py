@@ -126,8 +126,7 @@ def _score(
     score = Counter(undetected=undetected, samples=frame.backhaul.samples, message_bits=frame.backhaul.message_bits)
     for stream, blocks in lost.items():
         errors, format = int(blocks.sum()), stream.transport.format
-        if errors:
-            score.update(cost_of(network.timetable, network.kind[stream], format, errors))
-            score[f"lost_bits/{stream.cell}"] += errors * format.payload_bits * by_cell
-        score["delivered_bits"] += (len(blocks) - errors) * format.payload_bits
+        score.update(cost_of(network.timetable, network.kind[stream], format, errors))
+        score[f"lost_bits/{stream.cell}"] += errors * format.payload_bits * by_cell
+    score["delivered_bits"] = sum(payload.size for payload in payloads.values()) - score["lost_bits"]
     return score

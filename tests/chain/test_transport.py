@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 from linksim.chain.format import Format
+from linksim.chain.interleaver import Interleaver
 from linksim.chain.modem import CodingOptions
 from linksim.chain.transport import Transport
 from linksim.channel.random_stream import RandomStream
@@ -58,6 +59,15 @@ def test_soft_symbols_leave_the_power_that_they_claim():
     symbols, remaining = transport.rebuild(transport.decode(transport.demap(samples, 10), soft=True))
     assert remaining < 0.95
     assert np.mean((sent - symbols) ** 2) == pytest.approx(remaining, rel=0.02)
+
+
+@pytest.mark.parametrize("bits", [1, 2, 5])
+def test_labels_are_sent_as_their_symbols_and_spare_uses_stay_silent(bits):
+    planes, flips = RandomStream(bits).bits(6, bits * 101).reshape(2, 3, bits, 101)
+    interleaver, symbols = Interleaver(305, identity=3), pam.modulate(planes ^ flips)
+    sent = interleaver.interleave(pam.labels(planes, flips), pam.points(bits))
+    assert np.array_equal(sent, interleaver.interleave(symbols))
+    assert interleaver.deinterleave(sent).tolist() == [*symbols.flat, 0, 0]
 
 
 def test_streams_with_one_payload_are_uncorrelated():

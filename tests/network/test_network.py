@@ -140,6 +140,16 @@ def test_nothing_in_a_frame_leads_to_the_sent_bits():
     assert not any(type(item).__name__ in ("RandomStream", "Network", "NetworkSimulation") for item in seen.values())
 
 
+def test_cells_subtract_what_they_decoded_even_if_another_decoded_otherwise():
+    payloads, _ = one_frame(scheme="naive")
+    (stream, bits), *_ = payloads.items()
+    receiver = PlanReceiver(iterative=False)
+    for payload, ok in ((bits, True), (bits.copy(), True), (bits, False), (1 - bits, True), (bits, True)):
+        signal, remaining = receiver._rebuild(stream, linksim.Decoding(payload, np.array([ok]), np.ones(1)))
+        assert np.array_equal(signal.values, stream.transport.transmit(payload) * ok)
+        assert remaining == 1 - ok
+
+
 def test_a_wrong_block_with_a_good_crc_is_an_undetected_error():
     payloads, _ = one_frame(scheme="naive")
     decoded = {stream: linksim.Decoding(bits.copy(), np.ones(1, bool), np.ones(1)) for stream, bits in payloads.items()}

@@ -50,6 +50,9 @@ def test_crc_equals_sionnas(phy, name):
     assert np.array_equal(attached, phy.fec.crc.CRCEncoder(name)(bits.astype(np.float32)).numpy())
     attached[1, 5] ^= 1
     assert crc.holds(attached, name).tolist() == [True, False, True]
+    payload, ok = crc.detach(np.tile(1 - 2 * attached.astype(np.int16), 2), attached.shape[1], name)
+    assert np.array_equal(payload, attached[:, :700])
+    assert ok.tolist() == [True, False, True]
 
 
 def test_scrambling_sequence_equals_sionnas(phy):
