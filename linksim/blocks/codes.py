@@ -113,7 +113,7 @@ class LdpcCode:
         decoded, bits = run.empty(len(blocks)), np.empty((len(blocks), self.k), np.uint8)
         for part in (slice(start, start + step) for start in range(0, len(blocks), step)):
             run.fill(decoded.part(part), code.spread(inputs.llrs(blocks[part], "llr")), options.iterations or 0)
-            bits[part] = decisions(code.information(decoded.beliefs[part]))
+            decisions(code.information(decoded.beliefs[part]), out=bits[part])
         return DecodedBlocks(code, decoded, bits, shape)
 
 

@@ -36,9 +36,9 @@ class Decoded(NamedTuple):
         return np.multiply(beliefs, 1 / self.steps_per_llr, dtype=np.float32)
 
 
-def decisions(beliefs: np.ndarray) -> np.ndarray:
+def decisions(beliefs: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
     """A tie is a 1, so that an empty input cannot pass for the all-zero word, whose CRC is valid."""
-    return (beliefs <= 0).view(np.uint8)
+    return np.less_equal(beliefs, 0, out=None if out is None else out.view(np.bool_)).view(np.uint8)
 
 
 class GraphDecoder(Protocol):
