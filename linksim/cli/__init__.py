@@ -45,7 +45,7 @@ def main() -> None:
 def _remedy(error: typer.TyperException) -> str:
     key = str(getattr(error, "option_name", "")).lstrip("-").replace("-", "_")
     if takers := [command for command, keys in COMMANDS.items() if key in keys]:
-        return f"it belongs to linksim {takers[0]}, which takes experiment files too"
+        return f"it belongs to linksim {', '.join(takers)}"
     return "write a list as a,b,c with no spaces, or see --help" if "extra argument" in str(error) else "see --help"
 
 

@@ -46,9 +46,11 @@ def plot_bler(
     table = table.assign(**{f"bler{end}": table.get(y + end, np.nan) for end in ("", "_low", "_high")})
     earlier_floor = ax.get_ylim()[0] if ax.lines and ax.get_yscale() == "log" else 0.01
     ax.set_yscale("log")
+    drawn: list[tuple[Line2D, pd.DataFrame]] = []
     for curve, look in canvas.with_looks(split(table, x, "bler")):
         rows = curve.rows
         line = canvas.curve(curve, look, rows["bler"].where(rows["bler"] > 0))
+        drawn.append((line, rows))
         seen, clean = rows[rows["bler"] > 0], rows[rows["bler"] == 0].dropna(subset="bler_high")
         canvas.bars(line, seen[x], seen["bler_low"], seen["bler_high"])
         if len(clean):
@@ -66,9 +68,9 @@ def plot_bler(
         floor = min(earlier_floor, 10 ** np.floor(np.log10(lowest / 1.5)))
         ax.linksim_floor = ax.set_ylim(floor, 1.3)[0]  # type: ignore[attr-defined]
     if limits:
-        if len(unfaded := _unfaded(table)) < len(table):
+        if len(_unfaded(table)) < len(table):
             warnings.warn("the limits are drawn only for one antenna without fading or HARQ", stacklevel=2)
-        _draw_limits(canvas, unfaded)
+        _draw_limits(canvas, drawn)
     canvas.scale_x(table[x])
     return canvas.finish(_ERROR_RATES.get(y, y.replace("bler_", "block error rate after transmission ")))
 
@@ -86,14 +88,21 @@ def _sizes(table: pd.DataFrame) -> pd.DataFrame:
     return table[["k", "channel_uses"]].assign(k=table.filter(["tbs", "payload_bits", "k"]).bfill(axis=1).iloc[:, 0])
 
 
-def _draw_limits(canvas: Canvas, table: pd.DataFrame) -> None:
-    offsets = _sizes(table).assign(offset_db=(table[canvas.x] - table["snr_db"]).round(6))
-    for k, uses, offset_db in offsets.dropna().drop_duplicates().itertuples(index=False):
+def _draw_limits(canvas: Canvas, drawn: list[tuple[Line2D, pd.DataFrame]]) -> None:
+    owners: dict[tuple, Line2D] = {}  # the first curve of each size
+    for line, every_row in drawn:
+        rows = _unfaded(every_row)
+        sizes = _sizes(rows).assign(offset_db=(rows[canvas.x] - rows["snr_db"]).round(6))
+        for size in sizes.dropna().itertuples(index=False):
+            owners.setdefault(size, line)
+    for (k, uses, offset_db), line in owners.items():
         shannon_db = shannon_limit_db(k / uses)
         snr_db = np.linspace(shannon_db, shannon_db + 10, 2000)
         best = normal_approximation(k, uses, snr_db)
         shown = best > canvas.ax.get_ylim()[0] / 3
-        canvas.guide("normal approximation", snr_db[shown] + offset_db, best[shown], **_BEST_CODE)
+        tint = {"color": line.get_color(), "alpha": 0.3} if len(owners) > 1 else {}
+        canvas.guide("normal approximation", **_BEST_CODE)
+        canvas.guide("normal approximation", snr_db[shown] + offset_db, best[shown], **_BEST_CODE | tint)
         upright = {"transform": canvas.ax.get_xaxis_transform(), "linestyle": ":", "linewidth": 1}
         canvas.guide("Shannon limit", [shannon_db + offset_db] * 2, [0, 1], **upright)
         canvas.ax.update_datalim([(shannon_db + offset_db, 1)], updatey=False)

@@ -29,8 +29,8 @@ _OF_A_MEASUREMENT = ("figures", "figure_size", "limits", "workers", "scheduler")
 def frames(experiment: PathOption | None = None, **options: Unpack[FramesOptions]) -> Iterator[LabelledFrame]:
     """Yields `frames` labelled frames of each point, by default 100, and makes each when it is asked for.
 
-    It takes the options of `run`, or for a single link those of `bler`. Its random numbers are never those of a
-    measurement, with any seed. With `out`, each frame is also written to that folder as it is yielded.
+    It takes the options that set a point of `run`, or of `bler` for a single link. Its random numbers are never those
+    of a measurement, with any seed. With `out`, each frame is also written to that folder as it is yielded.
 
     >>> frame = next(frames(k=100, n=200, modulation="4pam", snr_db=6))
     >>> frame.samples.shape, frame.layers[0].payload.shape, frame.detections[0].bits.shape

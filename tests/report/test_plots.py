@@ -72,6 +72,13 @@ def test_axes_keep_their_width_in_a_column(name, layout, links, networks):
     assert ax.figure.bbox.padded(1).count_contains(ax.get_legend().get_window_extent().corners()) == 4
 
 
+def test_each_size_has_its_limit_in_its_own_colour():
+    table = linksim.bler(k=[100, 512], code_rate=0.5, ebn0_db=[0, 1], frames=64, workers=1)
+    short, long, *guides = linksim.plot_bler(table, new_axes(), limits=True).get_lines()
+    ends = {line.get_color(): line.get_xdata()[-1] for line in guides if len(line.get_xdata()) > 2}
+    assert ends[long.get_color()] < ends[short.get_color()]
+
+
 def test_bler_plot_shows_limits_and_no_zero():
     table = linksim.bler(k=512, n=1024, ebn0_db=[1, 6], frames=200, workers=1)
     ax = new_axes()
