@@ -116,8 +116,7 @@ class Modem:
 
     def decode(self, llr: np.ndarray, iteration_share: float = 1.0) -> Decoded:
         iterations = max(1, round(iteration_share * (self._options.iterations or 0)))
-        sent = self._planes(llr) if self._is_shaped else llr
-        return self._decoder(self.code.spread(sent.reshape(len(llr), -1)), iterations)
+        return self._decoder(self.code.spread(self._planes(llr).reshape(len(llr), -1)), iterations)
 
     @functools.cached_property
     def _decoder(self) -> GraphDecoder:

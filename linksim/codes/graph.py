@@ -83,7 +83,7 @@ class Graph:
     def degrees(self) -> np.ndarray:
         return np.diff(self.row_start)
 
-    @cached_property
+    @property
     def variables(self) -> int:
         return self.columns * self.lifting
 

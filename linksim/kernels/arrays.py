@@ -14,6 +14,7 @@ _ARRAY, _FLOAT, _BYTE = np.ndarray, np.dtype(np.float32), np.dtype(np.uint8)
 
 def floats(values: Any, name: str, shape: Shape) -> np.ndarray:
     """Contiguous float32. A value beyond its range becomes infinite."""
+    # The usual case is spelt out here and in `bits`, since a frame asks a thousand times.
     if type(values) is _ARRAY and values.dtype == _FLOAT and values.flags.c_contiguous and _fits(values.shape, shape):
         return values
     with np.errstate(over="ignore"):

@@ -22,8 +22,8 @@ def lost_blocks(
         decoding = decoded.get(stream)
         if decoding is None:
             lost[stream] = np.ones(len(payload), bool)
-        elif not decoding.ok.all() or (decoding.payload != payload).any():
-            wrong, accepted = (decoding.payload != payload).any(axis=1), decoding.ok
+        elif (differs := decoding.payload != payload).any() or not decoding.ok.all():
+            wrong, accepted = differs.any(axis=1), decoding.ok
             lost[stream] = wrong | ~accepted
             undetected += int((wrong & accepted).sum())
     return lost, undetected
