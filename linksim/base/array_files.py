@@ -21,7 +21,8 @@ from linksim.base.files import read_bytes, text_of, too_large
 _STEP = 2**22
 _MAT_HEADER, _MAT_MATRIX, _MAT_COMPRESSED = 128, 14, 15
 _MAT_NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16}
-_MAT_NUMERIC_CLASSES = range(5, 16)
+_MAT_STRUCT, _MAT_NUMERIC_CLASSES = 2, range(5, 16)
+_MAT_DEPTH = 8  # of structs within structs
 _OTHER_PACKINGS = {b"BZh": "bzip2", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd", b"\x1f\x8b": "gzip twice"}
 
 
@@ -85,13 +86,18 @@ class ArrayFile:
         return matrix
 
     def _chosen(self, shapes: dict[str, tuple[int, ...]]) -> str:
-        names = [name for name, shape in shapes.items() if len(shape) == 2 and min(shape) > 1] or list(shapes)
-        if len(found := [name for name in names if name.lower() == self.name.lower()] or names) != 1:
+        """A struct's field is called `struct.field`."""
+        if not shapes:
             raise InputError(
-                f"{self.path}: it must hold one matrix, and has {', '.join(names)[:200] or 'none'}; "
-                f"save that one alone, or call it {self.name}, and not inside a struct or a cell"
+                f"{self.path}: it holds no matrix; save one of numbers, and not inside a cell or an object"
             )
-        self.taken[:] = found
+        names = [name for name, shape in shapes.items() if len(shape) == 2 and min(shape) > 1] or list(shapes)
+        if len(found := [name for name in names if name.rpartition(".")[2].lower() == self.name.lower()] or names) != 1:
+            raise InputError(
+                f"{self.path}: it must hold one matrix, and has {', '.join(names)[:200]}; "
+                f"save that one alone, or call it {self.name}"
+            )
+        self.taken[:] = [found[0].rpartition(".")[2]]
         return found[0]
 
     def _npy_shape(self, file: Any, size: int) -> tuple[int, ...]:
@@ -144,14 +150,9 @@ class ArrayFile:
         for element in elements:
             is_packed = element[0] == _MAT_COMPRESSED
             kind, body = next(_elements(memoryview(zlib.decompress(element[1])), order)) if is_packed else element
-            if kind != _MAT_MATRIX or len(body) < 16:
+            if kind != _MAT_MATRIX:
                 raise ValueError("a variable is damaged")
-            flags = struct.unpack_from(order + "I", body, 8)[0]
-            if flags & 255 in _MAT_NUMERIC_CLASSES:
-                parts, count = list(_elements(body, order)), (6 if flags & 255 == 5 else 4) + (flags >> 11 & 1)
-                if len(parts) != count or len(parts[0][1]) != 8 or not {x for x, _ in parts} <= _MAT_NUMBER_TYPES:
-                    raise ValueError("a variable is damaged")
-                yield struct.pack(order + "II", kind, len(body)) + body
+            yield from _numeric_arrays(body, order)
 
     def _matrix_market(self, raw: bytes) -> Any:
         from scipy.io import mminfo, mmread
@@ -176,6 +177,29 @@ def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
             raise ValueError("it ends inside a variable")
         yield kind, data[start:end]
         data = data[end + (kind != _MAT_COMPRESSED) * (-end % 8) :]
+
+
+def _numeric_arrays(body: memoryview, order: str, name: bytes = b"") -> Iterator[bytes]:
+    """A variable, or the fields of a struct, each as a variable of its own. MATLAB's hidden workspace has no name."""
+    flags = struct.unpack_from(order + "I", body, 8)[0]
+    if flags & 255 not in (_MAT_STRUCT, *_MAT_NUMERIC_CLASSES):
+        return
+    parts = list(_elements(body, order))
+    if not (name := name or bytes(parts[2][1])):
+        return
+    if flags & 255 == _MAT_STRUCT:
+        length, names, fields = struct.unpack(order + "I", parts[3][1])[0], bytes(parts[4][1]), parts[5:]
+        for index, (_, value) in enumerate(fields if len(fields) * length == len(names) else ()):  # else it is an array
+            if len(value) and name.count(b".") < _MAT_DEPTH:
+                its_name = names[index * length : (index + 1) * length].rstrip(b"\0")
+                yield from _numeric_arrays(value, order, name + b"." + its_name)
+        return
+    count = (6 if flags & 255 == 5 else 4) + (flags >> 11 & 1)
+    if len(parts) != count or len(parts[0][1]) != 8 or not {x for x, _ in parts} <= _MAT_NUMBER_TYPES:
+        raise ValueError("a variable is damaged")
+    parts[2] = 1, memoryview(name)
+    packed = b"".join(struct.pack(order + "II", kind, len(x)) + x + bytes(-len(x) % 8) for kind, x in parts)
+    yield struct.pack(order + "II", _MAT_MATRIX, len(packed)) + packed
 
 
 def _inflated(data: memoryview) -> Iterator[bytes]:

@@ -5,7 +5,7 @@ import hashlib
 import itertools
 import math
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from linksim.base.array_files import ArrayFile
 from linksim.base.errors import InputError
 from linksim.base.files import text_of
 from linksim.codes.alist import read_alist
+from linksim.codes.index_lists import from_row_lists, is_shift_table
 from linksim.codes.matrices import as_matrix, check_size
 from linksim.codes.number_lines import Line, not_a_number, number_lines
 
@@ -49,8 +50,30 @@ def read_matrix(path: Path, name: str = "H", has_lifting: bool = False) -> Saved
     file = ArrayFile(path, limits.MATRIX_FILE_BYTES, functools.partial(check_size, place=path), name)
     if (matrix := file.matrix(raw := file.content())) is not None:
         return SavedMatrix.of(matrix, path, *file.taken)
-    lines = number_lines(text_of(raw, path), path)
+    text = text_of(raw, path)
     del raw
+
+    def numbers() -> Iterator[Sequence[float]]:
+        return (line.values for line in number_lines(text, path))
+
+    if is_shift_table(numbers()):
+        raise InputError(
+            f"{path}: it has the layout of TS 38.212's table 5.3.2-2, with a line for each shift; NR's own codes are "
+            "built in, with --k and --n, and for another give one set's shifts as a base matrix"
+        )
+    try:
+        saved = _from_lines(number_lines(text, path), path, has_lifting)
+    except InputError:
+        if (listed := from_row_lists(numbers())) is None:
+            raise
+    else:
+        is_settled = has_lifting or saved.lifting or saved.values.max() <= 1
+        if is_settled or (listed := from_row_lists(numbers())) is None:
+            return saved
+    return SavedMatrix.of(listed, path)
+
+
+def _from_lines(lines: Iterator[Line], path: Path, has_lifting: bool) -> SavedMatrix:
     if not (start := list(itertools.islice(lines, 4))):
         raise InputError(f"{path}, line 1: the file ends before the header or any numbers; check that it is the matrix")
     header, *following = ([x for x in line.values if not math.isnan(x)] for line in start)

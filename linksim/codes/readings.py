@@ -10,6 +10,7 @@ from scipy import sparse
 from linksim.base import limits
 from linksim.base.errors import InputError
 from linksim.codes.graph import Graph
+from linksim.codes.index_lists import from_row_lists
 from linksim.codes.matrices import binary_matrix, check_degrees, check_size
 from linksim.codes.matrix_code import MatrixCode
 from linksim.codes.matrix_files import SavedMatrix, counts, read_matrix
@@ -81,7 +82,10 @@ def _ones(saved: SavedMatrix, given: int | None) -> sparse.csr_array:
     shifts, place, lifting = saved.values, saved.place, given or saved.lifting
     if not lifting:
         is_a_list = shifts.shape[1] <= 3 < shifts.shape[0]
-        advice = "; for a base matrix of shifts, give its lifting as --lifting"
+        advice = (
+            "; for a base matrix of shifts, give its lifting as --lifting; lists of each check's bits must be in "
+            "rising order, and use every bit"
+        )
         return binary_matrix(shifts, place, "; save a list of positions as Matrix Market" if is_a_list else advice)
     if sparse.issparse(shifts) or (not saved.lifting and shifts.min() >= 0 and shifts.max() <= 1):
         raise InputError(f"{place}: it has only 0 and 1, and no shifts to lift; leave out --lifting")
@@ -105,6 +109,8 @@ def _ones(saved: SavedMatrix, given: int | None) -> sparse.csr_array:
 def _doubt_about(shifts: np.ndarray, lifting: int) -> str:
     """What else a table with no header may hold. A header settles it."""
     confirm = f"the header line '{shifts.shape[1]} {len(shifts)} {lifting}' confirms this"
+    if from_row_lists(shifts) is not None:
+        return f"each line may list a check's bits; leave out --lifting for that, or {confirm}"
     if counts(shifts[0]) or counts(shifts[:, 0]):
         return f"the first row or column counts up, as labels do; remove any labels, or {confirm}"
     if len(shifts) > 1 and np.isin(shifts[-1], (0, 1)).all() and shifts[-1].mean() > 0.5:

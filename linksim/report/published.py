@@ -2,16 +2,17 @@
 
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
 
-from linksim.base import limits
 from linksim.base.errors import InputError
-from linksim.base.files import read_text
-from linksim.base.spreadsheets import cells_of, number_in
+from linksim.base.spreadsheets import count_in, number_in
 from linksim.montecarlo.intervals import mean_interval
 from linksim.options.declared import OPTIONS
+from linksim.options.study import SNRS
+from linksim.report.point_layouts import read_layout
 
 _SPELLINGS = {
     "ebn0_db": r"ebn[0o](db)?",
@@ -23,53 +24,75 @@ _SPELLINGS = {
     "blocks": r"blocks|frames|fra",
     "block_errors": r"blockerrors|frameerrors|fe",
 }
+_COUNTS = ("blocks", "block_errors", *(name for name, option in OPTIONS.items() if option.kind.whole))
+_PARTS = {r"%|per ?cent": 100, "\N{PER MILLE SIGN}": 1000}
 
 
-def read_points(path: Path) -> pd.DataFrame:
-    """Labelled with the file's name. Settings and columns of text tell its curves apart; other numbers are dropped."""
-    header, rows, has_decimal_commas = _cells(path)
+def read_points(path: Path, xy: Sequence[str] | None = None) -> pd.DataFrame:
+    """Labelled with the file's name. Settings, text, and numbers that tell its curves apart are kept."""
+    header, rows = read_layout(path, xy)
     names = list(map(_column_name, header))
-    if "bler" not in names or not {"ebn0_db", "esn0_db", "snr_db"} & set(names):
+    if "bler" not in names or not set(SNRS) & set(names):
         raise InputError(
             f"{path}: its first line must name the columns bler (or fer) and ebn0_db, esn0_db or snr_db; "
             f"it has {', '.join(header)!r:.80}"
         )
-    columns: dict[str, list] = {}
-    for index, name in enumerate(names):
-        cells = {line: row[index] for line, row in rows.items()}
-        numbers = {line: number_in(cell, has_decimal_commas) for line, cell in cells.items()}
-        bad = [line for line, x in numbers.items() if x is None or (name.startswith("bler") and (x < 0 or x > 1))]
-        if name in columns:
-            raise InputError(f"{path}: two columns are {name}; keep one")
+    if twice := next((name for name in names if name and names.count(name) > 1), None):
+        raise InputError(f"{path}: two columns are {twice}; keep one")
+    real = [place for place, name in enumerate(names) if name in ("bler", *SNRS)]
+    has_decimal_commas = any("," in row[place] for _, row in rows for place in real)
+    counts = [row[place] for _, row in rows for place, name in enumerate(names) if name in _COUNTS and row[place]]
+    # Counts have decimals only if a program gave them to all.
+    decimal_mark = "," if has_decimal_commas else "."
+    decimal_mark *= all(decimal_mark in cell for cell in counts)
+    columns, others = dict[str, list](), dict[str, list[str]]()
+    for place, (name, heading) in enumerate(zip(names, header, strict=True)):
+        cells = [row[place] for _, row in rows]
+        numbers = [
+            count_in(cell, decimal_mark) if name in _COUNTS else _number(cell, name, heading, has_decimal_commas)
+            for cell in cells
+        ]
+        bad = [index for index, x in enumerate(numbers) if x is None or (name.startswith("bler") and (x < 0 or x > 1))]
         if bad and name in _SPELLINGS:
             what = "a number from 0 to 1" if name.startswith("bler") else "a number"
-            raise InputError(f"{path}: line {bad[0]}: {header[index]} is {cells[bad[0]]!r:.40}, which is not {what}")
-        if not bad and (name in _SPELLINGS or name in OPTIONS):
-            columns[name] = list(numbers.values())
-        elif len(bad) > len(cells) / 2:
-            columns[name] = list(cells.values())
+            raise InputError(f"{path}: line {rows[bad[0]][0]}: {heading} is {cells[bad[0]]!r:.40}, which is not {what}")
+        if not bad and name != "label" and (name in _SPELLINGS or name in OPTIONS):
+            columns[name] = numbers
+        elif len(bad) > len(cells) / 2 or name == "label":
+            columns[name] = cells
+        elif name:
+            others[name] = [f"{heading} {cell}" if cell else "" for cell in cells]
     table = pd.DataFrame(columns).dropna(axis="columns", how="all")
     if "bler" not in table:
         raise InputError(f"{path}: it has no points under its first line")
-    return _with_intervals(table.assign(label=table.get("label", path.stem)))
-
-
-def _cells(path: Path) -> tuple[list[str], dict[int, list[str]], bool]:
-    """The header, the rows by line number, and whether a comma in a number is a decimal one."""
-    rows, has_decimal_commas = cells_of(read_text(path, limits.SETTINGS_FILE_BYTES), path)
-    header = rows.pop(min(rows)) if rows else []
-    while header and not header[-1]:
-        header.pop()
-    for line, row in rows.items():
-        if len(row) < len(header) or any(row[len(header) :]):
-            raise InputError(f"{path}: line {line} has {len(row)} values under {len(header)} names; check its commas")
-    return header, rows, has_decimal_commas
+    return _with_intervals(_with_curve_names(table, others).assign(label=table.get("label", path.stem)))
 
 
 def _column_name(heading: str) -> str:
-    letters = re.sub(r"[^a-z0-9]", "", heading.lower())
+    letters = re.sub(r"[^a-z0-9]|(in )?per ?cent|in ?(?=%)", "", heading.lower())
     known = (name for name, spelling in _SPELLINGS.items() if re.fullmatch(spelling, letters))
     return next(known, re.sub(r"[ -]+", "_", heading.lower()))
+
+
+def _number(cell: str, name: str, heading: str, has_decimal_commas: bool) -> float | None:
+    for mark, parts in _PARTS.items():
+        if name.startswith("bler") and re.search(mark, heading + cell, re.I):
+            share = number_in(re.sub(mark, "", cell).strip(), has_decimal_commas)
+            return share and float(f"{share / parts:.15g}")
+    return number_in(cell, has_decimal_commas)
+
+
+def _with_curve_names(table: pd.DataFrame, others: dict[str, list[str]]) -> pd.DataFrame:
+    """Of the other numbers, those that part rows at one SNR and repeat along it. A measurement does not repeat."""
+
+    def repeats(of: pd.DataFrame) -> int:
+        return int(of.duplicated([name for name in of if name in SNRS or name not in _SPELLINGS]).sum())
+
+    for name in sorted(others, key=lambda name: len(set(others[name]))):
+        named = table.assign(**{name: others[name]})
+        if 2 * len(set(others[name])) <= len(table) + 1 and repeats(named) < repeats(table):
+            table = named
+    return table
 
 
 def _with_intervals(table: pd.DataFrame) -> pd.DataFrame:

@@ -49,6 +49,7 @@ FORMS = {
     "mat": lambda h: written(scipy_io.savemat, {"checks": h, "z": 3, "about": "text", "more": {"a": 1}}),
     "sparse mat": lambda h: written(scipy_io.savemat, {"H": sparse.csc_array(h * 1.0)}, do_compression=True),
     "logical mat": lambda h: written(scipy_io.savemat, {"H": sparse.csc_array(h == 1)}),
+    "mat with structs": lambda h: written(scipy_io.savemat, {"run": {"z": 3, "code": {"G": h.T, "H": h}, "s": "x"}}),
     "mat of level 4": lambda h: written(scipy_io.savemat, {"H": h * 1.0}, format="4"),
     "dense Matrix Market": lambda h: written(scipy_io.mmwrite, h),
     "Matrix Market": lambda h: written(scipy_io.mmwrite, sparse.coo_array(h), field="pattern"),
@@ -114,6 +115,25 @@ def test_a_first_row_of_shifts_is_not_taken_for_a_header(shifts):
     assert np.array_equal(linksim.matrix_code("base", lifting=5).parity_check.toarray(), lifted(shifts, 5))
 
 
+@pytest.mark.parametrize("first", [0, 1])
+@pytest.mark.parametrize("matrix", [HAMMING, lifted(SHIFTS, 7), np.array([[1, 1, 0, 1, 0], [0, 1, 1, 1, 1]])])
+@pytest.mark.parametrize("has_sizes", [False, True])
+def test_lines_that_list_the_bits_of_each_check(matrix, first, has_sizes):
+    lines = [matrix.shape[::-1]] * has_sizes + [np.flatnonzero(row) + first for row in matrix]
+    assert np.array_equal(read("\n".join(" ".join(map(str, line)) for line in lines)), matrix)
+
+
+def test_row_lists_that_are_given_a_lifting_are_questioned():
+    Path("rows").write_text("1 2 4 5\n1 3 4 6\n2 3 4 7")
+    with pytest.warns(UserWarning, match="may list a check's bits"):
+        linksim.matrix_code("rows", lifting=8)
+
+
+def hidden_workspace():
+    """What MATLAB appends to a file that holds an object: a variable with no name."""
+    return written(scipy_io.savemat, {"w": np.zeros((1, 99), np.uint8)}).replace(b"\1\0\1\0w\0\0\0", b"\1" + bytes(7))
+
+
 def changed(number, line):
     lines = alist(HAMMING).splitlines()
     lines[number - 1 : number] = [line]
@@ -140,6 +160,9 @@ def changed(number, line):
         (gzip.compress(alist(HAMMING).encode())[:-20], "cut short"),
         (written(np.save, np.array([print])), "pickled objects, which are never loaded"),
         (written(np.savez, a=HAMMING, b=HAMMING), "has a, b; save that one alone, or call it H"),
+        (hidden_workspace(), "holds no matrix"),
+        ("i;j;V;\n;;0;1\n0;0;5;2\n;1;0;3\n;4;2;1\n1;1;3;0\n;2;1;1\n;3;0;0", "TS 38.212's table 5.3.2-2"),
+        ("0 0 5 2\n0 1 0 3\n0 4 2 1\n1 1 3 0\n1 2 1 1\n1 3 0 0", "TS 38.212's table 5.3.2-2"),
         (b"MATLAB 7.3".ljust(124) + b"\0\2IM", "'-v7'"),
     ],
     ids=lambda value: value[:20] if isinstance(value, str) else "",
