@@ -1,7 +1,7 @@
 """Version numbers."""
 
-__version__ = "1.0.0"
+__version__ = "1.2.0"
 
 # Part of every store key. Raise it with any change that alters a count, a design or a bound,
 # so that new batches never add to old ones.
-ENGINE_REVISION = 4
+ENGINE_REVISION = 5

@@ -101,7 +101,7 @@ class LdpcCode:
         """Belief propagation on LLRs, log p(0) / p(1), of shape [..., n]. Sionna's LLRs have the opposite sign.
 
         The options are those of `bler`. A block stops once its checks hold, by default after 50 layered or 100
-        flooding iterations at most. Inputs are clipped to 15 for `fast`, and to 24 for the other rules.
+        flooding iterations at most. Inputs are clipped to 24, or to 22 for `fast` on a long NR code.
 
         >>> decoded = matrix_code([[1, 1, 0], [0, 1, 1]]).decode([1.0, -2.0, -2.0], decoder="sum-product")
         >>> decoded.bits.tolist(), decoded.posterior.round(3).tolist(), bool(decoded.converged)

@@ -1,6 +1,7 @@
 """Check-node update rules on vectors: the incoming messages of one row to its outgoing ones."""
 
 import functools
+import math
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -23,11 +24,10 @@ MIN_SUMS = {"min-sum": (1.0, MIN_SUM_OFFSET), "normalised-min-sum": (0.75, 0.0)}
 _FINE_STEPS = 32  # fixed-point steps in one LLR unit
 # Min-sum runs in int8. Finer steps leave the beliefs too little range, and give an error floor.
 _MIN_SUM_STEPS = 4
-# The default rule combines magnitudes as bytes, which reach 15.9. A message can still outvote the channel.
-_BYTE_STEPS, _BYTE_CHANNEL_LIMIT = 16, 15.0
 _HEAVY_ROW = 9  # the least degree at which the floor made no difference to NR's BLER
 FAST_COLUMN_DEGREE = 127  # the most messages that its int16 beliefs hold, with the channel
 _LARGEST_EXPONENT = 80.0  # e^-80 is still a normal float32
+_RESOLVED_ODDS, _LEAST_ODDS = math.exp(-8), 2.0**-24  # float32 tanh and phi are coarse below the first, and end at 16.6
 _MIN_SUM_LIMIT = 14.0  # under half the beliefs' range, so that one reversed message cannot flip a saturated belief
 
 
@@ -90,20 +90,6 @@ def _others(
     return _leave_one_out(combine, item, degree, lazily), parities[-1]
 
 
-def _box_plus(a: Vector, b: Vector) -> Vector:
-    """low + f(high + low) - f(high - low), with f(x) = log(1 + e^-x) taken as max(0, 2.5 - x) / 4.
-
-    That is (3 low + high) / 4 - 2.5 / 4, held between low / 2 and low.
-    """
-    return _box_plus_of_many(a, b).larger_magnitude(a.smaller_magnitude(b).average(a.like(0)))
-
-
-def _box_plus_of_many(a: Vector, b: Vector) -> Vector:
-    """Without the floor, since in a heavy row two weak inputs leave next to nothing anyway."""
-    low = a.smaller_magnitude(b)
-    return low.smaller_magnitude(low.average(a.average(b)).excess(2.5 / 4 * _BYTE_STEPS))
-
-
 def _fine_box_plus(a: Vector, b: Vector) -> Vector:
     """With f(x) = max(0, 3.2 - x)^2 / 16. Long codes of low rate, whose messages are small, gain from it."""
     low, high, end = a.smaller_magnitude(b), a.larger_magnitude(b), a.like(3.2 * _FINE_STEPS)
@@ -115,12 +101,33 @@ def _limited(message: Vector) -> Vector:
     return abs(message).smaller_magnitude(MESSAGE_LIMIT * _FINE_STEPS)
 
 
-def _fast(incoming: Incoming, degree: int) -> Reply:
-    box_plus = _box_plus if degree < _HEAVY_ROW else _box_plus_of_many
-    magnitude, parity = _others(lambda message: abs(message).narrowed(), box_plus, incoming, degree, lazily=True)
-    # No message is at an end of the range, so none cancels this to 0.
-    parity = (parity < 0).choose(parity.like(-(2**15)), 2**15 - 1)
-    return lambda edge, own: magnitude(edge).widened().signed_by(parity ^ own, may_be_zero=False)
+def _on_bytes(steps: int, channel_limit: float) -> CheckRule:
+    """Sum-product with magnitudes as bytes, which doubles the lanes. A message reaches 255 / `steps`."""
+
+    def box_plus_of_many(a: Vector, b: Vector) -> Vector:
+        """Without the floor, since in a heavy row two weak inputs leave next to nothing anyway."""
+        low = a.smaller_magnitude(b)
+        return low.smaller_magnitude(low.average(a.average(b)).excess(round(2.5 / 4 * steps)))
+
+    def box_plus(a: Vector, b: Vector) -> Vector:
+        """low + f(high + low) - f(high - low), with f(x) = log(1 + e^-x) taken as max(0, 2.5 - x) / 4.
+
+        That is (3 low + high) / 4 - 2.5 / 4, held between low / 2 and low.
+        """
+        return box_plus_of_many(a, b).larger_magnitude(a.smaller_magnitude(b).average(a.like(0)))
+
+    def as_bytes(message: Vector) -> Vector:
+        return abs(message).narrowed()
+
+    def update(incoming: Incoming, degree: int) -> Reply:
+        combine = box_plus if degree < _HEAVY_ROW else box_plus_of_many
+        magnitude, parity = _others(as_bytes, combine, incoming, degree, lazily=True)
+        # No message is at an end of the range, so none cancels this to 0.
+        parity = (parity < 0).choose(parity.like(-(2**15)), 2**15 - 1)
+        return lambda edge, own: magnitude(edge).widened().signed_by(parity ^ own, may_be_zero=False)
+
+    pairwise = Pairwise(as_bytes, box_plus, Vector.widened)
+    return CheckRule(update, pairwise, np.int16, steps, channel_limit, saturates=False, registers=2)
 
 
 def _fine(incoming: Incoming, degree: int) -> Reply:
@@ -169,33 +176,39 @@ def _float_min_sum(offset: float, limit: float) -> CheckRule:
     return replace(rule, channel_limit=limit)
 
 
-def _sum_product(limit: float, channel_limit: float) -> CheckRule:
-    """Exact, on the weights of even and odd error patterns. Unlike tanh, these keep large LLRs apart in float32."""
+def _sum_product(limit: float, channel_limit: float, resolution: float = 0.0) -> CheckRule:
+    """Exact, on the weights of even and odd error patterns. Unlike tanh, these keep large LLRs apart in float32.
+
+    With a `resolution`, it saturates as the usual float32 forms do: the odds e^-|x| are rounded to multiples of that.
+    """
 
     def odds(message: Vector) -> Vector:
-        return elementary.exp(-abs(message).min(min(limit, _LARGEST_EXPONENT)))
+        exact = elementary.exp(-abs(message).min(min(limit, _LARGEST_EXPONENT)))
+        rounder = resolution * 2**23
+        return (exact < _RESOLVED_ODDS).choose(exact + rounder - rounder, exact) if resolution else exact
+
+    def magnitude(even: Vector, odd: Vector) -> Vector:
+        return elementary.log(even / (odd.max(even * max(_LEAST_ODDS, math.exp(-limit))) if resolution else odd))
 
     def combine(a: tuple[Vector, Vector], b: tuple[Vector, Vector]) -> tuple[Vector, Vector]:
         return a[0] * b[0] + a[1] * b[1], a[0] * b[1] + a[1] * b[0]
 
     def update(incoming: Incoming, degree: int) -> Reply:
         weights, parity = _others(lambda message: (message.like(1), odds(message)), combine, incoming, degree)
-        return lambda edge, own: elementary.log(operator.truediv(*weights(edge))).signed_by(parity ^ own.signs())
+        return lambda edge, own: magnitude(*weights(edge)).signed_by(parity ^ own.signs())
 
-    pairwise = Pairwise(odds, lambda a, b: (a + b) / (1 + a * b), lambda x: -elementary.log(x))
+    pairwise = Pairwise(odds, lambda a, b: (a + b) / (1 + a * b), lambda x: magnitude(x.like(1), x))
     return CheckRule(update, pairwise, np.float32, 1, channel_limit)
 
 
 RULES = {
-    "fast": CheckRule(
-        _fast, Pairwise(lambda x: abs(x).narrowed(), _box_plus, Vector.widened), np.int16, _BYTE_STEPS,
-        _BYTE_CHANNEL_LIMIT, saturates=False, registers=2,
-    ),
+    "fast": _on_bytes(11, 22.0),  # 11 steps make the box-plus's offset nearly whole
+    "wide": _on_bytes(8, CHANNEL_LIMIT),
     "fine": CheckRule(_fine, Pairwise(_limited, _fine_box_plus, lambda x: x), np.int16, _FINE_STEPS),
     "min-sum": _min_sum(_less_offset, np.int8, _MIN_SUM_STEPS),
     "sum-product": _sum_product(MESSAGE_LIMIT, CHANNEL_LIMIT),
 }  # fmt: skip
-_MAKERS: dict[str, Callable[[float, float], CheckRule]] = {
+_MAKERS: dict[str, Callable[..., CheckRule]] = {
     "min-sum": _tuned_min_sum,
     "float-min-sum": _float_min_sum,
     "sum-product": _sum_product,

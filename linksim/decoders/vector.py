@@ -14,6 +14,7 @@ from linksim.decoders.layout import Layout, lay_out, round_up
 from linksim.kernels import arrays
 
 _MIN_FILL = 0.8
+_SHORT_LIFTING = 64  # of NR codes: k up to 640 on base graph 2, and 1408 on graph 1
 _CACHE_LINE = 64
 _thread = threading.local()  # each has its own scratch memory, since the kernel releases the GIL
 
@@ -22,9 +23,8 @@ class VectorDecoder:
     """A block's result does not depend on the blocks that it is decoded with."""
 
     def __init__(self, graph: Graph, rule: str = "fast", schedule: str = "layered", early_stop: bool = True) -> None:
-        if rule == "fast" and (graph.is_long or np.bincount(graph.column).max() > FAST_COLUMN_DEGREE):
-            rule = "fine"
-        if rule == "fast" and graph.degrees.max() <= vector_kernel.ALL_UNROLLED_UP_TO:
+        rule = _default_rule(graph) if rule == "fast" else rule
+        if rule in ("fast", "wide") and graph.degrees.max() <= vector_kernel.ALL_UNROLLED_UP_TO:
             graph = graph.without_fillers()
         self._graph, self._rule, self._early_stop = graph.in_order_of(schedule), rule_named(rule), early_stop
         self._kernel = vector_kernel.build(rule, schedule == "flooding")
@@ -69,6 +69,13 @@ class VectorDecoder:
         workspace, queue = _workspace(self._rule, sizes), np.empty(2 * len(llr), np.int64)
         outputs = decoded.beliefs, decoded.converged, decoded.iterations
         self._kernel(llr, layout, int(iterations), self._early_stop, workspace, queue, outputs)
+
+
+def _default_rule(graph: Graph) -> str:
+    """Only large messages undo a trapping set, so range comes before precision, except on NR's steep waterfalls."""
+    if graph.is_long or np.bincount(graph.column).max() > FAST_COLUMN_DEGREE:
+        return "fine"
+    return "fast" if graph.punctured and graph.lifting > _SHORT_LIFTING else "wide"
 
 
 def _workspace(rule: CheckRule, sizes: tuple[int, ...]) -> tuple[np.ndarray, ...]:

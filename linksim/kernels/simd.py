@@ -12,9 +12,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import config, types
-from numba.core import cgutils
+from numba.core import cgutils, codegen
 from numba.extending import intrinsic
 
 U8, I16, I32, I64 = map(ir.IntType, (8, 16, 32, 64))
@@ -23,7 +23,7 @@ _FLOAT_WIDTHS = {F32: 32, F64: 64}
 FLOAT_LANES = 16
 _ROUNDER, _ROUNDER_BITS = 1.5 * 2**23, 0x4B400000  # a float32 whose last bit is worth 1
 _CHOSEN = vars(config)["CPU_FEATURES"]
-_FEATURES = binding.get_host_cpu_features().flatten() if _CHOSEN is None else _CHOSEN
+_FEATURES = codegen.get_host_cpu_features() if _CHOSEN is None else _CHOSEN  # numba's, which may lack the CPU's AVX
 REGISTER_BYTES = 64 if "+avx512bw" in _FEATURES else 32
 _HAS_ONLY_AVX2 = "+avx2" in _FEATURES and REGISTER_BYTES == 32
 

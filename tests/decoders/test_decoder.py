@@ -131,6 +131,25 @@ def test_default_decoder_is_within_a_tenth_of_a_db_of_sum_product(k, n, ebn0_db)
     assert errors("fast", ebn0_db + 0.1) < reference
 
 
+@pytest.mark.parametrize(
+    ("make", "ebn0_db", "trap"),
+    [
+        (lambda: linksim.matrix_code("tanner-155"), 8, [11, 13, 23, 36, 69, 88, 150, 152]),
+        (lambda: linksim.nr_code(100, 200), 7, [9, 27, 45, 78, 105, 113, 123]),
+    ],
+)
+def test_the_default_decoder_has_no_error_floor_of_its_own(make, ebn0_db, trap):
+    """Importance sampling: the noise is pushed towards a trapping set, and each frame is weighed back."""
+    code, push = make(), 1.1
+    variance = code.n / (2 * code.k * 10 ** (ebn0_db / 10))
+    noise = np.random.default_rng(0).normal(0, variance**0.5, (40_000, code.n))
+    noise[:, trap] -= push
+    weights = np.exp((2 * push * noise[:, trap] + push**2).sum(axis=1) / (2 * variance))
+    llr = 2 * (1 + noise) / variance
+    default, exact = (weights @ code.decode(llr, decoder=rule).bits.any(axis=1) for rule in ("fast", "sum-product"))
+    assert 0 < default < 3 * exact  # with messages that end at 16, these ratios are 27 and 160
+
+
 # Source: aff3ct/error_rate_references, LDPC/AWGN/BPSK.
 @pytest.mark.parametrize(
     ("experiment", "ebn0_db", "frames", "errors"),
@@ -176,3 +195,4 @@ for rule in ("fast", "min-sum", "sum-product"):
     # A generic processor, with the lanes of AVX-512 and with its own.
     assert digests(64, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="", LINKSIM_CACHE="wide") == native
     assert digests(0, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="") == native
+    assert digests(0, NUMBA_ENABLE_AVX="0") == native
