@@ -17,12 +17,12 @@ from linksim.codes.code import Code
 from linksim.codes.graph import Graph
 from linksim.codes.matrices import binary_matrix, check_degrees
 from linksim.codes.nr import nr_code
-from linksim.decoders.vector import VectorDecoder
+from linksim.sionna.decoding import LEAST_BITS_TO_HURRY, SionnasDecoder
 from linksim.sionna.frameworks import Rows, untouched
 
-_RULES = dict.fromkeys(("boxplus", "boxplus-phi"), "sum-product {0} {0}")
+# The last number is how finely Sionna's float32 form resolves a large LLR.
+_RULES = {"boxplus": f"sum-product {{0}} {{0}} {2**-25}", "boxplus-phi": f"sum-product {{0}} {{0}} {2**-20}"}
 _RULES |= dict.fromkeys(("minsum", "min"), "float-min-sum 0 {0}") | {"offset-minsum": "float-min-sum 0.5 {0}"}
-_USUAL = "sum-product 20.0 20.0"
 _NO_LIMIT = 1e30  # sums of these are still finite
 _HONOURED: dict[str, Callable[[Any], bool]] = {
     "cn_update": lambda x: isinstance(x, str) and x in _RULES,
@@ -76,12 +76,6 @@ class LDPC5GEncoder(ldpc.LDPC5GEncoder):
         return self._work.on(self, bits, 0, functools.partial(super().call, bits))
 
 
-@functools.lru_cache(maxsize=64)
-def _vector_decoder(graph: Graph, rule: str, is_flooding: bool, is_hard: bool) -> VectorDecoder:
-    """Soft outputs go on growing after a block has converged, so only decisions can stop early."""
-    return VectorDecoder(graph, rule, "flooding" if is_flooding else "layered-in-order", early_stop=is_hard)
-
-
 class _Decoder:
     """What the two decoders share. `_code` is None if the LLRs are those of the whole graph."""
 
@@ -94,23 +88,15 @@ class _Decoder:
         self._code, self._is_hard = code, given.get("hard_out", True)
         self._gives_information = bool(code) and given.get("return_infobits", True)
 
-    def _beliefs(self, rule: str, llr: np.ndarray, iterations: int) -> np.ndarray:
-        """Fixed point is four times as fast, and loses a few more blocks, so the exact rule decides where it fails."""
-        exact = _vector_decoder(self._graph, rule, self._is_flooding, self._is_hard)
-        if not self._is_hard or rule != _USUAL:
-            return exact(llr, iterations).beliefs
-        quick = _vector_decoder(self._graph, "fine", self._is_flooding, True)(llr, iterations)
-        if (failed := ~quick.converged).any():
-            quick.beliefs[failed] = np.sign(exact(llr[failed], iterations).beliefs)
-        return quick.beliefs
-
     def _decode(self: Any, limit: float, logits: np.ndarray, iterations: int) -> np.ndarray:
         if not 0 <= iterations <= limits.ITERATIONS:
             raise InputError(f"num_iter: {iterations} is not allowed; use 0 to {limits.ITERATIONS}")
         code, llr = self._code, -inputs.llrs(logits, "llr_ch")
         beliefs = code.spread(llr) if code else llr
         if iterations:
-            beliefs = self._beliefs(self._rule.format(limit), beliefs, iterations)
+            decoder = SionnasDecoder(self._graph, self._rule.format(limit), limit, self._is_flooding)
+            may_hurry = self._is_hard and code is not None and min(code.k, code.n - code.k) >= LEAST_BITS_TO_HURRY
+            beliefs = (decoder.decisions if may_hurry else decoder.beliefs)(beliefs, iterations)
         if code:
             beliefs = code.information(beliefs) if self._gives_information else code.sent(beliefs)
         return beliefs <= 0 if self._is_hard else -beliefs.clip(-limit, limit)

@@ -75,11 +75,28 @@ def test_any_matrix_and_a_schedule(both):
         both[0].LDPCBPDecoder(matrix, cn_schedule=np.arange(len(matrix))[None])
 
 
-def test_decisions_lose_the_same_blocks(both):
+def flipped(encoder, shape, size=20, share=0.04):
+    clean = np.sign(received(encoder, shape, 1e-3))
+    return (size * clean * np.where(np.random.default_rng(1).random(clean.shape) < share, -1, 1)).astype(np.float32)
+
+
+@pytest.mark.parametrize(
+    ("channel", "options", "slack"),
+    [(received, {}, 2), (flipped, {}, 4), (flipped, {"cn_update": "boxplus"}, 4), (flipped, {"llr_max": 15}, 4)],
+)
+def test_decisions_lose_the_same_blocks(both, channel, options, slack):
     encoder = both[0].LDPC5GEncoder(200, 400)
-    logits, sent = received(encoder, (600,)), np.random.default_rng(0).integers(0, 2, (600, 200))
-    ours, theirs = ((x.LDPC5GDecoder(encoder)(logits).numpy() != sent).any(axis=1) for x in both)
-    assert theirs.sum() > 60
+    logits, sent = channel(encoder, (600,)), np.random.default_rng(0).integers(0, 2, (600, 200))
+    ours, theirs = ((x.LDPC5GDecoder(encoder, **options)(logits).numpy() != sent).any(axis=1) for x in both)
+    assert theirs.sum() > (60 if channel is received else 20)
+    assert (ours != theirs).sum() <= slack
+
+
+def test_a_small_code_does_not_stop_early(both):
+    hamming = np.array([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])
+    logits = np.random.default_rng(0).normal(-4, 8**0.5, (5000, 7)).astype(np.float32)
+    ours, theirs = (x.LDPCBPDecoder(hamming)(logits).numpy().any(axis=1) for x in both)
+    assert theirs.sum() > 300
     assert (ours != theirs).sum() <= 2
 
 
