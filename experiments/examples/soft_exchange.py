@@ -40,7 +40,8 @@ class SoftExchange:
                 symbols, remaining = stream.transport.rebuild(decoded[stream])
                 for cell in np.flatnonzero(gains[:, stream.cell]).tolist():
                     if cell != stream.cell and (arrived := frame.backhaul.send_values(symbols)) is not None:
-                        heard[cell][stream] = arrived, remaining
+                        # With fronthaul_bits, the sender knows the quantiser's error, which stays in the signal.
+                        heard[cell][stream] = arrived, remaining + float(np.mean((arrived - symbols) ** 2))
         return decoded
 
 

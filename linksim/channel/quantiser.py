@@ -21,9 +21,14 @@ class Quantiser:
         return self.distortion / (1 - self.distortion)
 
     def __call__(self, samples: np.ndarray, deviation: float) -> np.ndarray:
-        step = self.step * deviation
-        level = np.floor(samples * (1 / step)).clip(-self.levels // 2, self.levels // 2 - 1)
-        return (level + 0.5) * (step / (1 - self.distortion))
+        return self._level(samples, deviation) * (self.step * deviation / (1 - self.distortion))
+
+    def nearest(self, samples: np.ndarray, deviation: float) -> np.ndarray:
+        """Without that scaling: the level that is nearest to each sample."""
+        return self._level(samples, deviation) * (self.step * deviation)
+
+    def _level(self, samples: np.ndarray, deviation: float) -> np.ndarray:
+        return np.floor(samples * (1 / (self.step * deviation))).clip(-self.levels // 2, self.levels // 2 - 1) + 0.5
 
 
 @functools.cache

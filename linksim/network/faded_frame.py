@@ -70,7 +70,7 @@ class FadedFrame(Frame):
             if other != cell and (cell, other, time_slot) not in self._fetched:
                 self._fetched.add((cell, other, time_slot))
                 for samples in self._received(other, time_slot):
-                    self.backhaul.send_values(samples)
+                    self.backhaul.count_samples(samples)
             if (key := (other, time_slot, other != cell and bool(self._quantiser))) not in self._seen:
                 self._seen[key] = self._as_seen(*key)
             parts.append(self._seen[key])

@@ -55,7 +55,8 @@ class FadedNetwork(Network):
 
     def frame(self, received: Reception) -> FadedFrame:
         known = None if self._slots[0].fading.pilots else received.true_gains
-        common = self._gains.copy(), tuple(self.kind), self._jobs, self._quantiser, Backhaul(self._setup.connected)
+        backhaul = Backhaul(self._setup.connected, self._quantiser)
+        common = self._gains.copy(), tuple(self.kind), self._jobs, self._quantiser, backhaul
         return FadedFrame(self._slots, received.arrivals, known, self._setup.estimator, *common)
 
     def in_full(self, received: Reception) -> tuple[np.ndarray, np.ndarray]:

@@ -5,12 +5,16 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
+from linksim.base.errors import InputError
 from linksim.chain.transport import Decoding, Transport
 from linksim.channel.quantiser import Quantiser
 from linksim.codes import crc
 from linksim.kernels.mixing import Signal
+
+_LEVEL_BITS = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,18 +49,33 @@ class Job:
 class Backhaul:
     """What connects the cells. It counts what crosses; when it is cut, nothing does."""
 
-    def __init__(self, connected: bool) -> None:
-        self.connected = connected
+    def __init__(self, connected: bool, quantiser: Quantiser | None = None) -> None:
+        self.connected, self._quantiser = connected, quantiser
         self.samples = 0
         self.message_bits = 0
         self.messages: list[tuple[int, int, Stream]] = []
 
-    def send_values(self, values: np.ndarray) -> np.ndarray | None:
-        """Real numbers from one cell to one other, such as soft symbols. They count as samples."""
+    def send_values(self, values: ArrayLike) -> np.ndarray | None:
+        """Numbers from one cell to one other, such as soft symbols. Each real or imaginary part counts as a sample.
+
+        With `fronthaul_bits` they arrive quantised, and their root mean square crosses too, as 32 message bits.
+        """
         if not self.connected:
             return None
-        self.samples += values.size
-        return values
+        values = np.asarray(values)
+        parts = np.stack([values.real, values.imag]) if np.iscomplexobj(values) else values
+        self.count_samples(parts)
+        if not (self._quantiser and parts.size):
+            return values
+        if not np.isfinite(level := float(np.sqrt(np.square(parts, dtype=float).mean()))):
+            raise InputError("send_values: a quantiser cannot send infinity or NaN; clip the values first")
+        self.message_bits += _LEVEL_BITS
+        parts = self._quantiser.nearest(parts, level) if level else parts
+        return np.asarray(parts[0] + 1j * parts[1] if np.iscomplexobj(values) else parts)
+
+    def count_samples(self, samples: np.ndarray) -> None:
+        """For real ones that the frame itself forwards."""
+        self.samples += samples.size * self.connected
 
     def send_message(
         self, sender: int, recipient: int, stream: Stream, decoding: Decoding, held: Decoding | None = None
@@ -108,7 +127,7 @@ class Frame:
         for antenna in antennas:
             if (is_remote := antenna != cell) and (cell, antenna, time_slot) not in self._fetched:
                 self._fetched.add((cell, antenna, time_slot))
-                self.backhaul.send_values(self._samples[antenna, time_slot])
+                self.backhaul.count_samples(self._samples[antenna, time_slot])
             if (key := (antenna, time_slot, is_remote)) not in self._signals:
                 self._signals[key] = self._signal(*key)
             signal, variance = self._signals[key]

@@ -98,7 +98,7 @@ class Network:
         return propagate(self._gains, sent.reshape(len(sent), -1), random).reshape(sent.shape)
 
     def frame(self, received: Any) -> Frame:
-        backhaul = Backhaul(self._setup.connected)
+        backhaul = Backhaul(self._setup.connected, self._quantiser)
         return Frame(
             received, self._variances, self._gains.copy(), tuple(self.kind), self._jobs, self._quantiser, backhaul
         )
