@@ -31,38 +31,31 @@ def loss() -> None:
         )
 
 
-def floor() -> None:
-    """Block errors on the same frames, far down the curve."""
-    points: list[dict[str, Any]] = [
-        {"k": 512, "n": 1024, "ebn0_db": 2.4, "frames": 4_000_000},
-        {"k": 512, "n": 1024, "ebn0_db": 4.0, "frames": 2_000_000},
-        {"k": 8448, "n": 16896, "ebn0_db": 1.3, "frames": 300_000},
-        {"k": 8448, "n": 9504, "ebn0_db": 5.0, "frames": 400_000},
-    ]
-    for point in points:
-        errors = {
-            name: int(linksim.bler(**point, decoder=name)["block_errors"][0])
-            for name in ("fast", "min-sum", "sum-product")
-        }
-        print(point, errors, flush=True)
-
-
 def required() -> None:
-    """The search for BLER 0.01 on 40 seeds, against a dense sweep and against a long run around the crossing."""
-    for k, n, modulation, first_db in ((100, 200, "bpsk", 2), (256, 768, "qpsk", 0.7), (600, 800, "16qam", 5.5)):
-        code: dict[str, Any] = {"k": k, "n": n, "modulation": modulation}
-        sweep = linksim.bler(**code, ebn0_db=first_db + np.arange(11) / 10, min_errors=400, seed=100)
-        swept_db = np.interp(-np.log(0.01), -np.log(sweep["bler"]), sweep["ebn0_db"], np.nan, np.nan)
-        long = linksim.bler(**code, ebn0_db=round(swept_db, 2) + np.array([-0.05, 0.05]), frames=10**6, seed=101)
-        true_db = np.interp(-np.log(0.01), -np.log(long["bler"]), long["ebn0_db"], np.nan, np.nan)
-        found = linksim.bler(**code, at_bler=0.01, seed=range(40))
-        covered = [int(((found["ebn0_db_low"] < x) & (x < found["ebn0_db_high"])).sum()) for x in (swept_db, true_db)]
-        print(
-            f"({k}, {n}) {modulation}: sweep {swept_db:.3f} dB from {sweep['blocks'].sum()} frames, long run "
-            f"{true_db:.3f} dB; search {found['ebn0_db'].mean():.3f} dB, covers them {covered} times, with "
-            f"{found['frames'].mean():.0f} frames and at most {found['frames'].max()}",
-            flush=True,
-        )
+    """Each search on 40 seeds, against a long run 0.02 dB to each side of their mean."""
+    short, slot = {"k": 100, "n": 200, "modulation": "qpsk"}, {"mcs": 16, "harq": 4, "at_throughput": 0.7}
+    cases: dict[str, dict[str, Any]] = {
+        "Gaussian noise": short | {"at_bler": 0.01},
+        "HARQ": slot | {"prbs": 6},
+        "TDL": short | {"fading": "tdl-c300", "antennas": 2, "at_bler": 0.1},
+        "HARQ in fading": slot | {"prbs": 1, "fading": "rayleigh", "coherence": 24, "antennas": 2},
+        "block fading": short | {"fading": "rayleigh", "coherence": "frame", "at_bler": 0.1},
+    }
+    for name, case in cases.items():
+        fine, coarse = (linksim.bler(**case, tolerance_db=x, seed=range(40), max_frames=10**8) for x in (0.05, 0.3))
+        aim, column, sign = ("at_bler", "bler", -1) if "at_bler" in case else ("at_throughput", "throughput_share", 1)
+        link = {key: value for key, value in case.items() if key != aim}
+        around = round(fine["snr_db"].mean(), 3) + np.array([-0.02, 0.02])
+        long = linksim.bler(**link, snr_db=around, frames=3 * int(fine["frames"].mean()), seed=100)
+        true_db = np.interp(sign * case[aim], sign * long[column], around, np.nan, np.nan)
+        print(f"{name}: long run {true_db:.3f} dB")
+        for tolerance, found in ((0.05, fine), (0.3, coarse)):
+            covered = ((found["snr_db_low"] < true_db) & (true_db < found["snr_db_high"])).sum()
+            print(
+                f"  tolerance {tolerance}: {found['snr_db'].mean():.3f} +- {found['snr_db'].std():.3f} dB, covered "
+                f"{covered} times, {found['frames'].mean():.0f} frames, {set(found['outcome'])}",
+                flush=True,
+            )
 
 
 def _beyond(part: int, sigmas: np.ndarray, rounds: int, size: int) -> np.ndarray:
@@ -119,6 +112,6 @@ def optimiser() -> None:
 
 
 if __name__ == "__main__":
-    checks = {check.__name__: check for check in (loss, floor, required, tails, optimiser)}
+    checks = {check.__name__: check for check in (loss, required, tails, optimiser)}
     for name in sys.argv[1:] or checks:
         checks[name]()

@@ -23,6 +23,7 @@ SWEEP_VALUES = 10_000
 POINTS = 100_000
 FRAMES = 10**12
 WORKERS = 1024
+LOWEST_SNR_DB = -100.0
 LINK_SNR_DB = 300.0
 NETWORK_SNR_DB = 100.0  # beyond it, float32 rounding in cancellation reaches the noise
 ALPHA = 2.0  # twice the model's range, and low enough to catch 0,5 typed for 0.5

@@ -116,19 +116,17 @@ class TransportDecoder:
     def decode(self, may_wait: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """The payloads, and whether each is acknowledged.
 
-        With `may_wait`, a transport block waits for its next transmission once its weakest code block has failed, or
-        holds too little information for any decoder.
+        With `may_wait`, a code block that holds too little information for any decoder waits for the next
+        transmission. It counts as a decoding that ran all its iterations, as it would have.
         """
-        format, slots = self._format, len(self.blocks)
+        format, slots, pending = self._format, len(self.blocks), np.flatnonzero(~self._passed)
         if may_wait:
-            known, pending = np.full(self._passed.shape, np.inf), np.flatnonzero(~self._passed)
-            known.flat[pending] = _information(self._soft, pending, _BITS_BY_LLR) / _PARTS_OF_A_BIT
-            weakest = known.argmin(axis=1) + format.blocks * np.arange(slots)
             needed = self._widest.parity_start - _LUCK * np.sqrt(self._soft.shape[1])  # filler bits are on both sides
-            self._decode(weakest[known.flat[weakest] >= needed])
-            self._decode(np.flatnonzero(~self._passed & self._passed.flat[weakest][:, None]))
-        else:
-            self._decode(np.flatnonzero(~self._passed))
+            has_a_chance = _information(self._soft, pending, _BITS_BY_LLR) >= needed * _PARTS_OF_A_BIT
+            self.decodings += (hopeless := int((~has_a_chance).sum()))
+            self.iterations += hopeless * (self._options.iterations or 0)
+            pending = pending[has_a_chance]
+        self._decode(pending)
         checked = self.blocks[:, :, : format.k - crc.LENGTHS["CRC24B"] * (format.blocks > 1)].reshape(slots, -1)
         is_whole = self._passed.all(axis=1)
         acknowledged = is_whole & crc.holds(checked, format.crc)

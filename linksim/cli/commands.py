@@ -46,10 +46,11 @@ def _carry_out(command: str, experiment: str | None, options: dict[str, Any]) ->
         study = dataclasses.replace(study, settings=study.settings.replace(out=Path("results", file_name(name))))
 
     from linksim.cli.printing import print_files, print_table
-    from linksim.study.execution import execute
+    from linksim.study.execution import execute, stop_rule
 
     # A terminal need not wait for the figures. A pipe does, since it may close and end the process.
-    show, is_terminal = functools.partial(print_table, command=study.command), sys.stdout.isatty()
+    show = functools.partial(print_table, command=study.command, rule=stop_rule(study))
+    is_terminal = sys.stdout.isatty()
     table, files = execute(study, show if is_terminal else None)
     if not is_terminal:
         show(table)
@@ -86,13 +87,17 @@ def plot(
     run: Annotated[int | None, typer.Option(help="Which of a folder's runs, from 1. Default: the latest.")] = None,
     x: Annotated[str | None, typer.Option("--x", metavar="COLUMN", help="What is along the axis.")] = None,
     out: Annotated[Path | None, typer.Option(help="Where several are drawn. Default: results/overlay.")] = None,
+    xy: Annotated[
+        str | None,
+        typer.Option(metavar="X,Y", help="What the columns X and Y of a digitised curve hold, as ebn0_db,bler."),
+    ] = None,
     **options: Any,
 ) -> None:
     """Write a folder's tables and figures again, or draw several folders and published points together."""
     from linksim.cli.printing import print_files
     from linksim.study import api
 
-    print_files(api.plot(sources, run=run, x=x, out=out, **options))
+    print_files(api.plot(sources, run=run, x=x, out=out, xy=xy, **options))
 
 
 @app.command()

@@ -3,7 +3,7 @@
 import re
 import shutil
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +14,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from linksim.montecarlo.tally import StopRule
 from linksim.options.study import SNRS
 from linksim.report import curves
+from linksim.report.remarks import NO_REMARK
 from linksim.report.wording import is_usual
 
 # Groups of columns, in the order of their importance. The first always stays.
@@ -55,7 +57,10 @@ _HEADINGS = {
     "threshold_db": "threshold",
 }
 _OUTCOMES = {
-    "never crosses": "never crosses: the BLER stays above the target at every SNR, or under it; see results.csv.",
+    "SNR limit": "SNR limit: the curve has not crossed the target at the last SNR that linksim can simulate, which is "
+    "given as low or high. It may have a floor; see results.csv.",
+    "flat": "flat: the curve stays at the target from low to high, so no one SNR is the answer. Choose another target.",
+    "not falling": "not falling: the errors rise with the SNR across the target; see results.csv.",
     "out of frames": "out of frames: the interval is wider than asked; raise --max-frames.",
     "unfinished": "Time ran out before every point met its stop rule; the same command continues.",
 }
@@ -77,7 +82,7 @@ def _cell(column: str, value: Any, is_setting: bool = False) -> str:
     return f"{value:.{3 if column.startswith((*SNRS, 'gap_db')) else 2 if '_db' in column or 'iter' in column else 4}f}"
 
 
-def print_table(table: pd.DataFrame, command: str) -> None:
+def print_table(table: pd.DataFrame, command: str, rule: StopRule | None = None) -> None:
     width = shutil.get_terminal_size((120, 0)).columns
     keys, constants = (["phase", "cell", "source", "layer"], {}) if command == "trace" else _settings(table, command)
     if constants:
@@ -109,7 +114,7 @@ def print_table(table: pd.DataFrame, command: str) -> None:
         print(f"... and {len(table) - _MOST_ROWS} more rows")
     if left_out := [name for name in cells if name not in shown and name not in keys]:
         print(_filled(f"No room here, but in the CSV: {', '.join(left_out)}.", width))
-    for note in _notes(table):
+    for note in (*_remarks(table, keys), *_notes(table, rule)):
         print(_filled(note, width))
 
 
@@ -169,9 +174,23 @@ def _print_rows(cells: dict[str, list[str]], values: pd.DataFrame) -> None:
     Console(width=1000).print(table)  # at its own width, Rich would shorten cells
 
 
-def _notes(table: pd.DataFrame) -> list[str]:
+def _remarks(table: pd.DataFrame, keys: list[str]) -> Iterator[str]:
+    """Each with the first rows that it is about."""
+    for remark, rows in table.groupby("remark", sort=False) if "remark" in table else ():
+        places = [" ".join(f"{key}={_cell(key, row[key], True)}" for key in keys) for _, row in rows.head(3).iterrows()]
+        where = ", ".join(places) + f" and {len(rows) - 3} more" * (len(rows) > 3)
+        if remark != NO_REMARK:
+            yield f"At {where}: {remark}." if keys else f"Note: {remark}."
+
+
+def _notes(table: pd.DataFrame, rule: StopRule | None) -> list[str]:
     ends = {*table.get("stopped_by", ()), *table.get("outcome", ())}
     notes = [note for end, note in _OUTCOMES.items() if end in ends]
+    if rule and rule.min_errors and (short := list(table.get("stopped_by", ())).count("frames")):
+        notes.append(
+            f"{short} of {len(table)} rows ended at the limit of {rule.max_frames} frames, with fewer than "
+            f"{rule.min_errors} independent errors; raise --max-frames to go on."
+        )
     if "achievable" in table and not table["achievable"].all():
         notes.append("overlap-scheduled-as-printed is the paper's uncorrected formula: it is not achievable.")
     return notes

@@ -63,6 +63,11 @@ class NrCode(RaptorLikeCode):
         )
 
 
+def repeats_within_symbols(code: NrCode, bits_per_symbol: int) -> bool:
+    """Whether the bit interleaver puts repetitions of one coded bit into one symbol, which leaves it few levels."""
+    return any(plane * (code.n // bits_per_symbol) % code.distinct_bits == 0 for plane in range(1, bits_per_symbol))
+
+
 @functools.lru_cache(maxsize=512)
 def nr_code(k: int, n: int, base_graph: int | None = None, version: int = 0) -> NrCode:
     return NrCode(k, n, base_graph, version=version)

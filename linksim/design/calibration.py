@@ -19,6 +19,7 @@ from linksim.codes.long import protographs
 from linksim.design.thresholds import RESIDUAL_COLUMNS, SHORTFALLS_DB, TABLE_BLER
 from linksim.link import awgn
 from linksim.modulation import pam
+from linksim.modulation.names import PAM_NAMES
 from linksim.modulation.shaping import Composition
 from linksim.network.receiver import SOFT_ITERATION_SHARE
 from linksim.theory.single_link import shannon_limit_db
@@ -26,7 +27,6 @@ from linksim.theory.single_link import shannon_limit_db
 Row = dict[str, Any]
 _LENGTHS = {1: (352, 1408, 4224, 8448), 2: (48, 192, 1040, 3840)}
 _CODE_RATES = (0.01, 0.04, 0.1, 0.15, 0.2, 0.25, 0.3, 1 / 3, 0.4, 0.45, 0.5, 0.55, 0.6, 2 / 3, 0.73, 0.8, 0.86, 0.925)
-_LOWEST_CODE_RATE = {1: 0.0, 2: 0.15, 3: 0.25, 4: 0.4, 5: 0.45}  # below it a smaller modulation wins, even in fading
 _SHAPED_LENGTHS = 1056, 2816, 8448  # k
 _LONG_SYMBOLS = 2**11, 2**14, 2**17
 _LAST_STEP_BLER = 0.003
@@ -50,8 +50,8 @@ def measurements(family: str, iterations: int | None) -> Iterator[Callable[[], R
     """Each gives a row of the family's table."""
     if family == "nr":
         for base_graph, lengths in _LENGTHS.items():
-            for (bits, lowest), k, rate in itertools.product(_LOWEST_CODE_RATE.items(), lengths, _CODE_RATES):
-                if rate >= max(lowest, 1 / 3 if base_graph == 1 else 0):
+            for bits, k, rate in itertools.product(PAM_NAMES, lengths, _CODE_RATES):
+                if base_graph == 2 or rate >= 1 / 3:
                     yield functools.partial(measure, base_graph, bits, k, rate)
     elif family == "nr-shaped":
         for (bits, (parity, rates)), k in itertools.product(families.SHAPED_NR.items(), _SHAPED_LENGTHS):
@@ -72,6 +72,8 @@ def measurements(family: str, iterations: int | None) -> Iterator[Callable[[], R
 
 def measure(base_graph: int, bits_per_symbol: int, k: int, code_rate: float) -> Row:
     n = math.ceil(k / code_rate / bits_per_symbol - 1e-9) * bits_per_symbol
+    while nr.repeats_within_symbols(nr.nr_code(k, n, base_graph), bits_per_symbol):  # unlike the lengths around it
+        n += bits_per_symbol
     modem = Modem(nr.nr_code(k, n, base_graph), bits_per_symbol, CodingOptions())
     random = RandomStream("thresholds", base_graph, bits_per_symbol, k, n)
     lowest_db = shannon_limit_db(code_rate * bits_per_symbol) - 1

@@ -24,6 +24,8 @@ _PASS_MARGIN = 5  # a rehearsal passes if its BLER is this many times under the 
 _ITERATIVE_BONUSES: tuple[tuple[float, ...], int] = (0.1, 0.2), 10  # in dB, and their pass margin
 _WIDE_BONUSES = (0.05, 0.12, 0.2, 0.3), 3
 _EXPECTED_ERRORS = 10  # a rehearsal is long enough to see this many at the target BLER
+# Outage is planned to take half of the target, so there a rehearsal must tell a half from the whole.
+_OUTAGE_ERRORS, _OUTAGE_PASS_MARGIN = 40, 1 / 0.7
 _LEAST_FRAMES, _MOST_FRAMES = 6, 200
 _MOST_DECODINGS = 8000  # of streams in one rehearsal, which takes some seconds
 _MOST_LONG_SYMBOLS = 10**7  # over all those decodings. Long codes may get a single frame
@@ -44,10 +46,11 @@ def rehearsed(candidate: Candidate, needs: Requirements, coding: CodingOptions, 
         network = network_of(timetable, design, setup)
         if not network.blocks:
             return design
-        frames = max(min(wanted_frames, _MOST_FRAMES, _MOST_DECODINGS // network.decodings), _LEAST_FRAMES)
+        frames = wanted_frames * (_OUTAGE_ERRORS // _EXPECTED_ERRORS if network.has_outage else 1)
+        frames = max(min(frames, _MOST_FRAMES, _MOST_DECODINGS // network.decodings), _LEAST_FRAMES)
         if is_long:
             frames = min(frames, max(_MOST_LONG_SYMBOLS // needs.symbols // network.decodings, 1))
-        pass_margin = 1 if network.has_outage else _PASS_MARGIN  # outage is planned to take half of the target
+        pass_margin = _OUTAGE_PASS_MARGIN if network.has_outage else _PASS_MARGIN
         culprits = _culprits(network, iterate, frames, needs.target_bler / pass_margin, attempt)
         if not culprits:
             break

@@ -1,29 +1,35 @@
 """Where a falling error rate crosses a target: an estimate, its interval, and the frames that would improve it.
 
-Positions are in dB. Each step depends only on the counts so far, so a search takes the same path on any workers, and
-after an interruption. docs/sweeps.md has the method.
+The curve is only assumed to fall. The interval runs from the last point that is surely above the target to the first
+that is surely below it, so no fit can narrow it. Each step depends only on the counts so far, and a search thus takes
+the same path on any workers, and after an interruption. Positions are in dB. docs/sweeps.md has the method.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
-from linksim.montecarlo.intervals import independent_errors
-from linksim.montecarlo.tally import Tally
-
+SAMPLE_TAIL = 0.01  # of a point's interval, to each side. A search looks often, and with 2.5% would cover too seldom.
 _GRID = 0.1  # positions are multiples of this times a power of two, so that later runs meet them again
-_FINEST, _FIRST_STRIDE = _GRID / 16, 8 * _GRID
-_NEAR = 5  # a rate is near the target within this factor
-_WINDOW, _PAIR = 1.5, 0.4  # half-widths, in units of the distance over which the rate falls by _NEAR
-_LEAST_ERRORS = 30
-_NARROW_FROM_ERRORS = 400  # with more, the fit's curvature would show, so the window shrinks
-_GROWTH = 0.15, 1.5  # least and most frames of a step, as a share of those in the window
-# The 97.5% point of chi-square. The other 2.5% are for a curve that is no exact probit, and for stopping when it fits.
-_DEVIANCE = 5.02
-_LOG_SLOPES = math.log(1e-3), math.log(1e3)
+_FIRST_STRIDE = 8 * _GRID
+_PROBE = 0.8  # of the tolerance; a probe that is nearer needs more frames, and a farther one may miss the tolerance
+_GROWTH = 0.5  # of a point's frames in a round
+_BEYOND_DOUBT = 1.6  # times an interval's reach
+_FLAT_SLOPE, _FLAT_DB = 0.02, 3  # a flat curve falls by less than this share a dB, over at most this many
+
+
+class Sample(NamedTuple):
+    """A point of the curve, with the interval of its rate at SAMPLE_TAIL."""
+
+    position: float
+    frames: int
+    rate: float
+    low: float
+    high: float
 
 
 @dataclass(frozen=True)
@@ -38,106 +44,132 @@ class Crossing:
 
 
 class Curve:
-    """The counts of one receiver, by position."""
+    """The points of one receiver, as they stand to a target."""
 
-    def __init__(self, tallies: Mapping[float, Tally], variant: int, of_slots: bool = False) -> None:
-        """With `of_slots`, the trials are a block's transmissions, and all fail but one that delivers it."""
-        self._tallies, self._variant = [tallies[x] for x in sorted(tallies)], variant
-        self._x, self._frames = np.array(sorted(tallies)), np.array([tally.frames for tally in self._tallies], float)
-        self._names = name, base = ("wasted_slots", "slots") if of_slots else ("errors", "blocks")
-        self._errors, self._squares, counted = (
-            np.array([tally.counts[f"{variant}/{count}"] for tally in self._tallies], float)
-            for count in (name, f"{name}^2", base)
+    def __init__(self, samples: Iterable[Sample], target: float, tolerance: float) -> None:
+        self._samples, self._target, self._tolerance = sorted(samples), target, tolerance
+        self._scale = min(target, 1 - target)
+        self._above = max((x for x in self._samples if x.low > target), default=None)
+        self._below = min((x for x in self._samples if x.high < target), default=None)
+        self._step = _dyadic(tolerance / 4)
+
+    def crossing(self, span: tuple[float, float]) -> Crossing:
+        """`span` has the lowest and the highest position that can be run."""
+        above, below = self._above, self._below
+        if not (above and below):
+            return self._outwards(span)
+        if above > below:
+            return self._contradiction(above, below)
+        between = [x for x in self._samples if above < x < below]
+        wanted = self._second_looks([above, *between, below])
+        if flat := self._flat_part(between):
+            wanted |= self._towards_edge(above, flat, between) | self._towards_edge(below, flat, between)
+            return Crossing("unfinished" if wanted else "flat", math.nan, above.position, below.position, wanted)
+        estimate = self._estimate([above, *between, below])
+        wanted |= self._towards(estimate, above, between) | self._towards(estimate, below, between)
+        wanted = wanted or self._confirmation(estimate, between)
+        return Crossing("unfinished" if wanted else "found", estimate, above.position, below.position, wanted)
+
+    def _is_vague(self, sample: Sample) -> bool:
+        """Whether the target may lie in its interval only for lack of frames."""
+        return sample.low <= self._target <= sample.high and sample.high - sample.low > self._scale
+
+    def _outwards(self, span: tuple[float, float]) -> Crossing:
+        """The strides double until both sides of the target are seen, or an end of `span`."""
+        end, samples = 0 if self._below else -1, self._samples
+        low, high = (x.position if x else math.nan for x in (self._above, self._below))
+        outermost, at_limit = samples[end], samples[end].position == span[end]
+        if at_limit and outermost in (self._above, self._below):
+            return Crossing("SNR limit", math.nan, low, high)
+        if at_limit or self._is_vague(outermost):
+            return Crossing(low=low, high=high, wanted={outermost.position: outermost.frames})
+        stride = max(_FIRST_STRIDE, samples[-1].position - samples[0].position)
+        position = float(np.clip(outermost.position + (stride if end else -stride), *span))
+        return Crossing(low=low, high=high, wanted={round(position, 10) + 0.0: 0})
+
+    def _sureness(self, end: Sample) -> float:
+        """Its distance from the target, over the reach of its interval to that side."""
+        return (end.rate - self._target) / (end.rate - (end.low if end.rate > self._target else end.high))
+
+    def _contradiction(self, *ends: Sample) -> Crossing:
+        weaker = min(ends, key=self._sureness)
+        if self._sureness(weaker) > _BEYOND_DOUBT:
+            return Crossing("not falling")
+        return Crossing(wanted={weaker.position: weaker.frames})
+
+    def _second_looks(self, samples: list[Sample]) -> dict[float, int]:
+        """Of the many points that are tried, one may become an end by chance. It loses that place with more frames."""
+        most = max(x.frames for x in samples)
+        doubtful = [x for x in (samples[0], samples[-1]) if self._sureness(x) < _BEYOND_DOUBT]
+        return {x.position: x.frames for x in doubtful if 2 * x.frames <= most}
+
+    def _estimate(self, samples: list[Sample]) -> float:
+        """Where a weighted line through the probits meets the target, which only the interval's points decide."""
+        position, _, rate, low, high = np.array(samples).T
+        margin = np.minimum(high, 1 - low) / 8  # about half an error, where there is none
+        level, lowest, highest = (special.ndtri(x.clip(margin, 1 - margin)) for x in (rate, low, high))
+        slope, offset = np.polyfit(position - position[0], level, 1, w=1 / (highest - lowest))
+        width = position[-1] - position[0]
+        found = (special.ndtri(self._target) - offset) / slope if slope < 0 else width / 2
+        return float(position[0] + np.clip(found, 0, width))
+
+    def _towards(self, estimate: float, end: Sample, between: list[Sample]) -> dict[float, int]:
+        """A point that can replace this end of the interval, if that is too far from the estimate."""
+        side, distance = np.sign(end.position - estimate), abs(end.position - estimate)
+        if distance <= self._tolerance:
+            return {}
+        wished = max(_PROBE * self._tolerance, distance / 2)
+        farthest = max(self._tolerance, 1.4 * wished)
+        near = [x for x in between if 0.65 * wished <= side * (x.position - estimate) <= farthest]
+        if distance < 2 * self._tolerance:
+            near = [x for x in near if abs(x.position - estimate) <= self._tolerance]
+        if near:
+            return self._more(max(near, key=lambda x: x.frames * (x.position - estimate) ** 2), end.frames)
+        return self._at(_on_grid(estimate + side * wished, _dyadic(wished / 3)))
+
+    def _confirmation(self, estimate: float, between: list[Sample]) -> dict[float, int]:
+        """A point at the estimate, unless the interval is so narrow that its ends are such points."""
+        assert self._above and self._below
+        if self._below.position - self._above.position <= 2.001 * self._step:
+            return {}
+        near = [x for x in between if abs(x.position - estimate) <= self._step]
+        if any(not self._is_vague(x) for x in near):
+            return {}
+        inside = float(np.clip(estimate, self._above.position + self._step, self._below.position - self._step))
+        return self._more(near[0]) if near else self._at(_on_grid(inside, self._step))
+
+    def _flat_part(self, between: list[Sample]) -> tuple[Sample, Sample] | None:
+        """Two points between which the curve surely stays at the target."""
+        pairs = (
+            (a, b)
+            for a in between
+            for b in reversed(between)
+            if (length := b.position - a.position) >= self._tolerance
+            and max(a.high, b.high) - min(a.low, b.low) < _FLAT_SLOPE * self._scale * min(length, _FLAT_DB)
         )
-        self._blocks = counted if counted.any() else self._frames * self._tallies[0].blocks_a_frame
-        self._reach = max(tally.reach(variant, name) or tally.blocks_a_frame for tally in self._tallies)
-        self._rate = optimize.isotonic_regression(self._errors / self._blocks, weights=self._blocks, increasing=False).x
+        return next(pairs, None)
 
-    def crossing(self, target: float, tolerance: float, span: tuple[float, float]) -> Crossing:
-        x, rate = self._x, self._rate
-        if rate[-1] >= target or rate[0] < target:
-            return self._beyond(target, span)
-        above = int(np.flatnonzero(rate >= target)[-1])
-        near = min(_NEAR * target, (1 + target) / 2)
-        if rate[above] > near and (gap := x[above + 1] - x[above]) > 1.5 * _FINEST:
-            return Crossing(wanted={_on_grid(x[above] + gap / 2, gap / 2): 0})
+    def _towards_edge(self, end: Sample, flat: tuple[Sample, Sample], between: list[Sample]) -> dict[float, int]:
+        """Bisects between an end and the flat part, with as many frames as showed that to be flat."""
+        frames = min(x.frames for x in flat)
+        edge = min((x.position for x in between if x.frames >= frames), key=lambda x: abs(x - end.position))
+        if (gap := abs(edge - end.position)) <= 1.001 * self._tolerance:
+            return {}
+        return self._at(_on_grid((edge + end.position) / 2, _dyadic(gap / 4)), frames)
 
-        rough = self._interpolated(target)
-        if rate[0] < near and x[0] > span[0]:  # the slope is still unknown
-            return Crossing(wanted={max(span[0], round(x[0] - max(_FIRST_STRIDE, rough - x[0]), 10)): 0})
-        scale = max(rough - self._interpolated(near), _FINEST / _PAIR)
-        errors = self._evidence(np.abs(x - rough) <= _WINDOW * scale)
-        scale = max(scale * min(1, _NARROW_FROM_ERRORS / max(errors, 1)) ** 0.25, _FINEST / _PAIR)
-        return self._refined(target, tolerance, rough, scale, span)
+    def _at(self, position: float, frames: int = 0) -> dict[float, int]:
+        known = next((x for x in self._samples if x.position == position), None)
+        return self._more(known, frames) if known else {position: 0}
 
-    def _beyond(self, target: float, span: tuple[float, float]) -> Crossing:
-        """All rates are on one side. The strides double up to the end of `span`."""
-        end, stride = -1 if self._rate[-1] >= target else 0, max(_FIRST_STRIDE, float(np.ptp(self._x)))
-        if self._x[end] != span[end]:
-            return Crossing(wanted={round(float(np.clip(self._x[end] + (stride if end else -stride), *span)), 10): 0})
-        tally = self._tallies[end]
-        _, low, high = tally.ratio(self._variant, *self._names) if "slots" in self._names else tally.bler(self._variant)
-        if low > target if end else high < target:
-            return Crossing("never crosses")
-        return Crossing(wanted={span[end]: int(self._frames[end])})
-
-    def _interpolated(self, rate: float) -> float:
-        half_an_error = 0.5 / self._blocks
-        levels = np.maximum.accumulate(-special.ndtri(self._rate.clip(half_an_error, 1 - half_an_error)))
-        return float(np.interp(-special.ndtri(rate), levels, self._x))
-
-    def _evidence(self, chosen: np.ndarray) -> float:
-        return independent_errors(self._errors[chosen].sum(), self._squares[chosen].sum(), self._reach)
-
-    def _refined(
-        self, target: float, tolerance: float, rough: float, scale: float, span: tuple[float, float]
-    ) -> Crossing:
-        inside = np.abs(self._x - rough) <= _WINDOW * scale
-        x, evidence = self._x[inside], self._evidence(inside)
-        position, low, high, need = math.nan, math.nan, math.nan, math.inf
-        if len(x) > 1 and evidence:
-            weight = evidence / self._errors[inside].sum()  # errors in bursts say less
-            position, low, high = _fit(x, weight * self._errors[inside], weight * self._blocks[inside], target)
-        if x.size and x[0] < position < x[-1] and math.isfinite(high - low):
-            need = max((max(position - low, high - position) / tolerance) ** 2, _LEAST_ERRORS / evidence)
-            if need <= 1:
-                return Crossing("found", position, low, high)
-        else:
-            position, low, high = rough, math.nan, math.nan
-        step = _dyadic(_PAIR * scale)
-        pair = {round(float(np.clip(_on_grid(position, step) + side * step, *span)), 10) for side in (-1, 1)}
-        frames = math.ceil(float(np.clip(need - 1, *_GROWTH)) * max(self._frames[inside].sum(), 1) / 2)
-        # Until there is an interval, a new position may be far off, and gets a look before it gets many frames.
-        wanted = {x: frames if x in self._x or need < math.inf else 0 for x in sorted(pair)}
-        return Crossing("unfinished", position, low, high, wanted)
+    def _more(self, sample: Sample, frames: int = 0) -> dict[float, int]:
+        """It grows, and at once to `frames`."""
+        return {sample.position: max(math.ceil(_GROWTH * sample.frames), frames - sample.frames)}
 
 
 def _dyadic(length: float) -> float:
-    return max(_GRID * 2.0 ** round(math.log2(length / _GRID)), _FINEST)
+    """The grid's step that is next below `length`."""
+    return min(_GRID * 2.0 ** math.floor(math.log2(length / _GRID) + 1e-9), _GRID)
 
 
 def _on_grid(position: float, step: float) -> float:
-    """To the nearest multiple of about `step`, or of the plain grid if that is finer."""
-    step = min(_dyadic(step), _GRID)
     return round(round(position / step) * step, 10) + 0.0
-
-
-def _fit(x: np.ndarray, errors: np.ndarray, trials: np.ndarray, target: float) -> tuple[float, float, float]:
-    """The crossing of the likeliest probit line, and its profile-likelihood interval. An open end is NaN."""
-
-    def deviance(crossing: float) -> float:
-        def at(log_slope: float) -> float:
-            level = special.ndtri(target) - math.exp(log_slope) * (x - crossing)
-            return -2 * float(errors @ special.log_ndtr(level) + (trials - errors) @ special.log_ndtr(-level))
-
-        return float(optimize.minimize_scalar(at, bounds=_LOG_SLOPES, method="bounded").fun)
-
-    best = optimize.minimize_scalar(deviance, bounds=(x[0], x[-1]), method="bounded", options={"xatol": 1e-4})
-
-    def limit(end: float) -> float:
-        def excess(crossing: float) -> float:
-            return deviance(crossing) - best.fun - _DEVIANCE
-
-        return float(optimize.brentq(excess, best.x, end, xtol=1e-4)) if excess(end) > 0 else math.nan
-
-    return float(best.x), limit(x[0] - np.ptp(x)), limit(x[-1] + np.ptp(x))

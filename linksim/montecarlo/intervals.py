@@ -4,7 +4,7 @@ import math
 
 from scipy import special
 
-_TAIL = 0.025
+TAIL = 0.025  # the chance that the truth lies beyond one limit of an interval
 
 
 def mean_interval(
@@ -14,6 +14,7 @@ def mean_interval(
     scale: float = 1.0,
     reach: float | None = None,
     balance: float | None = None,
+    tail: float = TAIL,
 ) -> tuple[float, float]:
     """From the sum and the sum of squares of values between 0 and `scale`; the limits are shares of `scale`.
 
@@ -30,10 +31,10 @@ def mean_interval(
     mean = total / frames
     least_variance = step * (mean * (1 - mean) if balance is None else balance)
     deviation = math.sqrt(max(squares / frames - mean**2, least_variance, 0))
-    away = step + special.stdtrit(max(frames - 1, 1), 1 - _TAIL) * deviation
+    away = step + special.stdtrit(max(frames - 1, 1), 1 - tail) * deviation
     low, high = (
         _quantile(frames + 1, total + extreme, squares + extreme**2, level)
-        for extreme, level in ((max(mean - away, 0), _TAIL), (min(mean + away, 1), 1 - _TAIL))
+        for extreme, level in ((max(mean - away, 0), tail), (min(mean + away, 1), 1 - tail))
     )
     return min(low, mean), max(high, mean)
 
@@ -60,14 +61,14 @@ def _beta_quantile(mean: float, variance: float, level: float) -> float:
 
 
 def ratio_interval(
-    trials: int, total: float, squares: float, products: float, base: float, base_squares: float
+    trials: int, total: float, squares: float, products: float, base: float, base_squares: float, tail: float = TAIL
 ) -> tuple[float, float]:
     """Of `total` over `base`, when each trial adds a part of its own size: from the sums, squares and products.
 
     As in `mean_interval`, each limit adds an extreme trial, of the mean size. For sizes of 1, it is the same.
     """
     size, limits = base / trials, []
-    for extreme, level in ((0, _TAIL), (size, 1 - _TAIL)):
+    for extreme, level in ((0, tail), (size, 1 - tail)):
         share = (total + extreme) / (base + size)
         scatter = squares - 2 * share * products + share**2 * base_squares + (extreme - share * size) ** 2
         limits.append(_beta_quantile(share, scatter / (base + size) ** 2 * (trials + 1) / (trials + 2), level))

@@ -2,12 +2,13 @@
 
 import contextlib
 import functools
+import importlib
 import os
 import signal
 import threading
 import time
 from collections.abc import Callable, Collection
-from concurrent.futures import BrokenExecutor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -31,11 +32,14 @@ class Pool:
 
     status = ""
 
+    def start(self) -> None:
+        """What must be done before a time limit starts to count."""
+
     def capacity(self) -> int:
         """How much work should be under way."""
         return 1
 
-    def submit(self, work: Work) -> Future[Any]:
+    def submit(self, work: Work, runs_plugins: bool) -> Future[Any]:
         future: Future[Any] = Future()
         future.set_result(work())
         return future
@@ -51,15 +55,20 @@ class Pool:
         pass
 
 
-def open_pool(workers: int | None, scheduler: str | None, plugins: Collection[Plugin]) -> Pool:
+def open_pool(workers: int | None, scheduler: str | None, plugins: Collection[Plugin], is_timed: bool = False) -> Pool:
+    """Under a time limit even one worker is a process of its own, since only that can be stopped in mid-work."""
     if scheduler:
         return _DaskPool(scheduler, plugins)
-    return Pool() if workers == 1 else _LocalPool(workers, plugins)
+    return Pool() if workers == 1 and not is_timed else _LocalPool(workers, plugins, is_timed)
 
 
 def _on_one_thread(work: Work) -> Any:
     with threadpool_limits(1):
         return work()
+
+
+def _import_linksim() -> None:
+    importlib.import_module("linksim.study.api")
 
 
 def _follow_parent(parent: int) -> None:
@@ -75,8 +84,8 @@ def _follow_parent(parent: int) -> None:
 
 
 class _LocalPool(Pool):
-    def __init__(self, workers: int | None, plugins: Collection[Plugin]) -> None:
-        self._workers, self._plugins = workers, plugins
+    def __init__(self, workers: int | None, plugins: Collection[Plugin], is_timed: bool) -> None:
+        self._workers, self._plugins, self._is_timed = workers, plugins, is_timed
         self._alone_until = time.monotonic() + (0 if workers else _ALONE_SECONDS)
         self._executor: Any = None
 
@@ -87,14 +96,18 @@ class _LocalPool(Pool):
         return self._workers or int(loky.cpu_count())
 
     def _alone(self) -> bool:
-        return time.monotonic() < self._alone_until or self._size == 1
+        return not self._is_timed and (time.monotonic() < self._alone_until or self._size == 1)
+
+    def start(self) -> None:
+        if self._is_timed:
+            wait([self.submit(_import_linksim, False) for _ in range(self._size)], return_when=FIRST_COMPLETED)
 
     def capacity(self) -> int:
-        return 1 if self._alone() else 2 * self._size
+        return 1 if self._alone() or self._size == 1 else 2 * self._size
 
-    def submit(self, work: Work) -> Future[Any]:
-        if self._alone():
-            return super().submit(work)
+    def submit(self, work: Work, runs_plugins: bool) -> Future[Any]:
+        if self._alone() or (runs_plugins and self._size == 1):  # one worker suits a plug-in that cannot be sent
+            return super().submit(work, runs_plugins)
         import loky
 
         if self._executor is None:
@@ -102,10 +115,10 @@ class _LocalPool(Pool):
                 self._size, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD | _NO_FALSE_LEAK
             )
         try:
-            return self._executor.submit(packed(work, self._plugins))
+            return self._executor.submit(packed(work, self._plugins if runs_plugins or self._size > 1 else ()))
         except BrokenExecutor:
             self.close()
-            return self.submit(work)
+            return self.submit(work, runs_plugins)
 
     def lost(self, future: Future[Any]) -> bool:
         return isinstance(future.exception(), BrokenExecutor)
@@ -151,7 +164,7 @@ class _DaskPool(Pool):
             self.status = "" if self._threads else f"waiting for workers to join {self._address}"
         return 2 * self._threads
 
-    def submit(self, work: Work) -> Future[Any]:
+    def submit(self, work: Work, runs_plugins: bool) -> Future[Any]:
         return self._executor.submit(packed(functools.partial(_on_one_thread, work), self._plugins))
 
     def result(self, future: Future[Any]) -> Any:

@@ -81,13 +81,13 @@ class Runner:
             if tally.facts is None:
                 for calculation in point.calculations:
                     if (piece := _Piece(calculation.key, None)) not in busy and self._store.facts(piece.key) is None:
-                        self._under_way[self._pool.submit(calculation)] = piece
+                        self._under_way[self._pool.submit(calculation, runs_plugins=False)] = piece
                         return True
             elif key := point.entry.counts_key:
                 for batch in tally.missing():
                     if (piece := _Piece(key, batch)) not in busy:
                         work = functools.partial(self._editions.work_of(point), tally.facts, batch)
-                        self._under_way[self._pool.submit(work)] = piece
+                        self._under_way[self._pool.submit(work, point.runs_plugins)] = piece
                         return True
             index += 1
         return False

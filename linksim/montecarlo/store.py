@@ -194,7 +194,10 @@ def for_writing(folder: Path | None) -> Iterator[Store]:
                 folder.mkdir(parents=True, exist_ok=True)
                 stack.enter_context(FileLock(folder / ".lock", timeout=0))
             except Timeout:
-                raise LinksimError(f"another run is using {folder}; wait for it to end, or use another --out") from None
+                raise LinksimError(
+                    f"another run is using {folder}; wait for it to end, or use another --out. If there is none, "
+                    f"remove the stale lock {folder / '.lock'}"
+                ) from None
             except OSError as error:
                 raise LinksimError(
                     f"cannot write to the folder {folder} ({error.strerror}); use another --out"

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from linksim.montecarlo.intervals import independent_errors, mean_interval, ratio_interval
+from linksim.montecarlo.intervals import TAIL, independent_errors, mean_interval, ratio_interval
 
 Counts = Mapping[str, int]
 # Stopping at r errors inflates a rate by r / (r - 1), and with 20 it is off by a factor of two once in 300 times.
@@ -103,26 +103,28 @@ class Tally:
             self.frames += batch.frames
             self.stopped_by = self._reason()
 
-    def bler(self, variant: int, name: str = "errors", blocks: int | None = None) -> tuple[float, float, float]:
+    def bler(
+        self, variant: int, name: str = "errors", blocks: int | None = None, tail: float = TAIL
+    ) -> tuple[float, float, float]:
         """The estimate and its interval."""
         if self.counts[f"{variant}/runs"]:
-            return self.ratio(variant, name, "blocks")
+            return self.ratio(variant, name, "blocks", tail)
         blocks = blocks or self.blocks_a_frame
         errors, squares = self.counts[f"{variant}/{name}"], self.counts[f"{variant}/{name}^2"]
         return errors / (self.frames * blocks), *mean_interval(
-            self.frames, errors, squares, blocks, self.reach(variant, name)
+            self.frames, errors, squares, blocks, self.reach(variant, name), tail=tail
         )
 
-    def ratio(self, variant: int, name: str, base: str) -> tuple[float, float, float]:
+    def ratio(self, variant: int, name: str, base: str, tail: float = TAIL) -> tuple[float, float, float]:
         """As `bler`, where the trials are runs of unequal size."""
         names = "runs", name, f"{name}^2", f"{name}*{base}", base, f"{base}^2"
-        runs, total, *sums = (self.counts[f"{variant}/{count}"] for count in names)
-        return total / sums[2], *ratio_interval(runs, total, *sums)
+        runs, total, squares, products, size, size_squares = (self.counts[f"{variant}/{count}"] for count in names)
+        return total / size, *ratio_interval(runs, total, squares, products, size, size_squares, tail)
 
     def reach(self, variant: int, name: str) -> int | None:
         """The most that one failure can add to a count, if that is known. For runs, it is their mean size."""
         if runs := self.counts[f"{variant}/runs"]:
-            return -(-self.counts[f"{variant}/{'slots' if name == 'wasted_slots' else 'blocks'}"] // runs)
+            return -(-self.counts[f"{variant}/blocks"] // runs)
         return None if variant in self.entry.unconfined else (self.facts or {}).get("reach", {}).get(name)
 
     def independent_errors(self, variant: int) -> float:

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import json
+import math
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -36,6 +37,7 @@ class Point:
     simulation: Simulation | None = None
     runs_plugins: bool = False
     moved: Callable[[float], "Point"] | None = None  # the same point at another place on its curve
+    highest_snr_db: float = math.inf  # to which it can be moved
 
 
 def key_of(*parts: object) -> str:

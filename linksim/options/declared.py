@@ -47,7 +47,7 @@ PathOption: TypeAlias = str | os.PathLike[str]
 BOUND, DESIGN, COUNTS = Stage
 _COUNT = whole(1, limits.FRAMES)
 _BITS = whole(1, 2**31)  # the code itself says why a size is refused
-_LINK_DB = number(-100, limits.LINK_SNR_DB)
+_LINK_DB = number(limits.LOWEST_SNR_DB, limits.LINK_SNR_DB)
 _SET_BY_A_SEARCH = ("snr_db", "ebn0_db", "esn0_db", "frames", "min_errors", "relative_width", "stop_below")
 
 
@@ -179,10 +179,16 @@ class _Gains(TypedDict, total=False):
     gains: Annotated[
         "OneOrMore[PathOption | ArrayLike] | None",
         Option(
-            PATH, "A matrix of amplitude gains, a row for each receiver: CSV, text, .npy or .mat.", None, BOUND,
+            PATH, "A matrix of gains, a row for each receiver: CSV, text, .npy or .mat.", None, BOUND,
             several_matrices, excludes=("alpha", "design_alpha"),
         ),
     ]  # fmt: skip
+    gain_unit: Annotated[
+        OneOrMore[str] | None,
+        Option(
+            name("gain unit", ["amplitude", "power", "db"]), "The unit of --gains; amplitude if not given.", None, BOUND
+        ),
+    ]
     drops: Annotated[
         OneOrMore[int] | None,
         Option(
@@ -228,7 +234,12 @@ class _Network(TypedDict, total=False):
     ]
     design_snr_db: Annotated[
         OneOrMore[float] | None,
-        Option(number(-100, limits.NETWORK_SNR_DB), "Design for this SNR, not for each point's.", None, DESIGN),
+        Option(
+            number(limits.LOWEST_SNR_DB, limits.NETWORK_SNR_DB),
+            "Design for this SNR, not for each point's.",
+            None,
+            DESIGN,
+        ),
     ]
     fronthaul_bits: Annotated[
         OneOrMore[int | None],

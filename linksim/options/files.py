@@ -85,14 +85,14 @@ def _codes(given: tuple[Any, ...], beside: Path) -> tuple[Any, ...]:
 
 
 def _matrices(given: tuple[Any, ...], beside: Path) -> tuple[Any, ...]:
-    from linksim.channel.gain_files import checked_gains, read_gains
+    from linksim.channel.gain_files import gains_from, read_gains
 
     items: list[Any] = []
     for item in given:
         is_list = isinstance(item, Path) and not os.path.isfile(beside / item)
         items += [Path(part.strip()) for part in str(item).split(",")] if is_list else [item]
     names = short_names([item for item in items if isinstance(item, Path)])
-    return tuple(read_gains(beside / x, names[x]) if isinstance(x, Path) else checked_gains(x) for x in items)
+    return tuple(read_gains(beside / x, names[x]) if isinstance(x, Path) else gains_from(x) for x in items)
 
 
 def read_code_profile(path: Path) -> dict[str, Any]:

@@ -114,7 +114,14 @@ def _with_code(chosen: dict[str, Any], command: str) -> Iterator[dict[str, Any]]
         if code and not is_profile(code) and command == "run":
             name = code if isinstance(code, Path) else "code"
             raise InputError(f"{name} is a matrix of one rate, and a network needs many; use it with linksim bler")
-        whole = overlay(files.read_code_profile(code) if code and is_profile(code) else {}, chosen)
+        profile = files.read_code_profile(code) if code and is_profile(code) else {}
+        whole = overlay(profile, chosen)
+        lost = [key for key in ("k", "n", "code_rate") if key in profile and key not in whole]
+        if lost and (winner := next((key for key in ("mcs", "bits_per_use") if key in chosen), None)):
+            if files.family_of(code) != "nr":
+                raise InputError(f"{winner} contradicts {' and '.join(lost)} of {code.name}; give only one")
+            warnings.warn(f"{winner} replaces {' and '.join(lost)} of {code.name}, so the code is nr", stacklevel=2)
+            code = None
         if command == "bler" and "bits_per_use" not in whole and "symbols" not in chosen:
             whole.pop("symbols", None)  # k and n size the block
         yield whole | {"code": (code,)}

@@ -31,7 +31,8 @@ _PICK_THE_CODE = (
 )
 _SIZES = ("k", "n", "code_rate")  # any two give the third
 _SAME_AXIS = {"channel_uses": "n", "lifting": "k"}
-_NO_SETTING = ("stopped_by", "designed_for", "outcome", "channel", "lifting")  # the last two only give other settings
+# The last two only give other settings.
+_NO_SETTING = ("stopped_by", "designed_for", "outcome", "remark", "channel", "lifting")
 
 
 class Curve(NamedTuple):

@@ -71,8 +71,8 @@ def _link_sheets(results: pd.DataFrame, x: str, limits: bool, searched: bool) ->
 
 
 def _near(points: pd.DataFrame, required: pd.DataFrame) -> pd.DataFrame:
-    """A search along a curve that never crosses goes far out, and would squeeze the others."""
-    found = required["snr_db"].dropna()
+    """A search that meets its SNR limit goes far out, and would squeeze the others."""
+    found = required.loc[required["outcome"].ne("SNR limit"), ["snr_db_low", "snr_db", "snr_db_high"]].stack()
     is_far = points["snr_db"].lt(found.min() - _AROUND_DB) | points["snr_db"].gt(found.max() + _AROUND_DB)
     return points[~is_far]
 

@@ -16,6 +16,7 @@ from linksim.montecarlo.store import Run, Store
 from linksim.montecarlo.tally import Entry, SweepEnds, Tally
 from linksim.options.study import SNRS
 from linksim.report.drops import over_drops
+from linksim.report.remarks import with_remarks
 from linksim.theory.single_link import shannon_limit_db
 
 TABLES = ("results", "layers", "design", "curves", "required", "cells")
@@ -55,6 +56,8 @@ def derive(store: Store, run: Run) -> dict[str, pd.DataFrame]:
     if any("drop" in row for row in rows["results"]):
         settings = [name for entry in run.entries for name in (*entry.labels, *entry.variants[0]) if name != "drop"]
         rows["results"] = over_drops(rows["results"], rows["cells"], list(dict.fromkeys(settings)))
+    if run.command == "run":
+        rows["results"] = with_remarks(rows["results"])
     tables = {name: _with_usual_min_sums(pd.DataFrame(found)) for name, found in rows.items() if found}
     return {name: x.astype({key: float for key in ("alpha", "design_alpha") if key in x}) for name, x in tables.items()}
 
@@ -111,6 +114,7 @@ def _network_row(tally: Tally, facts: Row, variant: int) -> Row:
     labels, frames = tally.entry.labels, tally.frames
     uses = labels["cells"] * labels["symbols"]
     offered = sum(layer["streams"] * layer["blocks_per_stream"] * layer["payload_bits"] for layer in facts["layers"])
+    senders = {layer.get("cell", layer["colour"]): layer["streams"] for layer in facts["layers"]}
 
     def count(name: str) -> int:
         return tally.counts[f"{variant}/{name}"]
@@ -135,6 +139,7 @@ def _network_row(tally: Tally, facts: Row, variant: int) -> Row:
         "sic_rate": facts["design"]["sic_rate"],
         **({"pam_rate": facts["design"]["pam_rate"]} if "pam_rate" in facts["design"] else {}),
         "designed_rate": offered / uses,
+        "silent_cells": labels["cells"] - sum(senders.values()),
         "undetected_errors": count("undetected"),
         "backhaul_samples": per_use("samples"),
         "backhaul_bits": per_use("message_bits"),

@@ -1,6 +1,7 @@
 """The public functions. Each is a command of the same name; its options are the command's, with `_` for `-`."""
 
 import os
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Unpack
@@ -18,6 +19,7 @@ from linksim.options.settings import validate
 from linksim.options.study import resolve
 from linksim.report import tables
 from linksim.report.published import read_points
+from linksim.report.remarks import MISSED_TARGET
 from linksim.study.execution import execute, publish
 
 
@@ -38,7 +40,10 @@ def run(experiment: PathOption | None = None, **options: Unpack[RunOptions]) -> 
     `experiment` is a TOML file or the name of a shipped one; options override it. Several receivers or detectors
     run on the same frames, and their rows get the gain over the first, with its interval.
     """
-    return execute(resolve("run", experiment, options))[0]
+    table = execute(resolve("run", experiment, options))[0]
+    if missed := sum(remark.endswith(MISSED_TARGET) for remark in table.get("remark", ())):
+        warnings.warn(f"in {missed} of {len(table)} rows {MISSED_TARGET}; see the column remark", stacklevel=2)
+    return table
 
 
 @documented("bler")
@@ -92,11 +97,12 @@ def plot(
     x: str | None = None,
     figure_size: str | None = None,
     out: PathOption | None = None,
+    xy: str | Iterable[str] | None = None,
 ) -> list[Path]:
     """Writes a folder's tables and figures again from its store, and returns the files.
 
     Several folders, and CSV files of published points, are drawn together into `out`, by default results/overlay.
-    `x` is the column along the axis.
+    `x` is the column along the axis. `xy`, as "ebn0_db,bler", names the columns of a file that calls them X and Y.
     """
     given = [*([folder] if isinstance(folder, str | os.PathLike) else folder), *others]
     paths = values.parsed("folder", values.several_paths(values.PATH), given)
@@ -108,14 +114,18 @@ def plot(
 
     from linksim.study.overlay import write_overlay
 
-    return write_overlay({path: _tables_of(path, run) for path in paths}, target or Path("results/overlay"), looks)
+    headings = None if xy is None else [str(name).strip() for name in (xy.split(",") if isinstance(xy, str) else xy)]
+    if headings is not None and len(headings) != 2:
+        raise InputError(f"xy: {xy!r:.60} is not two names; give the SNR and the error rate, as ebn0_db,bler")
+    sources = {path: _tables_of(path, run, headings) for path in paths}
+    return write_overlay(sources, target or Path("results/overlay"), looks)
 
 
-def _tables_of(path: Path, run: int | None) -> dict[str, pd.DataFrame]:
+def _tables_of(path: Path, run: int | None, xy: list[str] | None) -> dict[str, pd.DataFrame]:
     if path.suffix.lower() == ".toml":
         raise InputError(f"{path} is an experiment; run it, and plot its folder")
     if path.is_file() or (path.suffix.lower() == ".csv" and not path.is_dir()):
-        return {"results": read_points(path)}
+        return {"results": read_points(path, xy)}
     with store.for_reading(path) as results:
         return tables.derive(results, _stored_run(results, path, run))
 

@@ -1,6 +1,7 @@
 """A point's channel settings: which of them apply, their defaults, and their limits."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -38,6 +39,7 @@ _NEEDS = {
     ),
     **dict.fromkeys(("pilot_reuse", "estimator"), _Need("csi", lambda csi: csi == "estimated", "--csi estimated")),
     **dict.fromkeys(("path_loss", "shadowing_db"), _Need("drops", bool, "--drops 20")),
+    "gain_unit": _Need("gains", bool, "--gains FILE"),
     "symbols": _Need("scheme bits_per_use", lambda scheme, rate: scheme or rate, "--bits-per-use 1"),
     "detector": _Need("scheme mcs", lambda scheme, mcs: scheme or mcs is not None, _IN_A_SLOT.example),
     "doppler_hz": _Need("fading", lambda fading: fading in PROFILES, "--fading tdl-c300"),
@@ -130,16 +132,28 @@ def with_each_drop(point: Settings, array: CellArray) -> Iterator[tuple[Settings
         yield point.replace(alpha=None, gains=gains, **dict.fromkeys(recipe)), recipe | {"drop": number}
 
 
+def _limit_db(point: Settings) -> float:
+    return limits.FADED_SNR_DB if channel_of(point).fading else limits.NETWORK_SNR_DB
+
+
+def highest_snr_db(point: Settings, array: CellArray) -> float:
+    """At which the network's strongest link meets its limit."""
+    channel = channel_of(point)
+    if channel.is_symmetric and not channel.fading:
+        return limits.NETWORK_SNR_DB
+    return min(_limit_db(point) - 20 * math.log10(channel.gains(array).max()), limits.NETWORK_SNR_DB)
+
+
 def check_size(point: Settings, timetable: Timetable) -> None:
     """Of a point of `bounds` or `run`."""
-    if not (channel := channel_of(point)).fading and channel.is_symmetric:
+    if point.snr_db > (highest_db := highest_snr_db(point, timetable.array)) + 1e-3:
+        raise InputError(
+            f"snr_db={point.snr_db:g} puts a link above this channel's limit of {_limit_db(point):g} dB; "
+            f"use at most {highest_db:.4g}"
+        )
+    if not (fading := (channel := channel_of(point)).fading):
         return
-    gains, fading, cells = channel.gains(timetable.array), channel.fading, timetable.array.cells
-    highest = limits.FADED_SNR_DB if fading else limits.NETWORK_SNR_DB
-    if gains.max() ** 2 * 10 ** (point.snr_db / 10) > 1.0001 * 10 ** (highest / 10):
-        raise InputError(f"snr_db={point.snr_db:g} puts a link above this channel's limit of {highest:g} dB; use less")
-    if not fading:
-        return
+    gains, cells = channel.gains(timetable.array), timetable.array.cells
     if (
         signals := max(len(task.observed) for task in timetable.typical_tasks) * fading.antennas
     ) > limits.FADED_SIGNALS:

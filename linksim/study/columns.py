@@ -10,9 +10,10 @@ from linksim.options.study import Study
 _A_ROW_EACH = ("receiver", "detector")
 # Empty columns would cost a program that calls dropna() all its rows.
 _ONLY_IF_IN_USE = (
-    "k_factor_db", "coherence", "pilot_symbols", "pilot_reuse", "gains", "drops", "path_loss", "shadowing_db",
-    "bits_per_use", "symbols", "prbs", "scs_khz", "doppler_hz", "mcs", "mcs_table", "ofdm_symbols", "dmrs_symbols",
-    "streams", "harq", "harq_slots", "min_sum_factor", "min_sum_offset", "rows_first", "generator", "puncture",
+    "k_factor_db", "coherence", "pilot_symbols", "pilot_reuse", "gains", "gain_unit", "drops", "path_loss",
+    "shadowing_db", "bits_per_use", "symbols", "prbs", "scs_khz", "doppler_hz", "mcs", "mcs_table", "ofdm_symbols",
+    "dmrs_symbols", "streams", "harq", "harq_slots", "min_sum_factor", "min_sum_offset", "rows_first", "generator",
+    "puncture",
 )  # fmt: skip
 
 

@@ -47,7 +47,9 @@ def execute(study: Study, show: Show | None = None) -> Outcome:
     with store.for_writing(settings.out) as results:
         for draft in settings.out.glob(".*.draft") if settings.out else ():
             draft.unlink(missing_ok=True)  # left by a run that was killed while writing
-        with contextlib.closing(open_pool(settings.workers, settings.scheduler, plugins)) as pool:
+        is_timed = bool(getattr(settings, "max_seconds", None))
+        with contextlib.closing(open_pool(settings.workers, settings.scheduler, plugins, is_timed)) as pool:
+            pool.start()
             execution = _Execution(study, results, pool)
             try:
                 with progress_bar(len(points), settings.progress) as progress:
@@ -69,7 +71,7 @@ class _Execution:
         self._number = max(results.run_numbers(), default=0) + 1
         self._deadline = time.monotonic() + (getattr(study.settings, "max_seconds", None) or math.inf)
         started = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
-        self.run = store.Run(study.command, started, _record(study), _versions(), _stop_rule(study), [])
+        self.run = store.Run(study.command, started, _record(study), _versions(), stop_rule(study), [])
 
     def sweep(self, points: list[Point], progress: runner.Progress) -> None:
         points = [self._editions.current(point) for point in points]
@@ -126,7 +128,7 @@ def publish(
     return table, write_folder(folder, results, run, derived, figures, looks)
 
 
-def _stop_rule(study: Study) -> StopRule:
+def stop_rule(study: Study) -> StopRule:
     if study.command == "bounds":
         return StopRule()
     chosen, default = study.settings, _WITHOUT_A_RULE[study.command]

@@ -21,7 +21,8 @@ from linksim.plugins.plugin import holds_any
 from linksim.study import slots
 from linksim.study.channels import with_what_applies
 from linksim.study.columns import columns_of, file_names
-from linksim.study.link_sizes import payload_of, symbols_of, uses_of, warn_if_hopeless, with_size
+from linksim.study.link_sizes import payload_of, symbols_of, uses_of, warn_if_hopeless, warn_if_unbalanced, with_size
+from linksim.study.skipping import Skipped
 from linksim.theory.single_link import shannon_limit_db
 from linksim.workloads.channel import fading_of
 from linksim.workloads.coding import coding_of, with_coding
@@ -35,19 +36,24 @@ def link_points(study: Study) -> list[Point]:
     names = file_names(study, "code")
     families = {path: family_of(path) for path in (None, *filter(is_profile, names))}
     read = functools.cache(read_matrix_code)
-    points, codes = list[Point](), {}
-    for given in (with_coding(with_what_applies(point)) for case in study.cases for point in points_of(case)):
+    points, codes, skipped = list[Point](), {}, Skipped(study)
+    for chosen in (point for case in study.cases for point in points_of(case)):
+        given = with_what_applies(chosen)
         reading = Reading(*(getattr(given, key) for key in Reading._fields))
         matrix = None if given.code in families else read(given.code, reading)
-        point = with_size(given.replace(code=matrix), families.get(given.code, "nr"))
-        if study.search == "at_throughput" and point.mcs is None:
-            raise InputError("at_throughput is for NR slots; add --mcs, or use --at-bler")
-        columns, place = _code_columns(point, names.get(given.code, "nr")), _snr_of(point, bool(study.search))
-        points += (_point(point.replace(detector=(detector,)), columns, *place) for detector in point.detector)
-        if not (point.bits_per_use or point.uncoded) and point.mcs is None:
-            codes[point.code, point.k, point.n, point.base_graph, coding_of(point).for_rehearsals()] = point
+        with skipped.if_impossible_point(vars(chosen)):
+            point = with_size(with_coding(given).replace(code=matrix), families.get(given.code, "nr"))
+            if study.search == "at_throughput" and point.mcs is None:
+                raise InputError("at_throughput is for NR slots; add --mcs, or use --at-bler")
+            columns, place = _code_columns(point, names.get(given.code, "nr")), _snr_of(point, bool(study.search))
+            points += [_point(point.replace(detector=(detector,)), columns, *place) for detector in point.detector]
+            if not (point.bits_per_use or point.uncoded) and point.mcs is None:
+                code = point.code, point.k, point.n, point.base_graph, point.modulation
+                codes[*code, coding_of(point).for_rehearsals()] = point
+    skipped.report(bool(points))
     for point in codes.values():
         warn_if_hopeless(point)
+        warn_if_unbalanced(point)
     return points
 
 
@@ -97,7 +103,8 @@ def _point(point: Settings, code_columns: dict[str, Any], axis: str, value: floa
     snrs = {name: round(value + (offset - offsets[axis]), 10) for name, offset in offsets.items()} | {axis: value}
     settled = "ebn0_db", "esn0_db", "code_rate", "bits_per_use", "symbols", *Reading._fields  # in the SNR and the code
     stand_ins = {key: OPTIONS[key].usual for key in settled}
-    if point.mcs is not None and snrs["snr_db"] > limits.FADED_SNR_DB:
+    highest_db = limits.LINK_SNR_DB if point.mcs is None else limits.FADED_SNR_DB
+    if point.mcs is not None and snrs["snr_db"] > highest_db:
         raise InputError(f"snr_db={snrs['snr_db']:g} is above a slot's limit of {limits.FADED_SNR_DB:g} dB; use less")
     counted = point.up_to(Stage.COUNTS).replace(snr_db=snrs["snr_db"], **stand_ins)
     simulation = LinkSimulation(counted) if point.mcs is None else SlotSimulation(counted)
@@ -113,4 +120,4 @@ def _point(point: Settings, code_columns: dict[str, Any], axis: str, value: floa
     size = f"({point.k}, {point.n})" if point.mcs is None else f"MCS {point.mcs}"
     name = f"{size} at Eb/N0 {snrs['ebn0_db']:g} dB"
     moved = functools.partial(_point, point, code_columns, axis)
-    return Point(entry, name, outage, simulation, holds_any(vars(point).values()), moved)
+    return Point(entry, name, outage, simulation, holds_any(vars(point).values()), moved, highest_db)

@@ -103,6 +103,17 @@ def uses_of(point: Settings) -> int:
     return MODULATIONS[point.modulation][1] * int(symbols_of(point) + pilots)
 
 
+def warn_if_unbalanced(point: Settings) -> None:
+    bits = MODULATIONS[point.modulation][0]
+    is_nr = not point.code and point.mcs is None and point.bit_interleaver
+    if is_nr and nr.repeats_within_symbols(nr.nr_code(point.k, point.n, point.base_graph), bits):
+        warnings.warn(
+            f"in the ({point.k}, {point.n}) code, repetitions of a bit share a {point.modulation} symbol, so the "
+            f"symbols do not have the stated energy; use n={point.n + math.prod(MODULATIONS[point.modulation])}",
+            stacklevel=2,
+        )
+
+
 def warn_if_hopeless(point: Settings) -> None:
     coding = coding_of(point).for_rehearsals()
     if (point.code and point.n == point.code.graph.variables) or decodes_without_noise(code_of(point), coding):

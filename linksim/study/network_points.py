@@ -1,6 +1,7 @@
 """The points of `linksim bounds` and `linksim run`."""
 
 import functools
+import itertools
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 from linksim.base import limits
 from linksim.base.errors import InputError
 from linksim.channel.array import CellArray
+from linksim.channel.gain_units import as_amplitudes
 from linksim.montecarlo.tally import Entry
 from linksim.montecarlo.work import Point
 from linksim.options.declared import OPTIONS
@@ -22,9 +24,10 @@ from linksim.plugins.loading import name_of
 from linksim.plugins.plugin import holds_any, unwrapped
 from linksim.schemes.catalogue import AS_PRINTED, LINE_ONLY, PLANS, WYNER
 from linksim.schemes.plan import Plan
-from linksim.schemes.timetable import fitting_array, unroll
+from linksim.schemes.timetable import Timetable, fitting_array, unroll
 from linksim.study import channels
 from linksim.study.columns import columns_of, file_names
+from linksim.study.skipping import Skipped
 from linksim.theory.region import check_size
 from linksim.workloads.bound import BoundCalculation, Scheme
 from linksim.workloads.channel import channel_of
@@ -38,36 +41,39 @@ _MOST_CURVES = 8  # panels that get smooth lines; more are drawn through their m
 
 
 def bound_points(study: Study) -> list[Point]:
-    points = []
+    points, skipped = list[Point](), Skipped(study)
     for case in _cases(study):
-        array = _array_of(case)
-        for point, columns in _on_channels(case, array):
-            points.append(_bound_point(point, array if point.gains else None, columns))
+        for point, array, columns in _on_channels(case, skipped):
+            with skipped.if_impossible_point(vars(point)):
+                points.append(_bound_point(point, array if point.gains else None, columns))
+    skipped.report(bool(points))
     return points
 
 
 def run_points(study: Study) -> list[Point]:
-    measured, lines, cases = list[Point](), list[Point](), _cases(study)
+    measured, lines, skipped = list[Point](), list[Point](), Skipped(study)
     names = file_names(study, "code") | file_names(study, "channel")
-    for case in cases:
-        (code,), (channel,), array = case["code"], case["channel"], _array_of(case)
+    for case in _cases(study):
+        (code,), (channel,), earlier = case["code"], case["channel"], len(measured)
         family = family_of(code)
         files = {"code": names.get(code, "nr"), "channel": names.get(channel, "")}
         if any(case["drops"]) and (study.settings.at_bler or study.settings.stop_below):
             raise InputError(
                 "at_bler and stop_below follow one curve, and each drop has its own; sweep --snr-db instead"
             )
-        for point, columns in _on_channels(case, array):
+        for point, array, columns in _on_channels(case, skipped):
             if study.settings.at_bler and point.design_snr_db is None:
                 raise InputError("at_bler needs a fixed design, since link design follows the SNR; add --design-snr-db")
             snr_db = point.design_snr_db if study.settings.at_bler else point.snr_db
-            _check_family(point, family, array)
-            # NR's stays None, as in the keys of release 1.0.
-            measured.append(
-                _run_point(point.replace(code=None if family == "nr" else family), array, files | columns, snr_db)
-            )
-        if study.settings.out and study.settings.figures and not study.settings.at_bler:
+            with skipped.if_impossible_point(vars(point)):
+                _check_family(point, family, array)
+                # NR's stays None, as in the keys of release 1.0.
+                measured.append(
+                    _run_point(point.replace(code=None if family == "nr" else family), array, files | columns, snr_db)
+                )
+        if study.settings.out and study.settings.figures and not study.settings.at_bler and len(measured) > earlier:
             lines += (_bound_point(point, array, {}, curve=True) for point in _finer(case))
+    skipped.report(bool(measured))
     return measured + lines
 
 
@@ -106,16 +112,26 @@ def _array_of(case: Case) -> CellArray:
         raise InputError(f"gains: {gains.name} has {size} cells, but {cause}") from None
 
 
-def _on_channels(case: Case, array: CellArray) -> Iterator[tuple[Settings, dict[str, Any]]]:
-    timetable = unroll(case["scheme"][0].plan, array)
-    for point in map(channels.with_what_applies, points_of(case)):
-        if point.scheme.name == AS_PRINTED and (point.fading != "none" or point.gains or point.drops):
-            raise InputError(f"{AS_PRINTED} is a formula for the paper's channel only; use overlap-scheduled")
-        if hasattr(point, "csi"):
-            point = channels.with_pilots(point, point.symbols // timetable.time_slots // 2, array)
-        for placed, columns in channels.with_each_drop(point, array):
-            channels.check_size(placed, timetable)
-            yield placed, columns
+def _on_channels(case: Case, skipped: Skipped) -> list[tuple[Settings, CellArray, dict[str, Any]]]:
+    """The points that are possible, each with its array and the columns of its drop."""
+    found = []
+    with skipped.if_impossible(case):
+        timetable = unroll(case["scheme"][0].plan, array := _array_of(case))
+        for point in points_of(case):
+            with skipped.if_impossible_point(vars(point)):
+                found += [(placed, array, columns) for placed, columns in _on_channel(point, timetable)]
+    return found
+
+
+def _on_channel(point: Settings, timetable: Timetable) -> Iterator[tuple[Settings, dict[str, Any]]]:
+    point = channels.with_what_applies(point)
+    if point.scheme.name == AS_PRINTED and (point.fading != "none" or point.gains or point.drops):
+        raise InputError(f"{AS_PRINTED} is a formula for the paper's channel only; use overlap-scheduled")
+    if hasattr(point, "csi"):
+        point = channels.with_pilots(point, point.symbols // timetable.time_slots // 2, timetable.array)
+    for placed, columns in channels.with_each_drop(point, timetable.array):
+        channels.check_size(placed, timetable)
+        yield placed, columns
 
 
 def _place(point: Settings, columns: dict[str, Any]) -> str:
@@ -157,7 +173,8 @@ def _run_point(point: Settings, array: CellArray, columns: dict[str, Any], snr_d
     # A plug-in receiver need not keep to the plan, so its errors may travel anywhere.
     own = [number for number, variant in enumerate(simulation.variants) if not isinstance(variant.receiver, str)]
     entry = Entry(labels, [bound.key, design.key], simulation.key, *simulation.batch_sizes(), variants, unconfined=own)
-    return Point(entry, _place(point, columns), [bound, design], simulation, holds_any(vars(point).values()), moved)
+    runs_plugins, highest_db = holds_any(vars(point).values()), channels.highest_snr_db(point, array)
+    return Point(entry, _place(point, columns), [bound, design], simulation, runs_plugins, moved, highest_db)
 
 
 def _finer(case: Case) -> Iterator[Settings]:
@@ -181,11 +198,16 @@ def _cases(study: Study) -> list[Case]:
                 f"snr_db: {max(snrs):g} is above the limit of {limits.NETWORK_SNR_DB:g} dB for a network; use less"
             )
         sizes: list[Case] = [{"cells": (cells,)} for cells in case["cells"]] if "cells" in case else [{}]
-        sizes = [size | {"gains": (gains,)} for size in sizes for gains in case["gains"]]
+        sizes = [size | gains for gains in _each_matrix(case) for size in sizes]
         for scheme, layers in _schemes(case, study.command, has_line):
             cases += (case | {"scheme": (scheme,), "layers": (layers,), "snr_db": snrs} | size for size in sizes)
     check_point_count(cases)
     return cases
+
+
+def _each_matrix(case: Case) -> Iterator[Case]:
+    for saved, unit in itertools.product(case["gains"], case["gain_unit"]):
+        yield {"gains": (saved and as_amplitudes(saved, unit),), "gain_unit": (unit,)}
 
 
 def _schemes(case: Case, command: str, has_line: bool) -> list[tuple[Scheme, int | None]]:

@@ -2,10 +2,11 @@
 
 import dataclasses
 import math
+from collections.abc import Iterator
 from typing import Any
 
 from linksim.base import limits
-from linksim.montecarlo.crossing import Crossing, Curve
+from linksim.montecarlo.crossing import SAMPLE_TAIL, Crossing, Curve, Sample
 from linksim.montecarlo.editions import Editions
 from linksim.montecarlo.store import Store
 from linksim.montecarlo.tally import StopRule, Tally, batch_end
@@ -13,9 +14,8 @@ from linksim.montecarlo.work import Point
 from linksim.options.study import SNRS, Study
 from linksim.theory.single_link import shannon_limit_db
 
-_SPAN_DB = 51.2  # to each side of the start: six doublings of the first stride
-_LOOK_ERRORS, _LOOK_TRIALS = 10, 4  # a first look ends at these errors, or where the target would give 4
-_MOST_ROUNDS = 100
+_LOOK_ERRORS, _LOOK_TRIALS = 10, 5  # a first look ends at these errors, or where the target would give 5
+_MOST_ROUNDS = 400
 
 
 def error_rates(study: Study) -> dict[float, float]:
@@ -30,14 +30,10 @@ class Search:
     def __init__(self, start: Point, study: Study, max_frames: int, store: Store, editions: Editions) -> None:
         self._start, self._settings, self._store, self._editions = start, study.settings, store, editions
         self._max_frames, self._rounds = max_frames, 0
-        self._axis, highest = (
-            ("ebn0_db", limits.LINK_SNR_DB) if study.command == "bler" else ("snr_db", limits.NETWORK_SNR_DB)
-        )
-        labels, self._targets, self._aim = start.entry.labels, error_rates(study), str(study.search)
-        if "mcs" in labels or (study.command == "run" and (labels["fading"] != "none" or labels["antennas"] > 1)):
-            highest = math.floor(limits.FADED_SNR_DB + labels[self._axis] - labels["snr_db"])
-        first = start.entry.labels[self._axis]
-        self._span = round(first - _SPAN_DB, 10), min(round(first + _SPAN_DB, 10), highest)
+        self._axis = "ebn0_db" if study.command == "bler" else "snr_db"
+        self._targets, self._aim = error_rates(study), str(study.search)
+        first, snr_db = start.entry.labels[self._axis], start.entry.labels["snr_db"]
+        self._span = math.ceil(limits.LOWEST_SNR_DB + first - snr_db), math.floor(start.highest_snr_db + first - snr_db)
         self._points: dict[float, Point] = {}
         self._tallies: dict[float, Tally] = {}
         variants = range(len(start.entry.variants))
@@ -56,8 +52,7 @@ class Search:
         self._rounds, self.open = self._rounds + 1, False
         for variant, target in self._crossings:
             if self._tallies:
-                curve = Curve(self._tallies, variant, of_slots=self._aim == "at_throughput")
-                found = curve.crossing(target, self._settings.tolerance_db, self._span)
+                found = Curve(self._samples(variant), target, self._settings.tolerance_db).crossing(self._span)
             else:
                 found = Crossing(next(iter(tallies.values())).stopped_by or "unfinished")
             if found.wanted and all(tally.done for tally in tallies.values()):
@@ -66,6 +61,13 @@ class Search:
                 else:
                     found = dataclasses.replace(found, outcome="out of frames")
             self._crossings[variant, target] = found
+
+    def _samples(self, variant: int) -> Iterator[Sample]:
+        for position, tally in self._tallies.items():
+            if self._aim == "at_throughput":
+                yield Sample(position, tally.frames, *tally.ratio(variant, "wasted_slots", "slots", SAMPLE_TAIL))
+            else:
+                yield Sample(position, tally.frames, *tally.bler(variant, tail=SAMPLE_TAIL))
 
     def _ask(self, position: float, more_frames: int, target: float) -> bool:
         """False if the point can get no more frames."""

@@ -131,9 +131,8 @@ def test_blocks_that_wait_would_not_have_decoded(slot):
         )
         for trusts in (True, False)
     )
-    assert waits.pop("decodings") < tries.pop("decodings")
-    assert waits.pop("iterations") < tries.pop("iterations")
-    assert waits == tries
+    assert waits["errors/1"] > waits["blocks"] / 2
+    assert waits == tries  # the decodings and their iterations too
 
 
 def test_the_search_finds_a_throughput():

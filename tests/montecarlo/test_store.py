@@ -108,6 +108,7 @@ def test_a_second_run_on_one_folder_is_refused(command):
         result = command("bounds", "--scheme", "naive", "--out", "out")
     assert result.returncode == 1
     assert "another run is using out" in result.stderr
+    assert "out/.lock" in result.stderr
 
 
 def test_an_unwritable_folder_is_named(refusal):
@@ -185,7 +186,7 @@ def test_the_store_records_the_experiment_and_the_versions():
     with store.for_reading(Path("out")) as results:
         run = results.run(1)
     assert (run.settings["seed"], run.settings["ebn0_db"]) == (5, [1, 2])
-    assert run.versions["linksim"] == linksim.__version__
+    assert run.versions["linksim"] == linksim.__version__ != "1.0.0"  # that of the releases with earlier engines
     assert run.versions["sionna"].startswith("1.2")
 
 
@@ -202,6 +203,10 @@ def restore(version):
         (1, 2, {"results": "network-1"}),
         (2, 1, {"results": "cases-2", "required": "required-2"}),
         (2, 2, {"results": "network-2"}),
+        ("2-slots", 1, {"results": "slots-2"}),
+        ("2-slots", 2, {"results": "drops-2", "cells": "drops-cells-2"}),
+        ("2-slots", 3, {"results": "throughput-points-2", "required": "throughput-2"}),
+        ("2-slots", 4, {"results": "faded-points-2", "required": "faded-2"}),
     ],
 )
 def test_a_released_store_opens_whole(version, number, tables):
@@ -225,14 +230,15 @@ def test_a_released_store_takes_new_runs(version):
     ("name", "block_errors"),
     [
         ("link", [69, 35, 3]),
-        ("network", [25, 25, 0, 0, 39, 39, 0, 0, 6, 6, 1, 1, 41, 41, 0, 0]),
-        ("cases", [224, 153, 43, 168, 110, 48, 417, 208, 42, 415, 198, 41]),
+        ("network", [26, 26, 1, 1, 39, 39, 0, 0, 5, 5, 1, 1, 41, 41, 0, 0]),
+        ("cases", [149, 85, 142, 54, 42, 74, 21, 8, 168, 110, 86, 48, 42, 20, 27, 10, 201, 158, 108, 62, 39, 198, 166,
+                   102, 63, 41]),
     ],
-)
+)  # fmt: skip
 def test_this_engine_revision_keeps_its_counts(name, block_errors):
     """If this fails, results have changed: raise ENGINE_REVISION, so that stores do not mix old and new counts."""
     from linksim.base.version import ENGINE_REVISION
 
-    assert ENGINE_REVISION == 4, "give this test the new revision's counts, and keep the released files as they are"
+    assert ENGINE_REVISION == 5, "give this test the new revision's counts, and keep the released files as they are"
     linksim.run(RELEASED / f"{name}-1.toml", workers=1, out="out", figures=False)
     assert linksim.load("out").block_errors.tolist() == block_errors

@@ -224,3 +224,13 @@ def test_a_script_needs_no_main_guard():
         "import linksim\nprint(len(linksim.bounds(scheme='wyner', alpha='0:1:0.5', workers=2)))"
     )
     assert subprocess.run([sys.executable, "script.py"], capture_output=True, text=True).stdout == "3\n"
+
+
+@pytest.mark.parametrize("workers", [1, None])
+def test_a_time_limit_ends_a_calculation_that_is_under_way(workers):
+    """The design of this point takes minutes, and would be in the store if it had been waited for."""
+    point = {"scheme": "wyner", "cells": 48, "fading": "rayleigh", "frames": 1}
+    with pytest.raises(linksim.LinksimError, match="no frame finished"):
+        linksim.run(**point, max_seconds=0.01, workers=workers, out="out")
+    with contextlib.closing(sqlite3.connect("out/store.sqlite")) as connection:
+        assert connection.execute("SELECT count(*) FROM facts").fetchone() == (0,)

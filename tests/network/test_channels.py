@@ -57,6 +57,12 @@ def test_with_one_fade_the_design_aims_at_the_target_and_outage_is_the_closed_fo
     assert row.outage == pytest.approx(stats.expon.cdf((4**row.designed_rate - 1) / 10), rel=0.25)
 
 
+@pytest.mark.slow
+def test_design_keeps_its_target_in_block_fading_with_a_weak_decoder():
+    weak = {"scheme": "naive", "alpha": 0.2, "snr_db": 20, "fading": "rayleigh", "coherence": 16, "iterations": 8}
+    assert linksim.run(**weak, symbols=3072, frames=600, seed=1, workers=1).bler_high[0] < 0.02
+
+
 def test_antennas_count_as_backhaul_and_without_fading_add_up():
     point = SMALL | {"scheme": "cluster-naive", "frames": 2}
     two, one = linksim.run(**point, antennas=2, snr_db=7).iloc[0], linksim.run(**point, snr_db=10.0103).iloc[0]

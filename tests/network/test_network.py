@@ -13,6 +13,8 @@ from linksim.network.scoring import lost_blocks
 from linksim.options.study import resolve
 from linksim.study.points import prepare
 
+NAIVE = {"scheme": "naive"}
+
 
 def run(**options):
     return linksim.run(**{"snr_db": 10, "frames": 20, "workers": 1, **options})
@@ -116,6 +118,47 @@ def test_when_nothing_can_be_sent_there_is_no_bler():
     row = run(scheme="naive", snr_db=-30).iloc[0]
     assert (row.goodput, row.blocks) == (0, 0)
     assert np.isnan(row.bler)
+    assert (row.silent_cells, row.remark[:15]) == (12, "nothing is sent")
+
+
+@pytest.mark.parametrize("modulation", ["16pam", "32pam"])
+def test_a_dense_modulation_alone_is_sent_at_low_rates(modulation):
+    table = run(scheme="naive", alpha=0, cells=4, modulations=modulation, snr_db=[-5, 10])
+    assert (table.goodput > [0.08, 1]).all()
+    assert (table.bler <= 0.02).all()
+
+
+def test_no_dense_modulation_beats_bpsk_at_its_low_rate():
+    """A measured code whose repetitions shared their symbols would, on more than unit energy."""
+    for symbols in (1536, 16896, 100_000):
+        ladder = thresholds.ladder(symbols, (1, 2, 3, 4, 5), 0.01, False)
+        assert {format.bits_per_symbol for format in ladder.formats if format.rate < 0.3} == {1}
+    with pytest.warns(UserWarning, match="repetitions of a bit share a 32pam symbol"):
+        linksim.bler(k=1040, n=26000, modulation="32pam", snr_db=0, frames=1, workers=1)
+
+
+def test_the_terminal_says_why_a_row_surprises(typed):
+    np.savetxt("weak.txt", [[1, 0.5, 0.1, 0.3], [0.2, 0.1, 0.6, 0], [0, 0.4, 1.2, 0.3], [0.5, 0.1, 0.2, 1]])
+    common = "run", "--scheme", "naive", "--frames", 10, "--workers", 1, "--no-figures"
+    printed = " ".join(typed(*common, "--snr-db", 20, "--gains", "weak.txt").out.split())
+    assert "1 of 4 cells silent" in printed
+    assert "goodput is above bound" in printed
+    printed = " ".join(typed(*common, "--alpha", "0.1,0.3", "--design-alpha", 0.1).out.split())
+    assert "At alpha=0.3: the BLER is above target_bler, on another channel" in printed
+    with pytest.warns(UserWarning, match="above target_bler"):
+        run(scheme="naive", decoder=lambda checks: lambda llr, _: llr, frames=2)
+
+
+def test_values_on_the_backhaul_are_quantised_as_they_are_billed():
+    random = np.random.default_rng(0)
+    values, backhaul = random.normal(0, 3, 20_000) + 3j * random.normal(size=20_000), one_frame(**NAIVE)[1].backhaul
+    assert np.array_equal(backhaul.send_values(values), values)
+    assert (backhaul.samples, backhaul.message_bits) == (40_000, 0)
+    for bits, distortion in ((1, 1 - 2 / np.pi), (2, 0.1188), (4, 0.01154)):  # from Max's table of 1960
+        arrived = (backhaul := one_frame(**NAIVE, fronthaul_bits=bits)[1].backhaul).send_values(values)
+        assert len(np.unique([arrived.real, arrived.imag])) == 2**bits
+        assert np.mean(abs(arrived - values) ** 2) == pytest.approx(18 * distortion, rel=0.05)
+        assert (backhaul.samples, backhaul.message_bits) == (40_000, 32)
 
 
 def test_transmitters_keep_their_power():

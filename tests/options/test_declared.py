@@ -27,6 +27,7 @@ OTHER_VALUES = {
     "decoder": "min-sum", "schedule": "flooding", "n": 300, "out": "folder", "base_graph": 1, "figure_size": "page",
     "fading": "rayleigh", "csi": "estimated", "estimator": lambda pilots: 0, "coherence": 50, "pilot_reuse": 4,
     "gains": np.eye(12) + 0.1, "scs_khz": 30, "min_sum_offset": 0.3, "lifting": 5, "puncture": "last:2",
+    "gain_unit": "power",
 }  # fmt: skip
 SECOND_VALUES = {
     "scheme": "overlap", "snr_db": 2, "ebn0_db": 2, "esn0_db": 2, "channel": "ring-12", "cells": 8, "design_alpha": 0.2,
@@ -35,13 +36,14 @@ SECOND_VALUES = {
     "mcs": 4, "mcs_table": 2, "prbs": 20, "scs_khz": 60, "doppler_hz": 4, "ofdm_symbols": 12, "dmrs_symbols": 1,
     "streams": 2, "harq": 2, "harq_slots": 2, "min_sum_factor": 0.8, "min_sum_offset": 0.2,
     "path_loss": 4, "bits_per_use": 1, "shadowing_db": 4, "gains": np.eye(12) + 0.2,
-    "lifting": 7, "puncture": "first:1", "generator": False, "rows_first": False,
+    "lifting": 7, "puncture": "first:1", "generator": False, "rows_first": False, "gain_unit": "amplitude",
 }  # fmt: skip
 OTHER_VALUES["detector"].complex_channels = True
 FADED = {"fading": "rician", "coherence": 100}
 BRINGS_INTO_PLAY = dict.fromkeys(("k_factor_db", "csi"), FADED) | {"coherence": {"fading": "rayleigh"}}
 BRINGS_INTO_PLAY |= dict.fromkeys(("pilot_symbols", "pilot_reuse", "estimator"), FADED | {"csi": "estimated"})
 BRINGS_INTO_PLAY |= {key: {"drops": 1} for key in ("path_loss", "shadowing_db")}
+BRINGS_INTO_PLAY |= {"gain_unit": {"gains": np.eye(12) + 0.1}}
 BRINGS_INTO_PLAY |= {("bler", "symbols"): {"k": None, "n": None, "bits_per_use": 0.5}}
 SLOT = {"k": None, "n": None, "mcs": 2, "antennas": 4, "fading": "tdl-a30", "harq": 4, "dmrs_symbols": 1}
 BRINGS_INTO_PLAY |= dict.fromkeys(("mcs_table", "ofdm_symbols", "dmrs_symbols", "streams", "harq", "harq_slots"), SLOT)
@@ -130,6 +132,6 @@ def test_the_template_offers_every_key_with_its_default():
 
 
 def test_declared_names_are_those_of_the_code():
-    assert set(OPTIONS["decoder"].kind.names()) == {*RULES, *MIN_SUMS} - {"fine"}  # fast, on long graphs
+    assert set(OPTIONS["decoder"].kind.names()) == {*RULES, *MIN_SUMS} - {"fine", "wide"}  # forms of fast
     assert set(OPTIONS["array"].kind.names()) == set(DEFAULT_CELLS)
     assert all(getattr(linksim, name) for name in linksim.__all__)

@@ -71,3 +71,23 @@ def test_mean_iterations_run_from_the_limit_down_to_one():
     hopeless, noiseless = linksim.bler(**LINK, ebn0_db=[-10, 30], iterations=7).mean_iterations
     assert hopeless == 7
     assert 1 <= noiseless <= 2
+
+
+def test_an_impossible_point_is_named_and_the_others_run():
+    with pytest.warns(UserWarning, match="^skipped mcs=28: this slot has"):
+        table = linksim.bler(mcs=[26, 28, 27], prbs=1, snr_db=[5, 6], frames=1, workers=1)
+    assert table.mcs.tolist() == [26, 26, 27, 27]
+    with pytest.warns(UserWarning, match="^skipped scheme=scheduled, cells=5: "):
+        assert len(linksim.run(scheme="naive,scheduled", cells=[4, 5], symbols=384, frames=1, workers=1)) == 3
+    with pytest.raises(linksim.InputError, match=r"^n=50: k=100 is not below"):
+        linksim.bler(k=100, n=[50, 60], snr_db=1)
+
+
+def test_an_mcs_does_not_keep_the_name_of_a_code_that_it_replaces():
+    with pytest.warns(UserWarning, match="mcs replaces k and n of nr-512-1024"):
+        assert linksim.bler(code="nr-512-1024", mcs=5, prbs=2, snr_db=3, frames=1, workers=1).code[0] == "nr"
+
+
+def test_the_terminal_says_when_a_point_lacks_its_errors(typed):
+    printed = typed("bler", "--k", 20, "--n", 60, "--ebn0-db", "0,9", "--workers", 1, "--no-figures").out
+    assert "1 of 2 rows ended at the limit of 100000 frames" in printed

@@ -1,0 +1,34 @@
+"""Says in a network's row why its numbers are not what a reader would expect."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+NO_REMARK = "none"  # an empty cell would cost a program that calls dropna() its row
+MISSED_TARGET = "the BLER is above target_bler"
+
+
+def with_remarks(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """They get the column `remark` if any of them has one."""
+    remarks = ["; ".join(_remarks(row)) for row in rows]
+    return [row | {"remark": x or NO_REMARK} for row, x in zip(rows, remarks, strict=True)] if any(remarks) else rows
+
+
+def _remarks(row: Mapping[str, Any]) -> Iterator[str]:
+    if not row["designed_rate"]:
+        yield (
+            "nothing is sent, since no code with the allowed modulations meets target_bler at this SINR; "
+            "raise the SNR, symbols or target_bler"
+        )
+    elif row["silent_cells"]:
+        yield (
+            f"{row['silent_cells']:.3g} of {row['cells']} cells silent{' on average' * ('drops' in row)}, since link "
+            "design finds no code for a cell, or gains by its silence"
+        )
+    if row["goodput"] > row["bound"]:
+        yield "goodput is above bound, which takes every cell for a Gaussian interferer at full power"
+    if row["bler_low"] > row.get("target_bler", 1):  # release 1.0 did not record it
+        yield MISSED_TARGET + (", on another channel than the design's" if _is_off_design(row) else "")
+
+
+def _is_off_design(row: Mapping[str, Any]) -> bool:
+    return bool(row["cut_backhaul"]) or any(row[f"design_{name}"] != row[name] for name in ("alpha", "snr_db"))
