@@ -18,6 +18,7 @@ import psutil
 import pytest
 
 import linksim
+from linksim.workloads.bound import BoundCalculation
 
 LINK = {"k": 200, "n": 400, "ebn0_db": "1:4:0.75"}
 LONG = "bler --k 512 --n 1024 --ebn0-db 1,1.5 --frames 75000 --workers 2 --no-figures --out out"
@@ -227,10 +228,8 @@ def test_a_script_needs_no_main_guard():
 
 
 @pytest.mark.parametrize("workers", [1, None])
-def test_a_time_limit_ends_a_calculation_that_is_under_way(workers):
-    """The design of this point takes minutes, and would be in the store if it had been waited for."""
-    point = {"scheme": "wyner", "cells": 48, "fading": "rayleigh", "frames": 1}
+def test_under_a_time_limit_calculations_run_where_they_can_be_stopped(monkeypatch, workers):
+    """The design of this point takes minutes."""
+    monkeypatch.setattr(BoundCalculation, "__call__", lambda _: pytest.fail("it ran in the calling process"))
     with pytest.raises(linksim.LinksimError, match="no frame finished"):
-        linksim.run(**point, max_seconds=0.01, workers=workers, out="out")
-    with contextlib.closing(sqlite3.connect("out/store.sqlite")) as connection:
-        assert connection.execute("SELECT count(*) FROM facts").fetchone() == (0,)
+        linksim.run(scheme="wyner", cells=48, fading="rayleigh", frames=1, max_seconds=1, workers=workers)
