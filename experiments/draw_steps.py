@@ -24,7 +24,7 @@ def picture(scheme: str) -> Figure:
     rows = figure.add_gridspec(len(timetables), 1, height_ratios=heights)
     for row, timetable in enumerate(timetables):
         panels = rows[row].subgridspec(1, columns)
-        in_order = sorted((task.phase, timetable.time_slot[task.cell], task.role) for task in timetable.typical_tasks)
+        in_order = sorted((task.phase, timetable.time_slot[task.site], task.role) for task in timetable.typical_tasks)
         for column, (_, _, role) in enumerate(in_order):
             draw_step(figure.add_subplot(panels[column]), timetable, role)
     return figure

@@ -6,8 +6,8 @@ import time
 import numpy as np
 
 import linksim
-from linksim.chain.format import Format
-from linksim.design import thresholds
+from linksim.families.format import Format
+from linksim.families.nr import NR
 from linksim.modulation.names import PAM_NAMES
 
 
@@ -24,7 +24,7 @@ def tail() -> None:
     """The spreads that a waterfall takes from BLER 1e-3 to 1e-4, and their line over the bits per symbol."""
     k, n, spreads = 1040, 1560, []
     for bits, modulation in PAM_NAMES.items():
-        measured = thresholds.waterfall(Format(n // bits, bits, 1, k, base_graph=2))
+        measured = NR.waterfall(Format(NR, n // bits, bits, 1, k, base_graph=2))
         assert measured
         snr_db = measured.threshold_db + measured.spread_db * np.arange(0, 5, 0.5)
         table = linksim.bler(k=k, n=n, modulation=modulation, snr_db=snr_db, max_frames=10**7, stop_below=1e-4)

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from linksim.blocks.transport_block import TransportBlock
     from linksim.chain.modem import Decoder
     from linksim.chain.transport import Decoding
-    from linksim.channel.estimation import Estimator, Pilots
-    from linksim.channel.observation import Detector, Observation
+    from linksim.detection.estimation import Estimator, Pilots
+    from linksim.detection.observation import Detector, Observation
     from linksim.network.frame import Frame, Receiver, Stream
     from linksim.report.array_picture import plot_trace
     from linksim.report.error_plots import plot_bler, plot_required
@@ -35,8 +35,8 @@ _HOMES = {
     "blocks.transport_block": ("TransportBlock",),
     "chain.modem": ("Decoder",),
     "chain.transport": ("Decoding",),
-    "channel.estimation": ("Estimator", "Pilots"),
-    "channel.observation": ("Detector", "Observation"),
+    "detection.estimation": ("Estimator", "Pilots"),
+    "detection.observation": ("Detector", "Observation"),
     "network.frame": ("Frame", "Receiver", "Stream"),
     "report.array_picture": ("plot_trace",),
     "report.error_plots": ("plot_bler", "plot_required"),

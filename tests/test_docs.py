@@ -28,7 +28,7 @@ def blocks(page):
 def test_examples_run(page, typed, monkeypatch):
     monkeypatch.setattr("loky.cpu_count", lambda: 1)  # the other cores run tests too
     # Examples have to run; other tests hold designs to their targets, and figures to their data.
-    monkeypatch.setattr("linksim.design.rehearsal._MOST_FRAMES", 1)
+    monkeypatch.setattr("linksim.design.validation._MOST_FRAMES", 1)
     if page.name != "figures.md":
         monkeypatch.setattr("linksim.report.pages.write_page", lambda *_: [])
     for language, text in blocks(page):
@@ -76,6 +76,6 @@ def test_the_api_reference_is_current_and_complete():
 def test_sub_packages_import_only_from_those_listed_above_them():
     order = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/architecture.md").read_text(encoding="utf-8"), re.M)
     assert set(order) == {path.parent.name for path in ROOT.glob("linksim/*/__init__.py")}
-    for path in ROOT.glob("linksim/*/*.py"):
+    for path in ROOT.glob("linksim/*/**/*.py"):
         imported = set(re.findall(r"^ *from linksim\.(\w+)", path.read_text(encoding="utf-8"), re.M))
-        assert imported <= set(order[: order.index(path.parent.name) + 1]), path
+        assert imported <= set(order[: order.index(path.relative_to(ROOT).parts[1]) + 1]), path

@@ -14,20 +14,22 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from linksim.channel.model import RAYLEIGH
+
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 import psutil
 
 import linksim
-from linksim.base.memory import keep_freed_arrays
 from linksim.chain.modem import CodingOptions, Modem
 from linksim.channel.fading import Fading
-from linksim.channel.random_stream import RandomStream
 from linksim.codes.nr import nr_code
 from linksim.decoders.vector import VectorDecoder
+from linksim.kernels.random_stream import RandomStream
 from linksim.link import awgn
 from linksim.link.faded import FadedLink
+from linksim.montecarlo.memory import keep_freed_arrays
 from linksim.montecarlo.tally import Batch
 from linksim.options.study import resolve
 from linksim.schemes.catalogue import LINE_ONLY, PLANS
@@ -81,7 +83,9 @@ def decoder_runs(llr: np.ndarray) -> dict[str, Callable[[], np.ndarray]]:
     code = nr_code(8448, 16896)
 
     def run(decoder: VectorDecoder, iterations: int) -> np.ndarray:
-        return np.concatenate([decoder(code.spread(part), iterations).bits[:, : code.k] for part in np.split(llr, 64)])
+        return np.concatenate(
+            [decoder(code.recover_rate(part), iterations).bits[:, : code.k] for part in np.split(llr, 64)]
+        )
 
     return {
         "default decoder": partial(run, VectorDecoder(code.graph), 50),
@@ -214,9 +218,9 @@ def fading() -> None:
 
     for k, n, antennas, snr_db in ((8448, 16896, 1, 4.0), (512, 1024, 2, 0.0)):
         compiled = tf.function(faded_chain(k, n, 2, antennas, 1, snr_db), jit_compile=True)
-        link, blocks = FadedLink(Fading(1, antennas), dimensions=2), 2**22 // k
         modem, random = Modem(nr_code(k, n), 1, CodingOptions()), RandomStream("bench")
-        ours = partial(awgn.count_errors, modem, snr_db, blocks, random, link.carry)
+        link, blocks = FadedLink(modem, Fading(RAYLEIGH, antennas), dimensions=2), 2**22 // k
+        ours = partial(awgn.count_errors, modem, snr_db, blocks, random, link)
         note = f"BLER {ours()[0] / blocks:.4f} against {sum(int(compiled(32)) for _ in range(8)) / 256:.4f}"
         race(f"({k}, {n}) QPSK, Rayleigh, {antennas} antennas, {snr_db} dB", k, ours, blocks, compiled, note)
 

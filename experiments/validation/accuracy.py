@@ -11,11 +11,11 @@ import numpy as np
 from scipy import optimize, special
 
 import linksim
-from linksim.channel.random_stream import RandomStream
+from linksim.kernels.random_stream import RandomStream
 from linksim.schemes.catalogue import LINE_ONLY, PLANS
 from linksim.schemes.timetable import fitting_array, unroll
 from linksim.theory.bound import plan_bound
-from linksim.theory.region import best_rates, build_region, face_limits
+from linksim.theory.region import best_rates, build_region, constraint_limits
 
 
 def loss() -> None:
@@ -87,7 +87,7 @@ def _shortfall(scheme: str, array: str, alpha: float, snr_db: float) -> float:
 
     def minus_rate(roots: np.ndarray) -> float:
         shares = np.concatenate([part / part.sum() for part in np.split(roots**5 + 1e-30, cuts)])
-        return -float(region.weights @ best_rates(region, face_limits(region, shares)))
+        return -float(region.weights @ best_rates(region, constraint_limits(region, shares)))
 
     size = sum(timetable.split_sizes)
     found = optimize.differential_evolution(

@@ -11,12 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from linksim.base.files import shipped
 from linksim.chain.modem import CodingOptions, Modem
-from linksim.channel.random_stream import RandomStream
 from linksim.codes.code import Code
+from linksim.codes.import_options import read_matrix_code
 from linksim.codes.nr import nr_code
-from linksim.codes.readings import read_matrix_code
+from linksim.files.text import shipped
+from linksim.kernels.random_stream import RandomStream
 from linksim.link import awgn
 
 RULES = "fast", "sum-product", "min-sum"

@@ -14,9 +14,9 @@ import pandas as pd
 from scipy.io import loadmat
 
 import linksim
-from linksim.chain.format import block_count
 from linksim.codes import crc, nr
 from linksim.codes.raptor_like import circular_runs
+from linksim.families.format import block_count
 
 
 def rates(folder: Path) -> tuple[bool, str]:

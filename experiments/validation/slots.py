@@ -14,13 +14,14 @@ from scipy import ndimage, sparse, stats
 import linksim
 from linksim.chain.interleaver import in_plain_order
 from linksim.chain.modem import CodingOptions, Modem
-from linksim.channel.faded_uplink import propagate_faded
 from linksim.channel.fading import Fading, Timing
 from linksim.channel.links import links_at
-from linksim.channel.random_stream import RandomStream
-from linksim.channel.signals import Signals
+from linksim.channel.model import RAYLEIGH
+from linksim.channel.propagation import propagate_faded
 from linksim.channel.tdl import PROFILES
 from linksim.codes.nr import nr_code
+from linksim.detection.signals import Signals
+from linksim.kernels.random_stream import RandomStream
 from linksim.link.ofdm import lmmse
 from linksim.standard import mcs
 
@@ -78,7 +79,7 @@ def sionna_awgn(folder: Path) -> Verdict:
 def _four_by_sixteen(ebn0_db: float, blocks: int) -> int:
     """Wrong blocks of the curve 4x16-iid: four symbols of a codeword share each use of a new, known matrix."""
     coding = CodingOptions("numba", "sum-product", "flooding", 20)
-    modem, fading, step = Modem(in_plain_order(nr_code(512, 1024), 4), 2, coding), Fading(1, antennas=16), 64
+    modem, fading, step = Modem(in_plain_order(nr_code(512, 1024), 4), 2, coding), Fading(RAYLEIGH, antennas=16), 64
     mean, timing = sparse.csr_array(np.ones((1, 4))), Timing(64 * step, 1, 64 * step)
     random, errors = RandomStream("4x16", ebn0_db), 0
     for _ in range(blocks // step):

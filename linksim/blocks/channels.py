@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from linksim.base import limits
 from linksim.base.errors import InputError
 from linksim.blocks import inputs
-from linksim.channel.fading import as_complex
-from linksim.channel.random_stream import RandomStream
+from linksim.channel.catalogue import model_named
+from linksim.channel.fading import Fading
+from linksim.kernels.complex_lanes import as_complex
+from linksim.kernels.random_stream import RandomStream
 from linksim.options import values
 from linksim.schemes.timetable import fitting_array
-from linksim.study.channels import check_grid
-from linksim.workloads.channel import fading_of
 
 Seed = int | np.random.Generator | None
 
@@ -67,11 +67,10 @@ def fades(
         raise InputError(f"shape: {shape} is not allowed; ask for 1 to {limits.FRAME_GAINS} gains at a time")
     grid = {"prbs": prbs, "scs_khz": scs_khz, "doppler_hz": doppler_hz}
     point = inputs.one_point(fading=fading, coherence=coherence, k_factor_db=k_factor_db, **grid)
-    if not (model := fading_of(point)):
-        return np.ones(lengths, np.complex64)
-    check_grid(point, lengths[-1])
-    timing, rows = model.around(lengths[-1]), math.prod(lengths[:-1])
-    drawn = as_complex(model.draw_blocks(rows, timing.fades, _stream("fades", seed)))[0, : rows * timing.fades]
+    links = Fading(model_named(point.fading, vars(point)), 1, None if point.coherence == "frame" else point.coherence)
+    links.model.check_frame(links.coherence, lengths[-1])
+    timing, rows = links.around(lengths[-1]), math.prod(lengths[:-1])
+    drawn = as_complex(links.draw_blocks(rows, timing.fades, _stream("fades", seed)))[0, : rows * timing.fades]
     return timing.repeated(drawn.reshape(rows, -1)).reshape(lengths)
 
 

@@ -10,18 +10,17 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from linksim.base.errors import InputError
-from linksim.base.files import locate
 from linksim.blocks import inputs
 from linksim.chain.interleaver import in_symbol_order
 from linksim.chain.modem import CodingOptions, decodes_without_noise, vector_decoder
 from linksim.codes import nr
 from linksim.codes.code import Code
+from linksim.codes.import_options import ImportOptions, read_matrix_code
 from linksim.codes.matrix_files import SavedMatrix
-from linksim.codes.readings import Reading, read_matrix_code
 from linksim.decoders.decoded import Decoded, decisions
+from linksim.files.text import locate
 from linksim.link.awgn import blocks_a_pass
 from linksim.options import values
-from linksim.workloads.coding import coding_of
 
 
 class DecodedBlocks:
@@ -112,13 +111,13 @@ class LdpcCode:
         run, step = vector_decoder(code.graph, options), blocks_a_pass(code)
         decoded, bits = run.empty(len(blocks)), np.empty((len(blocks), self.k), np.uint8)
         for part in (slice(start, start + step) for start in range(0, len(blocks), step)):
-            run.fill(decoded.part(part), code.spread(inputs.llrs(blocks[part], "llr")), options.iterations or 0)
+            run.fill(decoded.part(part), code.recover_rate(inputs.llrs(blocks[part], "llr")), options.iterations or 0)
             decisions(code.information(decoded.beliefs[part]), out=bits[part])
         return DecodedBlocks(code, decoded, bits, shape)
 
 
 def coding_options(*given: Any) -> CodingOptions:
-    """From the decoder, the schedule, the iterations, and min-sum's factor and offset."""
+    """Check the decoder, the schedule, the iterations, and min-sum's factor and offset."""
     keys = "decoder", "schedule", "iterations", "min_sum_factor", "min_sum_offset"
     parsed = [None if x is None else inputs.one_value(key, x) for key, x in zip(keys, given, strict=True)]
     if callable(parsed[0]):
@@ -128,7 +127,7 @@ def coding_options(*given: Any) -> CodingOptions:
 
 @functools.lru_cache(maxsize=64)
 def _checked_options(**options: Any) -> CodingOptions:
-    return coding_of(inputs.one_point(**options)).resolved()
+    return CodingOptions(**vars(inputs.one_point(**options))).resolved()
 
 
 def nr_code(k: int, n: int, *, base_graph: int | None = None, bits_per_symbol: int = 1) -> LdpcCode:
@@ -170,7 +169,7 @@ def matrix_code(
     (4, 7, [1, 0, 0, 0, 1, 1, 0])
     """
     is_file = isinstance(H, str | os.PathLike)
-    usual = Reading() if is_file else Reading(generator=False, puncture="none")  # an array is H, as its name says
-    given = Reading(lifting, rows_first, generator, puncture)._asdict()
+    usual = ImportOptions() if is_file else ImportOptions(generator=False, puncture="none")  # an array is H
+    given = ImportOptions(lifting, rows_first, generator, puncture)._asdict()
     reading = usual._replace(**{key: inputs.one_value(key, x) for key, x in given.items() if x is not None})
     return LdpcCode(read_matrix_code(locate(H, "codes") if is_file else SavedMatrix.of(H, "H"), reading))

@@ -8,28 +8,27 @@ import numpy as np
 
 from linksim.base.errors import InputError
 from linksim.base.tensors import as_array
+from linksim.options.applicability import check_that_options_apply, with_what_applies
 from linksim.options.declared import OPTIONS
-from linksim.options.settings import Settings
-from linksim.options.study import points_of, resolve
+from linksim.options.settings import Settings, validate
 from linksim.options.values import parsed
-from linksim.study.channels import check_that_options_apply, with_what_applies
 
 _FOR_A_KERNEL: Any = ["C_CONTIGUOUS", "ALIGNED", "WRITEABLE"]  # any other array would have it compiled again
 _LARGEST = 1e18  # its square is still a float32
 
 
 def one_point(**options: Any) -> Settings:
-    """These options of `bler`, with their checks and their defaults."""
-    study = resolve("bler", None, options)
-    if swept := [key for key in options if len(study.cases[0][key]) > 1]:
+    """Check one value of each of these options, and fill in the defaults of those that apply."""
+    given = {key: (OPTIONS[key].usual,) for key in options} | validate(options, OPTIONS)
+    if swept := [key for key, found in given.items() if len(found) > 1]:
         raise InputError(f"{swept[0]}: a block takes one value; make a block for each")
-    check_that_options_apply(study)
-    return with_what_applies(next(points_of(study.cases[0])))
+    check_that_options_apply([given])
+    return with_what_applies(Settings(**{key: value for key, (value,) in given.items()}))
 
 
 def one_value(key: str, value: Any) -> Any:
     is_tensor = hasattr(value, "numpy") and not len(value.shape)
-    return parsed(key, OPTIONS[key].kind, as_array(value, key).item() if is_tensor else value)
+    return parsed(key, OPTIONS[key].type, as_array(value, key).item() if is_tensor else value)
 
 
 def rows(values: Any, name: str, length: int) -> tuple[np.ndarray, tuple[int, ...]]:

@@ -15,11 +15,11 @@ These are all the public names, and later releases keep them working. Other modu
 without `linksim.` is only ever returned. `**options` are [the options](options.md) of the command of that name."""
 # The sources are read and not imported, since the drop-in classes would load Sionna.
 _SECTIONS = {
-    "Commands": "study.api study.training workloads.labelled:LabelledFrame,Layer,Detection",
+    "Commands": "study.api study.training study.labelled:LabelledFrame,Layer,Detection",
     "Blocks": "blocks.codes:nr_code,matrix_code,LdpcCode,DecodedBlocks blocks.modulation blocks.channels "
     "blocks.transport_block:TransportBlock,DecodedPayload",
     "Drop-in classes for Sionna": "sionna.ldpc:LDPC5GEncoder,LDPC5GDecoder,LDPCBPDecoder",
-    "Schemes and plug-ins": "schemes.plan channel.observation channel.estimation "
+    "Schemes and plug-ins": "schemes.plan detection.observation detection.estimation "
     "network.frame chain.transport chain.modem",
     "Figures": "report.error_plots report.rate_plots report.array_picture",
     "Errors": "base.errors",

@@ -12,9 +12,8 @@ from linksim.blocks import inputs
 from linksim.blocks.codes import coding_options
 from linksim.blocks.modulation import Modulation
 from linksim.chain.transport_block import TransportDecoder
+from linksim.link.slot import Slot
 from linksim.options import values
-from linksim.study import slots
-from linksim.workloads.slot import slot_format
 
 _BITS_A_PASS = 2**19
 _VERSION = values.one_of(0, 1, 2, 3)
@@ -65,8 +64,8 @@ class TransportBlock:
         streams: int = 1,
     ) -> None:
         grid = {"prbs": prbs, "ofdm_symbols": ofdm_symbols, "dmrs_symbols": dmrs_symbols}
-        point = inputs.one_point(mcs=mcs, mcs_table=mcs_table, streams=streams, antennas=limits.STREAMS, **grid)
-        self.modulation, self._format = Modulation(slots.checked(point, "nr").modulation), slot_format(point)
+        slot = Slot(**vars(inputs.one_point(mcs=mcs, mcs_table=mcs_table, streams=streams, **grid)))
+        self.modulation, self._format = Modulation(slot.modulation), slot.format
         self.size, self.n, self.code_blocks = self._format.size, self._format.scrambler.size, self._format.blocks
 
     def __repr__(self) -> str:

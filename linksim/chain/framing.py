@@ -6,10 +6,10 @@ the payload, the CRC and the parity are uniform, and make the signs.
 
 import numpy as np
 
-from linksim.chain.format import Format
 from linksim.chain.modem import CodingOptions, Modem
 from linksim.codes import crc
 from linksim.decoders.decoded import Decoded
+from linksim.families.format import Format
 from linksim.modulation import matcher, pam
 
 
@@ -17,9 +17,12 @@ class FramedModem(Modem):
     """Its input is the payload of a format's blocks."""
 
     def __init__(self, format: Format, options: CodingOptions) -> None:
-        code = format.code
-        super().__init__(code, format.bits_per_symbol, options, format.composition)
-        self.input_bits, self._format, self._punctured = format.payload_bits, format, code.punctured
+        super().__init__(code := format.code, format.bits_per_symbol, options, format.composition)
+        self.input_bits, self._format, self._punctured = (
+            format.payload_bits,
+            format,
+            code.graph.punctured * code.graph.lifting,
+        )
 
     def encode(self, bits: np.ndarray) -> np.ndarray:
         if counts := self._format.composition:
@@ -31,7 +34,7 @@ class FramedModem(Modem):
     def received(self, decoded: Decoded) -> tuple[np.ndarray, np.ndarray]:
         """A block is accepted if its CRC holds and its amplitudes have the composition."""
         format = self._format
-        payload, ok = crc.detach(decoded.beliefs, format.k, format.crc)
+        payload, ok = crc.detach(self.code.information(decoded.beliefs), format.crc)
         if not format.composition:
             return payload, ok
         head, shaped, tail = np.hsplit(payload, np.cumsum([self._punctured, format.shaped_bits]))

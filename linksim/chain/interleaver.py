@@ -83,8 +83,8 @@ class _Transposed:
     def encode(self, bits: np.ndarray) -> np.ndarray:
         return _transposed(self._code.encode(bits), self._columns)
 
-    def spread(self, llr: np.ndarray) -> np.ndarray:
-        return self._code.spread(_transposed(llr, self.n // self._columns))
+    def recover_rate(self, llr: np.ndarray) -> np.ndarray:
+        return self._code.recover_rate(_transposed(llr, self.n // self._columns))
 
     def sent(self, variables: np.ndarray) -> np.ndarray:
         return _transposed(self._code.sent(variables), self._columns)

@@ -59,7 +59,7 @@ class CodingOptions:
         rule = decoder if self.decoder is None else self.decoder
         return replace(self, decoder=rule, schedule=schedule, iterations=iterations)
 
-    def for_rehearsals(self) -> "CodingOptions":
+    def for_validation(self) -> "CodingOptions":
         """Link design runs on the fast backend, and never on a plug-in, which is to be measured against it."""
         is_built_in = self.decoder is None or isinstance(self.decoder, str)
         return replace(self, backend="numba") if is_built_in else CodingOptions()
@@ -116,7 +116,7 @@ class Modem:
 
     def decode(self, llr: np.ndarray, iteration_share: float = 1.0) -> Decoded:
         iterations = max(1, round(iteration_share * (self._options.iterations or 0)))
-        return self._decoder(self.code.spread(self._planes(llr).reshape(len(llr), -1)), iterations)
+        return self._decoder(self.code.recover_rate(self._planes(llr).reshape(len(llr), -1)), iterations)
 
     @functools.cached_property
     def _decoder(self) -> GraphDecoder:

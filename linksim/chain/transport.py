@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from linksim.base.errors import InputError
-from linksim.chain.format import Format
 from linksim.chain.framing import FramedModem
 from linksim.chain.interleaver import Interleaver
 from linksim.chain.modem import CodingOptions
 from linksim.chain.scrambling import flip_signs, gold_sequence
+from linksim.families.format import Format
 from linksim.kernels import arrays
 from linksim.modulation import pam
 

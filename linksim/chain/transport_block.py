@@ -8,12 +8,12 @@ from fractions import Fraction
 import numpy as np
 from scipy import special
 
-from linksim.chain.format import block_count
 from linksim.chain.modem import CodingOptions, graph_decoder
 from linksim.chain.scrambling import gold_sequence
 from linksim.codes import crc, nr
 from linksim.codes.graph import Graph
 from linksim.decoders.decoded import GraphDecoder, decisions
+from linksim.families.format import block_count
 from linksim.kernels.jit import kernel
 
 VERSIONS = 0, 2, 3, 1  # of redundancy, in turn

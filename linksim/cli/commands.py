@@ -37,7 +37,7 @@ def _root(
 def _carry_out(command: str, experiment: str | None, options: dict[str, Any]) -> None:
     import dataclasses
 
-    from linksim.base.files import file_name
+    from linksim.files.text import file_name
     from linksim.options.study import resolve
 
     study = resolve(command, experiment, options)

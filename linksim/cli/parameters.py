@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from linksim.base.files import shipped
+from linksim.files.text import shipped
 from linksim.options.declared import HEADINGS, OPTIONS
 from linksim.options.manual import Function, dashed
 
@@ -39,9 +39,9 @@ Experiment = Annotated[
 def _parameter(key: str) -> inspect.Parameter:
     option, name = OPTIONS[key], dashed(key)
     shown: dict[str, Any] = {"help": option.description, "rich_help_panel": HEADINGS[key], "show_default": False}
-    if option.kind.metavar or option.swept:
-        metavar = option.given_as.metavar if option.kind.metavar else "[false,true]"
-        complete = _completing(option.kind.names) if option.kind.names is not tuple else None
+    if option.type.metavar or option.swept:
+        metavar = option.given_as.metavar if option.type.metavar else "[false,true]"
+        complete = _completing(option.type.names) if option.type.names is not tuple else None
         declared = typer.Option(f"--{name}", metavar=metavar, autocompletion=complete, **shown)
         annotation: Any = Annotated[str | None, declared]
     else:
@@ -51,7 +51,7 @@ def _parameter(key: str) -> inspect.Parameter:
 
 def with_flag_values(words: list[str]) -> list[str]:
     """A flag that can be swept takes a list or nothing, which Typer cannot say. This gives a bare one its value."""
-    flags = [dashed(key) for key, option in OPTIONS.items() if option.swept and not option.kind.metavar]
+    flags = [dashed(key) for key, option in OPTIONS.items() if option.swept and not option.type.metavar]
     bare = {f"--{no}{flag}": f"--{flag}={not no}" for flag in flags for no in ("", "no-")}
     return [
         word if following.partition(",")[0].lower() in _FLAG_WORDS else bare.get(word, word)

@@ -17,8 +17,8 @@ from rich.text import Text
 from linksim.montecarlo.tally import StopRule
 from linksim.options.study import SNRS
 from linksim.report import curves
+from linksim.report.labels import is_usual
 from linksim.report.remarks import NO_REMARK
-from linksim.report.wording import is_usual
 
 # Groups of columns, in the order of their importance. The first always stays.
 _MEASURES = {

@@ -17,7 +17,7 @@ class Code(Protocol):
     def encode(self, bits: np.ndarray) -> np.ndarray:
         """The information bits to those that are sent."""
 
-    def spread(self, llr: np.ndarray) -> np.ndarray:
+    def recover_rate(self, llr: np.ndarray) -> np.ndarray:
         """The LLRs of the sent bits to those of the whole word."""
 
     def sent(self, variables: np.ndarray) -> np.ndarray:

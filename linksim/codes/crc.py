@@ -29,8 +29,9 @@ def holds(blocks: np.ndarray, name: str) -> np.ndarray:
     return _holds(blocks, _residues(name, blocks.shape[1]))
 
 
-def detach(beliefs: np.ndarray, bits: int, name: str) -> tuple[np.ndarray, np.ndarray]:
-    """Decides the first `bits` of each row of a decoder's beliefs: the payloads, and whether their CRCs hold."""
+def detach(beliefs: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Decide each row of a decoder's beliefs. Return the payloads, and whether their CRCs hold."""
+    bits = beliefs.shape[1]
     payload, ok = np.empty((len(beliefs), bits - LENGTHS[name]), np.uint8), np.empty(len(beliefs), np.bool_)
     _detach(np.ascontiguousarray(beliefs), bits, _residues(name, bits), payload, ok)
     return payload, ok

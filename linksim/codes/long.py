@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from linksim.base import installation
 from linksim.codes.lifting import lifted
 from linksim.codes.raptor_like import RaptorLikeCode
+from linksim.files import installation
 
 FILE = "long-protographs.json"
 

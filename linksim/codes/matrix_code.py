@@ -47,7 +47,7 @@ class MatrixCode:
         _encode(bits, encoder, self._sent, state, packed, self.graph.variables, coded)
         return coded
 
-    def spread(self, llr: np.ndarray) -> np.ndarray:
+    def recover_rate(self, llr: np.ndarray) -> np.ndarray:
         llr = arrays.floats(llr, "llr", (None, self.n))
         if self.n == self.graph.variables:
             return llr

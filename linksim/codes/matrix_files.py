@@ -14,13 +14,13 @@ import numpy as np
 from scipy import sparse
 
 from linksim.base import limits
-from linksim.base.array_files import ArrayFile
 from linksim.base.errors import InputError
-from linksim.base.files import text_of
 from linksim.codes.alist import read_alist
 from linksim.codes.index_lists import from_row_lists, is_shift_table
 from linksim.codes.matrices import as_matrix, check_size
 from linksim.codes.number_lines import Line, not_a_number, number_lines
+from linksim.files.array_files import ArrayFile
+from linksim.files.text import text_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from linksim.base import limits
 from linksim.base.errors import InputError
-from linksim.base.spreadsheets import delimiter_of, number_in
+from linksim.files.spreadsheets import delimiter_of, number_in
 
 _LINE = re.compile(r"^[^\S\n]*([^\s#%][^\n#%]*)", re.M)  # up to any comment
 _CELL_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)")  # a spreadsheet's, and no comment

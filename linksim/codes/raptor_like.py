@@ -59,14 +59,14 @@ class RaptorLikeCode:
         _encode(bits, *self._equations, z, self._runs, word, doubled, coded)
         return coded
 
-    def spread(self, llr: np.ndarray) -> np.ndarray:
+    def recover_rate(self, llr: np.ndarray) -> np.ndarray:
         """[blocks, n] to [blocks, variables]: repeats add up, punctured bits are 0, filler bits are certain."""
         llr = arrays.floats(llr, "llr", (None, self.n))
         if self._start:
             self.add(llr, variables := self.unknown(len(llr)), np.arange(len(llr)))
             return variables
         variables = np.empty((len(llr), self.graph.variables), np.float32)
-        _spread(llr, self._runs, self.distinct_bits, self.k, self.parity_start, variables)
+        _recover_rate(llr, self._runs, self.distinct_bits, self.k, self.parity_start, variables)
         return variables
 
     def unknown(self, blocks: int) -> np.ndarray:
@@ -155,7 +155,9 @@ def _accumulate(target: Buffer, to: Vector, source: Buffer, start: Vector, count
 
 
 @lean_kernel()
-def _spread(llr: np.ndarray, runs: np.ndarray, distinct: int, k: int, parity_start: int, variables: np.ndarray) -> None:
+def _recover_rate(
+    llr: np.ndarray, runs: np.ndarray, distinct: int, k: int, parity_start: int, variables: np.ndarray
+) -> None:
     n = llr.shape[1]
     for block in range(len(llr)):
         word, filled = variables[block], 0

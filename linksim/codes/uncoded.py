@@ -13,4 +13,4 @@ class Uncoded:
     def encode(self, values: np.ndarray) -> np.ndarray:
         return values
 
-    spread = sent = information = encode
+    recover_rate = sent = information = encode

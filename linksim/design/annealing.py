@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from linksim.design.sinr_model import Model, State, coded_rate, is_faded, new_state, runner
+from linksim.design.sinr_model import FIRST_SWEEPS, Model, State, coded_rate, is_faded, new_state, runner
 from linksim.kernels.jit import Kernel, lean_kernel
 from linksim.kernels.simd import copy
 
@@ -20,6 +20,7 @@ _LARGEST_NEW_SHARE, _NEW_SHARE_DECADES = 0.5, 3.5  # log10 of the share of a lay
 _LARGEST_STEP, _STEP_DECADES = 0.4, 2.2  # log10 of the step in a share's logarithm, and its range
 # Higher rates cancel less well, so the SINRs and the rates of iterative decoding must settle together.
 ITERATIVE_PASSES = 3
+_UPDATE_OVERHEAD = 20  # what a rank-one update costs besides its signals^2 multiplications
 # The uniform numbers of one move: whether it changes powers or an order; of which split or task; at which layer or
 # place; what it does there; how far; on which scale; and whether it is accepted.
 _NUMBERS = ("kind", "group", "member", "choice", "amount", "scale", "spare", "acceptance")
@@ -30,13 +31,23 @@ _SPLIT = np.dtype([("start", np.int64), ("layers", np.int64)])
 def anneal(
     model: Model, sizes: np.ndarray, shares: np.ndarray, order: np.ndarray, iterative: bool, moves: int
 ) -> tuple[float, State]:
-    """The best rate that was met, and its state."""
+    """Return the best rate that was met, and its state. `sizes` has the number of layers in each power split."""
     splits = np.array(list(zip(np.cumsum(sizes) - sizes, sizes, strict=True)), _SPLIT)[sizes > 1]
     joint = np.flatnonzero(model.tasks["first_noise"] - model.tasks["first"] > 1)
     count = moves if len(splits) or len(joint) else 0
     draws = np.random.RandomState(0).random(count * len(_NUMBERS)).view(_DRAW)
     current, trial, best = (new_state(model, shares, order) for _ in range(3))
     return _annealer(is_faded(model), iterative)(model, splits, joint, draws, current, trial, best), best
+
+
+def cost_of_a_move(model: Model, iterative: bool) -> float:
+    """Return the multiplications in the rank-one updates of a typical move."""
+    decoded, entries = (model.tasks[end] - model.tasks["first"] for end in ("first_noise", "end"))
+    if iterative:  # every task again: its SIC pass, the first sweeps, and a sweep after each stream
+        updates = ITERATIVE_PASSES * (entries + decoded * (decoded + 2 * FIRST_SWEEPS) / 2)
+    else:  # every task after a change of power, but only one after a change of order
+        updates = entries / len(model.tasks) ** 0.5
+    return float(updates @ (model.tasks["signals"] ** 2 + _UPDATE_OVERHEAD))
 
 
 @functools.cache
@@ -92,7 +103,7 @@ def _assign(target: State, source: State) -> None:
     copy(target.shares, 0, source.shares, 0, len(source.shares))
     copy(target.order, 0, source.order, 0, len(source.order))
     copy(target.entry_sinr, 0, source.entry_sinr, 0, len(source.entry_sinr))
-    copy(target.rungs, 0, source.rungs, 0, len(source.rungs))
+    copy(target.mcs_indices, 0, source.mcs_indices, 0, len(source.mcs_indices))
 
 
 @lean_kernel()

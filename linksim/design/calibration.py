@@ -1,34 +1,23 @@
 """Measures the threshold tables: where each code's waterfall lies, and what its decoder yields below it."""
 
-import functools
-import itertools
 import math
-from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize, special
 
-from linksim.chain import families
-from linksim.chain.format import Format
 from linksim.chain.framing import FramedModem
 from linksim.chain.modem import CodingOptions, Modem
-from linksim.channel.random_stream import RandomStream
-from linksim.codes import nr
-from linksim.codes.long import protographs
-from linksim.design.thresholds import RESIDUAL_COLUMNS, SHORTFALLS_DB, TABLE_BLER
+from linksim.families.family import Probe
+from linksim.families.thresholds import RESIDUAL_COLUMNS, SHORTFALLS_DB, TABLE_BLER
+from linksim.kernels.random_stream import RandomStream
 from linksim.link import awgn
 from linksim.modulation import pam
-from linksim.modulation.names import PAM_NAMES
 from linksim.modulation.shaping import Composition
 from linksim.network.receiver import SOFT_ITERATION_SHARE
 from linksim.theory.single_link import shannon_limit_db
 
 Row = dict[str, Any]
-_LENGTHS = {1: (352, 1408, 4224, 8448), 2: (48, 192, 1040, 3840)}
-_CODE_RATES = (0.01, 0.04, 0.1, 0.15, 0.2, 0.25, 0.3, 1 / 3, 0.4, 0.45, 0.5, 0.55, 0.6, 2 / 3, 0.73, 0.8, 0.86, 0.925)
-_SHAPED_LENGTHS = 1056, 2816, 8448  # k
-_LONG_SYMBOLS = 2**11, 2**14, 2**17
 _LAST_STEP_BLER = 0.003
 _FIT_BELOW_BLER = 0.4  # design never works higher up, where the curve's shape differs
 _TYPICAL_SPREAD_DB = 6.0  # times 1 / sqrt(k); it only starts the fit and sizes the steps
@@ -46,61 +35,32 @@ class _Effort(NamedTuple):
 _FULL = _Effort(32, 60, 6400, math.inf)
 
 
-def measurements(family: str, iterations: int | None) -> Iterator[Callable[[], Row]]:
-    """Each gives a row of the family's table."""
-    if family == "nr":
-        for base_graph, lengths in _LENGTHS.items():
-            for bits, k, rate in itertools.product(PAM_NAMES, lengths, _CODE_RATES):
-                if base_graph == 2 or rate >= 1 / 3:
-                    yield functools.partial(measure, base_graph, bits, k, rate)
-    elif family == "nr-shaped":
-        for (bits, (parity, rates)), k in itertools.product(families.SHAPED_NR.items(), _SHAPED_LENGTHS):
-            for rate in np.linspace(*rates, 5):
-                format = families.shaped_nr_format(bits, rate, int(k / (bits - parity)))
-                if families.signs_suffice(format):
-                    yield functools.partial(measure_format, format, rate, iterations, _FULL)
-    else:
-        for name, symbols in itertools.product(protographs(), _LONG_SYMBOLS):
-            lowest, highest = families.long_range(name)
-            for rate in np.geomspace(lowest, highest, 6 if highest > 3 * lowest else 4):
-                blocks = 2**23 // symbols  # long blocks are dear, so their spread leans on the typical one
-                effort = _Effort(max(blocks // 64, 2), min(blocks // 5, 60), min(blocks, 2000), doubt=0.15)
-                yield functools.partial(
-                    measure_format, families.long_format(name, rate, symbols), rate, iterations, effort
-                )
-
-
-def measure(base_graph: int, bits_per_symbol: int, k: int, code_rate: float) -> Row:
-    n = math.ceil(k / code_rate / bits_per_symbol - 1e-9) * bits_per_symbol
-    while nr.repeats_within_symbols(nr.nr_code(k, n, base_graph), bits_per_symbol):  # unlike the lengths around it
-        n += bits_per_symbol
-    modem = Modem(nr.nr_code(k, n, base_graph), bits_per_symbol, CodingOptions())
-    random = RandomStream("thresholds", base_graph, bits_per_symbol, k, n)
-    lowest_db = shannon_limit_db(code_rate * bits_per_symbol) - 1
-    start_db = _shoulder(modem, lowest_db, lowest_db + 8, 16, random)
-    row = {"base_graph": base_graph, "bits_per_symbol": bits_per_symbol, "k": k, "code_rate": code_rate}
-    return row | _waterfall(modem, start_db, _TYPICAL_SPREAD_DB / np.sqrt(k), _FULL, random)
-
-
-def measure_format(format: Format, rate: float, iterations: int | None, effort: _Effort) -> Row:
-    """`rate` is the gross rate that the format was made for. The threshold is moved there from the one that it has."""
-    modem = FramedModem(format, CodingOptions(iterations=iterations))
-    row = {"base_graph": format.base_graph, "bits_per_symbol": format.bits_per_symbol, "symbols": format.symbols}
-    random, limit_db = (
-        RandomStream("thresholds", row, format.k, format.composition),
-        shannon_limit_db(format.gross_rate),
-    )
+def measure(probe: Probe, iterations: int | None = None) -> Row:
+    """Return a row of the probe's family's table."""
+    format, rate, blocks, is_bare = probe
+    row = {"base_graph": format.base_graph, "bits_per_symbol": format.bits_per_symbol}
+    if is_bare:
+        modem = Modem(format.code, format.bits_per_symbol, CodingOptions())
+        random = RandomStream("thresholds", format.base_graph, format.bits_per_symbol, format.k, format.n)
+        lowest_db = shannon_limit_db(rate * format.bits_per_symbol) - 1
+        start_db = _shoulder(modem, lowest_db, lowest_db + 8, 16, random)
+        found = _waterfall(modem, start_db, _TYPICAL_SPREAD_DB / np.sqrt(format.k), _FULL, random)
+        return row | {"k": format.k, "code_rate": rate} | found
+    # Long blocks are dear, so their spread leans on the typical one.
+    effort = _Effort(max(blocks // 64, 2), min(blocks // 5, 60), min(blocks, 2000), doubt=0.15) if blocks else _FULL
+    modem, limit_db = FramedModem(format, CodingOptions(iterations=iterations)), shannon_limit_db(format.gross_rate)
+    random = RandomStream("thresholds", row := row | {"symbols": format.symbols}, format.k, format.composition)
     typical_db = _SPREAD_FACTOR * 10 / math.log(10) * math.sqrt((2 + 4 * 10 ** (-limit_db / 10)) / format.symbols)
     start_db = _shoulder(modem, limit_db, limit_db + 0.6 + 6 * typical_db, min(2 * effort.batch, 16), random)
     found = _waterfall(modem, start_db, typical_db, effort, random, format.composition)
-    found["threshold_db"] += shannon_limit_db(round(rate, 4)) - limit_db
+    found["threshold_db"] += shannon_limit_db(round(rate, 4)) - limit_db  # from the format's rate to the table's
     return row | {"rate": rate} | found
 
 
 def _waterfall(
     modem: Modem, start_db: float, typical_db: float, effort: _Effort, random: RandomStream, counts: Composition = ()
 ) -> Row:
-    """It is fitted as BLER = Q((snr_db - middle) / spread_db), by maximum likelihood."""
+    """Measure a waterfall, and fit it as BLER = Q((snr_db - middle) / spread_db), by maximum likelihood."""
     snr_db, errors, blocks = _descend(modem, start_db, typical_db / 2, effort, random)
     usable = errors < _FIT_BELOW_BLER * blocks if effort == _FULL else blocks > 0
     snr_db, errors, blocks = snr_db[usable], errors[usable], blocks[usable]
@@ -119,7 +79,7 @@ def _waterfall(
 
 
 def _shoulder(modem: Modem, low_db: float, high_db: float, blocks: int, random: RandomStream) -> float:
-    """An SNR at which about a third of the blocks fail, by bisection."""
+    """Find an SNR at which about a third of the blocks fail, by bisection."""
     for _ in range(8):
         middle = (low_db + high_db) / 2
         fails = awgn.count_errors(modem, middle, blocks, random)[0] > blocks // 3
@@ -128,7 +88,7 @@ def _shoulder(modem: Modem, low_db: float, high_db: float, blocks: int, random: 
 
 
 def _descend(modem: Modem, snr_db: float, step_db: float, effort: _Effort, random: RandomStream) -> np.ndarray:
-    """Rows of SNR, errors and blocks, down the waterfall."""
+    """Return rows of the SNR, the errors and the blocks, down the waterfall."""
     steps = []
     while True:
         errors = blocks = 0
@@ -141,7 +101,7 @@ def _descend(modem: Modem, snr_db: float, step_db: float, effort: _Effort, rando
 
 
 def _residual(modem: Modem, snr_db: float, blocks: int, random: RandomStream, counts: Composition) -> float:
-    """The share of the power that soft symbols from the extrinsic LLRs leave in the signal."""
+    """Return the share of the power that soft symbols from the extrinsic LLRs leave in the signal."""
     bits, llr = awgn.send(modem, snr_db, blocks, random)
     extrinsic = modem.extrinsic(modem.decode(llr, iteration_share=SOFT_ITERATION_SHARE), llr)
     error = pam.soft_symbols(extrinsic, counts)[0] - modem.modulate(modem.encode(bits))

@@ -11,10 +11,10 @@ from linksim.schemes.timetable import Timetable
 # spreads, one costs much of a frame and the measurement scatters more. They are chosen, not derived: to set them
 # again, take the smallest with which `experiments/fit_design.py grid` shows no BLER over the target.
 _SAFETY, _SAFETY_IF_FAILURES_SPREAD = 5, 15
-# Long codes are run on few frames, and rehearsed on too few to see the 0.05 dB that discrete interference can cost.
+# Long codes are run on few frames, and validated on too few to see the 0.05 dB that discrete interference can cost.
 _LONG_SAFETY = 200
 _OUTAGE_SHARE = 0.5  # of the target. With one fade the rate is proportional to it, so safety is dear
-_STEPS_A_DECADE = 4  # budgets are rounded, so that designs share their ladders
+_STEPS_A_DECADE = 4  # budgets are rounded, so that designs share their MCS tables
 
 
 class ErrorBudget(NamedTuple):
@@ -22,11 +22,13 @@ class ErrorBudget(NamedTuple):
     whole_stream: bool  # whether that is for any block of a stream, instead of for each
 
 
-def error_budget(timetable: Timetable, target_bler: float, tight_streams: int, is_long: bool = False) -> ErrorBudget:
+def error_budget(
+    timetable: Timetable, target_bler: float, tight_streams: int, is_near_capacity: bool = False
+) -> ErrorBudget:
     """The union bound: a block is lost only if a decoding that it rests on fails, so BLER <= exposure * error_rate."""
     exposure = _exposure(timetable, tight_streams)
     error_rate = target_bler / (_SAFETY_IF_FAILURES_SPREAD if timetable.failures_spread else _SAFETY) / exposure
-    if is_long:
+    if is_near_capacity:
         error_rate = min(error_rate, target_bler / _LONG_SAFETY / (exposure if timetable.failures_spread else 1))
     return ErrorBudget(10 ** (round(_STEPS_A_DECADE * math.log10(error_rate)) / _STEPS_A_DECADE), exposure > 1)
 

@@ -1,6 +1,7 @@
-"""As `static_signals`, on many draws of a fading channel at once.
+"""Kernels for the MMSE SINRs of link design, on many draws of a fading channel at once.
 
-A stream's SINR is the steady one at which a Gaussian code would carry as much, less an allowance for few fades.
+They keep the inverse of the covariance K of the noise and the streams, and update it as streams come and go.
+A stream's effective SINR is that at which a Gaussian code would carry as much, less a margin for few fades.
 """
 
 from collections.abc import Iterator
@@ -23,7 +24,7 @@ class FadedSignals(NamedTuple):
     span: np.ndarray  # [entries, 2] each one's first link, and the end of its links
     signal: np.ndarray  # [links]
     row: np.ndarray  # [links] in `gains`
-    caution: float  # standard deviations of a fade's information that are given up
+    fade_margin: float  # standard deviations of a fade's information that are given up
     sinrs: np.ndarray  # [entries, draws] as they were last found
     inverse: np.ndarray  # from here on, scratch, by vector of draws: the lower half of K^-1,
     filter: np.ndarray  # K^-1 h of the entry at hand,
@@ -32,11 +33,17 @@ class FadedSignals(NamedTuple):
 
     @classmethod
     def of(
-        cls, noise: np.ndarray, gains: np.ndarray, span: np.ndarray, signal: np.ndarray, row: np.ndarray, caution: float
+        cls,
+        noise: np.ndarray,
+        gains: np.ndarray,
+        span: np.ndarray,
+        signal: np.ndarray,
+        row: np.ndarray,
+        fade_margin: float,
     ) -> "FadedSignals":
         size, draws = noise.shape[1], gains.shape[2]
         scratch = np.empty(2 * draws * size * size), np.empty(2 * draws * size), np.empty(draws), np.empty(2 * _LANES)
-        return cls(noise, gains, span, signal, row, caution, np.zeros((len(span), draws), np.float32), *scratch)
+        return cls(noise, gains, span, signal, row, fade_margin, np.zeros((len(span), draws), np.float32), *scratch)
 
 
 @contextmanager
@@ -117,7 +124,7 @@ def sinr(signals: FadedSignals, entry: int, power: float, left: float) -> float:
     for lane in range(_LANES):
         mean, square = mean + numbers[lane] / draws, square + numbers[_LANES + lane] / draws
     spread = np.sqrt(max(square - mean * mean, 0.0)) / max(mean, 1e-30)
-    return np.expm1(mean * np.exp(-signals.caution * spread))
+    return np.expm1(mean * np.exp(-signals.fade_margin * spread))
 
 
 @traced

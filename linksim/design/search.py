@@ -6,15 +6,15 @@ from dataclasses import replace
 
 from linksim.base import limits
 from linksim.chain.modem import CodingOptions
-from linksim.channel.array import CellArray
-from linksim.design.designer import Candidate, Designer, Requirements, best_of
-from linksim.design.faded_designer import FadedDesigner
-from linksim.design.rehearsal import rehearsed
+from linksim.design.designer import Candidate, Designer, best_of
+from linksim.design.requirements import Requirements
+from linksim.design.validation import validated
 from linksim.network.design import Design
 from linksim.schemes.plan import Plan
 from linksim.schemes.sublayers import sublayered
-from linksim.schemes.timetable import on_channel, unroll
+from linksim.schemes.timetable import timetable_on, unroll
 from linksim.theory.bound import Bound
+from linksim.topology.lattice import CellArray
 
 # These trade design time against goodput. To set one again, change it and run `experiments/fit_design.py grid`.
 _NEAR_ENOUGH = 0.97  # share of the bound from which unequal rates are not tried
@@ -25,34 +25,31 @@ _NEAR_ENOUGH_UNCUT, _PARTS, _MOST_COLOURS_WHEN_CUT = 0.985, (2, 3, 4), 21
 _MOST_DECODINGS, _PRICE_OF_A_DECODING = 50, 2e-4  # the price is a share of the rate
 
 
-def design_link(
-    plan: Plan | None, array: CellArray, needs: Requirements, bound: Bound, receiver: str, coding: CodingOptions
-) -> Design:
+def design_link(plan: Plan | None, needs: Requirements, bound: Bound, receiver: str, coding: CodingOptions) -> Design:
     """`plan` is None for `wyner`. `receiver` is sic, iterative, or auto for the one that carries more."""
-    # Uniform NR is among shaped NR's formats, but the search may not find the same design again.
-    families = (needs.family, "nr") if needs.family == "nr-shaped" else (needs.family,)
-    designs = (_design(plan, array, replace(needs, family=family), bound, receiver, coding) for family in families)
+    # A family offers the formats of those that it includes, but the search may not find the same design again.
+    families = needs.family, *needs.family.includes
+    designs = (_design(plan, replace(needs, family=family), bound, receiver, coding) for family in families)
     return max(designs, key=lambda design: design.rate)
 
 
-def _design(
-    plan: Plan | None, array: CellArray, needs: Requirements, bound: Bound, receiver: str, coding: CodingOptions
-) -> Design:
-    if needs.family == "long" and receiver == "auto":
-        receiver = "sic"  # a code near capacity tells next to nothing below its threshold, so iteration cannot start
-    checked = functools.partial(rehearsed, needs=needs, coding=coding, iterate=receiver != "sic")
-    designer = _designer(plan, array, needs)
+def _design(plan: Plan | None, needs: Requirements, bound: Bound, receiver: str, coding: CodingOptions) -> Design:
+    if needs.family.is_near_capacity and receiver == "auto":
+        receiver = "sic"  # such a code tells next to nothing below its threshold, so iteration cannot start
+    checked = functools.partial(validated, needs=needs, coding=coding, iterate=receiver != "sic")
+    topology = needs.channel.topology
+    designer = Designer(timetable_on(plan, topology), needs)
     sic = designer.for_sic(bound.shares)
-    if all(len(task.decodes) == 1 for task in designer.timetable.typical_tasks):
+    if not designer.timetable.has_joint_steps:
         return checked(sic)
-    if not needs.channel.is_symmetric:
+    if not topology.is_symmetric:
         sic = designer.polished(best_of([sic, designer.in_common_order(bound.shares), designer.at_split(bound.shares)]))
     elif plan and designer.fix_rates(sic).sic_rate < _NEAR_ENOUGH * bound.rate:
-        sic = _with_unequal_rates(sic, plan, array, needs, bound)
+        sic = _with_unequal_rates(sic, plan, topology.lattice, needs, bound)
     if receiver == "sic":
-        can_cut = needs.family == "long" and needs.channel.is_symmetric and not needs.channel.fading
+        can_cut = needs.family.is_near_capacity and topology.is_symmetric and not needs.channel.fading
         if plan and can_cut and sic.designer.fix_rates(sic).sic_rate < _NEAR_ENOUGH_UNCUT * bound.rate:
-            sic = max([sic, *_in_sublayers(plan, array, needs, bound)], key=_worth)
+            sic = max([sic, *_in_sublayers(plan, topology.lattice, needs, bound)], key=_worth)
         return checked(sic)
 
     iterative = sic.designer.for_iteration(sic)
@@ -61,13 +58,9 @@ def _design(
     if iterative.value <= _WORTH_IT * sic.value:
         return checked(sic)
     design = checked(iterative)
-    if design.rate > sic.designer.fix_rates(sic).rate:  # more than SIC has even before its rehearsal
+    if design.rate > sic.designer.fix_rates(sic).rate:  # more than SIC has even before its validation
         return design
     return max(checked(sic), design, key=lambda found: found.rate)
-
-
-def _designer(plan: Plan | None, array: CellArray, needs: Requirements) -> Designer:
-    return (FadedDesigner if needs.channel.fading else Designer)(on_channel(plan, array, needs.channel), needs)
 
 
 def _with_unequal_rates(equal: Candidate, plan: Plan, array: CellArray, needs: Requirements, bound: Bound) -> Candidate:
@@ -78,7 +71,7 @@ def _with_unequal_rates(equal: Candidate, plan: Plan, array: CellArray, needs: R
     """
     if not (finer := _finer_colourings(plan, array, _MOST_COLOURS)):
         return equal
-    designers = (_designer(plan.recoloured(colours), array, needs) for colours in finer[-2:])
+    designers = (Designer(unroll(plan.recoloured(colours), array), needs) for colours in finer[-2:])
     unequal = best_of(designer.in_common_order(bound.shares) for designer in designers)
     unequal = unequal.designer.polished(unequal)
     return unequal if unequal.value > _WORTH_IT * equal.value else equal

@@ -79,7 +79,7 @@ def climb(model: Model, uncut: Timetable, shares: np.ndarray, attempt: int) -> S
     kinds, weights = model.kind[decoded], np.zeros(len(model.kind))
     for step in range(_STEPS):
         state.shares[:] = powers.shares()
-        value, is_weak = _evaluate(model, state), (state.rungs < 0) & (state.shares > 0)
+        value, is_weak = _evaluate(model, state), (state.mcs_indices < 0) & (state.shares > 0)
         if value > best_value and not is_weak.any():
             best_value, best = value, new_state(model, state.shares, state.order)
         nats, slopes = np.log1p(state.entry_sinr[decoded]), np.zeros(count)

@@ -7,6 +7,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from linksim.kernels.simd import F32, Buffer, Operand, Variable, Vector, loop, when
 
 STATES = 16
@@ -139,3 +141,23 @@ def solve(matrix: Rows, size: Vector, vector: Rows) -> Vector:
             entry.subtract(vector[k].times_conjugate(matrix[k * size + i]))
         vector[i] = entry.get()
     return gain.get()
+
+
+def padded(fades: int) -> int:
+    """Round a number of coherence blocks up to whole vectors."""
+    return -(-fades // STATES) * STATES
+
+
+def in_whole_vectors(gains: np.ndarray) -> np.ndarray:
+    missing = -gains.shape[2] % STATES
+    return np.pad(gains, ((0, 0), (0, 0), (0, missing))) if missing else gains
+
+
+def as_complex(planes: np.ndarray) -> np.ndarray:
+    """Join planar [..., 2, count], with the real parts first, into complex [..., count]."""
+    return planes[..., 0, :] + 1j * planes[..., 1, :]
+
+
+def as_planes(values: np.ndarray, dtype: type = np.float32) -> np.ndarray:
+    """Part complex [..., count] into planar [..., 2, count]."""
+    return np.ascontiguousarray(np.stack([values.real, values.imag], axis=-2), dtype)

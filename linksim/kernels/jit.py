@@ -1,4 +1,4 @@
-"""numba compilation with a cache that survives damage and notices edits to the SIMD helpers.
+"""numba compilation with a cache that survives damage and notices an edit to anything that a kernel calls.
 
 numba's own cache raises on a torn file, watches only the kernel's file, and cannot tell closures apart.
 """
@@ -18,21 +18,35 @@ from numba.core import compiler, serialize
 from numba.core.caching import NullCache
 from numba.core.runtime import rtsys
 
-from linksim.base import cache
+from linksim.files import cache
 
 Kernel = Callable[..., Any]
+_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(r"^ *from (linksim[\w.]*) import (\([^)]*\)|.*)", re.M)  # the one form that linksim uses
 
 
 @functools.cache
-def _source_digest(folder: Path) -> str:
-    """A kernel may use code from its own sub-package and from this one."""
-    sources = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+def _source(path: Path) -> tuple[bytes, list[Path]]:
+    """Return a file's text, and the files of linksim that it imports, anywhere in it."""
+    text, imported = path.read_bytes(), []
+    for module, names in _IMPORT.findall(text.decode()):
+        base = _ROOT.joinpath(*module.split("."))
+        imported += [base.with_suffix(".py"), *(base / f"{name}.py" for name in re.findall(r"\w+", names))]
+    return text, [file for file in imported if file.is_file()]
+
+
+@functools.cache
+def _source_digest(path: Path) -> str:
+    """Return a digest of a kernel's file and of all that it can reach through imports."""
+    reached = [path]
+    for file in reached:
+        reached += [other for other in dict.fromkeys(_source(file)[1]) if other not in reached]
+    return hashlib.sha256(b"".join(_source(file)[0] for file in reached)).hexdigest()
 
 
 class _KernelCache(NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
-        source = _source_digest(Path(function.__code__.co_filename).parent)
+        source = _source_digest(Path(function.__code__.co_filename))
         versions = (numba.__version__, llvmlite.__version__, sys.version)
         self._identity = (function.__module__, function.__qualname__, source, versions)
 

@@ -1,24 +1,28 @@
 """One coded link in Gaussian noise: the chain behind `linksim bler` and the threshold tables."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from linksim.chain.modem import Modem
-from linksim.channel.random_stream import RandomStream
 from linksim.codes.code import Code
 from linksim.kernels import arrays
 from linksim.kernels.jit import kernel
+from linksim.kernels.random_stream import RandomStream
 from linksim.kernels.simd import Buffer, Variable, Vector, each_chunk, traced
+from linksim.link.link import Connection, Link
 
 _VALUES_A_PASS, _MOST_VALUES = 2**16, 2**21  # every stage's output then stays in L2, or else in L3
 _WIDEST_VECTOR = 64  # of any processor, since the passes decide which random numbers a block gets
+_ONE_RUN = np.zeros(1, int)
 
 
 def blocks_a_pass(code: Code) -> int:
-    """A power of two. It fills the decoder's vectors, and several times if blocks share them, to regroup slow ones."""
+    """Return how many blocks to simulate at once: a power of two that fills the decoder's vectors.
+
+    If blocks share a vector, it fills them several times, so that the decoder can regroup the slow ones.
+    """
     size, group = max(code.n, code.graph.variables), _WIDEST_VECTOR / code.graph.lifting
     wanted = max(_VALUES_A_PASS / size, min(8 * group, _MOST_VALUES / size) if group > 1 else 1, group)
     return 2 ** math.ceil(math.log2(wanted))
@@ -31,28 +35,31 @@ class Errors(NamedTuple):
     raw: int  # coded bits whose LLR has the wrong sign
 
 
-# From real symbols, [blocks, symbols], and the SNR, to their estimates and the noise variance of those.
-Carry = Callable[[np.ndarray, float, RandomStream], tuple[np.ndarray, float | np.ndarray]]
+class AwgnLink(NamedTuple):
+    modem: Modem
 
+    def connect(self, runs: int, span: int, snr_db: float, random: RandomStream) -> Connection:
+        def carry(planes: np.ndarray, *_: np.ndarray) -> np.ndarray:
+            symbols, noise_variance = self.modem.modulate(planes), 10 ** (-snr_db / 10)
+            random.add_noise(symbols, math.sqrt(noise_variance))
+            return self.modem.demap(symbols, noise_variance)
 
-def carry(symbols: np.ndarray, snr_db: float, random: RandomStream) -> tuple[np.ndarray, float]:
-    noise_variance = 10 ** (-snr_db / 10)
-    random.add_noise(symbols, math.sqrt(noise_variance))
-    return symbols, noise_variance
+        return carry
 
 
 def send(modem: Modem, snr_db: float, blocks: int, random: RandomStream) -> tuple[np.ndarray, np.ndarray]:
-    """Random bits, [blocks, k], and the LLR planes that arrive."""
+    """Return random bits, [blocks, k], and the LLR planes that arrive through Gaussian noise."""
     bits = random.bits(blocks, modem.input_bits)
-    return bits, modem.demap(*carry(modem.modulate(modem.encode(bits)), snr_db, random))
+    return bits, AwgnLink(modem).connect(1, 0, snr_db, random)(modem.encode(bits), _ONE_RUN, _ONE_RUN)
 
 
-def count_errors(modem: Modem, snr_db: float, blocks: int, random: RandomStream, carry: Carry = carry) -> Errors:
+def count_errors(modem: Modem, snr_db: float, blocks: int, random: RandomStream, link: Link | None = None) -> Errors:
+    """Send and decode random blocks. The link has no memory, and by default only noise."""
     totals, step = np.zeros(len(Errors._fields), int), blocks_a_pass(modem.code)
+    connection = (link or AwgnLink(modem)).connect(1, 0, snr_db, random)
     for done in range(0, blocks, step):
         bits = random.bits(min(step, blocks - done), modem.input_bits)
-        planes = modem.encode(bits)
-        llr = modem.demap(*carry(modem.modulate(planes), snr_db, random))
+        llr = connection(planes := modem.encode(bits), _ONE_RUN, _ONE_RUN)
         raw, decoded = raw_errors(planes, llr), modem.decode(llr)
         totals += *_compare(bits, *modem.received(decoded)), decoded.iterations.sum(), raw
     return Errors(*totals.tolist())
@@ -64,7 +71,7 @@ def raw_errors(planes: np.ndarray, llr: np.ndarray) -> int:
 
 @traced
 def _count_differences(bits: Buffer, start: Vector, others: Buffer, count: Vector) -> Vector:
-    """`others` are bits too, or their LLRs."""
+    """Count where `bits` differ from `others`, which are bits too, or LLRs."""
     total = Variable(count.like(0))
     for index, lanes in each_chunk(count, 32):
         theirs = others.load(start + index, lanes)

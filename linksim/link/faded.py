@@ -7,12 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from linksim.channel import estimation
-from linksim.channel.faded_uplink import propagate_faded
+from linksim.chain.modem import Modem
 from linksim.channel.fading import Fading, Timing
 from linksim.channel.links import Links, links_at
-from linksim.channel.random_stream import RandomStream
-from linksim.channel.signals import Combiner, Signals
+from linksim.channel.propagation import propagate_faded
+from linksim.detection import estimation
+from linksim.detection.signals import Combiner, Signals
+from linksim.kernels.random_stream import RandomStream
+from linksim.link.link import Connection
 
 _ONE_LINK = sparse.csr_array([[1.0]])
 
@@ -24,12 +26,16 @@ def _links(antennas: int) -> Links:
 
 @dataclass(frozen=True)
 class FadedLink:
+    modem: Modem
     fading: Fading
     dimensions: int  # of a symbol: PAM leaves the quadrature part empty
     estimator: estimation.Estimator | None = None
 
+    def connect(self, runs: int, span: int, snr_db: float, random: RandomStream) -> Connection:
+        return lambda planes, *_: self.modem.demap(*self.carry(self.modem.modulate(planes), snr_db, random))
+
     def carry(self, symbols: np.ndarray, snr_db: float, random: RandomStream) -> tuple[np.ndarray, np.ndarray]:
-        """Real symbols, [blocks, symbols], to their estimates and the variance of each."""
+        """Carry real symbols, [blocks, symbols], to their estimates and the variance of each."""
         (blocks, count), power = symbols.shape, 10 ** (snr_db / 10)
         each, combiner = self._timing(count), Combiner(self.send(symbols, power, random)[0])
         weights, sinr = combiner.mmse(0, np.zeros(1))
@@ -39,11 +45,11 @@ class FadedLink:
         return estimate[:, :count], np.tile(variance, self.dimensions)[:, :count]
 
     def _timing(self, count: int) -> Timing:
-        """Of a block of that many real symbols. Its last complex one may be half empty."""
+        """Return the fades of a block of that many real symbols. Its last complex one may be half empty."""
         return self.fading.around(-(-count // self.dimensions))
 
     def send(self, symbols: np.ndarray, power: float, random: RandomStream) -> tuple[Signals, np.ndarray]:
-        """What the receiver has, and the true gains of each fade, planar. A block's last fade is filled up."""
+        """Return what the receiver has, and the true gains of each fade, planar. A block's last fade is filled up."""
         fading, dimensions, blocks, each = self.fading, self.dimensions, len(symbols), self._timing(symbols.shape[1])
         timing = Timing(blocks * each.fades, each.length, blocks * each.fades * each.length)
         symbols = np.pad(symbols, ((0, 0), (0, 1))) if symbols.shape[1] % dimensions else symbols

@@ -4,56 +4,54 @@ A *run* is a process on a channel of its own, and is the independent trial. It s
 finishes the last. If it sent a fixed number of them, a slow, bad fade would get more than its share of the slots.
 """
 
-from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
 from linksim.chain.transport_block import VERSIONS, TransportDecoder, TransportFormat
-from linksim.channel.random_stream import RandomStream
-from linksim.channel.tdl import SYMBOLS_A_SLOT
+from linksim.kernels.random_stream import RandomStream
 from linksim.link.awgn import raw_errors
-from linksim.link.ofdm import Channel, OfdmLink
+from linksim.link.link import Connection, Link
+from linksim.montecarlo.statistics import Sums
+from linksim.standard.grid import SYMBOLS_A_SLOT
 
 
 @dataclass(frozen=True)
 class Harq:
     format: TransportFormat
-    link: OfdmLink
+    link: Link
     decoder: TransportDecoder
     transmissions: int  # at most
     slots_apart: int
     trusts_llrs: bool  # a plug-in's may have any scale
 
-    def count(self, lengths: np.ndarray, snr_db: float, random: RandomStream) -> Counter[str]:
-        """Of runs that start blocks in that many of their slots. Ratios come with the moments for their intervals."""
+    def count(self, lengths: np.ndarray, snr_db: float, random: RandomStream) -> Sums:
+        """Simulate runs that each start transport blocks in that many of their slots, and count what arrives."""
         span = (lengths.max() + self.transmissions - 2) * self.slots_apart * SYMBOLS_A_SLOT + SYMBOLS_A_SLOT
-        channel, counts = self.link.channel(len(lengths), span, snr_db, random), Counter(runs=len(lengths))
+        connection, counts = self.link.connect(len(lengths), span, snr_db, random), Sums()
         (blocks, slots), delivered = np.zeros((2, len(lengths)), int), np.zeros((len(lengths), self.transmissions), int)
         while (runs := np.flatnonzero(slots < lengths)).size:
-            used, arrived = self._send(channel, runs, slots[runs], random, counts)
+            used, arrived = self._send(connection, runs, slots[runs], random, counts)
             blocks[runs] += 1
             slots[runs] += used
             delivered[runs, used - 1] += arrived
         missing = blocks[:, None] - delivered.cumsum(axis=1)
         of_blocks = {"errors": missing[:, -1]} | {f"errors/{number}": x for number, x in enumerate(missing.T, 1)}
-        of_slots = {"wasted_slots": slots - delivered.sum(axis=1)}
-        for base, sizes, parts in (("blocks", blocks, of_blocks), ("slots", slots, of_slots)):
-            for name, each in (parts | {base: sizes}).items():
-                counts.update({name: each.sum(), f"{name}^2": each @ each, f"{name}*{base}": each @ sizes})
+        counts.add_parts("blocks", blocks, of_blocks)
+        counts.add_parts("slots", slots, {"wasted_slots": slots - delivered.sum(axis=1)})
         return counts
 
     def _send(
-        self, channel: Channel, runs: np.ndarray, starts: np.ndarray, random: RandomStream, counts: Counter[str]
+        self, connection: Connection, runs: np.ndarray, starts: np.ndarray, random: RandomStream, counts: Sums
     ) -> tuple[np.ndarray, np.ndarray]:
-        """A transport block in each of these runs: its transmissions, and whether it arrived."""
+        """Send a transport block in each of these runs. Return its transmissions, and whether it arrived."""
         format, decoder, period = self.format, self.decoder, self.slots_apart * SYMBOLS_A_SLOT
         payload, waiting = random.bits(len(runs), format.size), np.arange(len(runs))
         sent, used, arrived = format.segment(payload), np.zeros(len(runs), int), np.zeros(len(runs), bool)
         decoder.start(len(runs))
         for number in range(1, self.transmissions + 1):
             planes = format.encode(sent, version := VERSIONS[(number - 1) % len(VERSIONS)])
-            llr = self.link.carry(planes, channel(runs[waiting], (starts + used)[waiting] * period), random)
+            llr = connection(planes, runs[waiting], (starts + used)[waiting] * period)
             counts.update(raw_errors=raw_errors(planes, llr), raw_bits=planes.size)
             decoder.combine(llr, version)
             decoded, acknowledged = decoder.decode(self.trusts_llrs and number < self.transmissions)

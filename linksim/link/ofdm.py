@@ -6,20 +6,22 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import sparse
 
-from linksim.channel import dmrs
-from linksim.channel.estimation import Estimator
-from linksim.channel.faded_uplink import propagate_faded
-from linksim.channel.fading import Fading, Timing, as_complex, in_whole_vectors
+from linksim.channel.fading import Fading, Timing
 from linksim.channel.links import links_at
-from linksim.channel.observation import Detector, Observation, detected
-from linksim.channel.random_stream import RandomStream
-from linksim.channel.signals import Combiner, Signals
-from linksim.channel.tdl import SelectiveFading
+from linksim.channel.propagation import propagate_faded
+from linksim.detection import dmrs
+from linksim.detection.estimation import Estimator
+from linksim.detection.observation import Detector, Observation, detected
+from linksim.detection.signals import Combiner, Signals
+from linksim.kernels.complex_lanes import as_complex, in_whole_vectors
+from linksim.kernels.random_stream import RandomStream
+from linksim.link.link import Connection
 from linksim.modulation import pam
+from linksim.standard.grid import Grid
 
 # From the runs that send a slot and the time of each one's first OFDM symbol, to the gains of their data and DMRS.
 # Those are planar, [streams x antennas, 2, slots, symbols, subcarriers].
-Channel = Callable[[np.ndarray, np.ndarray], list[np.ndarray]]
+GridChannel = Callable[[np.ndarray, np.ndarray], list[np.ndarray]]
 
 
 class OfdmLink:
@@ -27,7 +29,7 @@ class OfdmLink:
 
     def __init__(
         self,
-        grid: dmrs.Grid,
+        grid: Grid,
         fading: Fading,
         streams: int,
         estimated: bool,
@@ -42,16 +44,20 @@ class OfdmLink:
             self._estimator = dmrs.PluggedIn(grid, streams, estimator) if estimator else dmrs.Wiener(grid, streams)
             self._symbols.append(np.array(grid.dmrs))
 
-    def channel(self, runs: int, span: int, snr_db: float, random: RandomStream) -> Channel:
-        """An independent one for each run, which goes on for `span` symbols."""
+    def connect(self, runs: int, span: int, snr_db: float, random: RandomStream) -> Connection:
+        channel = self.channel(runs, span, snr_db, random)
+        return lambda planes, sent, starts: self.carry(planes, channel(sent, starts), random)
+
+    def channel(self, runs: int, span: int, snr_db: float, random: RandomStream) -> GridChannel:
+        """Draw an independent channel for each run, which goes on for `span` symbols."""
         grid, fading, amplitude = self.grid, self.fading, math.sqrt(10 ** (snr_db / 10) / self.streams)
-        if isinstance(fading, SelectiveFading):
-            rays = fading.tdl.draw((self.streams * fading.antennas, runs), span, random) * amplitude
-            return lambda sent, starts: [fading.tdl.gains(rays[:, sent], starts[:, None] + x) for x in self._symbols]
+        if fading.model.has_memory:
+            gains_at = fading.model.over_time((self.streams * fading.antennas, runs), span, amplitude, random)
+            return lambda sent, starts: [gains_at(sent, starts[:, None] + symbols) for symbols in self._symbols]
         timing = fading.around(grid.symbols * grid.subcarriers)
 
         def flat(sent: np.ndarray, starts: np.ndarray) -> list[np.ndarray]:
-            if fading.scattered:
+            if fading.model.scattered:
                 gains = fading.draw(np.full(self.streams, amplitude), len(sent) * timing.fades, random)
                 gains = timing.repeated(gains[:, :, : len(sent) * timing.fades].reshape(len(gains), 2, len(sent), -1))
             else:  # columns of the DFT matrix, so that the streams are orthogonal
@@ -63,7 +69,7 @@ class OfdmLink:
         return flat
 
     def carry(self, planes: np.ndarray, gains: list[np.ndarray], random: RandomStream) -> np.ndarray:
-        """[slots, bits per QAM symbol, symbols] to LLRs of that shape. The symbols take the streams in turn."""
+        """Carry planes, [slots, bits per QAM symbol, symbols], to LLRs. The symbols take the streams in turn."""
         slots, bits, _ = planes.shape
         signals = self.listen(self.received(self.symbols(planes), gains[0], random), gains, random)
         if not self._detector:
@@ -72,14 +78,14 @@ class OfdmLink:
         return llr.reshape(slots, self.streams, -1, bits // 2).transpose(0, 3, 2, 1).reshape(planes.shape)
 
     def symbols(self, planes: np.ndarray) -> np.ndarray:
-        """Planar, [streams, 2, slots, elements]."""
+        """Modulate bit planes into planar symbols, [streams, 2, slots, elements]."""
         slots, bits, _ = planes.shape
         return (
             pam.modulate(planes.reshape(slots, bits // 2, -1)).reshape(slots, 2, -1, self.streams).transpose(3, 1, 0, 2)
         )
 
     def listen(self, samples: np.ndarray, gains: list[np.ndarray], random: RandomStream) -> Signals:
-        """What the receiver has. To estimate the gains, it sends the DMRS, and scales `samples` in place."""
+        """Return what the receiver has. To estimate the gains, it sends the DMRS, and scales `samples` in place."""
         known, slots = gains[0], gains[0].shape[2]
         if self._estimator:
             pilots = np.zeros((self.streams, 2, slots * len(self.grid.dmrs), self.grid.subcarriers), np.float32)
@@ -99,7 +105,7 @@ class OfdmLink:
         return propagate_faded(self._to_one_cell, self.fading, timing, gains, sent, None, random).data
 
     def observations(self, signals: Signals, slots: int, bits: int) -> Iterator[Observation]:
-        """For each slot and stream. `bits` are of a real dimension."""
+        """Yield a detector's input for each slot and stream. `bits` are of a real dimension."""
         samples = signals.samples.reshape(self.fading.antennas, slots, -1)
         gains = np.stack([signals.gains_of(stream).reshape(samples.shape) for stream in range(self.streams)], axis=1)
         for slot, stream in np.ndindex(slots, self.streams):
@@ -110,7 +116,7 @@ class OfdmLink:
 
 
 def lmmse(signals: Signals, blocks: int, bits: int) -> np.ndarray:
-    """The LLR planes of blocks whose QAM symbols take the transmitters in turn. `bits` are of a real dimension."""
+    """Return the LLR planes of blocks whose QAM symbols take the streams in turn. `bits` are of a real dimension."""
     combiner = Combiner(signals)
     streams = len(combiner.links.transmitters)
     estimates, variances = np.empty((2, blocks, 2, combiner.timing.symbols // blocks, streams), np.float32)

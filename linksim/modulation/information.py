@@ -43,7 +43,7 @@ def information(bits_per_symbol: int, counts: Composition = ()) -> np.ndarray:
     return np.maximum.accumulate(np.exp(np.interp(_CENTRES_DB, sinr_db, np.log(total))))
 
 
-def steady_db(carried: np.ndarray | float, bits_per_symbol: int, counts: Composition = ()) -> np.ndarray:
+def effective_sinr_db(carried: np.ndarray | float, bits_per_symbol: int, counts: Composition = ()) -> np.ndarray:
     """The steady SINR at which a symbol carries that much."""
     return np.interp(carried, information(bits_per_symbol, counts), _CENTRES_DB)
 

@@ -43,7 +43,7 @@ class Crossing:
     wanted: dict[float, int] = field(default_factory=dict)
 
 
-class Curve:
+class Bracket:
     """The points of one receiver, as they stand to a target."""
 
     def __init__(self, samples: Iterable[Sample], target: float, tolerance: float) -> None:

@@ -14,7 +14,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from linksim.base.errors import InputError, LinksimError
-from linksim.montecarlo.errands import packed
+from linksim.montecarlo.remote_tasks import packed
 from linksim.plugins.plugin import Plugin
 
 Work = Callable[[], Any]

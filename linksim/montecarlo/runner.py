@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from threadpoolctl import threadpool_limits
 
 from linksim.base.errors import LinksimError
-from linksim.montecarlo.editions import Editions
+from linksim.montecarlo.plugin_versions import PluginVersions
 from linksim.montecarlo.pools import Pool
 from linksim.montecarlo.store import Store
 from linksim.montecarlo.tally import Batch, Place, StopRule, SweepEnds, Tally
@@ -30,9 +30,9 @@ class _Piece(NamedTuple):
 
 class Runner:
     def __init__(
-        self, points: Sequence[Point], rule: StopRule, store: Store, pool: Pool, place: Place, editions: Editions
+        self, points: Sequence[Point], rule: StopRule, store: Store, pool: Pool, place: Place, versions: PluginVersions
     ) -> None:
-        self._store, self._pool, self._editions, self._count = store, pool, editions, len(points)
+        self._store, self._pool, self._versions, self._count = store, pool, versions, len(points)
         everything = [(point, store.tally(point.entry, rule)) for point in points]
         self._ends = SweepEnds((tally for _, tally in everything), place)
         self._open = deque(pair for pair in everything if not pair[1].done)
@@ -86,7 +86,7 @@ class Runner:
             elif key := point.entry.counts_key:
                 for batch in tally.missing():
                     if (piece := _Piece(key, batch)) not in busy:
-                        work = functools.partial(self._editions.work_of(point), tally.facts, batch)
+                        work = functools.partial(self._versions.work_of(point), tally.facts, batch)
                         self._under_way[self._pool.submit(work, point.runs_plugins)] = piece
                         return True
             index += 1
@@ -103,7 +103,7 @@ class Runner:
             elif piece.batch is None:
                 self._store.add_facts(piece.key, self._pool.result(future))
             else:
-                counts = self._editions.accept(piece.key, self._pool.result(future))
+                counts = self._versions.accept(piece.key, self._pool.result(future))
                 self._store.add_batch(piece.key, piece.batch, counts)
                 for other in self._sharing[piece.key]:
                     other.add(piece.batch, counts)

@@ -14,7 +14,8 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from linksim.base.errors import InputError, LinksimError
-from linksim.montecarlo.tally import Batch, Counts, Entry, StopRule, Tally
+from linksim.montecarlo.statistics import Counts
+from linksim.montecarlo.tally import Batch, Entry, StopRule, Tally
 
 FILE_NAME = "store.sqlite"
 FORMAT_VERSION = 2

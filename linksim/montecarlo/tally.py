@@ -1,13 +1,11 @@
 """A point's batches, added in index order until a stop rule holds. That makes counts independent of the workers."""
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from linksim.montecarlo.intervals import TAIL, independent_errors, mean_interval, ratio_interval
+from linksim.montecarlo.statistics import Counts, Mean, Ratio, Sums, add_packed, weight_of
 
-Counts = Mapping[str, int]
 # Stopping at r errors inflates a rate by r / (r - 1), and with 20 it is off by a factor of two once in 300 times.
 _ENOUGH_TO_JUDGE = 20
 
@@ -61,11 +59,13 @@ def batch_end(entry: Entry, frames: int) -> int:
 
 
 class Tally:
+    """The counts of one point so far, and whether they meet its stop rule."""
+
     def __init__(self, entry: Entry, rule: StopRule, stored: Mapping[Batch, Counts]) -> None:
         self.entry, self._rule = entry, StopRule(**entry.rule) if entry.rule else rule
         self.facts: dict[str, Any] | None = None
         self.frames = 0
-        self.counts: Counter[str] = Counter()
+        self.sums, self.common = [Sums() for _ in entry.variants], Sums()  # of each receiver, and of none
         self.stopped_by: str | None = None
         self._finished = dict(stored)
 
@@ -99,39 +99,23 @@ class Tally:
         for batch in self._batches():
             if self.stopped_by or batch not in self._finished:
                 return
-            self.counts.update(self._finished.pop(batch))
+            add_packed(self._finished.pop(batch), self.sums, self.common)
             self.frames += batch.frames
             self.stopped_by = self._reason()
 
-    def bler(
-        self, variant: int, name: str = "errors", blocks: int | None = None, tail: float = TAIL
-    ) -> tuple[float, float, float]:
-        """The estimate and its interval."""
-        if self.counts[f"{variant}/runs"]:
-            return self.ratio(variant, name, "blocks", tail)
-        blocks = blocks or self.blocks_a_frame
-        errors, squares = self.counts[f"{variant}/{name}"], self.counts[f"{variant}/{name}^2"]
-        return errors / (self.frames * blocks), *mean_interval(
-            self.frames, errors, squares, blocks, self.reach(variant, name), tail=tail
-        )
+    def errors(self, variant: int, name: str = "errors", blocks: int | None = None) -> Mean | Ratio:
+        """Return a count of wrong blocks, as a share of all. By default a frame has `blocks_a_frame` of them."""
+        sums = self.sums[variant]
+        return sums.ratio(name, "blocks") if sums.has_parts else self.mean(variant, name, blocks or self.blocks_a_frame)
 
-    def ratio(self, variant: int, name: str, base: str, tail: float = TAIL) -> tuple[float, float, float]:
-        """As `bler`, where the trials are runs of unequal size."""
-        names = "runs", name, f"{name}^2", f"{name}*{base}", base, f"{base}^2"
-        runs, total, squares, products, size, size_squares = (self.counts[f"{variant}/{count}"] for count in names)
-        return total / size, *ratio_interval(runs, total, squares, products, size, size_squares, tail)
-
-    def reach(self, variant: int, name: str) -> int | None:
-        """The most that one failure can add to a count, if that is known. For runs, it is their mean size."""
-        if runs := self.counts[f"{variant}/runs"]:
-            return -(-self.counts[f"{variant}/blocks"] // runs)
-        return None if variant in self.entry.unconfined else (self.facts or {}).get("reach", {}).get(name)
+    def mean(self, variant: int, name: str, scale: int) -> Mean:
+        """Return a count of each frame, with the most that one failure can add to it if the design tells that."""
+        reach = None if variant in self.entry.unconfined else (self.facts or {}).get("reach", {}).get(name)
+        return self.sums[variant].mean(name, self.frames, scale, reach)
 
     def independent_errors(self, variant: int) -> float:
-        errors, squares = self.counts[f"{variant}/errors"], self.counts[f"{variant}/errors^2"]
-        if not (errors and self._rule.weighs_errors):
-            return errors
-        return independent_errors(errors, squares, self.reach(variant, "errors") or self.blocks_a_frame)
+        errors = self.errors(variant)
+        return weight_of(errors) if self._rule.weighs_errors else errors.total
 
     @property
     def fewest_errors(self) -> int:
@@ -141,11 +125,11 @@ class Tally:
         return not self._rule.weighs_errors or self.independent_errors(variant) >= _ENOUGH_TO_JUDGE
 
     def _is_narrow(self, variant: int, relative_width: float) -> bool:
-        bler, low, high = self.bler(variant)
+        bler, low, high = self.errors(variant).estimate()
         return self._can_judge(variant) and high - low <= relative_width * bler
 
     def _is_under(self, variant: int, limit: float) -> bool:
-        bler, _, high = self.bler(variant)
+        bler, _, high = self.errors(variant).estimate()
         return (bler if self._can_judge(variant) else high) < limit
 
     def _reason(self) -> str | None:

@@ -9,9 +9,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
-from linksim.base.memory import keep_freed_arrays
 from linksim.base.version import ENGINE_REVISION
-from linksim.montecarlo.tally import Batch, Counts, Entry
+from linksim.montecarlo.memory import keep_freed_arrays
+from linksim.montecarlo.statistics import Counts
+from linksim.montecarlo.tally import Batch, Entry
 
 T = TypeVar("T")
 _latest = threading.local()

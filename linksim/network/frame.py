@@ -1,20 +1,20 @@
 """All that a receiver gets. Nothing here refers to the sent bits or to the random numbers that made them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
-from linksim.base.errors import InputError
 from linksim.chain.transport import Decoding, Transport
-from linksim.channel.quantiser import Quantiser
-from linksim.codes import crc
+from linksim.detection.observation import Observation
+from linksim.fronthaul.fronthaul import Fronthaul
 from linksim.kernels.mixing import Signal
 
-_LEVEL_BITS = 32
+if TYPE_CHECKING:
+    from linksim.detection.signals import Signals
+    from linksim.network.backhaul import Backhaul
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,103 +46,77 @@ class Job:
     shares: bool
 
 
-class Backhaul:
-    """What connects the cells. It counts what crosses; when it is cut, nothing does."""
+class Filter(NamedTuple):
+    """An unbiased MMSE filter, and what it should give."""
 
-    def __init__(self, connected: bool, quantiser: Quantiser | None = None) -> None:
-        self.connected, self._quantiser = connected, quantiser
-        self.samples = 0
-        self.message_bits = 0
-        self.messages: list[tuple[int, int, Stream]] = []
+    weights: np.ndarray
+    sinr: float  # in fading, the effective SINR: that at which the stream's modulation carries as much without fading
+    noise_variance: float | np.ndarray  # of each symbol, if they differ
 
-    def send_values(self, values: ArrayLike) -> np.ndarray | None:
-        """Numbers from one cell to one other, such as soft symbols. Each real or imaginary part counts as a sample.
 
-        With `fronthaul_bits` they arrive quantised, and their root mean square crosses too, as 32 message bits.
-        """
-        if not self.connected:
-            return None
-        values = np.asarray(values)
-        parts = np.stack([values.real, values.imag]) if np.iscomplexobj(values) else values
-        self.count_samples(parts)
-        if not (self._quantiser and parts.size):
-            return values
-        if not np.isfinite(level := float(np.sqrt(np.square(parts, dtype=float).mean()))):
-            raise InputError("send_values: a quantiser cannot send infinity or NaN; clip the values first")
-        self.message_bits += _LEVEL_BITS
-        parts = self._quantiser.nearest(parts, level) if level else parts
-        return np.asarray(parts[0] + 1j * parts[1] if np.iscomplexobj(values) else parts)
+class Canceller(Protocol):
+    """The samples of one job, less what has been cancelled. Streams are named by their position in `job.streams`."""
 
-    def count_samples(self, samples: np.ndarray) -> None:
-        """For real ones that the frame itself forwards."""
-        self.samples += samples.size * self.connected
+    def cancel(self, position: int, symbols: Signal, remaining: float) -> None:
+        """Subtract these symbols in place of any earlier ones. They leave the share `remaining` of the power."""
 
-    def send_message(
-        self, sender: int, recipient: int, stream: Stream, decoding: Decoding, held: Decoding | None = None
-    ) -> Decoding | None:
-        """What the recipient holds afterwards. Blocks cross if their CRC holds and they are not yet `held`."""
-        if not self.connected or (held is not None and held.complete):
-            return held
-        crossing = decoding.ok if held is None else decoding.ok & ~held.ok
-        if not (blocks := crossing.tolist().count(True)):
-            return held
-        format = stream.transport.format
-        self.message_bits += blocks * (format.payload_bits + crc.LENGTHS[format.crc])
-        self.messages.append((sender, recipient, stream))
-        if blocks == len(crossing):
-            return decoding
-        arrived = Decoding(decoding.payload * crossing[:, None], crossing, decoding.iterations)
-        return arrived if held is None else arrived.completed_by(held)
+    def mmse(self, position: int) -> Filter:
+        """Return the filter that suppresses what is left of the other streams."""
+
+    def estimate(self, position: int, weights: np.ndarray) -> np.ndarray:
+        """Return the stream's real symbols in noise, as a filter's weights give them."""
+
+    def observation(self, position: int) -> Observation:
+        """Return what a detector plug-in is given in place of that filter."""
+
+
+class Antennas(Protocol):
+    """The samples of all sites in one frame, real or complex, with what the receivers know of their channel."""
+
+    def observe(self, site: int, sites: Sequence[int], time_slot: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return what one site has of those sites: samples [antennas, symbols], and the noise variance of each."""
+
+    def canceller(self, job: Job) -> Canceller: ...
 
 
 class Frame:
-    """One frame at the antennas, with the channel and the plan. The noise has unit variance."""
+    """One frame at the antennas, with the plan and the mean gains, [sites, users]. The noise has unit variance."""
 
     def __init__(
         self,
-        samples: np.ndarray,
-        variances: np.ndarray,
+        samples: "np.ndarray | Antennas",
+        variances: np.ndarray | None,
         gains: sparse.csr_array,
         streams: Sequence[Stream],
         jobs: Sequence[Job],
-        quantiser: Quantiser | None,
-        backhaul: Backhaul,
+        quantiser: Fronthaul | None,
+        backhaul: "Backhaul",
     ) -> None:
-        self.gains, self.streams, self.jobs, self.backhaul = gains, streams, jobs, backhaul
-        self._samples, self._variances, self._quantiser = samples, variances, quantiser
-        self._fetched: set[tuple[int, int, int]] = set()
-        self._signals: dict[tuple[int, int, bool], tuple[Signal, float]] = {}
+        """Real `samples`, [sites, time slots, symbols], come with their `variances` and any `quantiser`."""
+        if isinstance(samples, np.ndarray):
+            from linksim.network.real_medium import RealAntennas  # which imports this module
+
+            samples = RealAntennas(samples, np.asarray(variances), quantiser or Fronthaul(), backhaul)
+        self._antennas, self.gains, self.streams, self.jobs, self.backhaul = samples, gains, streams, jobs, backhaul
 
     def observe(self, cell: int, antennas: Sequence[int], time_slot: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """What `cell` sees of those antennas: samples [antennas, symbols], and the noise variance of each.
 
         Other cells' samples cross the backhaul, once, and are quantised. If it is cut, their variance is infinite.
         """
-        signals, noise = self.fetch(cell, antennas, time_slot)
-        return np.array([x.values for x in signals], np.float32).reshape(len(noise), self._samples.shape[2]), noise
+        return self._antennas.observe(cell, antennas, time_slot)
 
     def fetch(self, cell: int, antennas: Sequence[int], time_slot: int) -> tuple[list[Signal], np.ndarray]:
-        """As `observe` without its copy, for the built-in receivers, which change no sample."""
-        signals, noise = [], []
-        for antenna in antennas:
-            if (is_remote := antenna != cell) and (cell, antenna, time_slot) not in self._fetched:
-                self._fetched.add((cell, antenna, time_slot))
-                self.backhaul.count_samples(self._samples[antenna, time_slot])
-            if (key := (antenna, time_slot, is_remote)) not in self._signals:
-                self._signals[key] = self._signal(*key)
-            signal, variance = self._signals[key]
-            signals.append(signal)
-            noise.append(variance)
-        return signals, np.array(noise)
+        """As `observe` without its copy, on a real channel. The samples must not be changed."""
+        return self._antennas.fetch(cell, antennas, time_slot)  # type: ignore[attr-defined]
 
-    def _signal(self, antenna: int, time_slot: int, is_remote: bool) -> tuple[Signal, float]:
-        samples = self._samples[antenna, time_slot]
-        if is_remote and not self.backhaul.connected:
-            return Signal(np.zeros_like(samples)), np.inf
-        if not (is_remote and self._quantiser):
-            return Signal(samples), 1.0
-        variance = float(self._variances[antenna, time_slot])
-        return Signal(self._quantiser(samples, variance**0.5)), 1 + self._quantiser.noise_share * variance
+    @property
+    def listen(self) -> Callable[..., "Signals"]:
+        """`listen(cell, cells, time_slot)` adds the gains of each symbol. Only a complex channel has it."""
+        return self._antennas.listen  # type: ignore[attr-defined]
+
+    def _canceller(self, job: Job) -> Canceller:
+        return self._antennas.canceller(job)
 
 
 class Receiver(Protocol):

@@ -1,50 +1,65 @@
-"""A design on an array at an operating point: it sends frames, and hands receivers their view of them."""
+"""A link design on a channel: it sends frames, and hands receivers their view of them."""
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from linksim.chain.modem import CodingOptions
 from linksim.chain.transport import Transport
 from linksim.channel.description import Channel
-from linksim.channel.estimation import Estimator
-from linksim.channel.quantiser import quantiser
-from linksim.channel.random_stream import RandomStream
-from linksim.channel.uplink import propagate
+from linksim.detection.estimation import Estimator
+from linksim.fronthaul.fronthaul import Fronthaul
 from linksim.kernels.mixing import Mixer, Signal
+from linksim.kernels.random_stream import RandomStream
+from linksim.network.backhaul import Backhaul
+from linksim.network.complex_medium import ComplexMedium
 from linksim.network.design import Design
-from linksim.network.frame import Backhaul, Frame, Job, Stream
+from linksim.network.frame import Antennas, Frame, Job, Stream
+from linksim.network.real_medium import RealMedium
 from linksim.schemes.timetable import Task, Timetable
 
 
 @dataclass(frozen=True)
 class Setup:
+    """The conditions under which a network runs. They need not be those that it was designed for."""
+
     channel: Channel
     snr_db: float
-    symbols: int
-    fronthaul_bits: int | None
+    symbols: int  # real channel uses in a frame
+    fronthaul: Fronthaul
     coding: CodingOptions
-    connected: bool = True
-    estimator: Estimator | None = None
+    connected: bool = True  # False cuts the backhaul
+    estimator: Estimator | None = None  # a plug-in
+
+
+class Medium(Protocol):
+    """The real or the complex channel, each with its own kernels and its own form of what was received."""
+
+    has_outage: bool  # whether a frame has so few fades that bad ones can cost it
+
+    def propagate(self, sent: np.ndarray, random: RandomStream) -> Any:
+        """Carry real symbols, [users, time slots, symbols], to the antennas."""
+
+    def antennas(self, received: Any, backhaul: Backhaul) -> Antennas:
+        """Return the part of that which receivers may see."""
+
+    def in_full(self, received: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Return the samples, with the time slots one after the other, and the true gains, for a data set."""
 
 
 class Network:
-    """On the real, static channel."""
-
-    has_outage = False
+    """The transmitters of a design, the medium that they send through, and the jobs of the receivers."""
 
     def __init__(self, timetable: Timetable, design: Design, setup: Setup) -> None:
-        self.timetable, self._design, self._setup = timetable, design, setup
-        self._gains = setup.channel.gains(timetable.array)
-        self._quantiser = quantiser(setup.fronthaul_bits) if setup.fronthaul_bits else None
-        self._power = 10 ** (setup.snr_db / 10) * timetable.time_slots
+        self.timetable, self._design, self.setup, self._gains = timetable, design, setup, setup.channel.topology.gains
+        power = 10 ** (setup.snr_db / 10) * timetable.time_slots
         self._streams = {
             index: Stream(
                 cell,
                 timetable.kinds[kind].layer,
-                math.sqrt(self._power * layer.share),
+                math.sqrt(power * layer.share),
                 timetable.time_slot[cell],
                 Transport(layer.format, index, setup.coding),
                 layer.threshold_db,
@@ -57,14 +72,19 @@ class Network:
         }
         self.kind = {stream: timetable.streams[index].kind for index, stream in self._streams.items()}
         self.blocks = sum(stream.transport.format.blocks for stream in self.kind)
-        self._jobs = tuple(job for job in map(self._job, timetable.tasks) if job.decode_count)
-        self.decodings = sum(job.decode_count for job in self._jobs)
-        self._sent_power = np.zeros((timetable.array.cells, timetable.time_slots))
-        self._layers = {place: list[Stream]() for place in np.ndindex(self._sent_power.shape)}
+        self.jobs = tuple(job for job in map(self._job, timetable.tasks) if job.decode_count)
+        self.decodings = sum(job.decode_count for job in self.jobs)
+        powers = np.zeros((timetable.users, timetable.time_slots))
+        self._layers = {place: list[Stream]() for place in np.ndindex(powers.shape)}
         for stream in self.kind:
             self._layers[stream.cell, stream.time_slot].append(stream)
-            self._sent_power[stream.cell, stream.time_slot] += stream.amplitude**2
-        self._variances = 1 + self._gains.power(2) @ self._sent_power
+            powers[stream.cell, stream.time_slot] += stream.amplitude**2
+        topology, fading, symbols = setup.channel.topology, setup.channel.fading, setup.symbols // timetable.time_slots
+        self.medium: Medium = (
+            ComplexMedium(topology, fading, powers, symbols // 2, power, setup.estimator)
+            if fading
+            else RealMedium(self._gains, powers)
+        )
 
     def _job(self, task: Task) -> Job:
         ordered = [task.decodes[position] for position in self._design.orders[task.role]]
@@ -77,13 +97,12 @@ class Network:
         signatures = np.ascontiguousarray((heard * [stream.amplitude for stream in streams]).T)
         signatures.flags.writeable = False
         positions = tuple(range(len(decodes), len(decodes) + len(known)))
-        return Job(task.phase, task.cell, task.observed, streams, signatures, len(decodes), positions, task.shares)
+        return Job(task.phase, task.site, task.observed, streams, signatures, len(decodes), positions, task.shares)
 
     def transmit(self, random: RandomStream) -> tuple[dict[Stream, np.ndarray], Any]:
-        """The payloads, for the scorer alone, and what is received, for `frame`."""
-        cells, slots = self._variances.shape
+        """Send random payloads. Return them, for the scorer alone, and what is received, for `frame`."""
         symbols = next(iter(self.kind)).transport.format.symbols
-        sent, payloads = np.empty((cells, slots, symbols), np.float32), {}
+        sent, payloads = np.empty((self.timetable.users, self.timetable.time_slots, symbols), np.float32), {}
         for stream in self.kind:
             payloads[stream] = random.bits(stream.transport.format.blocks, stream.transport.format.payload_bits)
         for (cell, slot), layers in self._layers.items():
@@ -91,18 +110,10 @@ class Network:
             for place, stream in enumerate(layers):
                 mixer.put(place, Signal(stream.transport.transmit(payloads[stream])))
             mixer(np.array([[stream.amplitude for stream in layers]]), sent[cell, slot, None])
-        return payloads, self._propagate(sent, random)
-
-    def _propagate(self, sent: np.ndarray, random: RandomStream) -> Any:
-        """Both are [cells, time slots, symbols]."""
-        return propagate(self._gains, sent.reshape(len(sent), -1), random).reshape(sent.shape)
+        return payloads, self.medium.propagate(sent, random)
 
     def frame(self, received: Any) -> Frame:
-        backhaul = Backhaul(self._setup.connected, self._quantiser)
-        return Frame(
-            received, self._variances, self._gains.copy(), tuple(self.kind), self._jobs, self._quantiser, backhaul
-        )
-
-    def in_full(self, received: Any) -> tuple[np.ndarray, np.ndarray]:
-        """For a data set: the samples, with the time slots one after the other, and the true gains."""
-        return received.reshape(len(received), -1), self._gains.toarray()
+        """Return a receiver's view of what was received, with a backhaul that has carried nothing yet."""
+        backhaul = Backhaul(self.setup.connected, self.setup.fronthaul)
+        antennas = self.medium.antennas(received, backhaul)
+        return Frame(antennas, None, self._gains.copy(), tuple(self.kind), self.jobs, None, backhaul)

@@ -10,12 +10,9 @@ from typing import Any
 import numpy as np
 
 from linksim.chain.transport import Decoding
-from linksim.channel.observation import Detector, Observation, detected
+from linksim.detection.observation import Detector, Observation, detected
 from linksim.kernels.mixing import Signal
-from linksim.network.canceller import Canceller, Filter
-from linksim.network.faded_canceller import FadedCanceller
-from linksim.network.faded_frame import FadedFrame
-from linksim.network.frame import Frame, Job, Stream
+from linksim.network.frame import Canceller, Filter, Frame, Job, Stream
 
 # These trade time against goodput. To set one again, change it and run `experiments/fit_design.py grid`; after a change
 # of the first, run `linksim thresholds` before that.
@@ -23,7 +20,6 @@ SOFT_ITERATION_SHARE = 0.16  # of its iterations: far below its threshold, a dec
 _MOST_SWEEPS = 60
 _LEAST_GAIN_DB = 0.02  # a stream is not decoded again for less
 _HOPELESS_DB = 0.25  # this far below the middle of its waterfall, a stream is decoded only for its soft output
-_Canceller = Canceller | FadedCanceller
 
 
 @dataclass(frozen=True)
@@ -53,7 +49,7 @@ class PlanReceiver:
     def __call__(self, frame: Frame) -> dict[Stream, Decoding]:
         held: dict[int, dict[Stream, Decoding]] = defaultdict(dict)
         for job in frame.jobs:
-            canceller = FadedCanceller(frame, job) if isinstance(frame, FadedFrame) else Canceller(frame, job)
+            canceller = frame._canceller(job)
             for position in job.known:
                 if (message := held[job.cell].get(job.streams[position])) is not None:
                     self._cancel(canceller, job, position, message)
@@ -74,7 +70,7 @@ class PlanReceiver:
     def _deliver(
         frame: Frame, job: Job, stream: Stream, decoding: Decoding, held: dict[int, dict[Stream, Decoding]]
     ) -> None:
-        """Cells of one phase cannot profit from this: a job subtracts only what earlier phases were to deliver."""
+        """Pass a decoded stream to the cells that want it. They use it only from the next phase on."""
         if decoding.extrinsic is not None:
             decoding = dataclasses.replace(decoding, extrinsic=None)
         for cell in stream.wanted_by:
@@ -84,11 +80,11 @@ class PlanReceiver:
             elif job.shares and (message := frame.backhaul.send_message(job.cell, cell, stream, decoding, earlier)):
                 held[cell][stream] = message
 
-    def _cancel(self, canceller: _Canceller, job: Job, position: int, decoding: Decoding) -> None:
+    def _cancel(self, canceller: Canceller, job: Job, position: int, decoding: Decoding) -> None:
         canceller.cancel(position, *(self._rebuilt.get(decoding) or self._rebuild(job.streams[position], decoding)))
 
     def _rebuild(self, stream: Stream, decoding: Decoding) -> tuple[Signal, float]:
-        """It depends only on the message, so cells that were passed the same one, or decoded it, share the work."""
+        """Re-modulate a decoded stream. Cells that were passed the same message, or decoded it too, share the work."""
         last = self._last_complete.get(stream)
         if last and decoding.complete and last.payload.tobytes() == decoding.payload.tobytes():
             rebuilt = self._rebuilt[last]
@@ -101,7 +97,7 @@ class PlanReceiver:
                 self._last_complete[stream] = decoding
         return rebuilt
 
-    def _decode(self, canceller: _Canceller, job: Job, position: int, mmse: Filter, **options: Any) -> Decoding:
+    def _decode(self, canceller: Canceller, job: Job, position: int, mmse: Filter, **options: Any) -> Decoding:
         stream = job.streams[position]
         if self.onlooker:
             self.onlooker(job, stream, canceller.observation(position))
@@ -115,7 +111,7 @@ class PlanReceiver:
             self.attempts.append(Attempt(job, stream, mmse.sinr, mmse.noise_variance, estimate, decoding))
         return decoding
 
-    def _sic(self, canceller: _Canceller, job: Job) -> dict[int, Decoding]:
+    def _sic(self, canceller: Canceller, job: Job) -> dict[int, Decoding]:
         decodings: dict[int, Decoding] = {}
         for position in range(job.decode_count):
             if position:
@@ -123,7 +119,7 @@ class PlanReceiver:
             decodings[position] = self._decode(canceller, job, position, canceller.mmse(position))
         return decodings
 
-    def _iterate(self, canceller: _Canceller, job: Job) -> dict[int, Decoding]:
+    def _iterate(self, canceller: Canceller, job: Job) -> dict[int, Decoding]:
         """Takes the next stream of the order when its SINR suffices. Until then, sweeps over all that are left."""
         decodings: dict[int, Decoding] = {}
         pending = list(range(job.decode_count))

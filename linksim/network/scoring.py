@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from linksim.base.errors import PluginError
-from linksim.chain.format import Format
 from linksim.chain.transport import Decoding
+from linksim.families.format import Format
 from linksim.network.frame import Frame, Receiver, Stream
 from linksim.plugins import calls
 from linksim.plugins.loading import name_of

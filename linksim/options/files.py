@@ -9,38 +9,27 @@ from typing import Any
 
 from linksim.base import limits
 from linksim.base.errors import InputError
-from linksim.base.files import UNDECODABLE, canonical, locate_all, read_text, shipped, short_names
+from linksim.families.catalogue import DEFAULT_FAMILY, FAMILIES
+from linksim.families.family import CodeFamily
+from linksim.files.text import UNDECODABLE, canonical, locate_all, read_text, shipped, short_names
 from linksim.options import values
 from linksim.options.declared import COMMANDS, OPTIONS
 from linksim.options.settings import validate
 
 FORMAT_VERSION = 1
 _COMMAND = values.name("command", ["bounds", "run", "bler"])
-FAMILY = values.name("family", ["nr", "nr-shaped", "long"])
+FAMILY = values.name("family", lambda: FAMILIES)
 _CODE_KEYS = {
-    "family",
-    "bits_per_use",
-    "symbols",
-    "modulations",
-    "target_bler",
-    "k",
-    "n",
-    "code_rate",
-    "base_graph",
-    "modulation",
-    "decoder",
-    "schedule",
-    "iterations",
-    "min_sum_factor",
-    "min_sum_offset",
-}
+    "family", "bits_per_use", "symbols", "modulations", "target_bler", "k", "n", "code_rate", "base_graph",
+    "modulation", "decoder", "schedule", "iterations", "min_sum_factor", "min_sum_offset",
+}  # fmt: skip
 _CHANNEL_KEYS = {"array", "cells", "fronthaul_bits"}
 CASE_KEYS = {"label", *(key for key, option in OPTIONS.items() if option.affects)}
 _DECIMAL_COMMA = re.compile(r"[0-9],[0-9]")
 
 
 def read_experiment(path: Path) -> tuple[str, dict[str, Any], list[dict[str, Any]]]:
-    """Its command, its settings, and those of each [[case]]."""
+    """Return an experiment's command, its settings, and those of each [[case]]."""
     table = _read_table(path)
     cases = table.pop("case", [])
     if not isinstance(cases, list) or not all(isinstance(case, dict) for case in cases):
@@ -85,7 +74,7 @@ def _codes(given: tuple[Any, ...], beside: Path) -> tuple[Any, ...]:
 
 
 def _matrices(given: tuple[Any, ...], beside: Path) -> tuple[Any, ...]:
-    from linksim.channel.gain_files import gains_from, read_gains
+    from linksim.topology.gain_files import gains_from, read_gains
 
     items: list[Any] = []
     for item in given:
@@ -96,18 +85,16 @@ def _matrices(given: tuple[Any, ...], beside: Path) -> tuple[Any, ...]:
 
 
 def read_code_profile(path: Path) -> dict[str, Any]:
-    """Its options. Those that it leaves out follow the shipped profile of its family."""
-    table, family = _read_table(path), family_of(path)
-    usual = _read_table(shipped("codes") / f"{family}.toml") if family != "nr" else {}
+    """Return a profile's options. Those that it leaves out follow the shipped profile of its family."""
+    table, beside = _read_table(path), shipped("codes") / f"{family_of(path).name}.toml"
+    usual = _read_table(beside) if beside.is_file() and not family_of(path).is_standard else {}
     return _validated(path, {key: x for key, x in (usual | table).items() if key != "family"}, _CODE_KEYS)
 
 
-def family_of(path: Path | None) -> str:
-    """Of a code profile, or of none."""
-    try:
-        return str(FAMILY.parse(_read_table(path).get("family", "nr"))) if path else "nr"
-    except ValueError as error:
-        raise InputError(str(error) if isinstance(error, InputError) else f"{path}: family: {error}") from None
+def family_of(path: Path | None) -> CodeFamily:
+    """Return the family that a code profile names. Without a profile, or without a name in it, that is the default."""
+    name = _read_table(path).get("family") if path else None
+    return DEFAULT_FAMILY if name is None else FAMILIES[values.parsed(f"{path}: family", FAMILY, name)]
 
 
 def read_channel(path: Path) -> dict[str, Any]:
@@ -124,9 +111,9 @@ def _validated(path: Path | str, table: dict[str, Any], allowed: Collection[str]
             if UNDECODABLE in text:
                 raise InputError(f"{path}: {key}: it has characters of an unknown code page; save the file as UTF-8")
             # Either would let a file that someone sent run code here.
-            if key == "scheduler" or (option and option.kind.loads_code and ":" in text):
+            if key == "scheduler" or (option and option.type.loads_code and ":" in text):
                 raise InputError(f"{path}: {key}: a file may not load code or connect; pass --{key} {text} yourself")
-            is_real = option and option.kind.numeric and not option.kind.whole
+            is_real = option and option.type.numeric and not option.type.whole
             if is_real and _may_be_decimal_comma(text, in_list=isinstance(value, list)):
                 raise InputError(
                     f"{path}: {key}: {text!r} may have a decimal comma; write 0.5 for a number, [0, 5] for a list"

@@ -11,7 +11,7 @@ import tomllib
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from linksim.base.files import shipped
+from linksim.files.text import shipped
 from linksim.options.declared import COMMANDS, HEADINGS, OPTIONS
 
 Function = TypeVar("Function", bound=Callable[..., Any])

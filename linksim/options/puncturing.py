@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from linksim.base import limits
-from linksim.options.values import Kind, is_list, several, whole
+from linksim.options.values import ValueType, is_list, several, whole
 
 _COUNT = whole(0, limits.MATRIX_COLUMNS)
 
@@ -37,7 +37,7 @@ def _pattern(value: Any) -> str:
     return " ".join(str(first) if first == last else f"{first}-{last}" for first, last in merged)
 
 
-def several_patterns(kind: Kind) -> Kind:
+def several_patterns(kind: ValueType) -> ValueType:
     """Commas between columns make one pattern, so `/` parts such lists."""
 
     def has_a_word(value: Any) -> bool:
@@ -53,4 +53,4 @@ def several_patterns(kind: Kind) -> Kind:
     return replace(kind, parse=parse)
 
 
-PATTERN = Kind(_pattern, "BITS", "first:N, last:N, none, or columns from 1 such as 1-7,12; / parts several lists")
+PATTERN = ValueType(_pattern, "BITS", "first:N, last:N, none, or columns from 1 such as 1-7,12; / parts several lists")

@@ -10,9 +10,11 @@ from typing import Any
 
 from linksim.base import limits
 from linksim.base.errors import InputError
-from linksim.base.files import locate
+from linksim.files.text import locate
 from linksim.options import files
-from linksim.options.declared import COMMANDS, OPTIONS, PathOption
+from linksim.options.declared import COMMANDS, OPTIONS
+from linksim.options.declared.coding import is_profile
+from linksim.options.declared.common import PathOption
 from linksim.options.settings import Settings, overlay, validate
 
 Case = dict[str, tuple[Any, ...]]  # of the label and of each option that affects a result; its points are a product
@@ -32,6 +34,10 @@ class Study:
     def search(self) -> str | None:
         """The option that asks for a required SNR."""
         return _search(vars(self.settings))
+
+    @property
+    def max_seconds(self) -> float:
+        return (self.command != "bounds" and self.settings.max_seconds) or math.inf
 
 
 def _search(chosen: Mapping[str, Any]) -> str | None:
@@ -118,17 +124,13 @@ def _with_code(chosen: dict[str, Any], command: str) -> Iterator[dict[str, Any]]
         whole = overlay(profile, chosen)
         lost = [key for key in ("k", "n", "code_rate") if key in profile and key not in whole]
         if lost and (winner := next((key for key in ("mcs", "bits_per_use") if key in chosen), None)):
-            if files.family_of(code) != "nr":
+            if not files.family_of(code).is_standard:
                 raise InputError(f"{winner} contradicts {' and '.join(lost)} of {code.name}; give only one")
             warnings.warn(f"{winner} replaces {' and '.join(lost)} of {code.name}, so the code is nr", stacklevel=2)
             code = None
         if command == "bler" and "bits_per_use" not in whole and "symbols" not in chosen:
             whole.pop("symbols", None)  # k and n size the block
         yield whole | {"code": (code,)}
-
-
-def is_profile(code: object) -> bool:
-    return isinstance(code, Path) and code.suffix.lower() == ".toml"
 
 
 def _with_channel(chosen: dict[str, Any]) -> Iterator[dict[str, Any]]:

@@ -14,7 +14,7 @@ from typing import Any
 
 from linksim.base import limits
 from linksim.base.errors import InputError, unknown_name
-from linksim.base.files import canonical
+from linksim.files.text import canonical
 from linksim.plugins import loading
 
 Names = Iterable[str] | Callable[[], Iterable[str]]  # a function, if the names are slow to import
@@ -26,7 +26,7 @@ _TRUTH |= dict.fromkeys(("false", "f", "no", "n", "off", "0", "0.0"), False)
 
 
 @dataclass(frozen=True)
-class Kind:
+class ValueType:
     """A type with its range. `parse` raises ValueError with the cause."""
 
     parse: Callable[[Any], Any]
@@ -38,7 +38,7 @@ class Kind:
     loads_code: bool = False  # it takes module:name
 
 
-def parsed(name: str, kind: Kind, value: object) -> Any:
+def parsed(name: str, kind: ValueType, value: object) -> Any:
     try:
         return kind.parse(value)
     except ValueError as error:
@@ -55,17 +55,17 @@ def _decimal(value: Any) -> Decimal:
     return Decimal(text)
 
 
-def number(low: float, high: float) -> Kind:
+def number(low: float, high: float) -> ValueType:
     def parse(value: Any) -> float:
         found = float(_decimal(value))
         if not low <= found <= high:
             raise ValueError(f"{found:g} is out of range; use a value from {low:g} to {high:g}")
         return float(f"{found:.12g}") + 0.0  # so that 0.1 * 3 is the same point as 0.3, and -0.0 as 0.0
 
-    return Kind(parse, "X", f"{low:g} to {high:g}", numeric=True)
+    return ValueType(parse, "X", f"{low:g} to {high:g}", numeric=True)
 
 
-def ratio(low: float, high: float) -> Kind:
+def ratio(low: float, high: float) -> ValueType:
     """A number, or a fraction such as 1/2."""
     plain = number(low, high)
 
@@ -78,7 +78,7 @@ def ratio(low: float, high: float) -> Kind:
     return replace(plain, parse=parse)
 
 
-def whole(low: int, high: int) -> Kind:
+def whole(low: int, high: int) -> ValueType:
     def parse(value: Any) -> int:
         if isinstance(value, str) and _THOUSANDS.fullmatch(value.strip()):
             raise ValueError(f"{value!r} may have a thousands separator or a decimal point; write it without")
@@ -87,10 +87,10 @@ def whole(low: int, high: int) -> Kind:
             raise ValueError(f"{str(value).strip():.40} is not allowed; use a whole number from {low} to {high}")
         return int(found)
 
-    return Kind(parse, "N", f"{low} to {high if high < 10**8 else f'{high:.2g}'}", numeric=True, whole=True)
+    return ValueType(parse, "N", f"{low} to {high if high < 10**8 else f'{high:.2g}'}", numeric=True, whole=True)
 
 
-def one_of(*choices: int) -> Kind:
+def one_of(*choices: int) -> ValueType:
     allowed = f"{', '.join(map(str, choices[:-1]))} or {choices[-1]}"
 
     def parse(value: Any) -> int:
@@ -98,7 +98,7 @@ def one_of(*choices: int) -> Kind:
             raise ValueError(f"{str(value).strip():.40} is not allowed; use {allowed}")
         return int(found)
 
-    return Kind(parse, "N", allowed, numeric=True, whole=True)
+    return ValueType(parse, "N", allowed, numeric=True, whole=True)
 
 
 def is_list(value: Any) -> bool:
@@ -120,7 +120,7 @@ def _items(value: Any) -> list[Any]:
     return found
 
 
-def several(kind: Kind) -> Kind:
+def several(kind: ValueType) -> ValueType:
     """One value, a list, or `a,b,c`; of numbers also `start:stop:step`, with the stop included. Repeats are dropped."""
 
     def parse(value: Any) -> tuple[Any, ...]:
@@ -138,7 +138,7 @@ def several(kind: Kind) -> Kind:
     return replace(kind, parse=parse, metavar=f"{kind.metavar},...")
 
 
-def several_sets(kind: Kind) -> Kind:
+def several_sets(kind: ValueType) -> ValueType:
     """Of a kind that is itself a list: one such list, a list of them, or `a,b/a,c`."""
 
     def parse(value: Any) -> tuple[Any, ...]:
@@ -149,7 +149,7 @@ def several_sets(kind: Kind) -> Kind:
     return replace(kind, parse=parse)
 
 
-def several_paths(kind: Kind) -> Kind:
+def several_paths(kind: ValueType) -> ValueType:
     """Text stays whole, since a name may hold a comma. It is split where the files are looked up."""
     listed = several(kind)
     return replace(listed, parse=lambda x: listed.parse([x] if isinstance(x, str) or _depth(x) == 2 else x))
@@ -179,7 +179,7 @@ def _steps(item: Any) -> list[Any]:
     return [start + index * step for index in range(int(count + Decimal("1e-9")))]
 
 
-def name(what: str, valid: Names, allowed: str = "") -> Kind:
+def name(what: str, valid: Names, allowed: str = "") -> ValueType:
     def names() -> Iterable[str]:
         return valid() if callable(valid) else valid
 
@@ -190,10 +190,10 @@ def name(what: str, valid: Names, allowed: str = "") -> Kind:
             raise unknown_name(what, value, names())
         return found
 
-    return Kind(parse, "NAME", allowed or ", ".join(names()), names)
+    return ValueType(parse, "NAME", allowed or ", ".join(names()), names)
 
 
-def name_or_plugin(what: str, valid: Names, allowed: str = "", accepts: Callable[[Any], bool] = callable) -> Kind:
+def name_or_plugin(what: str, valid: Names, allowed: str = "", accepts: Callable[[Any], bool] = callable) -> ValueType:
     """A built-in's name, `module:name`, or the object itself."""
     built_in = name(what, valid, allowed)
 
@@ -208,7 +208,7 @@ def name_or_plugin(what: str, valid: Names, allowed: str = "", accepts: Callable
     return replace(built_in, parse=parse, allowed=f"{built_in.allowed}, or module:name", loads_code=True)
 
 
-def optional(kind: Kind) -> Kind:
+def optional(kind: ValueType) -> ValueType:
     """Also None, or the word `none`."""
 
     def parse(value: Any) -> Any:
@@ -217,14 +217,14 @@ def optional(kind: Kind) -> Kind:
     return replace(kind, parse=parse, allowed=f"{kind.allowed}, or none")
 
 
-def or_word(kind: Kind, word: str) -> Kind:
+def or_word(kind: ValueType, word: str) -> ValueType:
     def parse(value: Any) -> Any:
         return word if isinstance(value, str) and canonical(value) == word else kind.parse(value)
 
     return replace(kind, parse=parse, allowed=f"{kind.allowed}, or {word}")
 
 
-def several_matrices(kind: Kind) -> Kind:
+def several_matrices(kind: ValueType) -> ValueType:
     """Files, arrays or rows of numbers. They are read and checked where the files are looked up."""
 
     def is_name(value: Any) -> bool:
@@ -255,7 +255,7 @@ def _flag(value: Any) -> bool:
     return found
 
 
-TEXT = Kind(_text, "TEXT", "")
-PATH = Kind(_path, "PATH", "")
+TEXT = ValueType(_text, "TEXT", "")
+PATH = ValueType(_path, "PATH", "")
 PATH_OR_MATRIX = replace(PATH, parse=lambda value: value if _depth(value) == 2 else _path(value))
-FLAG = Kind(_flag, "", "")
+FLAG = ValueType(_flag, "", "")

@@ -8,7 +8,7 @@ import numpy as np
 
 from linksim.base.errors import PluginError
 from linksim.base.tensors import as_array, is_instance
-from linksim.plugins import witness
+from linksim.plugins import dependencies
 from linksim.plugins.loading import name_of
 
 
@@ -16,7 +16,7 @@ from linksim.plugins.loading import name_of
 def blaming(role: str, plugin: object) -> Iterator[None]:
     """Names the plug-in in any exception from it, and notes the files that it reads."""
     try:
-        with witness.watching():
+        with dependencies.watching():
             yield
     except PluginError:
         raise

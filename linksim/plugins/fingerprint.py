@@ -22,6 +22,8 @@ from linksim.plugins.origin import is_users, library_version, users_modules
 
 _CLASS_BOOKKEEPING = {"__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "_abc_impl"}
 _IMPORTS_BY_A_COMPUTED_NAME = {"import_module", "__import__", "modules", "eval", "exec"}
+# A plug-in that names a public class keeps its key when that class moves to another module.
+_FORMER_NAMES = {f"linksim.detection.{name}": f"linksim.channel.{name}" for name in ("observation", "estimation")}
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(Ellipsis))
 
 
@@ -109,9 +111,8 @@ class Fingerprint:
     def _module_parts(self, module: types.ModuleType) -> tuple[Any, ...]:
         if not is_users(module):
             package = module.__name__.partition(".")[0]
-            return module.__name__, library_version(package) or str(
-                getattr(sys.modules.get(package), "__version__", "")
-            )
+            version = library_version(package) or str(getattr(sys.modules.get(package), "__version__", ""))
+            return _FORMER_NAMES.get(module.__name__, module.__name__), version
         self._take_in(module)
         return tuple(item for item in vars(module).items() if not item[0].startswith("__"))
 

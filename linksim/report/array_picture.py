@@ -10,10 +10,10 @@ from matplotlib.patches import Patch, RegularPolygon
 
 from linksim.base.errors import InputError
 from linksim.base.limits import RADIUS
-from linksim.channel.array import CellArray, Position, offsets
 from linksim.report.canvas import axes_or_new
-from linksim.report.wording import plain
+from linksim.report.labels import plain
 from linksim.schemes.timetable import Timetable
+from linksim.topology.lattice import CellArray, Position, offsets
 
 _IDLE, _GOOD, _BAD, _OBSERVED = "#f2f2f2", "#b5e3d4", "#e58a45", "#cfe3f5"
 _CORNER = 1 / math.sqrt(3)
@@ -94,13 +94,13 @@ def draw_step(ax: Axes, timetable: Timetable, role: int) -> Axes:
     """What one receiver observes (blue), decodes (named) and has been told (ticked)."""
     task, array = timetable.typical_tasks[role], timetable.array
     for offset in offsets(array.name, 2 if len(task.observed) > 1 else 1):
-        cell = array.at(task.cell, offset)
+        cell = array.at(task.site, offset)
         decoded = [
-            timetable.kinds[timetable.streams[s].kind].layer for s in task.decodes if timetable.streams[s].cell == cell
+            timetable.kinds[timetable.streams[s].kind].layer for s in task.decodes if timetable.streams[s].user == cell
         ]
-        told = "\N{CHECK MARK}" * sum(timetable.streams[s].cell == cell for s in task.known)
-        fill = _GOOD if cell == task.cell else _OBSERVED if cell in task.observed else _IDLE
-        silent = "silent" * (timetable.time_slot[cell] != timetable.time_slot[task.cell])
+        told = "\N{CHECK MARK}" * sum(timetable.streams[s].user == cell for s in task.known)
+        fill = _GOOD if cell == task.site else _OBSERVED if cell in task.observed else _IDLE
+        silent = "silent" * (timetable.time_slot[cell] != timetable.time_slot[task.site])
         _draw_cell(ax, offset, fill, "\n".join(filter(None, [told, silent, *decoded])), 6.5)
-    when = f"time slot {timetable.time_slot[task.cell] + 1}" if timetable.time_slots > 1 else f"phase {task.phase + 1}"
+    when = f"time slot {timetable.time_slot[task.site] + 1}" if timetable.time_slots > 1 else f"phase {task.phase + 1}"
     return _frame(ax, when + (", passes on" if task.shares and task.phase + 1 < timetable.phases else ""))

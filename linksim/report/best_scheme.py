@@ -7,8 +7,8 @@ from matplotlib.colors import to_rgb
 from scipy import ndimage
 
 from linksim.report.canvas import AXIS_LABELS, visible
+from linksim.report.labels import plain
 from linksim.report.style import look_of
-from linksim.report.wording import plain
 
 _AS_GOOD = 0.99  # share of the best rate
 _TINT = 0.35

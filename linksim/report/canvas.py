@@ -14,8 +14,8 @@ from matplotlib.lines import Line2D
 from linksim.base.errors import InputError
 from linksim.options.declared import OPTIONS
 from linksim.options.study import SNRS
-from linksim.report import wording
-from linksim.report.curves import Curve, Settings, is_line, is_number
+from linksim.report import labels
+from linksim.report.curves import Curve, CurveLabels, is_line, is_number
 from linksim.report.legends import place_legend, unless_styled, wrapped
 from linksim.report.style import Look, looks
 
@@ -43,7 +43,7 @@ _STOCK_COLOURS = {to_hex(style["color"]) for style in matplotlib.rcParamsDefault
 
 
 class _Record(NamedTuple):
-    settings: Settings
+    settings: CurveLabels
     look: Look
     x: str
     label: str = ""  # as we last set them; the caller's own stay
@@ -146,19 +146,19 @@ class Canvas:
                 self.ax.set_xticks(ticks, [f"{tick:.10g}" for tick in ticks])
                 self.ax.minorticks_off()
                 self.ax.margins(x=0.08)
-        elif self.x in OPTIONS and OPTIONS[self.x].kind.whole:
+        elif self.x in OPTIONS and OPTIONS[self.x].type.whole:
             self.ax.locator_params("x", integer=True)
 
     def finish(self, y_label: str, x_label: str = "") -> Axes:
         ax, records = self.ax, _records(self.ax)
         settings = [record.settings for record in records.values()]
-        title = set_title(ax, wording.title(wording.shared(settings)), [x.title for x in records.values()])
-        for (line, record), name in zip(records.items(), wording.names(settings), strict=True):
+        title = set_title(ax, labels.title(labels.shared(settings)), [x.title for x in records.values()])
+        for (line, record), name in zip(records.items(), labels.names(settings), strict=True):
             if line.get_label() == record.label:
                 line.set_label(name if "name" in record.settings else visible(name))
                 record = record._replace(label=line.get_label())
             line.linksim = record._replace(title=title)
-        ax.set_xlabel(ax.get_xlabel() or x_label or AXIS_LABELS.get(self.x, wording.plain(self.x).replace("_", " ")))
+        ax.set_xlabel(ax.get_xlabel() or x_label or AXIS_LABELS.get(self.x, labels.plain(self.x).replace("_", " ")))
         ax.set_ylabel(ax.get_ylabel() or y_label)
         curves, keys = entries(ax)
         place_legend(ax, curves + keys)

@@ -1,5 +1,6 @@
 """Cuts a table into curves, so that rows of different experiments never join."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -7,16 +8,20 @@ import pandas as pd
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
 from linksim.base.errors import InputError, unknown_name
+from linksim.chain.modem import LAYERED_ITERATIONS
+from linksim.families.catalogue import FAMILIES
+from linksim.files.text import shipped
 from linksim.options.declared import OPTIONS
+from linksim.options.files import read_code_profile
 from linksim.options.study import SEARCHES, SNRS
 
-Settings = dict[str, Any]
+CurveLabels = dict[str, Any]
 # Where these are empty, that is a setting too.
 MAY_BE_NONE = ("fronthaul_bits", "design_alpha", "design_snr_db")
 _FOLLOWS = {"base_graph": ["k", "n"], "cells": ["array"], "layers": ["scheme"]}  # unless it was set
 _FOLLOWS |= {"pilot_reuse": ["array", "csi"], "pilot_symbols": ["csi", "coherence", "pilot_reuse"]}
 _FOLLOWS |= {"harq_slots": ["harq", "fading"], "uncoded": ["code"]}
-_OF_A_FAMILY = {"symbols": {16896, 131072}, "iterations": {50, 200}}
+_OF_A_FAMILY = {"symbols": OPTIONS["symbols"].usual, "iterations": LAYERED_ITERATIONS}
 # With one of the first two, these set a link's block and modulation.
 _PICK_THE_CODE = (
     "bits_per_use",
@@ -36,7 +41,7 @@ _NO_SETTING = ("stopped_by", "designed_for", "outcome", "remark", "channel", "li
 
 
 class Curve(NamedTuple):
-    settings: Settings
+    settings: CurveLabels
     rows: pd.DataFrame  # in order along the axis
 
 
@@ -92,12 +97,19 @@ def setting_columns(table: pd.DataFrame, x: str = "") -> list[str]:
     return [name for name in table if name not in moving and is_setting(name)]
 
 
+@functools.cache
+def _profile(family: str) -> dict[str, Any]:
+    return read_code_profile(path) if (path := shipped("codes") / f"{family}.toml").is_file() else {}
+
+
 def following(table: pd.DataFrame) -> set[str]:
     """The columns that say nothing which others do not."""
-    has_long = "long" in set(table.get("code", ()))
-    # Families differ in these, which then says no more than their names.
+    # Families differ in their frames and iterations, which then say no more than the families' names.
+    profiles = [_profile(name) for name in FAMILIES.keys() & set(table.get("code", ()))]
     follows = _FOLLOWS | {
-        name: ["code"] for name, x in _OF_A_FAMILY.items() if has_long and set(table.get(name, ())) == x
+        name: ["code"]
+        for name, usual in _OF_A_FAMILY.items()
+        if len(values := {x.get(name, [usual])[0] for x in profiles}) > 1 and set(table.get(name, ())) == values
     }
     if any(name in table for name in _PICK_THE_CODE[:2]):
         follows = follows | {name: [x for x in _PICK_THE_CODE if x in table] for name in ("k", "n", "modulation")}

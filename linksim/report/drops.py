@@ -63,8 +63,8 @@ def _joined(drops: list[Row], cells: list[Row], settings: list[str]) -> Row:
 def _interval(name: str, values: np.ndarray, least: Any = (0, 0), lowest: float = 0, highest: float = math.inf) -> Row:
     """Student's, reaching at `least` so far down and up."""
     count = len(values)
-    reach = special.stdtrit(count - 1, 0.975) * values.std(ddof=1) / count**0.5 if count > 1 else math.nan
-    low, high = np.clip(values.mean() + np.maximum(reach, least) * [-1, 1], lowest, highest).tolist()
+    half_width = special.stdtrit(count - 1, 0.975) * values.std(ddof=1) / count**0.5 if count > 1 else math.nan
+    low, high = np.clip(values.mean() + np.maximum(half_width, least) * [-1, 1], lowest, highest).tolist()
     return {f"{name}_low": low, f"{name}_high": high}
 
 

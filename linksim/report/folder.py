@@ -47,12 +47,12 @@ def write_figures(
     limits: bool = False,
     figure_size: str = "screen",
 ) -> list[Path]:
+    from linksim.report.figure_specs import figure_specs
     from linksim.report.pages import write_page  # matplotlib is slow to import
-    from linksim.report.sheets import sheets
 
     return [
         path
-        for sheet in sheets(tables, x, limits)
-        for number, panels in enumerate(sheet.pages[:_MOST_PAGES], 1)
-        for path in write_page(sheet, panels, folder / (sheet.name + f"-{number}" * (number > 1)), figure_size)
+        for spec in figure_specs(tables, x, limits)
+        for number, panels in enumerate(spec.pages[:_MOST_PAGES], 1)
+        for path in write_page(spec, panels, folder / (spec.name + f"-{number}" * (number > 1)), figure_size)
     ]

@@ -9,13 +9,13 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from linksim.base.files import replacing
-from linksim.report import curves, wording
+from linksim.files.text import replacing
+from linksim.report import curves, labels
 from linksim.report.best_scheme import plot_best
 from linksim.report.canvas import entries, set_title, with_grid
+from linksim.report.figure_specs import FigureSpec, Panel
 from linksim.report.legends import place_legend, wide_legend, wrapped
 from linksim.report.rate_plots import plot_gap
-from linksim.report.sheets import Panel, Sheet
 
 
 class _Size(NamedTuple):
@@ -39,10 +39,10 @@ _BAR_HEIGHT = 2.5  # of the gap figure with its name, in font sizes
 _TALLEST = 40  # inches
 
 
-def write_page(sheet: Sheet, panels: list[Panel], stem: Path, size: str) -> list[Path]:
+def write_page(spec: FigureSpec, panels: list[Panel], stem: Path, size: str) -> list[Path]:
     with matplotlib.rc_context(_SIZES[size].style), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        return save_figure(_page(sheet, panels, _SIZES[size]), stem, _SIZES[size].dpi)
+        return save_figure(_page(spec, panels, _SIZES[size]), stem, _SIZES[size].dpi)
 
 
 def save_figure(figure: Figure, stem: Path, dpi: int = _SIZES["screen"].dpi) -> list[Path]:
@@ -57,31 +57,31 @@ def save_figure(figure: Figure, stem: Path, dpi: int = _SIZES["screen"].dpi) -> 
     return paths
 
 
-def _page(sheet: Sheet, panels: list[Panel], size: _Size) -> Figure:
+def _page(spec: FigureSpec, panels: list[Panel], size: _Size) -> Figure:
     columns = min(len(panels), size.columns)
     rows = math.ceil(len(panels) / columns)
     width, height = size.one_panel if len(panels) == 1 else size.each_of_several
-    if sheet.draw is plot_gap:
+    if spec.draw is plot_gap:
         bars = max(len(panel.table) for panel in panels)
         height = min((bars + 3) * _BAR_HEIGHT * matplotlib.rcParams["font.size"] / 72, _TALLEST / rows)
     figure = Figure(figsize=(columns * width, rows * height))
     axes: list[Axes] = []
     for number, panel in enumerate(panels):
-        is_free = not axes or sheet.draw is plot_gap or sheet.x == "scheme"
+        is_free = not axes or spec.draw is plot_gap or spec.x == "scheme"
         axes.append(ax := with_grid(figure.add_subplot(rows, columns, number + 1)))
-        sheet.draw(panel.table, ax)
+        spec.draw(panel.table, ax)
         ax.legend([], []).remove()
-        if not ax.dataLim.width and curves.is_number(panel.table.get(sheet.x, "")) and len(panels) == 1:
+        if not ax.dataLim.width and curves.is_number(panel.table.get(spec.x, "")) and len(panels) == 1:
             ax.set_xticks([ax.dataLim.x0])
         if not is_free:
             _share(ax, axes)
-        if number % columns and sheet.draw is not plot_gap:
+        if number % columns and spec.draw is not plot_gap:
             ax.set_ylabel("")
         if number + columns < len(panels):
             ax.set_xlabel("")
     figure.set_layout_engine("constrained")
-    _title(figure, axes, sheet, panels)
-    _legends(figure, axes, apart=sheet.draw in (plot_gap, plot_best))
+    _title(figure, axes, spec, panels)
+    _legends(figure, axes, apart=spec.draw in (plot_gap, plot_best))
     return figure
 
 
@@ -96,27 +96,27 @@ def _share(ax: Axes, axes: list[Axes]) -> None:
         ax.sharex(axes[0])
 
 
-def _title(figure: Figure, axes: list[Axes], sheet: Sheet, panels: list[Panel]) -> None:
+def _title(figure: Figure, axes: list[Axes], spec: FigureSpec, panels: list[Panel]) -> None:
     """What all panels share stands once."""
-    each = [_steady_settings(panel, sheet.x) for panel in panels]
-    common = wording.shared(each) if len(panels) > 1 else {}
-    for ax, panel, settings, own in zip(axes, panels, each, wording.differences(each), strict=True):
+    each = [_steady_settings(panel, spec.x) for panel in panels]
+    common = labels.shared(each) if len(panels) > 1 else {}
+    for ax, panel, settings, own in zip(axes, panels, each, labels.differences(each), strict=True):
         own = {name: x for name, x in own.items() if x is not None or not name.startswith("design_")}
-        words = wording.describe(own) if len(panels) > 1 else wording.title(settings)
+        words = labels.describe(own) if len(panels) > 1 else labels.title(settings)
         if panel.heading:
             words = panel.heading + f": {words}" * (len(panels) == 1)
         set_title(ax, words, [ax.get_title(matplotlib.rcParams["axes.titlelocation"])])
-    if text := "\n".join(filter(None, [wording.title(common), sheet.heading])):
+    if text := "\n".join(filter(None, [labels.title(common), spec.heading])):
         figure.suptitle(text := wrapped(text, figure.get_figwidth(), "medium"), fontsize="medium")
         _grow(figure, 1.3 * len(text.splitlines()) * matplotlib.rcParams["font.size"] / 72)
 
 
-def _steady_settings(panel: Panel, x: str) -> curves.Settings:
+def _steady_settings(panel: Panel, x: str) -> curves.CurveLabels:
     table = panel.table
     if "goodput" in table:  # not the rows that only draw the lines
         table = table.dropna(subset="goodput")
     found = curves.split(table.assign(**{x or "row": 0, "row": 0}), x or "row", "row")
-    return wording.shared([curve.settings for curve in found])
+    return labels.shared([curve.settings for curve in found])
 
 
 def _legends(figure: Figure, axes: list[Axes], apart: bool) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from linksim.base.errors import InputError
-from linksim.base.spreadsheets import count_in, number_in
+from linksim.files.spreadsheets import count_in, number_in
 from linksim.montecarlo.intervals import mean_interval
 from linksim.options.declared import OPTIONS
 from linksim.options.study import SNRS
@@ -24,12 +24,12 @@ _SPELLINGS = {
     "blocks": r"blocks|frames|fra",
     "block_errors": r"blockerrors|frameerrors|fe",
 }
-_COUNTS = ("blocks", "block_errors", *(name for name, option in OPTIONS.items() if option.kind.whole))
+_COUNTS = ("blocks", "block_errors", *(name for name, option in OPTIONS.items() if option.type.whole))
 _PARTS = {r"%|per ?cent": 100, "\N{PER MILLE SIGN}": 1000}
 
 
 def read_points(path: Path, xy: Sequence[str] | None = None) -> pd.DataFrame:
-    """Labelled with the file's name. Settings, text, and numbers that tell its curves apart are kept."""
+    """Labelled with the file's name. CurveLabels, text, and numbers that tell its curves apart are kept."""
     header, rows = read_layout(path, xy)
     names = list(map(_column_name, header))
     if "bler" not in names or not set(SNRS) & set(names):

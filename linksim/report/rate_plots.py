@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 
 from linksim.options.declared import OPTIONS
 from linksim.options.option import Stage
-from linksim.report import wording
+from linksim.report import labels
 from linksim.report.canvas import RATE_LABEL, Canvas, axes_or_new, axis_in_use, set_title
-from linksim.report.curves import Curve, Settings, is_line, require, split, sweep_axis
+from linksim.report.curves import Curve, CurveLabels, is_line, require, split, sweep_axis
 from linksim.report.legends import place_legend
 from linksim.report.style import Look
 
@@ -50,7 +50,7 @@ def plot_goodput(table: pd.DataFrame, ax: Axes | None = None, *, x: str | None =
         tied = [curve for curve in measured if _is_of(curve, theory)]
         measured = [curve for curve in measured if not _is_of(curve, theory)]
         if len(tied) > 1:
-            settings = wording.shared([curve.settings for curve in tied]) | {"note": "theory"}
+            settings = labels.shared([curve.settings for curve in tied]) | {"note": "theory"}
             drawn += [(theory._replace(settings=settings), None), *((curve, None) for curve in tied)]
         else:
             drawn.append((tied[0], theory) if tied else (theory, None))
@@ -121,17 +121,17 @@ def plot_gap(table: pd.DataFrame, ax: Axes | None = None, **keywords: Any) -> Ax
     require(table, *(column for column in _GAP_STAGES if column != "pam_rate"))  # release 1.0 did not store it
     ax = axes_or_new(ax)
     rows = split(table.assign(place=range(len(table))), "place", "goodput")
-    settings: list[Settings] = [row.settings for row in rows]
+    settings: list[CurveLabels] = [row.settings for row in rows]
     values, places = pd.concat([row.rows.head(1) for row in rows]), np.arange(len(rows))
     for depth, (column, (name, colour)) in enumerate(_GAP_STAGES.items()):
         style: dict[str, Any] = {"height": 0.5 - 0.075 * depth, "color": colour, "label": name} | keywords
         if column in values:
             ax.barh(places, values[column], **style)
-    ax.set_yticks(places - 0.26, wording.names(settings), fontsize="small", ha="left", va="bottom")
+    ax.set_yticks(places - 0.26, labels.names(settings), fontsize="small", ha="left", va="bottom")
     ax.tick_params("y", length=0, pad=-3)  # the names stand over their bars, and take none of the width
     ax.yaxis.grid(False)
     ax.set(ylim=(len(rows) - 0.6, -0.85), xlabel=ax.get_xlabel() or RATE_LABEL)
-    set_title(ax, wording.title(wording.shared(settings)))
+    set_title(ax, labels.title(labels.shared(settings)))
     place_legend(ax, ax.get_legend_handles_labels()[0])
     return ax
 

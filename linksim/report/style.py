@@ -4,8 +4,8 @@ import zlib
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from linksim.report.curves import Settings
-from linksim.report.wording import differences
+from linksim.report.curves import CurveLabels
+from linksim.report.labels import differences
 
 # From the palettes for colour blindness of Okabe and Ito, and of Tol.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#000000", "#cc79a7", "#e69f00", "#332288", "#56b4e9", "#882255")
@@ -59,7 +59,7 @@ def look_of(scheme: str) -> Look:
     return _SCHEMES.get(scheme) or _nth(zlib.crc32(scheme.encode()))
 
 
-def looks(curves: Sequence[Settings], taken: Sequence[Look], have_lines: bool) -> list[Look]:
+def looks(curves: Sequence[CurveLabels], taken: Sequence[Look], have_lines: bool) -> list[Look]:
     """For the curves after those that have the looks `taken`. Without lines, dashes would not show."""
     found, schemes = list(taken), {curve.get("scheme") for curve in curves}
     first_choices = _by_two_settings(curves) if have_lines else map(_nth, range(len(curves)))
@@ -73,7 +73,7 @@ def looks(curves: Sequence[Settings], taken: Sequence[Look], have_lines: bool) -
     return found[len(taken) :]
 
 
-def _by_two_settings(curves: Sequence[Settings]) -> list[Look]:
+def _by_two_settings(curves: Sequence[CurveLabels]) -> list[Look]:
     """In a product of settings, the dashes follow the first, and colour and marker the rest."""
     differing = differences(curves)
     first = next(iter(differing[0]), "") if curves else ""

@@ -3,15 +3,15 @@
 import csv
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from linksim.base.files import replacing
 from linksim.decoders.check_rules import MIN_SUMS
-from linksim.montecarlo.intervals import mean_interval
+from linksim.files.text import replacing
+from linksim.montecarlo.statistics import Estimate
 from linksim.montecarlo.store import Run, Store
 from linksim.montecarlo.tally import Entry, SweepEnds, Tally
 from linksim.options.study import SNRS
@@ -75,72 +75,68 @@ def _labelled(tally: Tally, values: Row) -> Row:
     return {**{name: value for name, value in labels.items() if name in _POINT_COLUMNS}, **values, **labels}
 
 
+def _interval(name: str, values: Iterable[float]) -> Row:
+    return dict(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
+
+
 def _block_columns(tally: Tally, variant: int, blocks: int, name: str = "errors") -> Row:
-    bler, low, high = tally.bler(variant, name, blocks) if tally.frames else (math.nan,) * 3
-    errors = tally.counts[f"{variant}/{name}"]
-    sent = tally.counts[f"{variant}/blocks"] or tally.frames * blocks
-    return {"blocks": sent, "block_errors": errors, "bler": bler, "bler_low": low, "bler_high": high}
+    errors, sent = tally.errors(variant, name, blocks), tally.sums[variant]["blocks"] or tally.frames * blocks
+    bler = errors.estimate() if tally.frames else (math.nan,) * 3
+    return {"blocks": sent, "block_errors": errors.total, **_interval("bler", bler)}
 
 
 def _link_row(tally: Tally) -> Row:
-    counts, labels = tally.counts, tally.entry.labels
+    (sums,), labels = tally.sums, tally.entry.labels
     rate, payload = labels.get("bits_per_use"), labels.get("tbs") or labels.get("payload_bits") or labels["k"]
     return {
         **({"gap_db": round(labels["snr_db"] - shannon_limit_db(rate), 10)} if rate else {}),
         **_block_columns(tally, 0, 1),
         **(_slot_columns(tally) if "tbs" in labels else {}),
         **(tally.facts or {}),
-        "bit_errors": counts["0/bit_errors"],
-        "ber": counts["0/bit_errors"] / ((counts["0/blocks"] or tally.frames) * payload),
-        # Release 1.0 did not count these.
-        **({"raw_ber": counts["0/raw_errors"] / counts["0/raw_bits"]} if counts["0/raw_bits"] else {}),
+        "bit_errors": sums["bit_errors"],
+        "ber": sums["bit_errors"] / ((sums["blocks"] or tally.frames) * payload),
+        **({"raw_ber": sums["raw_errors"] / sums["raw_bits"]} if sums["raw_bits"] else {}),  # release 1.0 had none
         "stopped_by": tally.stopped_by or "unfinished",
-        "mean_iterations": counts["0/iterations"] / (counts["0/decodings"] or tally.frames) or math.nan,
+        "mean_iterations": sums["iterations"] / (sums["decodings"] or tally.frames) or math.nan,
     }
 
 
 def _slot_columns(tally: Tally) -> Row:
-    counts, labels, ends = tally.counts, tally.entry.labels, ("", "_low", "_high")
-    row: Row = {"code_block_bler": counts["0/code_block_errors"] / (counts["0/blocks"] * labels["code_blocks"])}
+    (sums,), labels = tally.sums, tally.entry.labels
+    row: Row = {"code_block_bler": sums["code_block_errors"] / (sums["blocks"] * labels["code_blocks"])}
     for number in range(1, labels["harq"] + 1) if labels["harq"] > 1 else ():
-        row |= {f"bler_{number}{end}": x for end, x in zip(ends, tally.bler(0, f"errors/{number}"), strict=True)}
-    wasted, least, most = tally.ratio(0, "wasted_slots", "slots")
-    row |= {f"throughput_share{end}": 1 - x for end, x in zip(ends, (wasted, most, least), strict=True)}
-    row["throughput_mbps"] = (1 - wasted) * labels["tbs"] * labels["scs_khz"] / 15e3
-    return row | {"frames": tally.frames, "slots": counts["0/slots"], "undetected_errors": counts["0/undetected"]}
+        row |= _interval(f"bler_{number}", tally.errors(0, f"errors/{number}").estimate())
+    row |= _interval("throughput_share", _rest(sums.ratio("wasted_slots", "slots").estimate()))
+    row["throughput_mbps"] = row["throughput_share"] * labels["tbs"] * labels["scs_khz"] / 15e3
+    return row | {"frames": tally.frames, "slots": sums["slots"], "undetected_errors": sums["undetected"]}
+
+
+def _rest(lost: Estimate, whole: float = 1) -> Estimate:
+    """Return what is left of `whole`, from the share that is lost."""
+    return Estimate(*((1 - share) * whole for share in (lost.value, lost.high, lost.low)))
 
 
 def _network_row(tally: Tally, facts: Row, variant: int) -> Row:
-    labels, frames = tally.entry.labels, tally.frames
+    labels, frames, sums = tally.entry.labels, tally.frames, tally.sums[variant]
     uses = labels["cells"] * labels["symbols"]
     offered = sum(layer["streams"] * layer["blocks_per_stream"] * layer["payload_bits"] for layer in facts["layers"])
-    senders = {layer.get("cell", layer["colour"]): layer["streams"] for layer in facts["layers"]}
-
-    def count(name: str) -> int:
-        return tally.counts[f"{variant}/{name}"]
 
     def per_use(name: str) -> float:
-        return count(name) / (frames * uses) if frames else 0.0
+        return sums[name] / (frames * uses) if frames else 0.0
 
-    reach = tally.reach(variant, "lost_bits")
-    least, most = mean_interval(frames, count("lost_bits"), count("lost_bits^2"), offered, reach) if frames else (0, 0)
     goodput = per_use("delivered_bits")
-    row = {
-        "bound": facts["bound"],
-        **({"bound_error": facts["bound_error"]} if "bound_error" in facts else {}),
-        "capacity": facts["capacity"],
+    _, low, high = _rest(tally.mean(variant, "lost_bits", offered).estimate(), offered / uses) if frames else (0, 0, 0)
+    row: Row = {
+        **{name: facts[name] for name in ("bound", "bound_error", "capacity") if name in facts},
         "frames": frames,
         **_block_columns(tally, variant, facts["blocks"]),
-        **({"outage": tally.counts["outage"] / frames / facts["blocks"]} if tally.counts["outage_frames"] else {}),
-        "goodput": goodput,
-        "goodput_low": min((1 - most) * offered / uses, goodput),
-        "goodput_high": max((1 - least) * offered / uses, goodput),
+        **({"outage": tally.common["outage"] / frames / facts["blocks"]} if tally.common["outage_frames"] else {}),
+        **_interval("goodput", (goodput, min(goodput, low), max(goodput, high))),
         "share_of_bound": goodput / facts["bound"] if facts["bound"] else math.nan,
-        "sic_rate": facts["design"]["sic_rate"],
-        **({"pam_rate": facts["design"]["pam_rate"]} if "pam_rate" in facts["design"] else {}),
+        **{name: facts["design"][name] for name in ("sic_rate", "pam_rate") if name in facts["design"]},
         "designed_rate": offered / uses,
-        "silent_cells": labels["cells"] - sum(senders.values()),
-        "undetected_errors": count("undetected"),
+        "silent_cells": silent_cells(tally),
+        "undetected_errors": sums["undetected"],
         "backhaul_samples": per_use("samples"),
         "backhaul_bits": per_use("message_bits"),
         "phases": facts["phases"],
@@ -148,22 +144,23 @@ def _network_row(tally: Tally, facts: Row, variant: int) -> Row:
         "stopped_by": tally.stopped_by or "unfinished",
     }
     if len(tally.entry.variants) > 1:
-        low, high = _gain_interval(tally, variant, offered) if variant and frames else (0, 0)
-        row |= {
-            "goodput_gain": per_use("gained_bits"),
-            "goodput_gain_low": low * offered / uses,
-            "goodput_gain_high": high * offered / uses,
-        }
+        limits = _gain_interval(tally, variant, offered) if variant and frames else (0, 0)
+        row |= _interval("goodput_gain", (per_use("gained_bits"), *(x * offered / uses for x in limits)))
     return row
 
 
+def silent_cells(tally: Tally) -> int:
+    """Return the number of a network's cells to which link design gave no layer."""
+    senders = {layer.get("cell", layer["colour"]): layer["streams"] for layer in (tally.facts or {})["layers"]}
+    return int(tally.entry.labels["cells"] - sum(senders.values()))
+
+
 def _gain_interval(tally: Tally, variant: int, offered: int) -> tuple[float, float]:
-    """As shares of `offered`. A frame's gain lies within +-offered, so it is shifted to start at 0."""
-    frames, gained = tally.frames, tally.counts[f"{variant}/gained_bits"]
-    squares = tally.counts[f"{variant}/gained_bits^2"] + 2 * offered * gained + frames * offered**2
-    reach = tally.reach(0, "lost_bits") and tally.reach(variant, "lost_bits")
-    balance = sum(bler * (1 - bler) for bler, _, _ in map(tally.bler, (0, variant))) / 2
-    low, high = mean_interval(frames, gained + frames * offered, squares, 2 * offered, reach, balance)
+    """Return the interval of a receiver's gain over the first, as shares of the bits that are `offered`."""
+    reach = tally.mean(0, "lost_bits", offered).reach and tally.mean(variant, "lost_bits", offered).reach
+    blers = [tally.errors(number).estimate().value for number in (0, variant)]
+    gained = tally.sums[variant].mean("gained_bits", tally.frames, offered, reach)
+    _, low, high = gained.shifted(sum(bler * (1 - bler) for bler in blers) / 2).estimate()
     return 2 * low - 1, 2 * high - 1
 
 
@@ -176,16 +173,10 @@ def _layer_rows(tally: Tally, facts: Row, variant: int) -> Iterator[Row]:
 
 
 def _cell_rows(tally: Tally, facts: Row, variant: int) -> Iterator[Row]:
-    frames, symbols = tally.frames, tally.entry.labels["symbols"]
     for cell, (theory, offered) in enumerate(zip(facts.get("cells", []), facts.get("cell_bits", []), strict=True)):
-        lost, squares = (tally.counts[f"{variant}/lost_bits/{cell}{power}"] for power in ("", "^2"))
-        shares = (
-            (lost / frames / offered, *mean_interval(frames, lost, squares, offered)[::-1]) if offered else (0, 0, 0)
-        )
-        goodput = {
-            f"goodput{end}": (1 - x) * offered / symbols for end, x in zip(("", "_low", "_high"), shares, strict=True)
-        }
-        yield {"cell": cell, **theory, "designed_rate": offered / symbols, **goodput}
+        lost = tally.mean(variant, f"lost_bits/{cell}", offered).estimate() if offered else Estimate(0, 0, 0)
+        rate = offered / tally.entry.labels["symbols"]
+        yield {"cell": cell, **theory, "designed_rate": rate, **_interval("goodput", _rest(lost, rate))}
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
-from linksim.channel.array import colour_steps, distance, offsets
 from linksim.schemes.plan import Plan, Step, neighbours, own
+from linksim.topology.lattice import colour_steps, distance, offsets
 
 WYNER = "wyner"
 AS_PRINTED = "overlap-scheduled-as-printed"

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from linksim.base import limits
 from linksim.base.errors import InputError
-from linksim.channel.array import DEFAULT_CELLS, CellArray, colour_steps, distance, offsets
-from linksim.channel.description import Channel
 from linksim.schemes.catalogue import WYNER
 from linksim.schemes.plan import Layers, Plan, Step
+from linksim.topology.lattice import DEFAULT_CELLS, CellArray, colour_steps, distance, offsets
+from linksim.topology.topology import Topology
 
 
 class Kind(NamedTuple):
@@ -23,19 +23,19 @@ class Kind(NamedTuple):
 
 
 class Source(NamedTuple):
-    """A stream: one layer of one cell."""
+    """A stream: one layer of one user."""
 
-    cell: int
+    user: int
     kind: int
 
 
 @dataclass(frozen=True)
 class Task:
-    """One cell's step. The streams that it hears are `known`, `decodes` or `noise`."""
+    """One site's step. It subtracts the `known` streams, `decodes` others, and takes the rest for `noise`."""
 
     phase: int
-    cell: int
-    observed: tuple[int, ...]  # its own cell first
+    site: int
+    observed: tuple[int, ...]  # the sites whose samples it uses, its own first
     known: tuple[int, ...]
     decodes: tuple[int, ...]
     noise: tuple[int, ...]
@@ -45,14 +45,20 @@ class Task:
 
 @dataclass(frozen=True, eq=False)
 class Timetable:
+    """All that theory, link design and the simulation need to know of a scheme. Streams are named by their index."""
+
     name: str
     array: CellArray
     kinds: list[Kind]
     split_sizes: list[int]  # the power shares come in runs of these lengths, each summing to 1
     streams: list[Source]
     tasks: list[Task]  # in order of phase
-    destination: list[int]  # for each cell, where its message must arrive
-    time_slot: list[int]  # for each cell
+    destination: list[int]  # for each user, the site at which its message must arrive
+    time_slot: list[int]  # for each user
+
+    @property
+    def users(self) -> int:
+        return len(self.destination)
 
     @property
     def time_slots(self) -> int:
@@ -63,9 +69,14 @@ class Timetable:
         return self.tasks[-1].phase + 1
 
     @property
+    def has_joint_steps(self) -> bool:
+        """Whether any site decodes several streams in one step."""
+        return any(len(task.decodes) > 1 for task in self.typical_tasks)
+
+    @property
     def failures_spread(self) -> bool:
         """Whether one receiver's failure can cost other cells their messages."""
-        return self.phases > 1 or len(self.tasks) < self.array.cells
+        return self.phases > 1 or len(self.tasks) < self.users
 
     @functools.cached_property
     def typical_tasks(self) -> list[Task]:
@@ -80,7 +91,7 @@ class Timetable:
         """What a bit per use of each kind adds to the rate per cell."""
         weights = [0.0] * len(self.kinds)
         for stream in self.streams:
-            weights[stream.kind] += 1 / (self.array.cells * self.time_slots)
+            weights[stream.kind] += 1 / (self.users * self.time_slots)
         return weights
 
     @functools.cached_property
@@ -92,10 +103,10 @@ class Timetable:
     @functools.cached_property
     def wanted_by(self) -> list[list[int]]:
         """For each stream, the cells that subtract it, and its destination."""
-        cells = [{self.destination[stream.cell]} for stream in self.streams]
+        cells = [{self.destination[stream.user]} for stream in self.streams]
         for task in self.tasks:
             for stream in task.known:
-                cells[stream].add(task.cell)
+                cells[stream].add(task.site)
         return [sorted(group) for group in cells]
 
     def endangered_by(self, stream: int) -> set[int]:
@@ -105,7 +116,7 @@ class Timetable:
             if stream in task.decodes or not spoiled.isdisjoint(task.known):
                 spoiled.update(task.decodes)
                 lost.update(
-                    s for s in task.decodes if task.shares or self.destination[self.streams[s].cell] == task.cell
+                    s for s in task.decodes if task.shares or self.destination[self.streams[s].user] == task.site
                 )
         return lost
 
@@ -149,23 +160,24 @@ def _per_stream(timetable: Timetable, reaches: Sequence[Collection[int]]) -> Tim
     tasks = []
     for role, task in enumerate(timetable.tasks):
         heard, used = {x for cell in task.observed for x in reaches[cell]}, {*task.known, *task.decodes}
-        heard = {cell for cell in heard if timetable.time_slot[cell] == timetable.time_slot[task.cell]}
-        noise = tuple(index for index, x in enumerate(timetable.streams) if x.cell in heard and index not in used)
+        heard = {cell for cell in heard if timetable.time_slot[cell] == timetable.time_slot[task.site]}
+        noise = tuple(index for index, x in enumerate(timetable.streams) if x.user in heard and index not in used)
         tasks.append(replace(task, noise=noise, role=role))
     kinds = [timetable.kinds[source.kind] for source in timetable.streams]
-    streams = [Source(source.cell, index) for index, source in enumerate(timetable.streams)]
+    streams = [Source(source.user, index) for index, source in enumerate(timetable.streams)]
     return replace(timetable, kinds=kinds, streams=streams, tasks=tasks)
 
 
-def on_channel(plan: Plan | None, array: CellArray, channel: Channel) -> Timetable:
-    timetable = unroll(plan, array)
-    return timetable if channel.is_symmetric else _per_stream(timetable, channel.gains(array).tolil().rows)
+def timetable_on(plan: Plan | None, topology: Topology) -> Timetable:
+    """Lay a plan out on a topology. Where all cells are alike, those of a colour share their kinds and roles."""
+    timetable = unroll(plan, topology.lattice)
+    return timetable if topology.is_symmetric else _per_stream(timetable, topology.gains.tolil().rows)
 
 
 def _central(array: CellArray) -> Timetable:
     cells = tuple(range(array.cells))
     kinds, streams = [Kind(cell, "data", 0) for cell in cells], [Source(cell, cell) for cell in cells]
-    task = Task(phase=0, cell=0, observed=cells, known=(), decodes=cells, noise=(), shares=False, role=0)
+    task = Task(phase=0, site=0, observed=cells, known=(), decodes=cells, noise=(), shares=False, role=0)
     return Timetable(WYNER, array, kinds, [1], streams, [task], [0] * len(cells), [0] * len(cells))
 
 
@@ -188,7 +200,7 @@ class _Unroller:
         kinds_of = [[i for i, kind in enumerate(self.kinds) if kind.colour == c] for c in range(plan.colours)]
         self.streams = [Source(cell, kind) for cell in range(array.cells) for kind in kinds_of[self.colour[cell]]]
         self.streams_of = [
-            list(run) for _, run in itertools.groupby(range(len(self.streams)), lambda s: self.streams[s].cell)
+            list(run) for _, run in itertools.groupby(range(len(self.streams)), lambda s: self.streams[s].user)
         ]
         self.decoded_by: list[set[int]] = [set() for _ in range(array.cells)]
         self.shared: set[int] = set()
@@ -204,7 +216,7 @@ class _Unroller:
                 if colour in step.colours
             ]
             for task in now:
-                self.decoded_by[task.cell].update(task.decodes)
+                self.decoded_by[task.site].update(task.decodes)
                 self.shared.update(task.decodes if task.shares else ())
             tasks += now
         destination = [self._destination(cell) for cell in range(self.array.cells)]
@@ -222,7 +234,7 @@ class _Unroller:
             stream: distance(offset)
             for offset in offsets(self.array.name, step.observes + 1)
             for stream in self.streams_of[self.array.at(cell, offset)]
-            if self.time_slot[self.streams[stream].cell] == self.time_slot[cell]
+            if self.time_slot[self.streams[stream].user] == self.time_slot[cell]
         }
 
         def select(selections: tuple[Layers, ...], verb: str) -> list[int]:

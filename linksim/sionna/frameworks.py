@@ -25,7 +25,7 @@ def untouched(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class RowWise:
     """`function` takes [blocks, length] and a count, and gives [blocks, result_length]."""
 
     function: Callable[[np.ndarray, int], np.ndarray]

@@ -18,7 +18,7 @@ from linksim.codes.graph import Graph
 from linksim.codes.matrices import binary_matrix, check_degrees
 from linksim.codes.nr import nr_code
 from linksim.sionna.decoding import LEAST_BITS_TO_HURRY, SionnasDecoder
-from linksim.sionna.frameworks import Rows, untouched
+from linksim.sionna.frameworks import RowWise, untouched
 
 # The last number is how finely Sionna's float32 form resolves a large LLR.
 _RULES = {"boxplus": f"sum-product {{0}} {{0}} {2**-25}", "boxplus-phi": f"sum-product {{0}} {{0}} {2**-20}"}
@@ -68,7 +68,7 @@ class LDPC5GEncoder(ldpc.LDPC5GEncoder):
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         _checked(super().__init__, arguments, keywords)
         super().__init__(*arguments, **keywords)
-        self._work = Rows(functools.partial(_encode, _code_of(self)), "bits", self.k, self.n)
+        self._work = RowWise(functools.partial(_encode, _code_of(self)), "bits", self.k, self.n)
 
     @untouched
     def call(self, bits: Any, /, **keywords: Any) -> Any:
@@ -92,7 +92,7 @@ class _Decoder:
         if not 0 <= iterations <= limits.ITERATIONS:
             raise InputError(f"num_iter: {iterations} is not allowed; use 0 to {limits.ITERATIONS}")
         code, llr = self._code, -inputs.llrs(logits, "llr_ch")
-        beliefs = code.spread(llr) if code else llr
+        beliefs = code.recover_rate(llr) if code else llr
         if iterations:
             decoder = SionnasDecoder(self._graph, self._rule.format(limit), limit, self._is_flooding)
             may_hurry = self._is_hard and code is not None and min(code.k, code.n - code.k) >= LEAST_BITS_TO_HURRY
@@ -107,7 +107,7 @@ class _Decoder:
         limit = _NO_LIMIT if self.llr_max is None else min(float(np.asarray(self.llr_max)), _NO_LIMIT)
         length = self._code.n if self._code else self._graph.variables
         result_length = self._code.k if self._gives_information else length
-        work = Rows(functools.partial(self._decode, limit), "llr_ch", length, result_length, not self._is_hard)
+        work = RowWise(functools.partial(self._decode, limit), "llr_ch", length, result_length, not self._is_hard)
         iterations = self.num_iter if keywords.get("num_iter") is None else keywords["num_iter"]
         return work.on(self, llr_ch, iterations, functools.partial(theirs, llr_ch, **keywords))
 

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from linksim.base import cache, installation
 from linksim.base.errors import LinksimError
+from linksim.files import cache, installation
 
 _BRIDGE = Path(__file__).with_name("sionna_bridge.py")
 _DEFINING_FILES = ("phy/fec/ldpc/*.py", "phy/fec/ldpc/codes/5G_*.csv", "phy/fec/crc.py", "phy/mapping.py")

@@ -10,10 +10,11 @@ import pandas as pd
 
 from linksim.base import limits as size_limits
 from linksim.base.errors import InputError, LinksimError
-from linksim.base.files import canonical
+from linksim.files.text import canonical
 from linksim.montecarlo import store
 from linksim.options import values
-from linksim.options.declared import OPTIONS, BlerOptions, BoundsOptions, PathOption, RunOptions
+from linksim.options.declared import OPTIONS, BlerOptions, BoundsOptions, RunOptions
+from linksim.options.declared.common import PathOption
 from linksim.options.manual import documented
 from linksim.options.settings import validate
 from linksim.options.study import resolve
@@ -58,7 +59,7 @@ def bler(experiment: PathOption | None = None, **options: Unpack[BlerOptions]) -
 @documented("trace")
 def trace(experiment: PathOption | None = None, *, frame: int = 0, **options: Unpack[RunOptions]) -> pd.DataFrame:
     """One frame of one point of `run`: a row for each run of the decoder. With `out`, also trace.csv and a picture."""
-    from linksim.study.tracing import trace_frame
+    from linksim.study.network.tracing import trace_frame
 
     study = resolve("run", experiment, options)
     table = trace_frame(study, values.parsed("frame", values.whole(0, size_limits.FRAMES), frame))

@@ -18,7 +18,7 @@ import pandas as pd
 from linksim.base.errors import LinksimError
 from linksim.base.version import ENGINE_REVISION, __version__
 from linksim.montecarlo import runner, store
-from linksim.montecarlo.editions import Editions
+from linksim.montecarlo.plugin_versions import PluginVersions
 from linksim.montecarlo.pools import Pool, open_pool
 from linksim.montecarlo.tally import StopRule
 from linksim.montecarlo.work import Point
@@ -47,7 +47,7 @@ def execute(study: Study, show: Show | None = None) -> Outcome:
     with store.for_writing(settings.out) as results:
         for draft in settings.out.glob(".*.draft") if settings.out else ():
             draft.unlink(missing_ok=True)  # left by a run that was killed while writing
-        is_timed = bool(getattr(settings, "max_seconds", None))
+        is_timed = study.max_seconds < math.inf
         with contextlib.closing(open_pool(settings.workers, settings.scheduler, plugins, is_timed)) as pool:
             pool.start()
             execution = _Execution(study, results, pool)
@@ -67,14 +67,14 @@ def execute(study: Study, show: Show | None = None) -> Outcome:
 
 class _Execution:
     def __init__(self, study: Study, results: store.Store, pool: Pool) -> None:
-        self._study, self._store, self._pool, self._editions = study, results, pool, Editions(results)
+        self._study, self._store, self._pool, self._versions = study, results, pool, PluginVersions(results)
         self._number = max(results.run_numbers(), default=0) + 1
-        self._deadline = time.monotonic() + (getattr(study.settings, "max_seconds", None) or math.inf)
+        self._deadline = time.monotonic() + study.max_seconds
         started = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
         self.run = store.Run(study.command, started, _record(study), _versions(), stop_rule(study), [])
 
     def sweep(self, points: list[Point], progress: runner.Progress) -> None:
-        points = [self._editions.current(point) for point in points]
+        points = [self._versions.current(point) for point in points]
         simulation = self._runner(points)  # it checks the stored rows, so it goes first
         self._note(points, [])
         simulation.run(self._deadline, progress)
@@ -86,7 +86,7 @@ class _Execution:
         settings = self._study.settings
         enough = round(_MOST_ERRORS / min(error_rates(self._study))) if self._study.command == "bler" else 0
         max_frames = settings.max_frames or max(_MAX_FRAMES[self._study.command], enough)
-        searches = [Search(start, self._study, max_frames, self._store, self._editions) for start in starts]
+        searches = [Search(start, self._study, max_frames, self._store, self._versions) for start in starts]
 
         def note() -> None:
             self._note(
@@ -102,7 +102,7 @@ class _Execution:
         note()
 
     def _runner(self, points: list[Point]) -> runner.Runner:
-        return runner.Runner(points, self.run.rule, self._store, self._pool, tables.place_on_curve, self._editions)
+        return runner.Runner(points, self.run.rule, self._store, self._pool, tables.place_on_curve, self._versions)
 
     def _note(self, points: list[Point], required: list[dict[str, Any]]) -> None:
         self.run = dataclasses.replace(self.run, entries=[point.entry for point in points], required=required)

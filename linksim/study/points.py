@@ -8,10 +8,10 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from linksim.montecarlo.work import Point
+from linksim.options.applicability import check_that_options_apply
 from linksim.options.study import Study
-from linksim.plugins import calls, origin, witness
+from linksim.plugins import calls, dependencies, origin
 from linksim.plugins.plugin import Plugin
-from linksim.study.channels import check_that_options_apply
 
 _ROLES = ("decoder", "receiver", "detector", "estimator")
 
@@ -34,7 +34,7 @@ def prepare(study: Study) -> tuple[list[Point], list[Plugin]]:
 
     cases = tuple(case | {role: wrapped(role, case[role]) for role in _ROLES if role in case} for case in study.cases)
     _warn_of_stale_modules(plugins.values())
-    check_that_options_apply(study)
+    check_that_options_apply(study.cases)
     points = _points(dataclasses.replace(study, cases=cases))
     return list({repr(point.entry): point for point in points}.values()), list(plugins.values())
 
@@ -51,18 +51,18 @@ def _distinct(name: str, taken: Collection[str]) -> str:
 
 
 def _warn_of_stale_modules(plugins: Collection[Plugin]) -> None:
-    loaded = witness.testimony().modules if plugins else {}
+    loaded = dependencies.loaded_files().modules if plugins else {}
     for path in {origin.file_of(module) for plugin in plugins for module in plugin.modules}:
-        if path in loaded and loaded[path] != witness.digest_on_disk(path):
+        if path in loaded and loaded[path] != dependencies.digest_on_disk(path):
             warnings.warn(f"{path} has changed since it was imported, and the old code runs; reload it", stacklevel=2)
 
 
 def _points(study: Study) -> list[Point]:
     """Imported late: a small `bler` run need not wait for SciPy's solvers."""
     if study.command == "bler":
-        from linksim.study.link_points import link_points
+        from linksim.study.link.points import link_points
 
         return link_points(study)
-    from linksim.study.network_points import bound_points, run_points
+    from linksim.study.network.points import bound_points, run_points
 
     return run_points(study) if study.command == "run" else bound_points(study)

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from linksim.base import limits
-from linksim.montecarlo.crossing import SAMPLE_TAIL, Crossing, Curve, Sample
-from linksim.montecarlo.editions import Editions
+from linksim.montecarlo.crossing import SAMPLE_TAIL, Bracket, Crossing, Sample
+from linksim.montecarlo.plugin_versions import PluginVersions
 from linksim.montecarlo.store import Store
 from linksim.montecarlo.tally import StopRule, Tally, batch_end
 from linksim.montecarlo.work import Point
@@ -20,15 +20,15 @@ _MOST_ROUNDS = 400
 
 def error_rates(study: Study) -> dict[float, float]:
     """Each target as a rate of failures, of blocks or of slots, and as it was given."""
-    given = getattr(study.settings, str(study.search))
+    given = vars(study.settings)[str(study.search)]
     return {target if study.search == "at_bler" else 1 - target: target for target in given}
 
 
 class Search:
     """Along one curve, for all its receivers and targets, which share their points."""
 
-    def __init__(self, start: Point, study: Study, max_frames: int, store: Store, editions: Editions) -> None:
-        self._start, self._settings, self._store, self._editions = start, study.settings, store, editions
+    def __init__(self, start: Point, study: Study, max_frames: int, store: Store, versions: PluginVersions) -> None:
+        self._start, self._settings, self._store, self._versions = start, study.settings, store, versions
         self._max_frames, self._rounds = max_frames, 0
         self._axis = "ebn0_db" if study.command == "bler" else "snr_db"
         self._targets, self._aim = error_rates(study), str(study.search)
@@ -52,7 +52,7 @@ class Search:
         self._rounds, self.open = self._rounds + 1, False
         for variant, target in self._crossings:
             if self._tallies:
-                found = Curve(self._samples(variant), target, self._settings.tolerance_db).crossing(self._span)
+                found = Bracket(self._samples(variant), target, self._settings.tolerance_db).crossing(self._span)
             else:
                 found = Crossing(next(iter(tallies.values())).stopped_by or "unfinished")
             if found.wanted and all(tally.done for tally in tallies.values()):
@@ -64,15 +64,14 @@ class Search:
 
     def _samples(self, variant: int) -> Iterator[Sample]:
         for position, tally in self._tallies.items():
-            if self._aim == "at_throughput":
-                yield Sample(position, tally.frames, *tally.ratio(variant, "wasted_slots", "slots", SAMPLE_TAIL))
-            else:
-                yield Sample(position, tally.frames, *tally.bler(variant, tail=SAMPLE_TAIL))
+            of_slots = self._aim == "at_throughput"
+            failures = tally.sums[variant].ratio("wasted_slots", "slots") if of_slots else tally.errors(variant)
+            yield Sample(position, tally.frames, *failures.estimate(SAMPLE_TAIL))
 
     def _ask(self, position: float, more_frames: int, target: float) -> bool:
         """False if the point can get no more frames."""
         assert self._start.moved
-        point = self._points.get(position) or self._editions.current(self._start.moved(position))
+        point = self._points.get(position) or self._versions.current(self._start.moved(position))
         done, asked = self._tallies.get(position), point.entry.rule or {"max_frames": 0, "min_errors": _LOOK_ERRORS}
         if done and done.frames >= self._max_frames:
             return False
@@ -91,7 +90,7 @@ class Search:
         """The failures that a frame has room for."""
         for tally in self._tallies.values():
             variants = range(len(tally.entry.variants))
-            return tally.blocks_a_frame / max(tally.reach(x, "errors") or tally.blocks_a_frame for x in variants)
+            return tally.blocks_a_frame / max(tally.errors(x).largest_burst for x in variants)
         return 1
 
     def rows(self) -> list[dict[str, Any]]:

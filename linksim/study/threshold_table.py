@@ -1,6 +1,6 @@
 """Regenerates a threshold table on all cores."""
 
-import operator
+import functools
 from pathlib import Path
 
 import loky
@@ -9,21 +9,22 @@ from rich.console import Console
 from rich.progress import track
 
 from linksim.base.errors import LinksimError
-from linksim.base.files import replacing, shipped
 from linksim.design import calibration
+from linksim.families.catalogue import FAMILIES
+from linksim.files.text import replacing, shipped
 from linksim.options.files import read_code_profile
 from linksim.standard import nr_tables
 
 
 def write_threshold_table(path: Path, family: str = "nr") -> None:
     (iterations,) = read_code_profile(shipped("codes") / f"{family}.toml").get("iterations", [None])
-    grid = list(calibration.measurements(family, iterations))
+    grid = list(FAMILIES[family].probes())
     nr_tables.tables()
     executor = loky.ProcessPoolExecutor()
     try:
         with replacing(path) as draft:
             draft.touch()  # fail now, not after the measurements
-            rows = executor.map(operator.call, grid)
+            rows = executor.map(functools.partial(calibration.measure, iterations=iterations), grid)
             table = pd.DataFrame(
                 track(rows, "Measuring", total=len(grid), console=Console(stderr=True), transient=True)
             )

@@ -11,15 +11,17 @@ import numpy as np
 
 from linksim.base import limits
 from linksim.base.errors import InputError, LinksimError
-from linksim.base.files import locate, replacing
-from linksim.options.declared import COMMANDS, FramesOptions, PathOption
+from linksim.files.text import locate, replacing
+from linksim.options.declared import COMMANDS, FramesOptions
+from linksim.options.declared.coding import is_profile
+from linksim.options.declared.common import PathOption
 from linksim.options.files import read_experiment, with_files_located
 from linksim.options.manual import documented
 from linksim.options.settings import validate
-from linksim.options.study import is_profile, resolve
+from linksim.options.study import resolve
+from linksim.study.labelled import LabelledFrame, flattened, labelled_frames
 from linksim.study.points import prepare
 from linksim.study.progress import progress_bar
-from linksim.workloads.labelled import LabelledFrame, flattened, labelled_frames
 
 _USUAL_FRAMES = 100
 _OF_A_MEASUREMENT = ("figures", "figure_size", "limits", "workers", "scheduler")  # they change no frame

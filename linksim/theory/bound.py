@@ -11,7 +11,7 @@ from linksim.schemes import catalogue
 from linksim.schemes.plan import Plan
 from linksim.schemes.timetable import Task, fitting_array, unroll
 from linksim.theory import symmetry
-from linksim.theory.region import Region, ShareOf, best_rates, build_region, face_limits
+from linksim.theory.region import Region, ShareOf, best_rates, build_region, constraint_limits
 from linksim.theory.splits import distinct_best, sample_points, shares_at
 
 _SAMPLES_A_DIMENSION = 96
@@ -33,7 +33,7 @@ def plan_bound(plan: Plan, array: str, alpha: float, power: float, share_of: Sha
     shares = _search(region, np.array(timetable.split_sizes), span)
     # The search only proposes the split. The reported rate is SciPy's, so it is feasible whatever the search did.
     scale = span / 2
-    result = optimize.linprog(-region.weights, region.faces, face_limits(region, shares) / scale)
+    result = optimize.linprog(-region.weights, region.constraints, constraint_limits(region, shares) / scale)
     rates = scale * result.x[np.unique(symmetry.rate_classes(timetable), return_inverse=True)[1]]
     return Bound(max(0.0, -float(result.fun) * scale), shares, rates)
 
@@ -50,7 +50,7 @@ def as_printed_bound(alpha: float, power: float) -> float:
 
 
 def _search(region: Region, sizes: np.ndarray, span: float) -> np.ndarray:
-    """The rate has local maxima, and ridges where faces meet: sample widely, then climb from distinct points."""
+    """The rate has local maxima, and ridges where constraints meet: sample widely, then climb from distinct points."""
     dimensions = int(sizes.sum()) - len(sizes)
     if not dimensions:
         return np.ones(len(sizes))
@@ -64,12 +64,14 @@ def _search(region: Region, sizes: np.ndarray, span: float) -> np.ndarray:
 def _climb(region: Region, start: np.ndarray, sizes: np.ndarray, span: float) -> np.ndarray:
     """Over the split and the rates together the problem is smooth, and SLSQP follows its ridges."""
     count, scale = len(start), span / 2
-    rates = best_rates(region, face_limits(region, shares_at(start, sizes, span))) / scale
+    rates = best_rates(region, constraint_limits(region, shares_at(start, sizes, span))) / scale
     gradient = np.concatenate([np.zeros(count), -region.weights])
     slack = {
         "type": "ineq",
-        "fun": lambda x: face_limits(region, shares_at(x[:count], sizes, span)) / scale - region.faces @ x[count:],
-        "jac": lambda x: np.hstack([_slopes(region, x[:count], sizes, span) / scale, -region.faces]),
+        "fun": lambda x: (
+            constraint_limits(region, shares_at(x[:count], sizes, span)) / scale - region.constraints @ x[count:]
+        ),
+        "jac": lambda x: np.hstack([_slopes(region, x[:count], sizes, span) / scale, -region.constraints]),
     }
     result = optimize.minimize(
         lambda x: (gradient @ x, gradient),
@@ -87,19 +89,21 @@ def _climb(region: Region, start: np.ndarray, sizes: np.ndarray, span: float) ->
 def _values(region: Region, points: np.ndarray, sizes: np.ndarray, span: float) -> np.ndarray:
     values = np.empty(len(points))
     for index, point in enumerate(points):
-        values[index] = (region.weights * best_rates(region, face_limits(region, shares_at(point, sizes, span)))).sum()
+        values[index] = (
+            region.weights * best_rates(region, constraint_limits(region, shares_at(point, sizes, span)))
+        ).sum()
     return values
 
 
 @kernel
 def _slopes(region: Region, point: np.ndarray, sizes: np.ndarray, span: float) -> np.ndarray:
-    here = face_limits(region, shares_at(point, sizes, span))
+    here = constraint_limits(region, shares_at(point, sizes, span))
     slopes = np.empty((len(here), len(point)))
     for index in range(len(point)):
         moved = point.copy()
         step = _GRADIENT_STEP if point[index] < 0.5 else -_GRADIENT_STEP
         moved[index] += step
-        there = face_limits(region, shares_at(moved, sizes, span))
-        for face in range(len(here)):
-            slopes[face, index] = (there[face] - here[face]) / step
+        there = constraint_limits(region, shares_at(moved, sizes, span))
+        for constraint in range(len(here)):
+            slopes[constraint, index] = (there[constraint] - here[constraint]) / step
     return slopes

@@ -1,7 +1,7 @@
-"""The middle of a linear program's optimal face, by a primal-dual interior-point method.
+"""The middle of a linear program's optimal constraint, by a primal-dual interior-point method.
 
 SciPy returns a corner. Among rates of the same sum that is the most unfair choice, and the one that breaks the most
-faces that are still unknown.
+constraints that are still unknown.
 """
 
 from typing import Any

@@ -17,7 +17,7 @@ _LANES = STATES // 2  # of float64
 
 def draws_of(gains: sparse.csr_array, fading: Fading, count: int, seed: int) -> np.ndarray:
     """A channel that does not fade needs only one vector of them."""
-    return fading.stratified(gains.data, count if fading.scattered else _LANES, seed)
+    return fading.sample(gains.data, count if fading.model.scattered else _LANES, seed)
 
 
 def work_of(links: Links) -> float:

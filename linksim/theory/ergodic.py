@@ -1,21 +1,20 @@
 """Rates on a fading or unequal channel, with E log det by Monte Carlo. A colour has one power split."""
 
-import functools
 import itertools
 from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import optimize
 
-from linksim.channel.array import CellArray
 from linksim.channel.description import Channel
 from linksim.channel.fading import Fading
 from linksim.channel.links import heard_at, links_at
+from linksim.channel.model import NO_FADING
 from linksim.schemes.timetable import Timetable
 from linksim.theory.bound import Bound
 from linksim.theory.centre import centre
+from linksim.theory.constraints import Constraints
 from linksim.theory.ensemble import draws_of, half_log_dets, work_of
-from linksim.theory.faces import Faces
 from linksim.theory.splits import distinct_best, sample_points, shares_at
 
 _ERROR = 5e-4  # the standard error at which sampling stops
@@ -23,47 +22,48 @@ _LEAST_BATCHES, _MOST_BATCHES = 8, 128
 # Complex multiplications: for one evaluation while searching, for one near the optimum, and for the final sample.
 _ROUGH_WORK, _FINE_WORK, _FINAL_WORK = 1e6, 1e7, 3e9
 _ROUGH_DRAWS, _FINE_DRAWS = (32, 256), (128, 2048)  # the least and the most
-_ROUGH_TOLERANCE, _FINE_TOLERANCE = 0.02, 1e-3  # by which a face may be broken, in bit
+_ROUGH_TOLERANCE, _FINE_TOLERANCE = 0.02, 1e-3  # by which a constraint may be broken, in bit
 _SAMPLES_A_DIMENSION, _MOST_STARTS = 16, 6
 _GRADIENT_STEP = 1e-3
 
 
 def ergodic_bound(timetable: Timetable, channel: Channel, power: float) -> Bound:
-    """With unequal gains, the timetable must have a kind for each stream."""
-    fading, sizes = channel.fading or Fading(0), np.array(timetable.split_sizes)
-    gains = heard_at(channel.gains(timetable.array), [x for task in timetable.typical_tasks for x in task.observed])
-    faces = Faces(timetable, gains, power, fading.antennas, channel.is_symmetric)
+    """Return a plan's best ergodic rate. With unequal gains, the timetable must have a kind for each stream."""
+    fading, sizes = channel.fading or Fading(NO_FADING), np.array(timetable.split_sizes)
+    gains = heard_at(channel.topology.gains, [x for task in timetable.typical_tasks for x in task.observed])
+    constraints = Constraints(timetable, gains, power, fading.antennas, channel.topology.is_symmetric)
     span = np.log1p(power * fading.antennas * 2 * gains.max() ** 2)
 
     def draws(work: float, least_and_most: tuple[int, int], seed: int) -> np.ndarray:
-        return draws_of(gains, fading, _affordable(work / faces.work, *least_and_most), seed)
+        return draws_of(gains, fading, _affordable(work / constraints.work, *least_and_most), seed)
 
-    search = _Search(faces, sizes, span)
+    search = _Search(constraints, sizes, span)
     point = search.widely(draws(_ROUGH_WORK, _ROUGH_DRAWS, 0))
     shares = search.shares(search.closely(point, fine := draws(_FINE_WORK, _FINE_DRAWS, 1)))
 
     # Fresh draws, since the search has fitted itself to its own.
-    batches = (faces.limits(shares, draws_of(gains, fading, fine.shape[2], seed)) for seed in itertools.count(2))
-    most = _FINAL_WORK / faces.work / fine.shape[2] if fading.scattered else 0
-    limits, error = _mean(batches, most, lambda mean: centre(faces.weights, faces.matrix, mean)[1])
-    rate = -float(optimize.linprog(-faces.weights, faces.matrix, limits).fun)
-    rates = centre(faces.weights, faces.matrix, limits)[0][faces.rate_of_kind]
+    batches = (constraints.limits(shares, draws_of(gains, fading, fine.shape[2], seed)) for seed in itertools.count(2))
+    most = _FINAL_WORK / constraints.work / fine.shape[2] if fading.model.scattered else 0
+    limits, error = _mean(batches, most, lambda mean: centre(constraints.weights, constraints.matrix, mean)[1])
+    rate = -float(optimize.linprog(-constraints.weights, constraints.matrix, limits).fun)
+    rates = centre(constraints.weights, constraints.matrix, limits)[0][constraints.rate_of_kind]
     return Bound(max(0.0, rate), shares, rates, error)
 
 
-@functools.lru_cache(maxsize=64)
-def ergodic_capacity(array: CellArray, channel: Channel, power: float) -> Bound:
-    """Of one receiver for the whole array. Each cell's rate is its mean over two opposite decoding orders."""
-    fading, gains = channel.fading or Fading(0), channel.gains(array)
-    links, cells = links_at(gains, range(array.cells), fading.antennas), array.cells
-    first_cells = np.tri(cells)[-1:] if channel.is_symmetric else np.vstack([np.tri(cells), np.tri(cells)[:, ::-1]])
+def ergodic_capacity(channel: Channel, power: float) -> Bound:
+    """Return the sum capacity of one central receiver. A user's rate is its mean over two opposite decoding orders."""
+    fading, gains = channel.fading or Fading(NO_FADING), channel.topology.gains
+    links, cells = links_at(gains, range(gains.shape[0]), fading.antennas), gains.shape[1]
+    first_cells = (
+        np.tri(cells)[-1:] if channel.topology.is_symmetric else np.vstack([np.tri(cells), np.tri(cells)[:, ::-1]])
+    )
     work = work_of(links) * len(first_cells)
     count, powers = _affordable(_FINE_WORK / work, 8, _FINE_DRAWS[1]), power * first_cells[:, links.transmitters]
     batches = (half_log_dets(links, draws_of(gains, fading, count, seed), powers) for seed in itertools.count())
-    most = _FINAL_WORK / work / count if fading.scattered else 0
+    most = _FINAL_WORK / work / count if fading.model.scattered else 0
     sums, error = _mean(batches, most, lambda mean: np.eye(len(mean))[-1] / cells)
     rates = np.full(cells, rate := float(sums[-1]) / cells)
-    if not channel.is_symmetric:
+    if not channel.topology.is_symmetric:
         forwards, backwards = np.diff(sums.reshape(2, -1), prepend=0)
         rates = (forwards + backwards[::-1]) / 2
     return Bound(rate, np.ones(1), rates, error)
@@ -89,22 +89,22 @@ def _mean(
 
 
 class _Search:
-    """Over the power split. Each point's value is an upper limit until its faces are tightened."""
+    """Over the power split. Each point's value is an upper limit until its constraints are tightened."""
 
-    def __init__(self, faces: Faces, sizes: np.ndarray, span: float) -> None:
-        self._faces, self._sizes, self._span = faces, sizes, span
+    def __init__(self, constraints: Constraints, sizes: np.ndarray, span: float) -> None:
+        self._constraints, self._sizes, self._span = constraints, sizes, span
         self._dimensions = int(sizes.sum()) - len(sizes)
 
     def shares(self, point: np.ndarray) -> np.ndarray:
         return shares_at(point, self._sizes, self._span)
 
     def widely(self, draws: np.ndarray) -> np.ndarray:
-        faces, middle = self._faces, np.full(self._dimensions, 0.6)
+        constraints, middle = self._constraints, np.full(self._dimensions, 0.6)
         if not self._dimensions:
             return middle
-        faces.tighten(self.shares(middle), draws, _ROUGH_TOLERANCE)
+        constraints.tighten(self.shares(middle), draws, _ROUGH_TOLERANCE)
         points, depths = sample_points(self._sizes, _SAMPLES_A_DIMENSION * self._dimensions)
-        values = np.array([faces.value(faces.limits(self.shares(point), draws)) for point in points])
+        values = np.array([constraints.value(constraints.limits(self.shares(point), draws)) for point in points])
         starts = points[distinct_best(values, depths, min(2 + self._dimensions, _MOST_STARTS))]
         ends = [self._settled(start, draws, 0.2, _ROUGH_TOLERANCE) for start in starts]
         return max(ends, key=lambda end: end[1])[0]
@@ -113,34 +113,38 @@ class _Search:
         return self._settled(point, draws, 0.05, _FINE_TOLERANCE)[0]
 
     def _settled(
-        self, point: np.ndarray, draws: np.ndarray, reach: float, tolerance: float
+        self, point: np.ndarray, draws: np.ndarray, radius: float, tolerance: float
     ) -> tuple[np.ndarray, float]:
         """Climbs and tightens in turn, until tightening costs next to nothing."""
         for _ in range(4):
-            point, hoped = self._climb(point, draws, reach, tolerance / 30)
-            if (value := self._faces.tighten(self.shares(point), draws, tolerance)) > hoped - tolerance / 2:
+            point, hoped = self._climb(point, draws, radius, tolerance / 30)
+            if (value := self._constraints.tighten(self.shares(point), draws, tolerance)) > hoped - tolerance / 2:
                 break
         return point, value
 
-    def _climb(self, point: np.ndarray, draws: np.ndarray, reach: float, least_gain: float) -> tuple[np.ndarray, float]:
-        """Each step solves the program with its limits linear in the split, within `reach`. That follows ridges."""
-        faces, count = self._faces, self._dimensions
-        value, slopes = faces.value(limits := faces.limits(self.shares(point), draws)), None
+    def _climb(
+        self, point: np.ndarray, draws: np.ndarray, radius: float, least_gain: float
+    ) -> tuple[np.ndarray, float]:
+        """Each step solves the program with its limits linear in the split, within `radius`. That follows ridges."""
+        constraints, count = self._constraints, self._dimensions
+        value, slopes = constraints.value(limits := constraints.limits(self.shares(point), draws)), None
         for _ in range(30 if count else 0):
             if slopes is None:
                 steps = np.diag(np.where(point < 0.5, _GRADIENT_STEP, -_GRADIENT_STEP))
                 slopes = np.column_stack(
-                    [(faces.limits(self.shares(point + x), draws) - limits) / x.sum() for x in steps]
+                    [(constraints.limits(self.shares(point + x), draws) - limits) / x.sum() for x in steps]
                 )
-            low, high = np.maximum(point - reach, 0), np.minimum(point + reach, 1)
-            matrix = np.block([[faces.matrix, -slopes], [np.zeros((count, len(faces.weights))), np.eye(count)]])
-            gain = np.append(faces.weights, np.zeros(count))
+            low, high = np.maximum(point - radius, 0), np.minimum(point + radius, 1)
+            matrix = np.block(
+                [[constraints.matrix, -slopes], [np.zeros((count, len(constraints.weights))), np.eye(count)]]
+            )
+            gain = np.append(constraints.weights, np.zeros(count))
             found = centre(gain, matrix, np.append(limits + slopes @ (low - point), high - low))[0]
             if (hoped := gain @ found - value) < least_gain:
                 break
             moved = (low + found[-count:]).clip(0, 1).round(4)  # so that a layer can be quite empty
-            gained = faces.value(there := faces.limits(self.shares(moved), draws)) - value
+            gained = constraints.value(there := constraints.limits(self.shares(moved), draws)) - value
             if gained > 0:
                 point, value, limits, slopes = moved, value + gained, there, None
-            reach *= 1.5 if gained > 0.75 * hoped else 0.4 if gained < 0.4 * hoped else 1
+            radius *= 1.5 if gained > 0.75 * hoped else 0.4 if gained < 0.4 * hoped else 1
         return point, value

@@ -4,8 +4,7 @@ import numpy as np
 from scipy import signal, special, stats
 
 from linksim.channel.fading import FEW_FADES, Fading, Timing
-from linksim.channel.random_stream import RandomStream
-from linksim.channel.tdl import SelectiveFading
+from linksim.kernels.random_stream import RandomStream
 
 _GRID = 2**14
 # Where a TDL is matched with independent fades. For a lower risk or a higher SNR, it has more diversity than they.
@@ -14,15 +13,13 @@ _TILTS = np.geomspace(1e-3, 3e3, 60)
 
 
 def link_outage(fading: Fading, timing: Timing, snr: float, rate: float) -> float:
-    """The probability that one link cannot carry `rate` bit per real use. The fades' shares of it are convolved."""
-    edges, half = (np.arange(_GRID) + 0.5) / (_GRID - 0.5), fading.scattered / 2  # the last edge is the whole rate
+    """Return the probability that one link cannot carry `rate` bit per real use. The fades' shares are convolved."""
+    edges, cdf = (np.arange(_GRID) + 0.5) / (_GRID - 0.5), fading.model.power_cdf(fading.antennas)  # to the whole rate
+    assert cdf
 
     def contribution(length: int) -> np.ndarray:
         needed = np.expm1(np.minimum(2 * np.log(2) * rate * edges * timing.symbols / length, 200)) / snr
-        below = stats.ncx2.cdf(
-            np.minimum(needed / half, 1e12), 2 * fading.antennas, fading.antennas * fading.mean**2 / half
-        )
-        return np.diff(below, prepend=0)
+        return np.diff(cdf(needed), prepend=0)
 
     total, doubled, left = contribution(timing.lengths[-1]), contribution(timing.length), timing.fades - 1
     while left:
@@ -31,9 +28,10 @@ def link_outage(fading: Fading, timing: Timing, snr: float, rate: float) -> floa
     return min(round(float(total.sum()), 13), 1.0) + 0.0  # below that, it is the transforms' rounding
 
 
-def assured(shares: np.ndarray, values: np.ndarray, fades: float, risk: float) -> np.ndarray:
-    """What the mean of `fades` independent values exceeds, but for `risk`. Each row of `shares` is a distribution.
+def outage_rate(shares: np.ndarray, values: np.ndarray, fades: float, risk: float) -> np.ndarray:
+    """Return what the mean of `fades` independent values exceeds, but for `risk`.
 
+    Each row of `shares` is a distribution over `values`.
     This is the saddlepoint approximation, in Barndorff-Nielsen's form, which holds down to a single fade.
     """
     deviations, mean = -special.ndtri(risk), shares @ values
@@ -57,14 +55,17 @@ def assured(shares: np.ndarray, values: np.ndarray, fades: float, risk: float) -
 
 
 def independent_fades(fading: Fading, timing: Timing) -> float:
-    """How many there are, with a shorter last one weighing less; or as many as a TDL's bad frames are worth."""
-    if not isinstance(fading, SelectiveFading):
-        return round(timing.symbols**2 / (timing.lengths**2).sum()) if fading.scattered else timing.symbols
+    """Return the number of independent fades in a frame. A shorter last one weighs less.
+
+    Correlated gains count as the number of independent Rayleigh fades whose bad frames are as bad.
+    """
+    if not fading.model.has_memory:
+        return round(timing.symbols**2 / (timing.lengths**2).sum()) if fading.model.scattered else timing.symbols
     antennas, random = min(fading.antennas, 4), RandomStream("independent fades")
     elements = timing.fades * (fading.coherence or 1)
-    powers = np.vstack([fading.tdl.powers(elements, antennas, _TDL_DRAWS // 16, random) for _ in range(16)])
+    powers = np.vstack([fading.model.powers(elements, antennas, _TDL_DRAWS // 16, random) for _ in range(16)])
     worst = np.quantile(np.log1p(_TDL_SNR * powers).mean(axis=1), _TDL_RISK)
     values = np.log1p(_TDL_SNR * stats.gamma.ppf((np.arange(4096) + 0.5) / 4096, antennas))
     counts = np.geomspace(1, min(FEW_FADES, timing.fades), 25)
-    levels = [assured(np.full((1, len(values)), 1 / len(values)), values, count, _TDL_RISK)[0] for count in counts]
+    levels = [outage_rate(np.full((1, len(values)), 1 / len(values)), values, count, _TDL_RISK)[0] for count in counts]
     return float(np.interp(worst, levels, counts))

@@ -17,10 +17,10 @@ ShareOf = Callable[[Task, int], int]
 
 
 class Region(NamedTuple):
-    """Maximise weights @ rates subject to faces @ rates <= face_limits(region, shares)."""
+    """Maximise weights @ rates subject to constraints @ rates <= constraint_limits(region, shares)."""
 
     weights: np.ndarray  # [rate classes]
-    faces: np.ndarray  # [faces, rate classes]
+    constraints: np.ndarray  # [constraints, rate classes]
     grams: np.ndarray  # [terms, signals, signals]: what a term adds to a step's covariance at share 1
     term_share: np.ndarray  # [terms]
     steps: np.ndarray  # [steps, (signals, first noise term, first orbit term, end)]
@@ -44,7 +44,7 @@ def build_region(
     distinct, variable = np.unique(classes, return_inverse=True)
     size = max(len(task.observed) for task in timetable.typical_tasks)
     grams: list[np.ndarray] = []
-    faces, term_share, steps = [], [], []
+    constraints, term_share, steps = [], [], []
 
     def own_share(task: Task, stream: int) -> int:
         return timetable.kinds[timetable.streams[stream].kind].share
@@ -58,22 +58,22 @@ def build_region(
         groups = symmetry.orbits(timetable, task, classes)
         steps.append((len(task.observed), len(grams), len(grams) + len(noise), len(grams) + len(noise) + len(groups)))
         for share, streams in [*noise.items(), *((own_share(task, group[0]), group) for group in groups)]:
-            columns = heard[:, [timetable.streams[stream].cell for stream in streams]]
+            columns = heard[:, [timetable.streams[stream].user for stream in streams]]
             grams.append(power * timetable.time_slots * columns @ columns.T)
             term_share.append(share)
         counts = np.zeros((len(groups), len(distinct)))
         for row, group in zip(counts, groups, strict=True):
             row[variable[timetable.streams[group[0]].kind]] = len(group)
         subsets = np.arange(1, 2 ** len(groups))[:, None] >> np.arange(len(groups)) & 1
-        faces.append(subsets @ counts)
+        constraints.append(subsets @ counts)
     weights = np.bincount(variable, timetable.kind_weights)
-    return Region(weights, np.concatenate(faces), np.array(grams), np.array(term_share), np.array(steps))
+    return Region(weights, np.concatenate(constraints), np.array(grams), np.array(term_share), np.array(steps))
 
 
 @kernel
-def face_limits(region: Region, shares: np.ndarray) -> np.ndarray:
-    found = np.empty(len(region.faces))
-    face, area, work = 0, region.grams[0].size, np.empty_like(region.grams[0])
+def constraint_limits(region: Region, shares: np.ndarray) -> np.ndarray:
+    found = np.empty(len(region.constraints))
+    constraint, area, work = 0, region.grams[0].size, np.empty_like(region.grams[0])
     grams = region.grams.reshape(-1, area)
     for signals, first, orbit, end in region.steps:
         # Row b holds the noise and the present subset's orbits from b up, so each subset costs one addition.
@@ -92,8 +92,8 @@ def face_limits(region: Region, shares: np.ndarray) -> np.ndarray:
             share = shares[region.term_share[orbit + lowest]]
             for entry in range(area):
                 partial[lowest, entry] = partial[above, entry] + share * grams[orbit + lowest, entry]
-            found[face] = max(_half_log_det(partial[lowest], signals, work) - noise_only, 0.0)
-            face += 1
+            found[constraint] = max(_half_log_det(partial[lowest], signals, work) - noise_only, 0.0)
+            constraint += 1
     return found
 
 
@@ -119,11 +119,11 @@ def _half_log_det(flat: np.ndarray, size: int, work: np.ndarray) -> float:
 @kernel
 def best_rates(region: Region, right_side: np.ndarray) -> np.ndarray:
     """The simplex method with Bland's rule. A search solves thousands of these, and HiGHS takes a millisecond each."""
-    rows, columns = region.faces.shape
+    rows, columns = region.constraints.shape
     table = np.zeros((rows + 1, columns + 1))
     for i in range(rows + 1):
         for j in range(columns):
-            table[i, j] = region.faces[i, j] if i < rows else -region.weights[j]
+            table[i, j] = region.constraints[i, j] if i < rows else -region.weights[j]
         table[i, columns] = right_side[i] if i < rows else 0.0
     outside, inside = np.arange(columns), np.arange(columns, columns + rows)
     for _ in range(50 * (rows + columns)):

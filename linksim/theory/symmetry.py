@@ -1,13 +1,13 @@
-"""Symmetries of a plan, which shrink its rate regions from 2^streams faces to 2^orbits.
+"""Symmetries of a plan, which shrink its rate regions from 2^streams constraints to 2^orbits.
 
 The slack of a set of streams is submodular, so its largest minimiser is invariant under a step's symmetries:
-unions of orbits are the only faces that can bind.
+unions of orbits are the only constraints that can bind.
 """
 
 from collections import Counter, defaultdict
 
-from linksim.channel.array import Position, offsets, rotated, symmetries
 from linksim.schemes.timetable import Task, Timetable
+from linksim.topology.lattice import Position, offsets, rotated, symmetries
 
 _View = dict[tuple[Position, str], tuple[str, int]]  # (offset, layer): (what the receiver does with it, stream)
 
@@ -16,9 +16,9 @@ def _view(timetable: Timetable, task: Task) -> _View:
     array, radius = timetable.array, 0
     while len(offsets(array.name, radius)) < len(task.observed):
         radius += 1
-    offset = {array.at(task.cell, position): position for position in offsets(array.name, radius + 1)}
+    offset = {array.at(task.site, position): position for position in offsets(array.name, radius + 1)}
     return {
-        (offset[timetable.streams[stream].cell], timetable.kinds[timetable.streams[stream].kind].layer): (use, stream)
+        (offset[timetable.streams[stream].user], timetable.kinds[timetable.streams[stream].kind].layer): (use, stream)
         for use, streams in (("known", task.known), ("decodes", task.decodes), ("noise", task.noise))
         for stream in streams
     }
@@ -27,9 +27,9 @@ def _view(timetable: Timetable, task: Task) -> _View:
 def rate_classes(timetable: Timetable) -> list[int]:
     """A class for each kind. Kinds that a rotation of the whole plan swaps can have one rate at no loss."""
     array, kinds = timetable.array, timetable.kinds
-    colour = {stream.cell: kinds[stream.kind].colour for stream in timetable.streams}
+    colour = {stream.user: kinds[stream.kind].colour for stream in timetable.streams}
     index = {kind[:2]: number for number, kind in enumerate(kinds)}
-    views = {(task.phase, colour[task.cell]): _view(timetable, task) for task in timetable.typical_tasks}
+    views = {(task.phase, colour[task.site]): _view(timetable, task) for task in timetable.typical_tasks}
     layer_count = Counter(kind.colour for kind in kinds)
     power = [kind.share if layer_count[kind.colour] > 1 else None for kind in kinds]
     classes = list(range(len(kinds)))

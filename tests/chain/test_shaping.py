@@ -7,17 +7,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
 
-from linksim.chain import families
 from linksim.chain.framing import FramedModem
 from linksim.chain.modem import CodingOptions
 from linksim.chain.transport import Transport
-from linksim.channel.random_stream import RandomStream
 from linksim.decoders.decoded import Decoded
+from linksim.families.long import LONG
+from linksim.families.nr import SHAPED_NR
+from linksim.kernels.random_stream import RandomStream
 from linksim.link import awgn
 from linksim.modulation import information, matcher, pam, shaping
 
 COMPOSITIONS = st.lists(st.integers(0, 700), min_size=2, max_size=16).map(tuple).filter(any)
-FORMATS = [families.shaped_nr_format(3, 1.5, 6000), families.long_format("4pam-a", 0.5, 5000)]
+FORMATS = [SHAPED_NR.format(1.5, 6000, 3), LONG.format("4pam-a", 0.5, 5000)]
 
 
 @given(COMPOSITIONS, st.sampled_from([0, 0.01, 0.5, 0.99, 1]), st.integers(0, 99))

@@ -4,17 +4,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
 
-from linksim.chain.format import Format
 from linksim.chain.interleaver import Interleaver
 from linksim.chain.modem import CodingOptions
 from linksim.chain.transport import Transport
-from linksim.channel.random_stream import RandomStream
-from linksim.design import thresholds
+from linksim.design import mcs_tables
+from linksim.families.nr import NR
+from linksim.kernels.random_stream import RandomStream
 from linksim.modulation import pam
 
 
 def chain(rate=1.2, bits=2, symbols=16896, identity=0):
-    transport = Transport(Format.for_rate(rate, symbols, bits), identity, CodingOptions())
+    transport = Transport(NR.format(rate, symbols, bits), identity, CodingOptions())
     return transport, RandomStream(rate).bits(transport.format.blocks, transport.format.payload_bits)
 
 
@@ -28,11 +28,11 @@ def test_every_rate_round_trips(rate, symbols):
 
 
 def test_the_ladder_spans_the_promised_rates_in_fine_steps():
-    ladder = thresholds.ladder(16896, (1, 2, 3, 4, 5), 0.01, False)
-    assert ladder.rate[0] < 0.0201
-    assert ladder.rate[-1] > 4.5
-    assert (np.log2(1 + 10 ** (ladder.sinr_db / 10)) / 2 > ladder.rate).all()
-    assert np.diff(ladder.sinr_db).max() < 0.5
+    mcs_table = mcs_tables.mcs_table(NR, 16896, (1, 2, 3, 4, 5), 0.01, False)
+    assert mcs_table.rate[0] < 0.0201
+    assert mcs_table.rate[-1] > 4.5
+    assert (np.log2(1 + 10 ** (mcs_table.sinr_db / 10)) / 2 > mcs_table.rate).all()
+    assert np.diff(mcs_table.sinr_db).max() < 0.5
 
 
 def test_silence_does_not_pass_the_crc():

@@ -3,32 +3,37 @@ import pytest
 from scipy import sparse, special, stats
 
 import linksim
-from linksim.channel import estimation
-from linksim.channel.drops import dropped
-from linksim.channel.faded_uplink import propagate_faded
-from linksim.channel.fading import Fading, Timing, as_complex
+from linksim.channel.fading import Fading, Timing
 from linksim.channel.links import links_at
-from linksim.channel.random_stream import RandomStream
-from linksim.channel.signals import Combiner, Signals
+from linksim.channel.model import RAYLEIGH, Rician
+from linksim.channel.propagation import propagate_faded
+from linksim.detection import estimation
+from linksim.detection.signals import Combiner, Signals
+from linksim.kernels.complex_lanes import as_complex
+from linksim.kernels.random_stream import RandomStream
 from linksim.link.faded import FadedLink
 from linksim.modulation import pam
 from linksim.schemes.timetable import fitting_array
+from linksim.topology.drops import dropped
 
 MEAN = sparse.csr_array([[1, 0.5, 0, 0.2], [0, 1, 0.7, 0], [0.3, 0, 0, 2]])
 
 
 @pytest.mark.parametrize("scattered", [1, 0.2])
 def test_gains_are_rician_and_independent(scattered):
-    fading = Fading(scattered, antennas=2)
-    for planes in (fading.draw(np.array([1, 3]), 4096, RandomStream(0)), fading.stratified(np.array([1, 3]), 4096, 0)):
+    fading = Fading(Rician(scattered=scattered), antennas=2)
+    for planes in (fading.draw(np.array([1, 3]), 4096, RandomStream(0)), fading.sample(np.array([1, 3]), 4096, 0)):
         gains, deviation = as_complex(planes) / [[1], [1], [3], [3]], (scattered / 2) ** 0.5
-        assert stats.kstest(abs(gains).ravel(), stats.rice(fading.mean / deviation, scale=deviation).cdf).pvalue > 0.001
+        assert (
+            stats.kstest(abs(gains).ravel(), stats.rice(fading.model.mean / deviation, scale=deviation).cdf).pvalue
+            > 0.001
+        )
         assert abs(np.cov(gains) / scattered - np.eye(4)).max() < 0.06
 
 
 @pytest.mark.parametrize("coherence", [1, 7, 40, None])
 def test_filters_and_cancellation_follow_plain_linear_algebra(coherence):
-    fading, random, powers = Fading(1, 2, coherence), RandomStream(1), np.array([2, 0, 0.5, 3])
+    fading, random, powers = Fading(RAYLEIGH, 2, coherence), RandomStream(1), np.array([2, 0, 0.5, 3])
     timing, links = fading.within(100), links_at(MEAN, range(3), 2)
     gains, sent = fading.draw(MEAN.data, timing.fades, random), np.random.default_rng(0).normal(size=(4, 2, 100)) * 30
     arrival = propagate_faded(MEAN, fading, timing, gains, sent, None, random)
@@ -54,7 +59,9 @@ def test_filters_and_cancellation_follow_plain_linear_algebra(coherence):
 def test_ber_with_maximum_ratio_combining_is_the_closed_form(antennas, dimensions):
     random, snr = RandomStream(2), 2.0
     symbols = pam.modulate(random.bits(100, 4000)[:, None])
-    estimate, variance = FadedLink(Fading(1, antennas), dimensions).carry(symbols, 10 * np.log10(snr), random)
+    estimate, variance = FadedLink(None, Fading(RAYLEIGH, antennas), dimensions).carry(
+        symbols, 10 * np.log10(snr), random
+    )
     one = (1 - np.sqrt(snr / (2 + snr))) / 2
     exact = one**antennas * sum(special.comb(antennas - 1 + i, i) * (1 - one) ** i for i in range(antennas))
     assert np.mean(estimate * symbols < 0) == pytest.approx(exact, abs=4 * (exact / symbols.size) ** 0.5)
@@ -63,13 +70,20 @@ def test_ber_with_maximum_ratio_combining_is_the_closed_form(antennas, dimension
 
 @pytest.mark.parametrize("dimensions", [1, 2])
 def test_a_links_llrs_count_the_error_of_its_estimates(dimensions):
-    symbols, link = pam.modulate(RandomStream(3).bits(400, 1000)[:, None]), FadedLink(Fading(1, 2, 12, 1), dimensions)
+    symbols, link = (
+        pam.modulate(RandomStream(3).bits(400, 1000)[:, None]),
+        FadedLink(None, Fading(RAYLEIGH, 2, 12, 1), dimensions),
+    )
     estimate, variance = link.carry(symbols, 5, RandomStream(4))
     assert np.mean((estimate - symbols) ** 2 / variance) == pytest.approx(1, abs=0.02)
 
 
 def test_estimates_have_the_stated_error_and_shared_pilots_contaminate():
-    fading, mean, random = Fading(0.8, 1, pilots=4), sparse.csr_array([[1, 0.5, 0.5]]), RandomStream(5)
+    fading, mean, random = (
+        Fading(Rician(scattered=0.8), 1, pilots=4),
+        sparse.csr_array([[1, 0.5, 0.5]]),
+        RandomStream(5),
+    )
     sent, gains = estimation.sequences(fading, np.array([0, 1, 0]), 20), fading.draw(mean.data, 8000, random)
     pilots = propagate_faded(mean, fading, Timing(8000, 0, 0), gains, np.zeros((3, 2, 0)), sent, random).pilots
     found, errors = estimation.estimate(fading, mean.data, sent, pilots, np.ones(1))

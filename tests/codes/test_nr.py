@@ -3,11 +3,12 @@ from pathlib import Path
 import pytest
 
 import linksim
-from linksim.chain.format import Format, block_count
 from linksim.chain.modem import CodingOptions, Modem
-from linksim.channel.random_stream import RandomStream
 from linksim.codes import nr
-from linksim.design import thresholds
+from linksim.design import mcs_tables
+from linksim.families.format import Format, block_count
+from linksim.families.nr import NR
+from linksim.kernels.random_stream import RandomStream
 from linksim.link import awgn
 
 
@@ -21,7 +22,7 @@ def test_the_base_graph_follows_the_payload_without_its_crc(payload, rate, graph
 def test_the_longest_block_of_graph_2_is_as_good_as_the_next():
     assert linksim.bler(k=3840, n=14400, ebn0_db=0.2, frames=200, workers=1).block_errors[0] <= 2
     assert (block_count(3824, 2), block_count(3825, 2)) == (1, 2)
-    assert Format.for_rate(3824 / 8192, 8192, 1) == Format(8192, 1, 1, 3840, base_graph=2)
+    assert NR.format(3824 / 8192, 8192, 1) == Format(NR, 8192, 1, 1, 3840, base_graph=2)
 
 
 @pytest.mark.parametrize(("k", "n"), [(20, 22), (192, 203)])
@@ -42,6 +43,6 @@ def test_so_is_a_matrix_with_too_much_punctured(command):
 
 @pytest.mark.parametrize("symbols", [128, 192, 384])
 def test_link_design_offers_only_codes_that_can_be_decoded(symbols):
-    for format in thresholds.ladder(symbols, (1,), 1e-2, False).formats[-25:]:
+    for format in mcs_tables.mcs_table(NR, symbols, (1,), 1e-2, False).formats[-25:]:
         modem = Modem(nr.nr_code(format.k, format.n, format.base_graph), 1, CodingOptions())
         assert awgn.count_errors(modem, 60, 16, RandomStream(0))[0] == 0, format

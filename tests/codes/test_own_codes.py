@@ -11,11 +11,11 @@ from scipy import sparse, stats
 
 import linksim
 from linksim.base import limits
-from linksim.base.files import shipped
-from linksim.channel.random_stream import RandomStream
 from linksim.codes.graph import Graph
 from linksim.codes.matrix_code import MatrixCode
 from linksim.codes.nr import NrCode
+from linksim.files.text import shipped
+from linksim.kernels.random_stream import RandomStream
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 H = lifted(SHIFTS, 7)  # 21 by 42, of rank 19

@@ -8,11 +8,11 @@ from scipy import sparse, stats
 
 import linksim
 from linksim.chain.modem import CodingOptions, Modem
-from linksim.channel.random_stream import RandomStream
 from linksim.codes.graph import Graph
 from linksim.codes.nr import NrCode
 from linksim.decoders.plain import PlainDecoder
 from linksim.decoders.vector import VectorDecoder
+from linksim.kernels.random_stream import RandomStream
 from linksim.link import awgn
 from linksim.standard import nr_tables
 
@@ -21,7 +21,7 @@ RULES = ["fast", "min-sum", "sum-product"]
 
 def received(code, snr_db, blocks):
     bits, llr = awgn.send(Modem(code, 1, CodingOptions()), snr_db, blocks, RandomStream(code.k, snr_db))
-    return bits, code.spread(llr[:, 0])
+    return bits, code.recover_rate(llr[:, 0])
 
 
 @pytest.mark.parametrize("base_graph", [1, 2])
@@ -41,7 +41,7 @@ def test_vector_kernels_follow_the_plain_one_for_every_lifting_size(base_graph):
 def test_only_columns_of_known_zeros_leave_the_graph(k, fillers):
     code = NrCode(k, 3 * k, 2)
     whole, z = code.graph.parity_check.toarray(), code.graph.lifting
-    is_known = (code.spread(np.zeros((1, code.n))) > 0).reshape(-1, z).all(axis=1)
+    is_known = (code.recover_rate(np.zeros((1, code.n))) > 0).reshape(-1, z).all(axis=1)
     assert np.flatnonzero(is_known).tolist() == fillers
     assert np.array_equal(code.graph.without_fillers().parity_check.toarray(), whole * ~is_known.repeat(z))
 
@@ -95,8 +95,8 @@ def test_a_block_does_not_depend_on_its_companions(k):
 def test_zero_llrs_fail_and_infinite_ones_succeed(rule):
     code = NrCode(100, 1000)
     decode, bits = VectorDecoder(code.graph, rule), RandomStream(0).bits(2, 100)
-    assert not decode(code.spread(np.zeros((2, 1000), np.float32)), 5).converged.any()
-    result = decode(code.spread(np.where(code.encode(bits), -np.inf, np.inf).astype(np.float32)), 5)
+    assert not decode(code.recover_rate(np.zeros((2, 1000), np.float32)), 5).converged.any()
+    result = decode(code.recover_rate(np.where(code.encode(bits), -np.inf, np.inf).astype(np.float32)), 5)
     assert result.converged.all()
     assert np.isfinite(result.posterior).all()
     assert np.array_equal(result.bits[:, :100], bits)
@@ -173,7 +173,7 @@ import hashlib, sys
 import numpy as np
 from linksim.kernels import simd
 simd.REGISTER_BYTES = int(sys.argv[1]) or simd.REGISTER_BYTES
-from linksim.channel.random_stream import RandomStream
+from linksim.kernels.random_stream import RandomStream
 from linksim.chain.modem import CodingOptions, Modem
 from linksim.codes.nr import NrCode
 from linksim.link import awgn

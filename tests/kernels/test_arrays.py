@@ -5,21 +5,22 @@ import pytest
 from scipy import sparse
 
 import linksim
-from linksim.base.files import shipped
-from linksim.chain.format import Format
 from linksim.chain.modem import CodingOptions
 from linksim.chain.transport import Transport
-from linksim.channel.random_stream import RandomStream
-from linksim.channel.uplink import propagate
+from linksim.channel.propagation import propagate
 from linksim.codes import crc
+from linksim.codes.import_options import read_matrix_code
 from linksim.codes.nr import nr_code
-from linksim.codes.readings import read_matrix_code
 from linksim.decoders.vector import VectorDecoder
+from linksim.families.format import Format
+from linksim.families.nr import NR
+from linksim.files.text import shipped
+from linksim.kernels.random_stream import RandomStream
 from linksim.modulation import pam
 
 
 def stream():
-    return Transport(Format(384, 2, 2, 124, base_graph=2), 0, CodingOptions())
+    return Transport(Format(NR, 384, 2, 2, 124, base_graph=2), 0, CodingOptions())
 
 
 def tanner():
@@ -33,7 +34,7 @@ def failed(extrinsic):
 # name: (function, its own type, shape, an axis whose length is fixed)
 WAYS_IN = {
     "nr encode": (lambda x: nr_code(100, 200).encode(x), np.uint8, (3, 100), 1),
-    "nr spread": (lambda x: nr_code(100, 200).spread(x), np.float32, (3, 200), 1),
+    "nr spread": (lambda x: nr_code(100, 200).recover_rate(x), np.float32, (3, 200), 1),
     "matrix encode": (lambda x: tanner().encode(x), np.uint8, (3, 64), 1),
     "crc": (lambda x: crc.attach(x, "CRC16"), np.uint8, (3, 1_100_000), 1),
     "modulate": (pam.modulate, np.uint8, (3, 2, 40), None),

@@ -8,11 +8,12 @@ from scipy import special, stats
 import linksim
 from linksim.chain.modem import CodingOptions
 from linksim.chain.transport_block import TransportDecoder, TransportFormat
-from linksim.channel import dmrs
-from linksim.channel.fading import as_complex
-from linksim.channel.random_stream import RandomStream
-from linksim.channel.tdl import PROFILES, SelectiveFading, Tdl
+from linksim.channel.fading import Fading
+from linksim.channel.tdl import PROFILES, Tdl
 from linksim.codes.nr import NrCode
+from linksim.detection import dmrs
+from linksim.kernels.complex_lanes import as_complex
+from linksim.kernels.random_stream import RandomStream
 from linksim.link.ofdm import OfdmLink
 from linksim.montecarlo.intervals import mean_interval, ratio_interval
 from linksim.options.study import resolve
@@ -48,7 +49,7 @@ def test_redundancy_versions_follow_the_clause(k, n, base_graph):
         expected = [x for x in (buffer[(start + j) % size] for j in range(2 * n)) if x is not None][:n]
         code = NrCode(k, n, base_graph, version=version)
         assert code.encode(bits)[0].tolist() == expected
-        assert np.array_equal(code.sent(code.spread(1 - 2.0 * code.encode(bits)))[0] < 0, expected)
+        assert np.array_equal(code.sent(code.recover_rate(1 - 2.0 * code.encode(bits)))[0] < 0, expected)
 
 
 def test_soft_combining_keeps_the_blocks_that_passed():
@@ -73,7 +74,7 @@ def test_the_channel_has_its_delay_profile_and_jakes_correlation(profile, rms_ns
     powers /= powers.sum()
     assert np.sqrt(powers @ delays**2 - (powers @ delays) ** 2) == pytest.approx(rms_ns * 1e-9, rel=0.01)
     tdl, times = Tdl(profile, 400, 30, 240), np.array([0, 5, 13, 28, 60, 224])
-    gains = tdl.gains(tdl.draw((1, 4000), 238, RandomStream(profile)), times)[0]
+    gains = tdl.gains(tdl.rays((1, 4000), 238, RandomStream(profile)), times)[0]
     gains = gains[0] + 1j * gains[1]
     correlation = np.mean(gains * gains[:, :1, :1].conj(), axis=0)
     across = np.exp(-2j * np.pi * np.outer(30e3 * np.arange(240), delays)) @ powers
@@ -83,7 +84,7 @@ def test_the_channel_has_its_delay_profile_and_jakes_correlation(profile, rms_ns
 
 def test_a_networks_symbols_fill_the_grid_frequency_first():
     tdl = Tdl("tdl-c300", 0, 15, 120)
-    gains = as_complex(SelectiveFading(1, 2, tdl=tdl).draw(np.array([1, 0.1] * 500), 300, RandomStream(0)))
+    gains = as_complex(Fading(tdl, 2).draw(np.array([1, 0.1] * 500), 300, RandomStream(0)))
     np.testing.assert_allclose(gains[:, :120], gains[:, 120:240], atol=1e-5)
     powers = (np.abs(gains[:, :120]) ** 2).mean(axis=1).reshape(-1, 2, 2) / [[1], [0.01]]
     assert powers.mean(axis=(0, 2)) == pytest.approx(1, abs=0.08)
@@ -93,7 +94,7 @@ def test_a_networks_symbols_fill_the_grid_frequency_first():
 @pytest.mark.parametrize(("profile", "doppler_hz", "streams"), [("tdl-c300", 100, 4), ("tdl-b100", 400, 1)])
 def test_the_estimator_finds_the_gains_and_knows_its_error(profile, doppler_hz, streams):
     grid, random = dmrs.Grid(288, 14, (2, 11)), RandomStream(0)
-    link = OfdmLink(grid, SelectiveFading(1, 4, tdl=Tdl(profile, doppler_hz, 15, 288)), streams, True)
+    link = OfdmLink(grid, Fading(Tdl(profile, doppler_hz, 15, 288), 4), streams, True)
     data, at_dmrs = (x[:, 0] + 1j * x[:, 1] for x in link.channel(20, 14, 10, random)(np.arange(20), np.zeros(20)))
     clean = np.einsum("pasdk,pk->sadk", at_dmrs.reshape(streams, 4, 20, 2, -1), grid.pilots(streams))
     noisy = clean + np.random.RandomState(0).normal(size=(*clean.shape, 2)) @ [1, 1j]

@@ -37,7 +37,7 @@ def measured(draw, rule, random, blocks=BLOCKS, reach=None):
 
 def coverage(truth, draw, rule, reach=None):
     random = np.random.default_rng(0)
-    intervals = [measured(draw, rule, random, reach=reach).bler(0)[1:] for _ in range(1000)]
+    intervals = [measured(draw, rule, random, reach=reach).errors(0).estimate()[1:] for _ in range(1000)]
     return np.mean([low <= truth <= high for low, high in intervals])
 
 
@@ -66,7 +66,7 @@ def test_a_lost_frame_does_not_end_a_run(singles, rule, spread):
         return np.where(random.random(size) < 0.01, 120, random.binomial(120, singles, size))
 
     random, truth = np.random.default_rng(0), 0.01 + 0.99 * singles
-    ratios = np.array([measured(draw, rule, random, 120).bler(0)[0] for _ in range(100)]) / truth
+    ratios = np.array([measured(draw, rule, random, 120).errors(0).estimate()[0] for _ in range(100)]) / truth
     assert ratios.mean() == pytest.approx(1, abs=0.1)
     assert 1 / spread < ratios.min() < ratios.max() < spread
 

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import linksim
-from linksim.base import cache
+from linksim.files import cache
 from linksim.montecarlo import store
-from linksim.workloads.link import LinkSimulation
+from linksim.study.link.simulation import LinkSimulation
 
 LINK = {"k": 100, "n": 200, "ebn0_db": [1, 2], "workers": 1, "out": "out", "figures": False}
 RELEASED = Path(__file__).parents[1] / "released"
@@ -23,7 +23,7 @@ def simulated(monkeypatch):
     batches, original = [], LinkSimulation.__call__
 
     def watched(self, facts, batch):
-        batches.append((self.settings.snr_db, batch))
+        batches.append((self.snr_db, batch))
         return original(self, facts, batch)
 
     monkeypatch.setattr(LinkSimulation, "__call__", watched)

@@ -18,7 +18,7 @@ import psutil
 import pytest
 
 import linksim
-from linksim.workloads.bound import BoundCalculation
+from linksim.study.network.bound import BoundCalculation
 
 LINK = {"k": 200, "n": 400, "ebn0_db": "1:4:0.75"}
 LONG = "bler --k 512 --n 1024 --ebn0-db 1,1.5 --frames 75000 --workers 2 --no-figures --out out"

@@ -4,7 +4,7 @@ import pytest
 from scipy import special, stats
 
 import linksim
-from linksim.channel import estimation
+from linksim.detection import estimation
 from linksim.network.design import Design
 from linksim.network.receiver import PlanReceiver
 from linksim.options.study import resolve

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import linksim
-from linksim.design import calibration, thresholds
+from linksim.design import calibration, mcs_tables
+from linksim.families.nr import NR
 from linksim.montecarlo.tally import Batch, StopRule, Tally
 from linksim.network.design import Design
 from linksim.network.receiver import PlanReceiver
@@ -131,8 +132,8 @@ def test_a_dense_modulation_alone_is_sent_at_low_rates(modulation):
 def test_no_dense_modulation_beats_bpsk_at_its_low_rate():
     """A measured code whose repetitions shared their symbols would, on more than unit energy."""
     for symbols in (1536, 16896, 100_000):
-        ladder = thresholds.ladder(symbols, (1, 2, 3, 4, 5), 0.01, False)
-        assert {format.bits_per_symbol for format in ladder.formats if format.rate < 0.3} == {1}
+        mcs_table = mcs_tables.mcs_table(NR, symbols, (1, 2, 3, 4, 5), 0.01, False)
+        assert {format.bits_per_symbol for format in mcs_table.formats if format.rate < 0.3} == {1}
     with pytest.warns(UserWarning, match="repetitions of a bit share a 32pam symbol"):
         linksim.bler(k=1040, n=26000, modulation="32pam", snr_db=0, frames=1, workers=1)
 
@@ -219,9 +220,10 @@ def test_a_trace_writes_its_table_and_picture(tmp_path):
 
 
 def test_the_threshold_table_is_what_calibration_measures():
-    row = calibration.measure(2, 1, 192, 0.5)
-    lengths, rates, values = thresholds._table()["2", 1]
-    assert values[list(lengths).index(192), list(rates).index(0.5), 0] == pytest.approx(row["threshold_db"], abs=0.01)
+    probe = NR.probe(2, 1, 192, 0.5)
+    assert NR.waterfall(probe.format).threshold_db == pytest.approx(
+        calibration.measure(probe)["threshold_db"], abs=0.01
+    )
 
 
 def test_an_interval_knows_how_far_an_error_can_travel():
@@ -247,6 +249,6 @@ def test_intervals_of_real_frames_cover_the_mean_of_many(scheme, snr_db):
     for first in range(0, len(frames), 6):
         tally = Tally(point.entry, StopRule(6), {Batch(index, 1): frames[first + index] for index in range(6)})
         tally.learn([facts])
-        covered.append(tally.bler(0)[1] <= truth <= tally.bler(0)[2])
+        covered.append(tally.errors(0).estimate()[1] <= truth <= tally.errors(0).estimate()[2])
     assert 0.01 < truth < 0.5
     assert np.mean(covered) >= 0.93

@@ -10,7 +10,6 @@ import pytest
 from typer.main import get_command
 
 import linksim
-from linksim.channel.array import DEFAULT_CELLS
 from linksim.cli.commands import app
 from linksim.decoders.check_rules import MIN_SUMS, RULES
 from linksim.options import manual
@@ -18,6 +17,7 @@ from linksim.options.declared import COMMANDS, OPTIONS
 from linksim.options.option import Stage
 from linksim.options.study import SEARCHES, resolve
 from linksim.study.points import prepare
+from linksim.topology.lattice import DEFAULT_CELLS
 
 POINTS = {"run": {"scheme": "multilayer"}, "bler": {"k": 100, "n": 200, "snr_db": 1}}
 # For the options that do not take 3, 0.3, 2000 or the opposite of their default.
@@ -64,7 +64,7 @@ def another_value(key):
     option = OPTIONS[key]
     for value in (OTHER_VALUES.get(key), 3, 0.3, 2000, not option.default):
         try:
-            if value is not None and (key == "gains" or option.kind.parse(value) != option.usual):
+            if value is not None and (key == "gains" or option.type.parse(value) != option.usual):
                 return value
         except ValueError:
             continue
@@ -132,6 +132,6 @@ def test_the_template_offers_every_key_with_its_default():
 
 
 def test_declared_names_are_those_of_the_code():
-    assert set(OPTIONS["decoder"].kind.names()) == {*RULES, *MIN_SUMS} - {"fine", "wide"}  # forms of fast
-    assert set(OPTIONS["array"].kind.names()) == set(DEFAULT_CELLS)
+    assert set(OPTIONS["decoder"].type.names()) == {*RULES, *MIN_SUMS} - {"fine", "wide"}  # forms of fast
+    assert set(OPTIONS["array"].type.names()) == set(DEFAULT_CELLS)
     assert all(getattr(linksim, name) for name in linksim.__all__)

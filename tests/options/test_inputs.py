@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import linksim
-from linksim.base.files import shipped
+from linksim.files.text import shipped
 from linksim.options.study import points_of, resolve
 from linksim.study.points import prepare
 

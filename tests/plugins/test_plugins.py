@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import linksim
-from linksim.base.files import shipped
+from linksim.files.text import shipped
 from linksim.plugins.fingerprint import Fingerprint
 
 POINT = {"scheme": "scheduled", "symbols": 1536, "snr_db": 9, "design_snr_db": 10, "frames": 10, "workers": 1}

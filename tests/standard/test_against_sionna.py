@@ -5,15 +5,15 @@ import pytest
 from scipy import stats
 
 import linksim
-from linksim.chain.format import Format
 from linksim.chain.modem import CodingOptions, Modem
 from linksim.chain.scrambling import gold_sequence
 from linksim.chain.transport import Transport
 from linksim.chain.transport_block import TransportFormat
-from linksim.channel.random_stream import RandomStream
 from linksim.codes import crc
 from linksim.codes.nr import NrCode
 from linksim.decoders.plain import PlainDecoder
+from linksim.families.nr import NR
+from linksim.kernels.random_stream import RandomStream
 from linksim.link import awgn
 from linksim.modulation import pam
 from linksim.standard import mcs, nr_tables
@@ -50,7 +50,7 @@ def test_crc_equals_sionnas(phy, name):
     assert np.array_equal(attached, phy.fec.crc.CRCEncoder(name)(bits.astype(np.float32)).numpy())
     attached[1, 5] ^= 1
     assert crc.holds(attached, name).tolist() == [True, False, True]
-    payload, ok = crc.detach(np.tile(1 - 2 * attached.astype(np.int16), 2), attached.shape[1], name)
+    payload, ok = crc.detach(1 - 2 * attached.astype(np.int16), name)
     assert np.array_equal(payload, attached[:, :700])
     assert ok.tolist() == [True, False, True]
 
@@ -61,7 +61,7 @@ def test_scrambling_sequence_equals_sionnas(phy):
 
 @pytest.mark.parametrize(("rate", "bits"), [(0.02, 1), (0.15, 1), (0.6, 1), (1.3, 2), (2.2, 3), (3.3, 4), (4.5, 5)])
 def test_both_backends_send_the_same_samples(rate, bits):
-    format = Format.for_rate(rate, 2001, bits)
+    format = NR.format(rate, 2001, bits)
     payload = RandomStream(rate).bits(format.blocks, format.payload_bits)
     ours, theirs = (Transport(format, 3, options).transmit(payload) for options in (CodingOptions(), SIONNA))
     assert np.array_equal(ours, theirs)
@@ -214,6 +214,6 @@ def test_min_sum_has_its_factor_and_offset_on_both_backends(phy):
         Modem(code, 1, CodingOptions(backend, "normalised-min-sum", "flooding", 3, 0.8, 0.1)).decode(llr)
         for backend in ("numba", "sionna")
     )
-    plain = PlainDecoder(code.graph, "min-sum", "flooding", 0.8, 0.1)(code.spread(llr[:, 0]), 3).posterior
+    plain = PlainDecoder(code.graph, "min-sum", "flooding", 0.8, 0.1)(code.recover_rate(llr[:, 0]), 3).posterior
     for found, tolerance in ((ours, 0.04), (theirs, 1e-4)):
         assert np.abs(found.posterior - plain)[:, : code.k].mean() < tolerance

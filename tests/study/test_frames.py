@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import linksim
-from linksim.channel.random_stream import RandomStream
+from linksim.kernels.random_stream import RandomStream
 
 NETWORK = {"cells": 6, "symbols": 1536, "alpha": 0.3, "snr_db": 15}
 ESTIMATED = {"fading": "rayleigh", "antennas": 2, "coherence": 70, "csi": "estimated"}

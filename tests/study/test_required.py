@@ -6,16 +6,16 @@ import pytest
 from scipy import optimize, stats
 
 import linksim
-from linksim.montecarlo.crossing import Curve, Sample
-from linksim.workloads.link import LinkSimulation
+from linksim.montecarlo.crossing import Bracket, Sample
+from linksim.study.link.simulation import LinkSimulation
 
 LINK = {"k": 100, "n": 200, "workers": 1, "figures": False}
 
 
 def on_a_known_curve(monkeypatch, bler):
     def drawn(self, facts, batch):
-        random = np.random.default_rng([self.settings.seed, batch.first, round(1e4 * (200 + self.settings.snr_db))])
-        errors = int(random.binomial(batch.frames, bler(self.settings.snr_db)))
+        random = np.random.default_rng([self.seed, batch.first, round(1e4 * (200 + self.snr_db))])
+        errors = int(random.binomial(batch.frames, bler(self.snr_db)))
         return {"0/errors": errors, "0/errors^2": errors, "0/bit_errors": errors}
 
     monkeypatch.setattr(LinkSimulation, "__call__", drawn)
@@ -44,7 +44,7 @@ def test_the_interval_covers_a_known_crossing(monkeypatch, bler, target, toleran
 
 def test_a_curve_that_rises_across_the_target_has_no_answer():
     samples = [Sample(1.0, 1000, 0.01, 0.005, 0.02), Sample(2.0, 1000, 0.5, 0.46, 0.54)]
-    assert Curve(samples, 0.1, 0.05).crossing((-100, 100)).outcome == "not falling"
+    assert Bracket(samples, 0.1, 0.05).crossing((-100, 100)).outcome == "not falling"
 
 
 @pytest.mark.parametrize("tolerance_db", [0.05, 0.3])

@@ -5,12 +5,14 @@ import pytest
 from scipy import optimize, special, stats
 
 import linksim
-from linksim.channel.description import Channel, GainMatrix
+from linksim.channel.description import Channel
 from linksim.schemes.catalogue import PLANS
-from linksim.schemes.timetable import fitting_array, on_channel
+from linksim.schemes.timetable import fitting_array, timetable_on
 from linksim.theory.centre import centre
 from linksim.theory.ergodic import ergodic_bound
-from linksim.theory.outage import assured
+from linksim.theory.outage import outage_rate
+from linksim.topology.gains import GainMatrix
+from linksim.topology.topology import Topology
 
 
 def bounds(**options):
@@ -38,25 +40,25 @@ def test_nearly_wyners_matrix_has_nearly_its_rates(array, scheme):
     assert own.tolist() == pytest.approx(wyners.tolist(), abs=1e-3)
 
 
-def test_the_faces_that_are_found_give_the_rate_of_all_faces():
+def test_the_constraints_that_are_found_give_the_rate_of_all_constraints():
     plan, random = PLANS["overlap-full"]("line", 4), np.random.default_rng(1)
     array = fitting_array(plan, "line", 6)
     gains = array.gains(0.7).toarray() * random.uniform(0.5, 1.5, (6, 6)) + random.uniform(0, 0.1, (6, 6))
-    timetable = on_channel(plan, array, channel := Channel(GainMatrix(gains, "")))
-    found = ergodic_bound(timetable, channel, 30)
+    timetable = timetable_on(plan, topology := Topology(array, GainMatrix(gains, "")))
+    found = ergodic_bound(timetable, Channel(topology), 30)
     columns = np.array(
         [gains[:, cell] * (30 * found.shares[timetable.kinds[kind].share]) ** 0.5 for cell, kind in timetable.streams]
     ).T
-    faces, limits = [], []
+    constraints, limits = [], []
     for task in timetable.tasks:
         heard, noise = columns[list(task.observed)], [x for x in range(18) if x not in task.decodes]
         for chosen in itertools.product([False, True], repeat=len(task.decodes)):
             subset = list(itertools.compress(task.decodes, chosen))
             with_it, without = (np.linalg.det(np.eye(3) + heard[:, x] @ heard[:, x].T) for x in (noise + subset, noise))
-            faces.append(np.isin(range(18), subset))
+            constraints.append(np.isin(range(18), subset))
             limits.append(np.log2(with_it / without) / 2)
-    assert found.rate == pytest.approx(-optimize.linprog(-np.ones(18) / 6, faces, limits).fun, abs=5e-4)
-    assert (faces @ found.rates <= np.array(limits) + 2e-3).all()
+    assert found.rate == pytest.approx(-optimize.linprog(-np.ones(18) / 6, constraints, limits).fun, abs=5e-4)
+    assert (constraints @ found.rates <= np.array(limits) + 2e-3).all()
 
 
 def test_the_centre_is_the_fair_one_of_the_best_points():
@@ -67,5 +69,5 @@ def test_the_centre_is_the_fair_one_of_the_best_points():
 @pytest.mark.parametrize("fades", [1, 4, 60, 1000])
 def test_the_assured_mean_is_the_quantile_of_a_gamma_distribution(fades):
     edges = np.geomspace(1e-7, 40, 3000)
-    found = assured(np.diff(stats.expon.cdf(edges))[None], (edges[1:] + edges[:-1]) / 2, fades, 1e-3)
+    found = outage_rate(np.diff(stats.expon.cdf(edges))[None], (edges[1:] + edges[:-1]) / 2, fades, 1e-3)
     assert found[0] == pytest.approx(stats.gamma(fades).ppf(1e-3) / fades, rel=0.05 if fades == 1 else 0.01)

@@ -12,7 +12,7 @@ from linksim.schemes.catalogue import PLANS
 from linksim.schemes.timetable import fitting_array, unroll
 from linksim.theory.bound import plan_bound
 from linksim.theory.capacity import array_capacity, wyner_capacity
-from linksim.theory.region import best_rates, build_region, face_limits
+from linksim.theory.region import best_rates, build_region, constraint_limits
 from linksim.theory.single_link import normal_approximation, shannon_limit_db
 
 alphas, snrs, arrays = st.floats(0, 1), st.floats(-10, 30), st.sampled_from(["line", "hex"])
@@ -110,20 +110,22 @@ def test_without_interference_all_but_time_sharing_reach_the_single_link(array, 
 
 def brute_force(timetable, gains, power, shares):
     """Every subset of every step, and a rate for every kind."""
-    faces, sides = [], []
+    constraints, sides = [], []
     for task in timetable.typical_tasks:
 
         def log_det(streams, task=task):
             sources = [timetable.streams[stream] for stream in streams]
-            heard = gains[np.ix_(task.observed, [source.cell for source in sources])]
+            heard = gains[np.ix_(task.observed, [source.user for source in sources])]
             powers = [power * shares[timetable.kinds[source.kind].share] for source in sources]
             return np.linalg.slogdet(np.eye(len(heard)) + heard * powers @ heard.T)[1] / np.log(4)
 
         for size in range(1, len(task.decodes) + 1):
             for subset in itertools.combinations(task.decodes, size):
-                faces.append(np.bincount([timetable.streams[s].kind for s in subset], minlength=len(timetable.kinds)))
+                constraints.append(
+                    np.bincount([timetable.streams[s].kind for s in subset], minlength=len(timetable.kinds))
+                )
                 sides.append(log_det(task.noise + subset) - log_det(task.noise))
-    return -optimize.linprog(-np.array(timetable.kind_weights), faces, sides).fun
+    return -optimize.linprog(-np.array(timetable.kind_weights), constraints, sides).fun
 
 
 SMALL_CASES = [("line", name) for name in PLANS if name != "time-sharing"]
@@ -138,7 +140,7 @@ def test_orbit_reduction_and_our_simplex_equal_brute_force(array, scheme):
         gains, power = timetable.array.gains(random.uniform()), 10 ** random.uniform(-1, 3)
         shares = np.concatenate([random.dirichlet(np.ones(size)) for size in timetable.split_sizes])
         region = build_region(timetable, gains, power)
-        ours = region.weights @ best_rates(region, face_limits(region, shares))
+        ours = region.weights @ best_rates(region, constraint_limits(region, shares))
         assert ours == pytest.approx(brute_force(timetable, gains.toarray(), power, shares), abs=1e-6)
 
 

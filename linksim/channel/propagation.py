@@ -1,0 +1,110 @@
+"""Passes the users' symbols through the channel to the antennas. The noise has unit variance in a real dimension.
+
+The real, static channel is y = G x + z. The complex one is y = (G * h) x + z, with the gains h of each fade.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+
+from linksim.channel.fading import Fading, Timing
+from linksim.kernels import arrays
+from linksim.kernels.complex_lanes import Complex, Rows, as_planes
+from linksim.kernels.jit import lean_kernel
+from linksim.kernels.mixing import Mixer, Signal
+from linksim.kernels.random_stream import RandomStream
+from linksim.kernels.simd import Buffer, Vector, each_chunk, loop, traced, when
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """The complex samples of a time slot, as planar [sites x antennas, 2, symbols]."""
+
+    data: np.ndarray
+    pilots: np.ndarray | None
+
+
+def propagate(gains: sparse.csr_array, sent: np.ndarray, random: RandomStream) -> np.ndarray:
+    """Send real symbols, [users, symbols], and return float32 samples, [sites, symbols]."""
+    sent = arrays.floats(sent, "sent", (gains.shape[1], None))
+    mixer, received = Mixer(*sent.shape), np.empty((gains.shape[0], 1, sent.shape[1]), np.float32)
+    for cell, symbols in enumerate(sent):
+        mixer.put(cell, Signal(symbols))
+    for samples, (first, last) in zip(received, pairwise(gains.indptr.tolist()), strict=True):
+        random.add_noise(mixer(gains.data[None, first:last], samples, gains.indices[first:last])[0], 1.0)
+    return received[:, 0]
+
+
+def propagate_faded(
+    mean_gains: sparse.csr_array,
+    fading: Fading,
+    timing: Timing,
+    gains: np.ndarray,
+    sent: np.ndarray,
+    sequences: np.ndarray | None,
+    random: RandomStream,
+) -> Arrival:
+    """Send planar symbols, [users, 2, symbols], and any pilot `sequences`. `gains` is a draw for `mean_gains.data`."""
+    antennas = fading.antennas
+    cell = np.repeat(np.arange(mean_gains.shape[0]), np.diff(mean_gains.indptr))
+    targets = (cell[:, None] * antennas + np.arange(antennas)).ravel()
+    sources = np.repeat(mean_gains.indices, antennas).astype(np.int64)
+
+    def received(symbols: np.ndarray, timing: Timing) -> np.ndarray:
+        samples = np.zeros((mean_gains.shape[0] * antennas, 2, timing.symbols), np.float32)
+        add_products(samples, targets, gains, np.arange(len(targets)), symbols, sources, timing)
+        random.add_noise(samples, 1.0)
+        return samples
+
+    if sequences is None:
+        return Arrival(received(sent, timing), None)
+    pilot_timing = Timing(timing.fades, fading.pilots, timing.fades * fading.pilots)
+    return Arrival(received(sent, timing), received(np.tile(as_planes(sequences), timing.fades), pilot_timing))
+
+
+def add_products(
+    totals: np.ndarray,
+    targets: np.ndarray,
+    gains: np.ndarray,
+    rows: np.ndarray,
+    signals: np.ndarray,
+    sources: np.ndarray,
+    timing: Timing,
+) -> None:
+    """totals[target] += gains[row] * signals[source] for each such triple. All three are planar."""
+    arrays.check_in_place(totals, "totals")
+    signals = arrays.floats(signals, "symbols", (None, 2, timing.symbols))
+    gains = arrays.floats(gains, "gains", (None, 2, None))
+    if totals.shape[1:] != signals.shape[1:] or gains.shape[2] * timing.length < timing.symbols:
+        raise ValueError("add_products got shapes that do not match")
+    _add_products(totals, targets, gains, rows, signals, sources, timing.length)
+
+
+@traced
+def _emit_product(total: Buffer, gain: Buffer, signal: Buffer, states: Vector, length: Vector, symbols: Vector) -> None:
+    row = symbols.like(0)
+    with when(length.equals(1)):
+        for first, lanes in each_chunk(symbols):
+            out = Rows(total, symbols, first, lanes)
+            out[row] += Rows(signal, symbols, first, lanes)[row] * Rows(gain, states, first, lanes)[row]
+    with when(length > 1), loop(0, states) as fade:
+        factor: Complex = Rows(gain, states, fade, 1)[row]
+        for offset, lanes in each_chunk(length.min(symbols - fade * length).max(0)):
+            out = Rows(total, symbols, fade * length + offset, lanes)
+            out[row] += Rows(signal, symbols, fade * length + offset, lanes)[row] * factor
+
+
+@lean_kernel()
+def _add_products(
+    totals: np.ndarray,
+    targets: np.ndarray,
+    gains: np.ndarray,
+    rows: np.ndarray,
+    signals: np.ndarray,
+    sources: np.ndarray,
+    length: int,
+) -> None:
+    for i in range(len(targets)):
+        _emit_product(totals[targets[i]], gains[rows[i]], signals[sources[i]], gains.shape[2], length, totals.shape[2])

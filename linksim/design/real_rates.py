@@ -1,0 +1,58 @@
+"""Link design's view of the real, static channel, on which a stream has one SINR."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from linksim.design import annealing, effective_channel, mcs_tables, sinr_model
+from linksim.design.error_budget import error_budget
+from linksim.design.mcs_tables import McsChoice, McsTable
+from linksim.design.requirements import Requirements
+from linksim.design.sinr_model import Model, State
+from linksim.modulation.shaping import Composition
+from linksim.schemes.timetable import Timetable
+
+# These trade design time against goodput. To set one again, change it and run `experiments/fit_design.py grid`.
+_MULTIPLICATIONS = 2e8  # the most for one annealing run
+_MOVES_A_FREEDOM = 3000  # and the most moves for each share or place in an order that is free
+
+
+class RealRates:
+    """It gives the designer its models of the SINR, and turns their SINRs into formats."""
+
+    is_exact = True  # whether the search sees the rates that will be chosen
+
+    def __init__(self, timetable: Timetable, needs: Requirements) -> None:
+        self._timetable, self._needs, self._power = timetable, needs, 10 ** (needs.snr_db / 10)
+        self.data_symbols = needs.channel.data_symbols(needs.symbols // timetable.time_slots)
+        signals = effective_channel.at_mean_gains(timetable, needs.channel.topology.gains, self._power, needs.fronthaul)
+        expected_tight = len(timetable.kinds) // len(timetable.typical_tasks) + 1
+        # The models at the mean gains, for the search, and for the rates.
+        self.steady = self.rough = self.fine = sinr_model.build_model(timetable, signals, self.table(expected_tight))
+
+    def table(self, tight: int, modulations: tuple[int, ...] = (), only: Composition | None = None) -> McsTable:
+        """Return the MCS table that keeps the target BLER if a task decodes `tight` streams with no SINR to spare."""
+        needs = self._needs
+        budget = error_budget(self._timetable, needs.target_bler, tight, needs.family.is_near_capacity)
+        return mcs_tables.mcs_table(needs.family, self.data_symbols, modulations or needs.modulations, *budget, only)
+
+    def moves(self, iterative: bool) -> int:
+        """Return as many annealing moves as the search has use for, or as it can afford."""
+        affordable = _MULTIPLICATIONS / annealing.cost_of_a_move(self.fine, iterative)
+        return int(min(_MOVES_A_FREEDOM * self._freedom, affordable))
+
+    @property
+    def _freedom(self) -> int:
+        """The power shares and the places in decoding orders that the search can change."""
+        tasks, sizes = self.fine.tasks, np.array(self._timetable.split_sizes)
+        return int((sizes - 1).sum() + (tasks["first_noise"] - tasks["first"] - 1).sum())
+
+    def sinrs(self, model: Model, state: State, margins_db: np.ndarray) -> Sequence[np.ndarray]:
+        """Return each kind's SINRs at its worst receiver, with the margins given back. Here there is one."""
+        return list((state.sinr * 10 ** (margins_db / 10))[:, None])
+
+    def choose(
+        self, model: Model, state: State, indices: np.ndarray, margins_db: np.ndarray, tight: int
+    ) -> Sequence[McsChoice | None]:
+        """Return each kind's format, or None if it is too weak. `indices` are the model's choice from `table`."""
+        return [(self.table(tight), index) if index >= 0 else None for index in indices]

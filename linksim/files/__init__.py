@@ -1,0 +1,1 @@
+"""ImportOptions text, spreadsheets and array files, and the files that linksim keeps for itself."""

@@ -1,0 +1,1 @@
+"""What happens to samples on their way from one site to another."""

@@ -1,0 +1,50 @@
+"""Every option, declared once. The command line, file keys, keyword arguments and their documentation come from here.
+
+The declarations are typed dictionaries, so that editors complete the keyword arguments. A group's docstring is its
+heading, and a command takes the groups that it inherits.
+"""
+
+from linksim.options.declared.channel import Estimation, Fading, Grid, LinkSnr, NetworkEstimation, Snr
+from linksim.options.declared.coding import Coding, Link, Matrix, Slot
+from linksim.options.declared.network import Detection, Gains, Network, Schemes
+from linksim.options.declared.running import LinkOutput, Output, Search, SlotSearch, Stopping, Workers
+from linksim.options.option import Option
+
+
+class _Common(Snr, Fading, Output, total=False):
+    pass
+
+
+class _Coded(_Common, Grid, Estimation, Detection, Coding, total=False):
+    pass
+
+
+class BoundsOptions(_Common, Schemes, Gains, Workers, total=False):
+    pass
+
+
+class TraceOptions(_Coded, Schemes, NetworkEstimation, Gains, Network, total=False):
+    pass
+
+
+class RunOptions(TraceOptions, Stopping, Search, Workers, total=False):
+    pass
+
+
+class BlerOptions(_Coded, LinkSnr, Slot, Link, Matrix, Stopping, Search, SlotSearch, LinkOutput, Workers, total=False):
+    pass
+
+
+class FramesOptions(RunOptions, BlerOptions, total=False):
+    pass
+
+
+_GROUPS = (
+    Schemes, Snr, LinkSnr, Fading, Grid, Estimation, NetworkEstimation, Gains, Network, Detection, Slot, Link, Matrix,
+    Coding, Stopping, Search, SlotSearch, Output, LinkOutput, Workers,
+)  # fmt: skip
+OPTIONS: dict[str, Option] = {key: x.__metadata__[0] for group in _GROUPS for key, x in group.__annotations__.items()}
+HEADINGS = {key: str(group.__doc__) for group in _GROUPS for key in group.__annotations__}
+_TAKEN = {"run": RunOptions, "bler": BlerOptions, "bounds": BoundsOptions, "trace": TraceOptions}
+COMMANDS = {command: [key for key in OPTIONS if key in takes.__annotations__] for command, takes in _TAKEN.items()}
+COMMANDS["frames"] = [key for key in OPTIONS if OPTIONS[key].affects or key in ("frames", "out", "label", "progress")]

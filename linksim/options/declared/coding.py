@@ -1,0 +1,137 @@
+"""The options of the codes: NR slots, one link's code and modulation, a user's matrix, and the decoder."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypedDict
+
+from linksim.base import limits
+from linksim.modulation.names import MODULATIONS
+from linksim.options.declared.channel import model_takes
+from linksim.options.declared.common import ALWAYS, COUNTS, DESIGN, IN_A_SLOT, OneOrMore, PathOption
+from linksim.options.option import Need, Option
+from linksim.options.puncturing import PATTERN, several_patterns
+from linksim.options.values import FLAG, PATH_OR_MATRIX, name, name_or_plugin, number, ratio, several_paths, whole
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from linksim.chain.modem import Decoder
+
+
+def is_profile(code: object) -> bool:
+    """Whether a value of `code` is a TOML file of settings, and not a matrix."""
+    return isinstance(code, Path) and code.suffix.lower() == ".toml"
+
+
+_BITS = whole(1, 2**31)  # the code itself says why a size is refused
+_SIZES, _MIN_SUMS = ("k", "n", "code_rate", "base_graph", "modulation"), ("min-sum", "normalised-min-sum")
+_A_MATRIX = Need(lambda code: code and not is_profile(code), "a matrix as --code FILE")
+_A_MIN_SUM = Need(lambda decoder: isinstance(decoder, str) and decoder in _MIN_SUMS, "--decoder min-sum")
+
+
+# fmt: off
+class Slot(TypedDict, total=False):
+    """NR slots"""
+
+    mcs: Annotated[OneOrMore[int] | None, Option(
+        whole(0, 31), "Send NR transport blocks with this modulation and coding scheme.", None, COUNTS,
+        excludes=(*_SIZES, "bits_per_use"), label="MCS {}")]
+    mcs_table: Annotated[OneOrMore[int] | None, Option(
+        whole(1, 3), "The MCS table of TS 38.214. Table 2 has 256-QAM, and table 3 low rates.", None, COUNTS,
+        needs=IN_A_SLOT, fallback=1, label="table {}")]
+    ofdm_symbols: Annotated[OneOrMore[int] | None, Option(
+        whole(2, 14), "The OFDM symbols that a slot uses.", None, COUNTS,
+        needs=IN_A_SLOT, fallback=14, label="{} OFDM symbols")]
+    dmrs_symbols: Annotated[OneOrMore[int] | None, Option(
+        whole(0, 4), "The OFDM symbols that carry DMRS and no data.", None, COUNTS,
+        needs=IN_A_SLOT, fallback=2, label="{} DMRS symbols", phrases={1: "1 DMRS symbol"})]
+    streams: Annotated[OneOrMore[int] | None, Option(
+        whole(1, limits.STREAMS), "The spatial layers over which a transport block is sent.", None, COUNTS,
+        needs=IN_A_SLOT, fallback=1, label="{} streams", phrases={1: "1 stream"})]
+    harq: Annotated[OneOrMore[int] | None, Option(
+        whole(1, limits.HARQ), "The most HARQ transmissions of a transport block.", None, COUNTS,
+        needs=IN_A_SLOT, fallback=1, label="up to {} transmissions", phrases={1: "no HARQ"})]
+    harq_slots: Annotated[OneOrMore[int] | None, Option(
+        whole(1, limits.HARQ_SLOTS), "The slots from one transmission to the next, on a TDL channel.", None, COUNTS,
+        needs=Need(lambda fading, harq: (harq or 1) > 1 and model_takes(fading, "doppler_hz"),
+                   "--harq 4 and a TDL --fading"), fallback=8, label="{} slots apart")]
+
+
+class Link(TypedDict, total=False):
+    """One link's code and modulation"""
+
+    k: Annotated[OneOrMore[int] | None, Option(
+        replace(_BITS, allowed="12 to 8448"), "The input bits of an NR LDPC code, any CRC included.", None, COUNTS,
+        label="k = {}")]
+    n: Annotated[OneOrMore[int] | None, Option(
+        replace(_BITS, allowed=f"up to {limits.CODE_LENGTH}"), "The coded bits that are sent for a block.", None,
+        COUNTS, label="n = {}")]
+    code_rate: Annotated[OneOrMore[float] | None, Option(
+        replace(ratio(1e-5, 1), allowed="up to 0.95"),
+        "The rate k/n, as 0.5 or 1/2. Then n is the nearest length that fills whole symbols.", None, COUNTS,
+        excludes=("n",), column=ALWAYS, label="rate {}")]
+    base_graph: Annotated[OneOrMore[int] | None, Option(
+        whole(1, 2), "The base graph of the NR code; the standard's choice if not given.", None, COUNTS,
+        column=ALWAYS, label="base graph {}", unsaid=(1, 2))]
+    modulation: Annotated[OneOrMore[str], Option(
+        name("modulation", MODULATIONS), "The modulation: PAM or square QAM, with Gray labels.", "bpsk", COUNTS,
+        label="{}")]
+    bits_per_use: Annotated[OneOrMore[float] | None, Option(
+        ratio(0.02, 4.6), "The payload of a real channel use. The code family then picks code, modulation and shaping.",
+        None, COUNTS, excludes=_SIZES, label="{} bit/use")]
+    uncoded: Annotated[OneOrMore[bool], Option(
+        FLAG, "Send blocks without a code: of n bits, or else of k, or else of 1200.", False, COUNTS,
+        excludes=("bits_per_use", "mcs"), unsaid=(True,))]
+    bit_interleaver: Annotated[OneOrMore[bool], Option(
+        FLAG, "Put NR's bit interleaver between the code and the symbols.", True, COUNTS,
+        excludes=("bits_per_use", "mcs"), phrases={True: "bit interleaver", False: "no bit interleaver"})]
+
+
+class Matrix(TypedDict, total=False):
+    """Your own matrix"""
+
+    lifting: Annotated[OneOrMore[int] | None, Option(
+        whole(1, limits.MATRIX_COLUMNS // 2), "Read the matrix as a base matrix of shifts, with this lifting size.",
+        None, COUNTS, needs=_A_MATRIX, column=ALWAYS)]
+    rows_first: Annotated[OneOrMore[bool] | None, Option(
+        FLAG, "The matrix is transposed: it is an alist that starts with the checks, or a tall matrix.", None, COUNTS,
+        needs=_A_MATRIX)]
+    generator: Annotated[OneOrMore[bool] | None, Option(
+        FLAG, "The matrix is a generator, and not a parity-check matrix.", None, COUNTS, needs=_A_MATRIX)]
+    puncture: Annotated["OneOrMore[str] | ArrayLike | None", Option(
+        PATTERN, "The bits of a codeword that are not sent.", None, COUNTS, sweep=several_patterns, needs=_A_MATRIX)]
+
+
+class Coding(TypedDict, total=False):
+    """Code and decoder"""
+
+    code: Annotated["OneOrMore[PathOption] | ArrayLike | None", Option(
+        PATH_OR_MATRIX, "The codes: nr, nr-shaped, long or a TOML profile, and for bler also a parity-check matrix.",
+        None, DESIGN, sweep=several_paths, column=ALWAYS, label="{}", unsaid=("nr",),
+        phrases={"nr": "NR", "nr-shaped": "shaped NR", "long": "long codes"})]
+    symbols: Annotated[OneOrMore[int], Option(
+        whole(limits.MIN_SYMBOLS, limits.SYMBOLS),
+        "The real channel uses in a frame, which is cut into blocks; 131072 with --code long.", 16896, DESIGN,
+        needs=Need(lambda scheme, bits_per_use: scheme or bits_per_use, "--bits-per-use 1"), label="{} symbols")]
+    backend: Annotated[OneOrMore[str], Option(
+        name("backend", ["numba", "sionna"]), "The library that encodes, modulates and decodes.", "numba", COUNTS,
+        label="{}")]
+    decoder: Annotated[OneOrMore["Decoder"] | None, Option(
+        name_or_plugin("decoder", ["fast", "sum-product", *_MIN_SUMS]),
+        "The decoder's check-node rule; fast if not given, or sum-product on the sionna backend.", None, DESIGN,
+        column=ALWAYS, label="{}", unsaid=("fast",))]
+    min_sum_factor: Annotated[OneOrMore[float] | None, Option(
+        number(0.1, 1), "The factor that scales a min-sum message; 1 if not given, or 0.75 for normalised-min-sum.",
+        None, DESIGN, needs=_A_MIN_SUM, label="factor {}", unsaid=(1,))]
+    min_sum_offset: Annotated[OneOrMore[float] | None, Option(
+        number(0, 4), "The offset that is taken from a min-sum message; 0.5 if not given, or 0 for normalised-min-sum.",
+        None, DESIGN, needs=_A_MIN_SUM, label="offset {}", unsaid=(0,))]
+    schedule: Annotated[OneOrMore[str] | None, Option(
+        name("schedule", ["layered", "layered-in-order", "flooding"]),
+        "The order in which the decoder updates its checks. If not given it is layered, which starts with the light "
+        "checks, or flooding on the sionna backend.", None, DESIGN, column=ALWAYS, label="{}", unsaid=("layered",))]
+    iterations: Annotated[OneOrMore[int] | None, Option(
+        whole(1, limits.ITERATIONS),
+        "The decoder's most iterations; if not given, 50 layered, 100 flooding, or 200 with --code long.", None, DESIGN,
+        column=ALWAYS, label="{} iterations", phrases={1: "1 iteration"}, unsaid=(50,))]
+    seed: Annotated[OneOrMore[int], Option(whole(0, 2**64 - 1), "The seed of the random numbers.", 0, COUNTS)]

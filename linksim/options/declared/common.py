@@ -1,0 +1,14 @@
+"""What the declarations of options share. Nothing slow may be imported in this package, since `--help` reads it."""
+
+import os
+from collections.abc import Iterable
+from typing import TypeAlias, TypeVar
+
+from linksim.options.option import Column, Need, Stage
+
+T = TypeVar("T")
+OneOrMore: TypeAlias = T | str | Iterable[T | str]
+PathOption: TypeAlias = str | os.PathLike[str]
+BOUND, DESIGN, COUNTS = Stage
+ALWAYS = Column.ALWAYS
+IN_A_SLOT = Need(lambda mcs: mcs is not None, "--mcs 16")

@@ -1,0 +1,110 @@
+"""The options of a network: its schemes, its gains, its link design and its receivers."""
+
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Annotated, Any, TypedDict
+
+from linksim.base import limits
+from linksim.modulation.names import PAM_NAMES
+from linksim.options import values
+from linksim.options.declared.common import ALWAYS, BOUND, COUNTS, DESIGN, IN_A_SLOT, OneOrMore, PathOption
+from linksim.options.option import Need, Option
+from linksim.options.values import FLAG, PATH, name, name_or_plugin, number, several, whole
+from linksim.schemes.plan import Plan
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from linksim.detection.observation import Detector
+    from linksim.network.frame import Receiver
+
+_ALPHA, _WITH_DROPS = "\N{GREEK SMALL LETTER ALPHA}", Need(lambda drops: drops, "--drops 20")
+
+
+def _schemes() -> list[str]:
+    from linksim.schemes.catalogue import SUMMARIES
+
+    return ["all", *SUMMARIES]
+
+
+def _is_scheme(value: Any) -> bool:
+    return isinstance(value, Plan) or callable(value)
+
+
+# fmt: off
+class Schemes(TypedDict, total=False):
+    """Schemes"""
+
+    array: Annotated[OneOrMore[str], Option(
+        name("array", ["line", "hex"]), "The layout of the cells: a ring, or a hexagonal torus.", "line", BOUND,
+        label="{}")]
+    scheme: Annotated[OneOrMore[Plan | Callable[[str], Plan]], Option(
+        name_or_plugin("scheme", _schemes, "all, a name from `linksim schemes`", _is_scheme),
+        "The way in which the cells cooperate.", "all", BOUND, label="{}")]
+    layers: Annotated[OneOrMore[int], Option(
+        whole(1, limits.LAYERS), "The superposed layers that each user sends in the scheme multilayer.", 4, BOUND,
+        column=ALWAYS, label="{} layers", phrases={1: "1 layer"})]
+    alpha: Annotated[OneOrMore[float], Option(
+        number(0, limits.ALPHA), "The amplitude gain from a user to each neighbouring cell; that to its own is 1.",
+        0.5, BOUND, column=ALWAYS, label=_ALPHA + " = {}")]
+
+
+class Gains(TypedDict, total=False):
+    """Unequal gains"""
+
+    gains: Annotated["OneOrMore[PathOption | ArrayLike] | None", Option(
+        PATH, "A matrix of mean gains with a row for each receiver, as CSV, text, .npy or .mat.", None, BOUND,
+        sweep=values.several_matrices, excludes=("alpha", "design_alpha"), label="gains {}")]
+    gain_unit: Annotated[OneOrMore[str] | None, Option(
+        name("gain unit", ["amplitude", "power", "db"]), "The unit of --gains; amplitude if not given.", None, BOUND,
+        needs=Need(lambda gains: gains, "--gains FILE"), label="in {}", phrases={"db": "in dB"})]
+    drops: Annotated[OneOrMore[int] | None, Option(
+        whole(1, limits.DROPS), "The number of random placings of the users, each with its own link design.", None,
+        BOUND, excludes=("alpha", "design_alpha", "gains"), label="{} drops")]
+    path_loss: Annotated[OneOrMore[float] | None, Option(
+        number(2, 8), "The path-loss exponent in drops.", None, BOUND,
+        needs=_WITH_DROPS, fallback=3.5, label="path-loss exponent {}")]
+    shadowing_db: Annotated[OneOrMore[float] | None, Option(
+        number(0, 20), "The standard deviation of log-normal shadowing in drops.", None, BOUND,
+        needs=_WITH_DROPS, fallback=8.0, label="shadowing {} dB")]
+
+
+class Network(TypedDict, total=False):
+    """Network"""
+
+    channel: Annotated[OneOrMore[PathOption] | None, Option(
+        PATH, "A file that sets the array and its size, or a shipped one such as torus-84.", None, DESIGN,
+        sweep=values.several_paths, column=ALWAYS)]
+    cells: Annotated[OneOrMore[int] | None, Option(
+        whole(1, limits.CELLS), "The number of cells; if not given, 12 on the ring and 21 on the torus.", None, DESIGN,
+        label="{} cells", unsaid=(12, 21))]
+    modulations: Annotated[OneOrMore[Iterable[str]], Option(
+        several(name("modulation", PAM_NAMES.values())),
+        "The modulations that link design may use. A slash parts several sets.", ",".join(PAM_NAMES.values()), DESIGN,
+        sweep=values.several_sets, label="{}")]
+    target_bler: Annotated[OneOrMore[float], Option(
+        number(1e-4, 0.5), "The BLER that link design stays under.", 0.02, DESIGN, label="target BLER {}")]
+    design_alpha: Annotated[OneOrMore[float] | None, Option(
+        number(0, limits.ALPHA), "Design the links for this alpha, and not for each point's own.", None, DESIGN,
+        column=ALWAYS, label=f"designed for {_ALPHA} = {{}}", phrases={None: f"designed for each {_ALPHA}"})]
+    design_snr_db: Annotated[OneOrMore[float] | None, Option(
+        number(limits.LOWEST_SNR_DB, limits.NETWORK_SNR_DB), "Design the links for this SNR, and not for each point's.",
+        None, DESIGN, label="designed for {} dB", phrases={None: "designed for each SNR"})]
+    fronthaul_bits: Annotated[OneOrMore[int | None], Option(
+        values.optional(whole(1, 16)), "The bits to which each real sample is quantised between cells.", "none", DESIGN,
+        column=ALWAYS, label="{}-bit fronthaul", phrases={None: "unquantised"})]
+    cut_backhaul: Annotated[OneOrMore[bool], Option(
+        FLAG, "Keep the link design, but let nothing cross between the cells.", False, COUNTS,
+        phrases={True: "backhaul cut", False: "with backhaul"})]
+    receiver: Annotated[OneOrMore["Receiver"], Option(
+        several(name_or_plugin("receiver", ["auto", "sic", "iterative"])),
+        "How cells cancel interference. Several receivers are compared on the same frames, with the first's design.",
+        "auto", DESIGN, sweep=None, label="{}")]
+
+
+class Detection(TypedDict, total=False):
+    """Detection"""
+
+    detector: Annotated[OneOrMore["Detector"], Option(
+        several(name_or_plugin("detector", ["mmse"])),
+        "What turns the samples of a network or an NR slot into LLRs. Several are compared on the same frames.", "mmse",
+        COUNTS, sweep=None, needs=Need(lambda scheme, mcs: scheme or mcs is not None, IN_A_SLOT.example), label="{}")]

@@ -1,0 +1,179 @@
+"""Which figures say something about a run, and what their panels hold."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from linksim.options.study import SNRS
+from linksim.report import best_scheme, curves, slot_plots
+from linksim.report.error_plots import plot_bler, plot_required
+from linksim.report.rate_plots import backhaul_load, plot_backhaul, plot_cdf, plot_gap, plot_goodput
+from linksim.report.style import FAMILIES
+
+_AROUND_DB = 6
+# Each of their values gets a panel.
+_CHANNEL = ("gains", "drops", "path_loss", "shadowing_db", "fading", "k_factor_db", "antennas", "csi")
+_SCHEMES_A_PANEL = 5
+_CURVES_A_PANEL = 32
+_PANELS_A_PAGE = 6
+_MOST_VALUES = 4  # of alpha or the SNR, whichever is not along the axis; the tables hold every point
+
+
+class Panel(NamedTuple):
+    table: pd.DataFrame
+    heading: str = ""
+
+
+class FigureSpec(NamedTuple):
+    """One kind of figure."""
+
+    name: str
+    pages: list[list[Panel]]
+    draw: Callable[[pd.DataFrame, Axes], Axes]
+    x: str = ""
+    heading: str = ""
+
+
+def figure_specs(tables: dict[str, pd.DataFrame], x: str | None, limits: bool) -> Iterator[FigureSpec]:
+    if "required" in tables:
+        tables = tables | {
+            name: _near(tables[name], tables["required"]) for name in tables.keys() & {"results", "layers"}
+        }
+    results = tables["results"]
+    if "bound" in results:
+        yield from _network_figures(tables, x or curves.sweep_axis(results), chosen=x is not None)
+    else:
+        yield from _link_figures(results, x or curves.sweep_axis(results), limits, "required" in tables)
+    if "required" in tables and (required := tables["required"])["snr_db"].count() > 1:
+        axis = next(iter(curves.swept_settings(required)), str(curves.target_of(required)))
+        yield FigureSpec("required", [[Panel(required)]], partial(plot_required, x=axis), axis)
+        if "mcs" in required and (delivered := slot_plots.delivered(required))["mcs"].nunique() > 1:
+            yield FigureSpec("efficiency", [[Panel(delivered)]], slot_plots.plot_efficiency, "mcs")
+
+
+def _link_figures(results: pd.DataFrame, x: str, limits: bool, searched: bool) -> Iterator[FigureSpec]:
+    def pages(table: pd.DataFrame) -> list[list[Panel]]:
+        found = [curve.rows for curve in curves.split(table, x, "bler")]
+        return [[Panel(pd.concat(chunk))] for chunk in _chunks(found, _CURVES_A_PANEL)]
+
+    yield FigureSpec("bler", pages(results), partial(plot_bler, x=x, limits=limits and x in SNRS), x)
+    if curves.has_uncoded(results):
+        yield FigureSpec("ber", pages(results), partial(plot_bler, x=x, y="ber"), x)
+    if "harq" in results:
+        yield FigureSpec(
+            "throughput", pages(results.dropna(subset="harq")), partial(slot_plots.plot_throughput, x=x), x
+        )
+    if "bler_1" in results and not searched:
+        yield FigureSpec("harq", pages(slot_plots.by_transmission(results)), partial(plot_bler, x=x), x)
+
+
+def _near(points: pd.DataFrame, required: pd.DataFrame) -> pd.DataFrame:
+    """A search that meets its SNR limit goes far out, and would squeeze the others."""
+    found = required.loc[required["outcome"].ne("SNR limit"), ["snr_db_low", "snr_db", "snr_db_high"]].stack()
+    is_far = points["snr_db"].lt(found.min() - _AROUND_DB) | points["snr_db"].gt(found.max() + _AROUND_DB)
+    return points[~is_far]
+
+
+def _network_figures(tables: dict[str, pd.DataFrame], x: str, chosen: bool) -> Iterator[FigureSpec]:
+    results = tables["results"]
+    is_swept, places = results[x].nunique() > 1, [name for name in ("snr_db", "alpha") if name != x]
+    channels = [name for name in _CHANNEL if name != x and name in results and results[name].nunique(dropna=False) > 1]
+    by = ["array", *places, *channels]
+    shown = _thinned(results, places, _MOST_VALUES)
+    name = "goodput" if "goodput" in results else "rates"
+    if is_swept or chosen or len(results) == 1:
+        if results[x].isna().any():
+            warnings.warn(f"{name}.png leaves out the rows that have no {x}; choose another --x", stacklevel=2)
+        lines = tables.get("curves", results[:0])
+        lines = lines.merge(shown[[name for name in [*by, "scheme"] if name in lines]].drop_duplicates())
+        for column in {"cells", "layers"} & set(results) - set(lines):  # release 1.0 had one value, and left it out
+            lines = lines.merge(results[["array", "scheme", column]].drop_duplicates(["array", "scheme"]))
+        pages = _by_family(pd.concat([shown, lines]) if len(lines) else shown, by)
+        yield FigureSpec(name, pages, partial(plot_goodput, x=x), x)
+    else:
+        yield FigureSpec(name, _pages(results, ["array", *channels]), partial(plot_goodput, x="scheme"), "scheme")
+    yield from _best_figures(results)
+    if "cells" in tables:
+        cells = _thinned(tables["cells"], ["snr_db"], _MOST_VALUES)
+        yield FigureSpec("cdf", _by_family(cells, list(dict.fromkeys([*by, "snr_db"]))), plot_cdf, "cell")
+    if name == "rates" or not (sent := results[results["designed_rate"] > 0]).size:
+        return
+
+    typical = _typical(sent)
+    if "required" not in tables and len(as_designed := _as_designed(sent)):
+        yield FigureSpec("gap", _pages(_typical(as_designed), ["array"]), plot_gap)
+    if "required" not in tables and backhaul_load(typical).groupby(typical["array"]).nunique().max() > 1:
+        yield FigureSpec("backhaul", _pages(typical, ["array"]), plot_backhaul, "fronthaul_bits")
+
+    # With a design for each point, BLER is flat and low.
+    fixed = curves.with_fixed_designs(sent.reset_index(drop=True)).filter(like="design_").notna().any(axis=None)
+    failing = sent["bler_low"].gt(sent.get("target_bler", 1)).any()
+    if is_swept and (fixed or failing) and sent["block_errors"].any():
+        yield FigureSpec("bler", _by_family(shown, by), partial(plot_bler, x=x), x)
+        layers = _thinned(tables.get("layers", results[:0]), places, _MOST_VALUES)
+        telling = (
+            layers[layers.get("drop", layers["alpha"] * np.nan).isna()]
+            .groupby([*by, "scheme"], dropna=False)
+            .filter(lambda rows: rows["block_errors"].any() and len(rows[["phase", "layer"]].drop_duplicates()) > 1)
+        )
+        yield FigureSpec("bler-layers", _pages(telling, [*by, "scheme"]), partial(plot_bler, x=x), x)
+
+
+def _typical(table: pd.DataFrame) -> pd.DataFrame:
+    return pd.concat([_thinned(rows, ["snr_db", "alpha"], 1) for _, rows in table.groupby("array", sort=False)])
+
+
+def _as_designed(table: pd.DataFrame) -> pd.DataFrame:
+    """Elsewhere, the design's rates and the point's bound are of different channels."""
+    moved = [table[name].sub(table.get(f"design_{name}", table[name])).abs().gt(0) for name in ("alpha", "snr_db")]
+    return table[~(moved[0] | moved[1])]
+
+
+def _best_figures(results: pd.DataFrame) -> Iterator[FigureSpec]:
+    table = best_scheme.contenders(results).dropna(subset="alpha")
+    others = [name for name in curves.swept_settings(table) if name not in ("scheme", "layers", "alpha", "snr_db")]
+    panels = [
+        panel
+        for page in _pages(table, list(dict.fromkeys(["array", *others])))
+        for panel in page
+        if panel.table["scheme"].nunique() > 1 and min(best_scheme.winners(panel.table).shape) > 1
+    ]
+    measure = "goodput" if "goodput" in table else "rate"
+    heading = f"Of the schemes within 1% of the best {measure}, the one with the simplest backhaul"
+    yield FigureSpec("best", _chunks(panels, _PANELS_A_PAGE), best_scheme.plot_best, heading=heading)
+
+
+def _thinned(table: pd.DataFrame, columns: list[str], most: int) -> pd.DataFrame:
+    """The rows at evenly spread values of these columns, or at the middle one."""
+    for name in columns:
+        values = np.unique(table[name].astype(float))
+        if len(values) > most:
+            places = np.linspace(0, len(values) - 1, most).round().astype(int) if most > 1 else [len(values) // 2]
+            table = table[table[name].isin(values[places])]
+    return table
+
+
+def _chunks(items: list, size: int) -> list[list]:
+    return [items[start : start + size] for start in range(0, len(items), size)]
+
+
+def _pages(table: pd.DataFrame, by: list[str]) -> list[list[Panel]]:
+    return _chunks([Panel(rows) for _, rows in table.groupby(by, sort=False, dropna=False)], _PANELS_A_PAGE)
+
+
+def _by_family(table: pd.DataFrame, by: list[str]) -> list[list[Panel]]:
+    """With many schemes, what would be a panel becomes a page."""
+    if table["scheme"].nunique() <= _SCHEMES_A_PANEL:
+        return _pages(table, by)
+    pages = []
+    for _, rows in table.groupby(by, sort=False, dropna=False):
+        own = [name for name in rows["scheme"].unique() if not any(name in family for family in FAMILIES.values())]
+        groups = [*FAMILIES.items(), *(("other schemes", names) for names in _chunks(own, _SCHEMES_A_PANEL))]
+        panels = [Panel(rows[rows["scheme"].isin(list(names))], family) for family, names in groups]
+        pages += _chunks([panel for panel in panels if len(panel.table)], _PANELS_A_PAGE)
+    return pages

@@ -1,0 +1,126 @@
+"""The points of `linksim bler`."""
+
+import functools
+import math
+from typing import Any
+
+from linksim.base import limits
+from linksim.base.errors import InputError
+from linksim.codes.import_options import ImportOptions, read_matrix_code
+from linksim.families.catalogue import DEFAULT_FAMILY
+from linksim.modulation.names import MODULATIONS
+from linksim.montecarlo.tally import Entry
+from linksim.montecarlo.work import Point
+from linksim.options.applicability import with_what_applies
+from linksim.options.declared import OPTIONS
+from linksim.options.declared.coding import is_profile
+from linksim.options.files import family_of
+from linksim.options.option import Stage
+from linksim.options.settings import Settings
+from linksim.options.study import SNRS, Study, points_of
+from linksim.plugins.loading import name_of
+from linksim.plugins.plugin import holds_any
+from linksim.study.columns import columns_of, file_names
+from linksim.study.link import slots
+from linksim.study.link.simulation import LinkSimulation, OutageCalculation, chosen_code, code_of
+from linksim.study.link.sizes import payload_of, symbols_of, uses_of, warn_if_hopeless, warn_if_unbalanced, with_size
+from linksim.study.link.slot_simulation import SlotSimulation
+from linksim.study.parts import coding_of, fading_of, with_coding
+from linksim.study.skipping import Skipped
+from linksim.theory.single_link import shannon_limit_db
+
+_TYPICAL_GAP_DB = 1.5  # to the Shannon limit: where a search for the required SNR starts
+
+
+def link_points(study: Study) -> list[Point]:
+    names = file_names(study, "code")
+    families = {path: family_of(path) for path in (None, *filter(is_profile, names))}
+    read = functools.cache(read_matrix_code)
+    points, codes, skipped = list[Point](), {}, Skipped(study)
+    for chosen in (point for case in study.cases for point in points_of(case)):
+        given = with_what_applies(chosen)
+        reading = ImportOptions(*(vars(given)[key] for key in ImportOptions._fields))
+        matrix = None if given.code in families else read(given.code, reading)
+        with skipped.if_impossible_point(vars(chosen)):
+            point = with_size(with_coding(given).replace(code=matrix), families.get(given.code, DEFAULT_FAMILY))
+            if study.search == "at_throughput" and point.mcs is None:
+                raise InputError("at_throughput is for NR slots; add --mcs, or use --at-bler")
+            columns, place = (
+                _code_columns(point, names.get(given.code, DEFAULT_FAMILY.name)),
+                _snr_of(point, bool(study.search)),
+            )
+            points += [_point(point.replace(detector=(detector,)), columns, *place) for detector in point.detector]
+            if not (point.bits_per_use or point.uncoded) and point.mcs is None:
+                code = point.code, point.k, point.n, point.base_graph, point.modulation
+                codes[*code, coding_of(point).for_validation()] = point
+    skipped.report(bool(points))
+    for point in codes.values():
+        warn_if_hopeless(point)
+        warn_if_unbalanced(point)
+    return points
+
+
+def _outage(point: Settings, snr_db: float) -> list[OutageCalculation]:
+    bits, fading = MODULATIONS[point.modulation][0], fading_of(point, point.pilot_symbols)
+    is_known = point.mcs is None and fading and not fading.model.has_memory and fading.model.power_cdf(fading.antennas)
+    if fading and is_known and fading.has_outage(timing := fading.around(symbols_of(point))):
+        return [OutageCalculation(fading, timing, snr_db, payload_of(point) * bits / point.n)]
+    return []
+
+
+def _code_columns(point: Settings, name: str) -> dict[str, Any]:
+    if point.mcs is not None:
+        return {"code": name, **slots.columns(point)}
+    if point.uncoded:
+        return {"code": "uncoded", "code_rate": 1.0, "lifting": None}
+    code = code_of(chosen_code(point))
+    graph = {"base_graph": getattr(code, "base_graph", None), "lifting": point.lifting or code.graph.lifting}
+    if point.bits_per_use:
+        graph |= {"base_graph": point.code.base_graph, "payload_bits": payload_of(point), "entropy": point.code.entropy}
+    return {"code": name, "code_rate": point.code_rate or round(point.k / point.n, 12), **graph}
+
+
+def _snr_of(point: Settings, searched: bool) -> tuple[str, float]:
+    """Return the SNR's name and value, as the user gave them."""
+    if searched:
+        limit_db = shannon_limit_db(payload_of(point) / uses_of(point) / (point.streams or 1))
+        return "ebn0_db", round(limit_db + _offsets_db(point)["ebn0_db"] + _TYPICAL_GAP_DB, 1)
+    for axis in SNRS:
+        if (value := vars(point)[axis]) is not None:
+            return axis, value
+    raise InputError("no SNR is given; add --ebn0-db, --esn0-db or --snr-db, as --ebn0-db 0:3:0.5, or --at-bler")
+
+
+def _offsets_db(point: Settings) -> dict[str, float]:
+    """Return each SNR less `snr_db`. N0 is twice the variance in a real dimension, of which QAM has two."""
+    return {
+        "ebn0_db": -10 * math.log10(2 * payload_of(point) / uses_of(point)),
+        "snr_db": 0.0,
+        "esn0_db": 10 * math.log10(MODULATIONS[point.modulation][1] / 2),
+    }
+
+
+def _point(point: Settings, code_columns: dict[str, Any], axis: str, value: float) -> Point:
+    offsets = _offsets_db(point)
+    snrs = {name: round(value + (offset - offsets[axis]), 10) for name, offset in offsets.items()} | {axis: value}
+    # These are settled in the SNR and the code, and stay out of the key.
+    settled = "ebn0_db", "esn0_db", "code_rate", "bits_per_use", "symbols", *ImportOptions._fields
+    stand_ins = {key: OPTIONS[key].usual for key in settled}
+    highest_db = limits.LINK_SNR_DB if point.mcs is None else limits.FADED_SNR_DB
+    if point.mcs is not None and snrs["snr_db"] > highest_db:
+        raise InputError(f"snr_db={snrs['snr_db']:g} is above a slot's limit of {limits.FADED_SNR_DB:g} dB; use less")
+    counted = point.up_to(Stage.COUNTS).replace(snr_db=snrs["snr_db"], **stand_ins)
+    simulation = LinkSimulation.of(counted) if point.mcs is None else SlotSimulation.of(counted)
+    detector = {"detector": name_of(point.detector[0])} if point.mcs is not None else {}
+    leading = dict.fromkeys(("ebn0_db", "snr_db", "k", "n", "modulation")) | {"channel_uses": uses_of(point)}
+    outage = _outage(point, snrs["snr_db"])
+    entry = Entry(
+        leading | columns_of(point) | code_columns | detector | snrs,
+        [x.key for x in outage],
+        simulation.key,
+        *simulation.batch_sizes(),
+    )
+    size = f"({point.k}, {point.n})" if point.mcs is None else f"MCS {point.mcs}"
+    name = f"{size} at Eb/N0 {snrs['ebn0_db']:g} dB"
+    moved = functools.partial(_point, point, code_columns, axis)
+    return Point(entry, name, outage, simulation, holds_any(vars(point).values()), moved, highest_db)

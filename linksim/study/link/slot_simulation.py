@@ -1,0 +1,86 @@
+"""The work of `linksim bler --mcs`. A frame is a transport block, or with HARQ in slow fading a slot."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from linksim.chain.modem import CodingOptions
+from linksim.chain.transport_block import TransportDecoder
+from linksim.channel.fading import Fading
+from linksim.channel.model import NO_FADING
+from linksim.detection.estimation import Estimator
+from linksim.detection.observation import Detector
+from linksim.kernels.random_stream import RandomStream
+from linksim.link.harq import Harq
+from linksim.link.ofdm import OfdmLink
+from linksim.link.slot import Slot
+from linksim.montecarlo.statistics import Counts, Sums, packed
+from linksim.montecarlo.tally import Batch
+from linksim.montecarlo.work import kept, key_of
+from linksim.options.settings import Settings
+from linksim.plugins.plugin import unwrapped
+from linksim.standard import nr_tables
+from linksim.study.parts import coding_of, estimator_of, fading_of
+
+_GAINS_A_PASS, _MOST_IN_A_PASS, _PASSES_A_BATCH = 2**19, 64, 8
+# Fading is slow under this many Doppler cycles between two transmissions. Above it their powers correlate by about 5%
+# or less, which moves the throughput by under 1%. So does a run's last block.
+_SLOW_CYCLES, _BLOCKS_A_RUN = 0.75, 6
+
+
+def slot_of(point: Settings) -> Slot:
+    return Slot(*(vars(point)[field.name] for field in dataclasses.fields(Slot)))
+
+
+@dataclasses.dataclass(frozen=True)
+class SlotSimulation:
+    """Sends transport blocks in independent runs of a HARQ process, and counts what arrives."""
+
+    key: str
+    slot: Slot
+    fading: Fading
+    is_estimated: bool
+    plugins: tuple[Estimator | None, Detector | None]
+    coding: CodingOptions
+    transmissions: int  # of a transport block, at most
+    slots_apart: int
+    frames_a_run: int
+    snr_db: float
+    seed: int
+
+    @classmethod
+    def of(cls, point: Settings) -> "SlotSimulation":
+        """The point has one detector, and it has `harq_slots` only with HARQ on a channel with memory."""
+        key, (detector,) = key_of("slot", point, nr_tables.digest(point.backend)), point.detector
+        is_slow = point.harq_slots and point.doppler_hz * point.harq_slots * 15e-3 / point.scs_khz < _SLOW_CYCLES
+        plugins = estimator_of(point), None if isinstance(detector, str) else unwrapped(detector)
+        link = slot_of(point), fading_of(point) or Fading(NO_FADING), point.csi == "estimated", plugins
+        harq = point.harq, point.harq_slots or 1, _BLOCKS_A_RUN * point.harq if is_slow else 1
+        return cls(key, *link, coding_of(point), *harq, point.snr_db, point.seed)
+
+    def batch_sizes(self) -> tuple[int, int]:
+        """Return the frames in the smallest batch, which runs as one pass, and in the largest."""
+        gains = self.slot.grid.elements * self.fading.antennas * self.slot.streams
+        smallest = min(max(_GAINS_A_PASS // gains, 1), _MOST_IN_A_PASS) * self.frames_a_run
+        return smallest, smallest * max(_PASSES_A_BATCH // self.frames_a_run, 1)
+
+    def link(self) -> OfdmLink:
+        return OfdmLink(self.slot.grid, self.fading, self.slot.streams, self.is_estimated, *self.plugins)
+
+    def harq(self) -> Harq:
+        format, trusts_llrs = self.slot.format, self.plugins == (None, None)
+        decoder = TransportDecoder(format, self.coding)
+        return Harq(format, self.link(), decoder, self.transmissions, self.slots_apart, trusts_llrs)
+
+    def random(self, first: int, purpose: str = "slot") -> RandomStream:
+        """Return a pass's random numbers. All receivers get the same, and so see the same first transmissions."""
+        return RandomStream(purpose, self.seed, self.slot.format.size, self.slot.format.n, self.snr_db, first)
+
+    def __call__(self, facts: dict[str, Any], batch: Batch) -> Counts:
+        harq, step, end, sums = kept(self.key, self.harq), self.batch_sizes()[0], batch.first + batch.frames, Sums()
+        for first in range(batch.first, end, step):
+            lengths = np.minimum(min(step, end - first) - np.arange(0, step, self.frames_a_run), self.frames_a_run)
+            sums.update(harq.count(lengths[lengths > 0], self.snr_db, self.random(first)))
+        sums["iterations"] *= self.coding.backend == "numba"  # Sionna stops for a whole batch only
+        return packed([sums])

@@ -1,0 +1,115 @@
+"""The link design of a point."""
+
+import dataclasses
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+from linksim.chain.modem import CodingOptions
+from linksim.channel.description import Channel
+from linksim.design.requirements import Requirements
+from linksim.design.search import design_link
+from linksim.families.family import CodeFamily
+from linksim.fronthaul.fronthaul import Fronthaul
+from linksim.modulation.names import MODULATIONS, PAM_NAMES
+from linksim.montecarlo.work import key_of
+from linksim.network.design import Design
+from linksim.network.scoring import cost_of
+from linksim.options.option import Stage
+from linksim.options.settings import Settings
+from linksim.schemes.sublayers import sublayered
+from linksim.schemes.timetable import Timetable, timetable_on
+from linksim.standard import nr_tables
+from linksim.study.network.bound import BoundCalculation, topology_of
+from linksim.study.parts import coding_of, fading_of, with_coding
+from linksim.topology.lattice import CellArray
+
+
+def channel_of(point: Settings, array: CellArray) -> Channel:
+    return Channel(topology_of(point, array), fading_of(point, point.pilot_symbols, point.pilot_reuse))
+
+
+@dataclass(frozen=True)
+class DesignCalculation:
+    """The work that designs a network's links, and describes the design for the tables."""
+
+    key: str
+    needs: Requirements
+    theory: BoundCalculation  # for the same conditions; the search starts from its power split
+    receiver: str
+    coding: CodingOptions
+
+    @classmethod
+    def of(cls, point: Settings, array: CellArray, family: CodeFamily) -> "DesignCalculation":
+        """Points that differ only in where a fixed design is measured share it, and so do their receivers."""
+        coding, receiver = coding_of(point).for_validation(), x if isinstance(x := point.receiver[0], str) else "auto"
+        if family.is_near_capacity:  # the default would be far too few
+            coding = dataclasses.replace(coding, iterations=point.iterations)
+        point = with_coding(point, coding).replace(
+            alpha=point.design_alpha, snr_db=point.design_snr_db, receiver=receiver
+        )
+        coding, point = coding_of(point), point.up_to(Stage.DESIGN)
+        modulations = tuple(sorted(MODULATIONS[name][0] for name in point.modulations))
+        where = channel_of(point, array), point.snr_db, point.symbols
+        needs = Requirements(*where, modulations, point.target_bler, Fronthaul(point.fronthaul_bits), family)
+        key = key_of("design", point, array, family.design_digest(), nr_tables.digest())
+        return cls(key, needs, BoundCalculation.of(point, array), receiver, coding)
+
+    def timetable(self, design: Design) -> Timetable:
+        plan, topology = self.theory.scheme.plan, self.needs.channel.topology
+        if plan and topology.is_symmetric:
+            plan = plan.recoloured(design.colours)
+        return timetable_on(sublayered(plan, design.parts) if plan and design.parts > 1 else plan, topology)
+
+    def design(self) -> Design:
+        return design_link(self.theory.scheme.plan, self.needs, self.theory.bound(), self.receiver, self.coding)
+
+    def __call__(self) -> dict[str, Any]:
+        design = self.design()
+        timetable = self.timetable(design)
+        cells = Counter(stream.kind for stream in timetable.streams)
+        layers = [
+            {
+                "phase": timetable.kind_phases[index] + 1,
+                "colour": kind.colour,
+                **({} if self.needs.channel.topology.is_symmetric else {"cell": timetable.streams[index].user}),
+                "layer": kind.layer,
+                "streams": cells[index],
+                "power_share": layer.share,
+                "modulation": PAM_NAMES[layer.format.bits_per_symbol],
+                "entropy": layer.format.entropy,
+                "blocks_per_stream": layer.format.blocks,
+                "k": layer.format.k,
+                "n": layer.format.n,
+                "payload_bits": layer.format.payload_bits,
+                "rate": layer.format.rate,
+                "threshold_db": layer.threshold_db,
+            }
+            for index, (kind, layer) in enumerate(zip(timetable.kinds, design.layers, strict=True))
+            if layer
+        ]
+        blocks = sum(cells[index] * layer.format.blocks for index, layer in enumerate(design.layers) if layer)
+        facts: dict[str, Any] = {
+            "design": design.to_json(),
+            "layers": layers,
+            "blocks": blocks,
+            "phases": timetable.phases,
+        }
+        if self.theory.by_cell:
+            facts["cell_bits"] = [0] * timetable.users
+            for cell, kind in timetable.streams:
+                if layer := design.layers[kind]:
+                    facts["cell_bits"][cell] += layer.format.blocks * layer.format.payload_bits
+        return facts | {"reach": _reach(timetable, design)}
+
+
+def _reach(timetable: Timetable, design: Design) -> dict[str, int]:
+    """Return the most that one failure can add to each count. Streams of one kind are alike."""
+    most: Counter[str] = Counter()
+    for stream in {source.kind: s for s, source in enumerate(timetable.streams) if design.layers[source.kind]}.values():
+        cost: Counter[str] = Counter()
+        for kind in (timetable.streams[lost].kind for lost in timetable.endangered_by(stream)):
+            if layer := design.layers[kind]:
+                cost.update(cost_of(timetable, kind, layer.format, layer.format.blocks))
+        most |= cost
+    return dict(most)

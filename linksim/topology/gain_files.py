@@ -1,0 +1,136 @@
+"""Reads a matrix of gains as spreadsheets, MATLAB and NumPy save it."""
+
+import math
+import re
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from linksim.base import limits
+from linksim.base.errors import InputError
+from linksim.base.tensors import is_instance
+from linksim.files.array_files import ArrayFile
+from linksim.files.spreadsheets import cells_of, number_in
+from linksim.files.text import text_of
+from linksim.topology.gain_units import SavedGains
+from linksim.topology.gains import GainMatrix
+
+_DB = re.compile(r"(?<=[0-9f.]) ?dB$", re.I)
+_FIRST_WORD = re.compile(r"[^\W\d_]*[\W_]*")
+_INFINITY = re.compile(r"[+\N{MINUS SIGN}-]?inf(inity)?", re.I)
+
+
+def read_gains(path: Path, name: str) -> SavedGains:
+    if not path.is_file():
+        raise InputError(f"gains: there is no file {str(path)!r}; check the path")
+    file = ArrayFile(path, limits.GAINS_FILE_BYTES, lambda shape, _: _check_shape(shape, path), "gains")
+    matrix = file.matrix(raw := file.content())
+    return _from_text(text_of(raw, path), path, name) if matrix is None else gains_from(matrix, str(path), name)
+
+
+def gains_from(given: Any, place: str = "gains", name: str = "") -> SavedGains:
+    """Of an array, a sparse matrix or a data frame."""
+    try:
+        values = np.asarray(given.toarray() if sparse.issparse(given) else given)
+        if values.dtype.kind == "c" and values.imag.any():
+            raise InputError(f"{place}: the gains are complex; give their magnitudes, and let --fading draw phases")
+        values = np.array(values.real if values.dtype.kind == "c" else values, float)
+    except (TypeError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"{place}: it is not a matrix of numbers with rows of one length") from None
+    _check_shape(values.shape, place)
+    if is_instance(given, "pandas", "DataFrame"):
+        values = _in_column_order(values, list(map(str, given.index)), list(map(str, given.columns)), place)
+    return SavedGains(values, name or f"matrix {GainMatrix(values, '').key[:6]}", place)
+
+
+def _check_shape(shape: tuple[int, ...], place: object) -> None:
+    if len(shape) != 2 or shape[0] != shape[1] or shape[0] < 2:
+        size = " by ".join(map(str, shape)) or "one number"
+        raise InputError(f"{place}: its shape is {size}; give a square matrix, a row for each receiving cell")
+    if shape[0] > limits.GAINS_CELLS:
+        raise InputError(f"{place}: {shape[0]} cells are above the limit of {limits.GAINS_CELLS} for own gains")
+
+
+def _from_text(text: str, path: Path, name: str) -> SavedGains:
+    lines, has_decimal_commas = cells_of(text, path)
+    if not lines:
+        raise InputError(f"{path}: it has no numbers; give a square matrix, a row for each receiving cell")
+    while all(len(row) > 1 and not row[-1] for row in lines.values()):
+        lines = {line: row[:-1] for line, row in lines.items()}
+    has_header, has_row_labels = _labelled_sides(list(lines.values()))
+    header = lines.pop(min(lines)) if has_header else []
+    width, rows = len(next(iter(lines.values()))), []
+    for line, row in lines.items():
+        if len(row) != width:
+            raise InputError(f"{path}: line {line} has {len(row)} values, and the first row {width}; fill in the rest")
+        rows.append([_value(cell, has_decimal_commas) for cell in row[has_row_labels:]])
+        if None in rows[-1]:
+            cell = row[has_row_labels + rows[-1].index(None)]
+            raise InputError(f"{path}: line {line}: {cell!r:.40} is not a number; give real gains")
+    _check_shape((values := np.array(rows, float)).shape, path)
+    if has_row_labels and len(header) in (len(values), len(values) + 1):
+        sides = [row[0] for row in lines.values()], header[-len(values) :]
+        receivers, transmitters = ([str(_value(label) or label).removesuffix(".0") for label in x] for x in sides)
+        values = _in_column_order(values, receivers, transmitters, path)
+    says_db = any(_DB.search(cell) for row in lines.values() for cell in row[has_row_labels:])
+    return SavedGains(values, name, str(path), says_db)
+
+
+def _value(cell: str, has_decimal_commas: bool = True) -> float | None:
+    if _INFINITY.fullmatch(cell := _DB.sub("", cell)):
+        return math.inf if cell[0] in "+iI" else -math.inf
+    return number_in(cell, has_decimal_commas)
+
+
+def _labelled_sides(rows: list[list[str]]) -> tuple[bool, bool]:
+    """Whether the first row and the first column hold the cells' names or numbers."""
+
+    def are_names(cells: list[str]) -> bool:
+        """Mostly words, or numbers that count up."""
+        numbers = list(map(_value, cells))
+        counts = len(cells) > 2 and numbers in (list(range(len(cells))), list(range(1, len(cells) + 1)))
+        return counts or 2 * numbers.count(None) > len(cells)
+
+    def are_ids(cells: list[str], least: int = 0) -> bool:
+        numbers = set(map(_value, cells))
+        return len(numbers) == len(cells) and all(x is not None and x.is_integer() and x >= least for x in numbers)
+
+    top, side = rows[0], [row[0] for row in rows]
+    if len(rows) < 2:
+        return False, False
+    has_corner = not top[0] or _value(top[0]) is None
+    if has_corner and are_ids(top[1:]) and set(map(_value, top[1:])) == set(map(_value, side[1:])):
+        return True, True
+    # A row or a column too many for a square, of different whole numbers above 1, can only be the cells' numbers.
+    has_ids = are_ids(top[has_corner:], 2) and len(rows) == len(top[has_corner:]) + 1
+    side = side[(has_header := has_ids or are_names(top) or are_names(top[1:])) :]
+    return has_header, are_names(side) or (are_ids(side, 2) and len(rows[-1]) == len(side) + 1)
+
+
+def _in_column_order(values: np.ndarray, rows: Sequence[str], columns: Sequence[str], place: object) -> np.ndarray:
+    """Rows and columns match by label. `BS 2` goes with `UE 2`, and labels that share nothing match by position."""
+
+    def stems(labels: Sequence[str]) -> list[str]:
+        """Without a first word that they all share, and any leading zeros."""
+        is_shared = len({_FIRST_WORD.findall(label)[0] for label in labels}) == 1
+        rests = [_FIRST_WORD.sub("", label, 1) if is_shared else label for label in labels]
+        return [re.sub(r"^0+(?=.)", "", rest.casefold()) for rest in rests]
+
+    for ours, theirs in ((rows, columns), (stems(rows), stems(columns))):
+        if sorted(ours) == sorted(theirs) and len(set(ours)) == len(ours):
+            if list(ours) != list(theirs):
+                warnings.warn(f"{place}: its rows are put in the order of its columns, by label", stacklevel=2)
+            return values[[ours.index(label) for label in theirs]]
+    moved = [row for row, column in zip(rows, columns, strict=True) if row != column and row in columns]
+    if moved and not all(map(str.isdigit, moved)):  # numbers may start from 0 on one side, and from 1 on the other
+        raise InputError(
+            f"{place}: {moved[0]!r:.40} is at another place among the rows than among the columns, and the other "
+            "labels do not all match; give both the same labels"
+        )
+    return values

@@ -1,1 +1,0 @@
-"""What workers compute: bounds, designs and batches of frames."""
