@@ -157,7 +157,9 @@ def _measures(table: pd.DataFrame, command: str) -> list[str]:
         f"{main} {main}_low {main}_high" + " outcome" * bool(table["outcome"].ne("found").any()),
         *picked,
         "tbs spectral_efficiency",
-        "designed_rate" if command == "run" else "base_graph lifting",
+        "designed_rate" + " silent_cells" * bool(table.get("silent_cells", pd.Series()).any())
+        if command == "run"
+        else "base_graph lifting",
         other,
         "frames",
         "esn0_db" if "mcs" in table or not picked else "snr_db",

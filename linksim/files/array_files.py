@@ -88,14 +88,12 @@ class ArrayFile:
     def _chosen(self, shapes: dict[str, tuple[int, ...]]) -> str:
         """A struct's field is called `struct.field`."""
         if not shapes:
-            raise InputError(
-                f"{self.path}: it holds no matrix; save one of numbers, and not inside a cell or an object"
-            )
+            raise InputError(f"{self.path}: it holds no matrix; save one outside any cell, object or array of structs")
         names = [name for name, shape in shapes.items() if len(shape) == 2 and min(shape) > 1] or list(shapes)
         if len(found := [name for name in names if name.rpartition(".")[2].lower() == self.name.lower()] or names) != 1:
             raise InputError(
                 f"{self.path}: it must hold one matrix, and has {', '.join(names)[:200]}; "
-                f"save that one alone, or call it {self.name}"
+                f"save that one alone, or call it {self.name} and no other"
             )
         self.taken[:] = [found[0].rpartition(".")[2]]
         return found[0]

@@ -5,6 +5,7 @@ import math
 from scipy import special
 
 TAIL = 0.025  # the chance that the truth lies beyond one limit of an interval
+_FEW_FRAMES = 3
 
 
 def mean_interval(
@@ -25,7 +26,8 @@ def mean_interval(
 
     The extreme frame is 0 or `scale`, unless one failure can move a value by `reach` at most. It then lies one such
     failure beyond the frames' usual range. That range is at least the one of independent failures of this size, whose
-    probability p has p (1 - p) = `balance`; by default p is the mean.
+    probability p has p (1 - p) = `balance`; by default p is the mean. A few frames cannot show their own range, so
+    their interval is at least Clopper and Pearson's for such failures.
     """
     total, squares, step = total / scale, squares / scale**2, 1.0 if reach is None else reach / scale
     mean = total / frames
@@ -36,6 +38,9 @@ def mean_interval(
         _quantile(frames + 1, total + extreme, squares + extreme**2, level)
         for extreme, level in ((max(mean - away, 0), tail), (min(mean + away, 1), 1 - tail))
     )
+    if step < 1 and balance is None and frames <= _FEW_FRAMES:
+        plain_low, plain_high = mean_interval(round(frames / step), total / step, total / step, tail=tail)
+        low, high = min(low, plain_low), max(high, plain_high)
     return min(low, mean), max(high, mean)
 
 

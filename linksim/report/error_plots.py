@@ -21,6 +21,7 @@ _BEST_CODE: dict[str, Any] = {"color": "0.7", "linestyle": "-", "linewidth": 2, 
 _OUTAGE: dict[str, Any] = {"marker": "_", "linewidth": 2.5, "alpha": 0.3, "zorder": 1}
 _ERROR_RATES = {"bler": "block error rate", "ber": "bit error rate", "raw_ber": "bit error rate before decoding"}
 _LEVEL: dict[str, Any] = {"marker": "_", "markersize": 18, "markeredgewidth": 2}
+_FLAT: dict[str, Any] = {"color": "0.7", "linewidth": 4, "zorder": 1}
 
 
 def plot_bler(
@@ -141,7 +142,10 @@ def plot_required(
         style = {"marker": "none"} if len(points) > 1 and is_number(table[x]) else _LEVEL
         style = style | ({"alpha": 0.3, "linewidth": 2, "zorder": 1} if len(best) > 1 else _BEST_CODE)
         canvas.like(line, *zip(*points, strict=True), **style)
-    if missing := int(table[y].isna().sum()):
+    if len(flat := table[table["outcome"].eq("flat")]):
+        ax.vlines(flat[x], flat[f"{y}_low"], flat[f"{y}_high"], **_FLAT)
+        canvas.guide("flat at the target", **_FLAT)
+    if missing := int(table[y].isna().sum()) - len(flat):
         canvas.guide(f"{missing} of {len(table)} not found", linestyle="none")
     canvas.scale_x(table[x])
     return canvas.finish(f"required {AXIS_LABELS[y]}")

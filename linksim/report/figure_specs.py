@@ -73,8 +73,8 @@ def _link_figures(results: pd.DataFrame, x: str, limits: bool, searched: bool) -
 
 
 def _near(points: pd.DataFrame, required: pd.DataFrame) -> pd.DataFrame:
-    """A search that meets its SNR limit goes far out, and would squeeze the others."""
-    found = required.loc[required["outcome"].ne("SNR limit"), ["snr_db_low", "snr_db", "snr_db_high"]].stack()
+    """Leave out the points far from the answers, to which a search's first strides led, lest they squeeze the rest."""
+    found = required[["snr_db_low", "snr_db", "snr_db_high"]].stack()
     is_far = points["snr_db"].lt(found.min() - _AROUND_DB) | points["snr_db"].gt(found.max() + _AROUND_DB)
     return points[~is_far]
 
@@ -98,7 +98,7 @@ def _network_figures(tables: dict[str, pd.DataFrame], x: str, chosen: bool) -> I
     else:
         yield FigureSpec(name, _pages(results, ["array", *channels]), partial(plot_goodput, x="scheme"), "scheme")
     yield from _best_figures(results)
-    if "cells" in tables:
+    if "cells" in tables and "required" not in tables:
         cells = _thinned(tables["cells"], ["snr_db"], _MOST_VALUES)
         yield FigureSpec("cdf", _by_family(cells, list(dict.fromkeys([*by, "snr_db"]))), plot_cdf, "cell")
     if name == "rates" or not (sent := results[results["designed_rate"] > 0]).size:

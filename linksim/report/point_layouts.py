@@ -10,7 +10,7 @@ from linksim.base.errors import InputError
 from linksim.files.spreadsheets import cells_of, number_in
 from linksim.files.text import read_text
 
-_AFF3CT_HEADINGS = re.compile(r"\s*#.*\|\|.*\bFER\b")
+_AFF3CT_HEADINGS = re.compile(r"\s*#.*\|\|.*\|\s*FER\s*(\||$)")
 _AFF3CT_COLUMNS = ("Es/N0", "Eb/N0", "FRA", "FE", "FER")  # the others are bit errors and timings
 
 

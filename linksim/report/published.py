@@ -49,7 +49,9 @@ def read_points(path: Path, xy: Sequence[str] | None = None) -> pd.DataFrame:
     for place, (name, heading) in enumerate(zip(names, header, strict=True)):
         cells = [row[place] for _, row in rows]
         numbers = [
-            count_in(cell, decimal_mark) if name in _COUNTS else _number(cell, name, heading, has_decimal_commas)
+            count_in(cell, decimal_mark)
+            if name in _COUNTS
+            else _number(cell, name, header[names.index("bler")], has_decimal_commas)
             for cell in cells
         ]
         bad = [index for index, x in enumerate(numbers) if x is None or (name.startswith("bler") and (x < 0 or x > 1))]
@@ -75,6 +77,7 @@ def _column_name(heading: str) -> str:
 
 
 def _number(cell: str, name: str, heading: str, has_decimal_commas: bool) -> float | None:
+    """`heading` is that of the BLER, whose unit its limits share."""
     for mark, parts in _PARTS.items():
         if name.startswith("bler") and re.search(mark, heading + cell, re.I):
             share = number_in(re.sub(mark, "", cell).strip(), has_decimal_commas)

@@ -12,6 +12,7 @@ from linksim.montecarlo.store import Store
 from linksim.montecarlo.tally import StopRule, Tally, batch_end
 from linksim.montecarlo.work import Point
 from linksim.options.study import SNRS, Study
+from linksim.report.tables import silent_cells
 from linksim.theory.single_link import shannon_limit_db
 
 _LOOK_ERRORS, _LOOK_TRIALS = 10, 5  # a first look ends at these errors, or where the target would give 5
@@ -105,19 +106,24 @@ class Search:
                 for suffix, value in (("", found.position), ("_low", found.low), ("_high", found.high))
             }
             result = {self._aim: self._targets[target], **snrs, "frames": frames, "outcome": found.outcome}
-            result |= {"designed_rate": self._designed_rate} if self._axis == "snr_db" else {}
+            result |= self._design()[0] if self._axis == "snr_db" else {}
             rows.append(leading | result | entry.variants[variant] | settings)
         return rows
 
     def _offsets_db(self) -> dict[str, float]:
-        """Each SNR less the one that is searched. A network's Eb counts the payload that it is designed to send."""
+        """Return each SNR less the one that is searched."""
         labels = self._start.entry.labels
         if self._axis == "ebn0_db":
             offsets = {name: labels[name] - labels["ebn0_db"] for name in SNRS}
             rate = labels.get("bits_per_use")
             return offsets | ({"gap_db": offsets["snr_db"] - shannon_limit_db(rate)} if rate else {})
-        return {"snr_db": 0, "ebn0_db": -10 * math.log10(2 * self._designed_rate)}
+        return {"snr_db": 0, "ebn0_db": self._design()[1]}
 
-    @property
-    def _designed_rate(self) -> float:
-        return next((tally.facts["design"]["rate"] for tally in self._tallies.values() if tally.facts), math.nan)
+    def _design(self) -> tuple[dict[str, float], float]:
+        """Return a network's columns on its design, and its Eb/N0 less its SNR. Silent layers spend no energy."""
+        for tally in self._tallies.values():
+            if facts := tally.facts:
+                power = sum(x["streams"] * x["power_share"] for x in facts["layers"]) / tally.entry.labels["cells"]
+                rate = facts["design"]["rate"]
+                return {"designed_rate": rate, "silent_cells": silent_cells(tally)}, 10 * math.log10(power / 2 / rate)
+        return {"designed_rate": math.nan}, math.nan

@@ -57,6 +57,13 @@ def test_coverage_where_a_failure_has_a_limited_reach(burst, rate, frames):
     assert coverage(rate, draw, StopRule(frames), reach=4) >= 0.93
 
 
+@pytest.mark.parametrize("frames", [1, 2])
+def test_a_few_clean_frames_claim_no_more_than_their_independent_cells(frames):
+    clopper_pearson = 1 - 0.025 ** (1 / (12 * frames))
+    assert mean_interval(frames, 0, 0, 12, reach=1)[1] == pytest.approx(clopper_pearson)
+    assert mean_interval(frames, 12 * frames, 144 * frames, 12, reach=1)[0] == pytest.approx(1 - clopper_pearson)
+
+
 @pytest.mark.parametrize(
     ("rule", "spread"), [(StopRule(10_000, min_errors=100), 2), (StopRule(10_000, relative_width=5), 2.5)], ids=str
 )

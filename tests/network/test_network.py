@@ -160,6 +160,7 @@ def test_values_on_the_backhaul_are_quantised_as_they_are_billed():
         assert len(np.unique([arrived.real, arrived.imag])) == 2**bits
         assert np.mean(abs(arrived - values) ** 2) == pytest.approx(18 * distortion, rel=0.05)
         assert (backhaul.samples, backhaul.message_bits) == (40_000, 32)
+    assert len(np.unique(backhaul.send_values(values.real.astype(np.float16)))) == 2**bits
 
 
 def test_transmitters_keep_their_power():

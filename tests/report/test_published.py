@@ -57,7 +57,8 @@ def test_curves_keep_their_names(content, names):
         "snr_db;bler;frames;fe\n1;0,3;1.000;300\n2;0,002;150.000;300",
         "snr_db;bler;frames;fe\n1;0,3;1,000;300\n2;0,002;150,000;300",
         "snr_db;bler;frames;fe\n1;0.3;1000.000;300.000\n2;0.002;150000.000;300.000",
-        "[metadata]\ntitle=a|b\n[trace]\n# ---||---\n# Eb/N0 || FRA | BE | FE | BER | FER || ET/RT\n"
+        "[metadata]\ntitle=a|b\n[trace]\n# SNR || Frame Error Rate (FER) || Time\n"
+        "# Eb/N0 || FRA | BE | FE | BER | FER || ET/RT\n"
         "# (dB) || | | | | ||\n"
         "1.00 || 1000 | 9 | 300 | 1e-2 | 3e-1 || 00h00'01\n2.00 || 150000 | 9 | 300 | 1e-4 | 2e-3 || 00h00'07 x\n# End",
     ],
@@ -67,6 +68,11 @@ def test_counts_with_thousands_and_in_a_trace_of_aff3ct(content):
     assert table[["blocks", "block_errors", "bler"]].values.tolist() == [[1000, 300, 0.3], [150_000, 300, 0.002]]
     assert table.bler_low.notna().all()
     assert table.select_dtypes(exclude="number").columns.tolist() == ["label"]
+
+
+def test_limits_are_in_per_cent_if_their_bler_is():
+    row = read("snr_db,BLER (%),bler_low,bler_high\n1,0.5,0.4,0.7").iloc[0]
+    assert (row.bler, row.bler_low, row.bler_high) == (0.005, 0.004, 0.007)
 
 
 def test_counts_give_an_interval():

@@ -93,3 +93,11 @@ def test_a_network_with_a_fixed_design_has_its_target_where_the_search_says():
     row = linksim.run(**network, at_bler=0.2, tolerance_db=0.15).iloc[0]
     worse, better = linksim.run(**network, snr_db=[row.snr_db_low - 0.1, row.snr_db_high + 0.1], frames=200).bler
     assert worse > 0.2 > better
+
+
+def test_a_silent_cell_spends_no_energy():
+    gains = [[1, 0.5, 0.1, 0.3], [0.2, 0.1, 0.6, 0], [0, 0.4, 1.2, 0.3], [0.5, 0.1, 0.2, 1]]
+    network = {"scheme": "naive", "gains": gains, "symbols": 768, "design_snr_db": 10, "workers": 1}
+    row = linksim.run(**network, at_bler=0.2, tolerance_db=1).iloc[0]
+    assert row.silent_cells == 1
+    assert row.ebn0_db == pytest.approx(row.snr_db + 10 * math.log10(3 / 4 / (2 * row.designed_rate)))
