@@ -1,4 +1,4 @@
-"""This checkout's speed against that of release 1.0.0. Usage: python experiments/benchmarks/release.py [NAME ...]
+"""This checkout's speed against that of a commit. Usage: python experiments/benchmarks/release.py COMMIT [NAME ...]
 
 Each version runs in a process of its own, on the same core. They take turns, and the median ratio of a turn counts.
 """
@@ -19,7 +19,8 @@ from typing import Any
 
 import numpy as np
 
-RELEASE, ROOT, ROUNDS = "95e0ca3", Path(__file__).resolve().parents[2], 40
+ROOT, ROUNDS = Path(__file__).resolve().parents[2], 40
+RANDOM = "kernels.random_stream", "channel.random_stream"
 Work = Callable[[], float]  # it returns its errors
 
 
@@ -42,36 +43,49 @@ def regular_alist(path: Path, columns: int) -> None:
 
 def modem_of(code: tuple[int, int] | str, **options: Any) -> Any:
     if isinstance(code, str):
-        code = find("read_matrix_code", "codes.readings", "codes.matrix_files", "coding.matrix_files")(Path(code))
+        code = find("read_matrix_code", "codes.import_options", "codes.readings")(Path(code))
     else:
-        code = find("nr_code", "codes.nr", "coding.nr")(*code)
-    modem, coding = (find(name, "chain.modem", "coding.modem") for name in ("Modem", "CodingOptions"))
+        code = find("nr_code", "codes.nr")(*code)
+    modem, coding = (find(name, "chain.modem") for name in ("Modem", "CodingOptions"))
     return modem(code, 1, coding(**options))
 
 
 def chain(code: tuple[int, int] | str, ebn0_db: float, blocks: int, **options: Any) -> Work:
     """The codes have rate 1/2, so Eb/N0 is the SNR."""
-    run, random = find("count_errors", "link.awgn"), find("RandomStream", "channel.random_stream")
+    run, random = find("count_errors", "link.awgn"), find("RandomStream", *RANDOM)
     modem = modem_of(code, **options)
     return lambda: run(modem, ebn0_db, blocks, random("bench"))[0]
 
 
 def min_sum() -> Work:
-    send, random = find("send", "link.awgn"), find("RandomStream", "channel.random_stream")
+    send, random = find("send", "link.awgn"), find("RandomStream", *RANDOM)
     modem = modem_of((8448, 16896), decoder="min-sum", iterations=10)
     bits, llr = send(modem, 1.5, 256, random("bench"))
     parts = list(zip(np.split(bits, 64), np.split(llr, 64), strict=True))
     return lambda: sum((modem.decode(x).bits[:, :8448] != sent).any(axis=1).sum() for sent, x in parts)
 
 
-def network() -> Work:
-    resolve = find("resolve", "options.study", "study.experiment_files")
-    study = resolve("run", None, {"array": "hex", "scheme": "overlap-scheduled", "alpha": 0.5, "snr_db": 10})
-    (point,) = find("run_points", "study.network_points")(study)
-    run = partial(point.simulation, point.calculations[1](), find("Batch", "montecarlo.tally")(0, 6))
+def batch(command: str, frames: int, **options: Any) -> Work:
+    """Return one batch of a command's point, as a worker runs it."""
+    (point,), _ = find("prepare", "study.points")(find("resolve", "options.study")(command, None, options))
+    facts = point.calculations[-1]() if command == "run" else {}
+    run = partial(point.simulation, facts, find("Batch", "montecarlo.tally")(0, frames))
     return lambda: run().get("0/errors", 0)
 
 
+def design(**options: Any) -> Work:
+    prepare, study = find("prepare", "study.points"), find("resolve", "options.study")("run", None, options)
+
+    def run() -> float:
+        (point,), _ = prepare(study)
+        point.calculations[-1]()
+        return 0
+
+    return run
+
+
+HEX: dict[str, Any] = {"array": "hex", "scheme": "overlap-scheduled", "alpha": 0.5, "snr_db": 10}
+SLOT: dict[str, Any] = {"mcs": 16, "fading": "tdl-c300", "antennas": 2, "csi": "estimated", "harq": 4, "snr_db": 8}
 WORKS: dict[str, tuple[str, Callable[[], Work]]] = {
     "long": ("the default chain, (8448, 16896), 1.5 dB", partial(chain, (8448, 16896), 1.5, 512)),
     "short": ("the default chain, (512, 1024), 1.5 dB", partial(chain, (512, 1024), 1.5, 8192)),
@@ -81,7 +95,14 @@ WORKS: dict[str, tuple[str, Callable[[], Work]]] = {
         "the same with 10 iterations of min-sum",
         partial(chain, "8000.alist", 2, 1024, decoder="min-sum", iterations=10),
     ),
-    "network": ("frames of hex overlap-scheduled", network),
+    "faded": (
+        "the chain in Rayleigh fading, (512, 1024), 2 antennas",
+        partial(batch, "bler", 2048, k=512, n=1024, modulation="qpsk", fading="rayleigh", antennas=2, snr_db=0),
+    ),
+    "slot": ("slots of MCS 16 on TDL-C300, with estimation and HARQ", partial(batch, "bler", 64, **SLOT)),
+    "network": ("frames of hex overlap-scheduled", partial(batch, "run", 6, **HEX)),
+    "faded-network": ("the same in Rayleigh fading", partial(batch, "run", 2, **HEX, fading="rayleigh")),
+    "design": ("link design for scheduled on the line", partial(design, scheme="scheduled", alpha=0.5, snr_db=10)),
 }
 
 
@@ -117,18 +138,18 @@ def race(name: str, folder: Path) -> None:
     print(f"{WORKS[name][0]}: {middle:.2f}x (quartiles {low:.2f} and {high:.2f}; {times}); errors {errors}", flush=True)
 
 
-def main() -> None:
+def main(commit: str, *works: str) -> None:
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASE], capture_output=True)
+    archive = subprocess.run(["git", "-C", ROOT, "archive", commit], capture_output=True)
     if archive.returncode:
-        sys.exit(f"this needs a clone with its history, which has commit {RELEASE}")
+        sys.exit(f"this needs a clone with its history, which has commit {commit}")
     with tempfile.TemporaryDirectory() as name, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(Path(name, "release"), filter="data")
         regular_alist(Path(name, "8000.alist"), 8004)
-        for work in sys.argv[1:] or WORKS:
+        for work in works or WORKS:
             race(work, Path(name))
 
 
 if __name__ == "__main__":
-    serve(sys.argv[2]) if sys.argv[1:2] == ["--serve"] else main()
+    serve(sys.argv[2]) if sys.argv[1:2] == ["--serve"] else main(*sys.argv[1:])

@@ -43,6 +43,7 @@ def main() -> None:
         ("CCSDS", read_matrix_code(folder / "matrices/ccsds-128.alist"), 5.55, 2e8, 4),
         ("WRAN", read_matrix_code(folder / "matrices/wran-480.alist"), 5.05, 1e8, 4),
         ("WiMAX", read_matrix_code(folder / "wimax_576_0.5.alist"), 3.3, 6e7, 7),
+        ("WiMAX", read_matrix_code(folder / "wimax_576_0.5.alist"), 3.9, 6e7, 6),
         ("NR", nr_code(100, 200), 4.6, 1e8, 5),
         ("NR", nr_code(100, 120), 7.7, 1e8, 3),
         ("NR", nr_code(512, 1024), 2.6, 2e7, 9),

@@ -9,7 +9,7 @@ from linksim.base.errors import InputError
 
 
 def is_instance(value: Any, module: str, *names: str) -> bool:
-    """Of one of those classes. If their module is not loaded, it cannot be."""
+    """Tell whether a value is of one of those classes. If their module is not loaded, it cannot be."""
     return module in sys.modules and isinstance(value, tuple(getattr(sys.modules[module], name) for name in names))
 
 

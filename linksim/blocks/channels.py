@@ -26,7 +26,7 @@ def _stream(purpose: str, seed: Seed) -> RandomStream:
 
 
 def awgn(symbols: ArrayLike, noise_variance: ArrayLike, *, seed: Seed = None) -> np.ndarray:
-    """y = x + z with Gaussian z, in the shape of `symbols`: float32 if those are real, and complex64 otherwise.
+    """Return y = x + z with Gaussian z, in the shape of `symbols`: float32 if those are real, and complex64 otherwise.
 
     `noise_variance` is the mean of |z|^2: a number, or an array that broadcasts to the symbols. A number as `seed`
     gives the same noise each time, so in a loop pass a NumPy `Generator`. With None the noise is new.
@@ -75,7 +75,8 @@ def fades(
 
 
 def wyner_gains(array: str, alpha: float, cells: int | None = None) -> np.ndarray:
-    """The matrix G of y = G x + z on a "line" or "hex" array, [cells, cells]: 1 for a cell, `alpha` for its neighbours.
+    """Return the matrix G of y = G x + z on a "line" or "hex" array, [cells, cells]: 1 for a cell, `alpha` for its
+    neighbours.
 
     The array is a ring or a torus, by default of 12 or 21 cells. Its cells have the numbers that `run` gives them.
 

@@ -24,7 +24,7 @@ from linksim.options import values
 
 
 class DecodedBlocks:
-    """What `LdpcCode.decode` returns. The leading axes are those of its input.
+    """The result of `LdpcCode.decode`. The leading axes are those of its input.
 
     Attributes:
         bits: int8 [..., k], the information bits. One whose posterior is 0 counts as a 1.
@@ -55,7 +55,7 @@ class DecodedBlocks:
 
 
 class LdpcCode:
-    """What `nr_code` and `matrix_code` return.
+    """An LDPC code with its encoder and decoder, as `nr_code` and `matrix_code` return it.
 
     Attributes:
         k: the information bits of a block.
@@ -79,7 +79,7 @@ class LdpcCode:
         return self._code.information(np.arange(self._code.graph.variables)[None])[0]
 
     def encode(self, bits: ArrayLike) -> np.ndarray:
-        """Information bits, [..., k], to the bits that are sent, int8 [..., n].
+        """Encode information bits, [..., k], to the bits that are sent, int8 [..., n].
 
         >>> matrix_code([[1, 1, 0], [0, 1, 1]]).encode([[0], [1]]).tolist()
         [[0, 0, 0], [1, 1, 1]]
@@ -97,7 +97,7 @@ class LdpcCode:
         min_sum_factor: float | None = None,
         min_sum_offset: float | None = None,
     ) -> DecodedBlocks:
-        """Belief propagation on LLRs, log p(0) / p(1), of shape [..., n]. Sionna's LLRs have the opposite sign.
+        """Run belief propagation on LLRs, log p(0) / p(1), of shape [..., n]. Sionna's LLRs have the opposite sign.
 
         The options are those of `bler`. A block stops once its checks hold, by default after 50 layered or 100
         flooding iterations at most. Inputs are clipped to 24, or to 22 for `fast` on a long NR code.
@@ -131,7 +131,7 @@ def _checked_options(**options: Any) -> CodingOptions:
 
 
 def nr_code(k: int, n: int, *, base_graph: int | None = None, bits_per_symbol: int = 1) -> LdpcCode:
-    """The NR LDPC code from k to n bits, with its rate matching (TS 38.212, 5.3.2 and 5.4.2).
+    """Return the NR LDPC code from k to n bits, with its rate matching (TS 38.212, 5.3.2 and 5.4.2).
 
     k is 12 to 8448, and includes any CRC; the code adds none. The rate is at most 0.95, and low ones repeat bits.
     `base_graph` is 1 or 2, by default the standard's choice. With `bits_per_symbol`, the sent bits pass the bit
@@ -160,7 +160,7 @@ def matrix_code(
     generator: bool | None = None,
     puncture: Any = None,
 ) -> LdpcCode:
-    """The code whose words c have H c = 0 modulo 2. H is dense or sparse, [checks, n], and k is n less its rank.
+    """Return the code whose words c have H c = 0 modulo 2. H is dense or sparse, [checks, n], and k is n less its rank.
 
     H may also name a file that `bler` reads as `code`, and the options are those of `bler`.
 

@@ -32,7 +32,7 @@ def one_value(key: str, value: Any) -> Any:
 
 
 def rows(values: Any, name: str, length: int) -> tuple[np.ndarray, tuple[int, ...]]:
-    """[..., length] as [blocks, length], and its leading shape."""
+    """Reshape [..., length] into [blocks, length], and return that with its leading shape."""
     array = as_array(values, name)
     if array.shape[-1:] != (length,):
         raise InputError(f"{name}: the shape is {array.shape}; pass [..., {length}], with a block along the last axis")
@@ -73,7 +73,7 @@ def llrs(array: np.ndarray, name: str) -> np.ndarray:
 
 
 def samples(values: Any, name: str) -> np.ndarray:
-    """A contiguous copy in float32 or complex64."""
+    """Return a contiguous copy in float32 or complex64."""
     array = as_array(values, name, "biufc")
     if not array.ndim:
         raise InputError(f"{name}: it is one number; pass [..., symbols]")
@@ -85,7 +85,7 @@ def samples(values: Any, name: str) -> np.ndarray:
 
 
 def variances(values: Any, shape: tuple[int, ...]) -> np.ndarray:
-    """In float32, and with a shape that broadcasts to that of the samples."""
+    """Check noise variances, and return them in float32 with a shape that broadcasts to that of the samples."""
     array = as_array(values, "noise_variance")
     if array.ndim > len(shape) or any(a not in (1, b) for a, b in zip(array.shape[::-1], shape[::-1], strict=False)):
         raise InputError(

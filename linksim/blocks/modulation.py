@@ -46,7 +46,9 @@ class Modulation:
         return self.modulate(labels >> np.arange(self.bits_per_symbol)[::-1] & 1)[:, 0]
 
     def noise_variance(self, ebn0_db: float, code_rate: float = 1.0) -> float:
-        """At that Eb/N0. N0 is 1 / (Eb/N0 * code_rate * bits_per_symbol), and a real sample has half of it.
+        """Return the noise variance at that Eb/N0.
+
+        N0 is 1 / (Eb/N0 * code_rate * bits_per_symbol), and a real sample has half of it.
 
         >>> Modulation("qpsk").noise_variance(0, 1 / 2), Modulation("bpsk").noise_variance(0)
         (1.0, 0.5)
@@ -55,7 +57,7 @@ class Modulation:
         return float(self._dimensions / 2 / bits / 10 ** (inputs.one_value("ebn0_db", ebn0_db) / 10))
 
     def modulate(self, bits: ArrayLike) -> np.ndarray:
-        """[..., symbols * bits_per_symbol] to [..., symbols], in float32 or complex64."""
+        """Map bits, [..., symbols * bits_per_symbol], to symbols, [..., symbols], in float32 or complex64."""
         array, size = as_array(bits, "bits"), self.bits_per_symbol
         if not array.ndim or array.shape[-1] % size:
             raise InputError(
@@ -68,7 +70,8 @@ class Modulation:
         return symbols.reshape(*array.shape[:-1], array.shape[-1] // size)
 
     def demap(self, samples: ArrayLike, noise_variance: ArrayLike) -> np.ndarray:
-        """Symbols in Gaussian noise, [..., symbols], to their bits' LLRs, float32 [..., symbols * bits_per_symbol].
+        """Turn symbols in Gaussian noise, [..., symbols], into their bits' LLRs, float32 [..., symbols *
+        bits_per_symbol].
 
         An LLR is the log of the sum of exp(-|y - x|^2 / N0) over the symbols x with that bit 0, over the same for 1.
         Beyond about 80 it may be cut off. `noise_variance` is a number, or broadcasts to the samples. With known gains

@@ -11,7 +11,7 @@ from linksim.base.errors import InputError
 from linksim.blocks import inputs
 from linksim.blocks.codes import coding_options
 from linksim.blocks.modulation import Modulation
-from linksim.chain.transport_block import TransportDecoder
+from linksim.chain.transport_block import TransportCodec
 from linksim.link.slot import Slot
 from linksim.options import values
 
@@ -20,7 +20,7 @@ _VERSION = values.one_of(0, 1, 2, 3)
 
 
 class DecodedPayload(NamedTuple):
-    """What `TransportBlock.decode` returns.
+    """The result of `TransportBlock.decode`.
 
     Attributes:
         bits: int8 [..., size].
@@ -72,7 +72,10 @@ class TransportBlock:
         return f"<transport block of {self.size} bits, sent as {self.n} in {self.modulation.name}>"
 
     def encode(self, bits: ArrayLike, version: int = 0) -> np.ndarray:
-        """[..., size] to int8 [..., n]. `version` is the redundancy version, 0 to 3; HARQ sends 0, 2, 3, 1."""
+        """Encode payloads, [..., size], to int8 [..., n].
+
+        `version` is the redundancy version, 0 to 3; HARQ sends 0, 2, 3, 1.
+        """
         (payloads, shape), format = inputs.rows(bits, "bits", self.size), self._format
         version, coded = values.parsed("version", _VERSION, version), np.empty((len(payloads), self.n), np.int8)
         for part in self._passes(len(payloads)):
@@ -91,7 +94,7 @@ class TransportBlock:
         min_sum_factor: float | None = None,
         min_sum_offset: float | None = None,
     ) -> DecodedPayload:
-        """From LLRs, log p(0) / p(1), of shape [..., n]. The decoder's options are those of `LdpcCode.decode`.
+        """Decode LLRs, log p(0) / p(1), of shape [..., n]. The decoder's options are those of `LdpcCode.decode`.
 
         With a list of up to 8 versions, the shape is [..., transmissions, n], and the transmissions are combined.
         """
@@ -104,7 +107,7 @@ class TransportBlock:
             raise InputError(
                 f"llr: the shape is {(*shape, self.n)}; pass [..., {len(versions)}, {self.n}], a row a version"
             )
-        shape, receiver = shape[:-1] if np.ndim(version) else shape, TransportDecoder(self._format, options)
+        shape, receiver = shape[:-1] if np.ndim(version) else shape, TransportCodec(self._format, options)
         planes = rows.reshape(-1, len(versions), *self._format.scrambler.shape[::-1]).swapaxes(2, 3)
         bits, ok = np.empty((len(planes), self.size), np.int8), np.empty(len(planes), bool)
         for part in self._passes(len(planes)):

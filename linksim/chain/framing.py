@@ -14,7 +14,7 @@ from linksim.modulation import matcher, pam
 
 
 class FramedModem(Modem):
-    """Its input is the payload of a format's blocks."""
+    """A modem whose input is the payload of a format's blocks, to which it adds any shaping and the CRC."""
 
     def __init__(self, format: Format, options: CodingOptions) -> None:
         super().__init__(code := format.code, format.bits_per_symbol, options, format.composition)

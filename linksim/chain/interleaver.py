@@ -16,14 +16,19 @@ _SILENT = 255  # a label that no constellation has
 
 
 class Interleaver:
-    """One shared permutation after a rotation of the stream's own: any two streams differ by a random-like one."""
+    """A stream's symbol interleaver: a rotation of its own, then one shared permutation, so that any two streams differ
+    at random.
+    """
 
     def __init__(self, symbols: int, identity: int) -> None:
         self._order, self._inverse = _permutation(symbols)
         self._rotation = int(identity * _GOLDEN_RATIO % 1 * symbols)
 
     def interleave(self, symbols: np.ndarray, points: np.ndarray | None = None) -> np.ndarray:
-        """With `points`, the symbols are their uint8 labels, which stay in L1 while they are shuffled."""
+        """Shuffle the symbols.
+
+        With `points`, they are given as uint8 labels, which stay in L1 while they are shuffled.
+        """
         values = arrays.floats(symbols, "symbols", symbols.shape) if points is None else symbols
         if values.size > len(self._order):
             raise InputError(f"symbols: {values.size} do not fit in {len(self._order)} channel uses; pass fewer")
@@ -39,7 +44,7 @@ class Interleaver:
 
 @functools.lru_cache(maxsize=8)
 def _permutation(count: int) -> tuple[np.ndarray, np.ndarray]:
-    """With its inverse. RandomState's sequence is frozen across NumPy versions."""
+    """Return the shared permutation and its inverse. RandomState's sequence is frozen across NumPy versions."""
     order = np.random.RandomState(count).permutation(count)
     return order.astype(np.uint32), order.argsort().astype(np.uint32)
 
@@ -94,12 +99,14 @@ class _Transposed:
 
 
 def in_plain_order(code: Code, bits_a_symbol: int) -> Code:
-    """For planes, which imply the NR bit interleaver: it undoes that, so that neighbouring bits share a symbol."""
+    """Return the code with the NR bit interleaver undone, which bit planes imply, so that neighbouring bits share a
+    symbol.
+    """
     return _Transposed(code, bits_a_symbol)
 
 
 def in_symbol_order(code: Code, bits_a_symbol: int) -> Code:
-    """For a mapper that takes each symbol's bits in turn: the NR bit interleaver."""
+    """Return the code with the NR bit interleaver applied, for a mapper that takes each symbol's bits in turn."""
     return _Transposed(code, code.n // bits_a_symbol) if bits_a_symbol > 1 else code
 
 

@@ -34,7 +34,7 @@ class Decoder(Protocol):
 
 @dataclass(frozen=True)
 class CodingOptions:
-    """What the user chose. None stands for the backend's default."""
+    """The backend and the decoder that the user chose. None stands for the backend's default."""
 
     backend: str = "numba"
     decoder: str | Decoder | None = None
@@ -60,7 +60,10 @@ class CodingOptions:
         return replace(self, decoder=rule, schedule=schedule, iterations=iterations)
 
     def for_validation(self) -> "CodingOptions":
-        """Link design runs on the fast backend, and never on a plug-in, which is to be measured against it."""
+        """Return the options for link design.
+
+        Link design runs on the fast backend, and never on a plug-in, which is to be measured against it.
+        """
         is_built_in = self.decoder is None or isinstance(self.decoder, str)
         return replace(self, backend="numba") if is_built_in else CodingOptions()
 
@@ -72,7 +75,7 @@ def _sionna() -> ModuleType:
 
 
 class Modem:
-    """Works on bit planes, [blocks, bits per symbol, symbols].
+    """A `Carrier` of plain code blocks, with their modulation. Bit planes are [blocks, bits per symbol, symbols].
 
     With a composition, the codeword fills the planes from the last, so that its parity lies on the signs.
     """
@@ -97,15 +100,18 @@ class Modem:
         return self._planes(coded)
 
     def received(self, decoded: Decoded) -> tuple[np.ndarray, np.ndarray]:
-        """What went into `encode`, as the receiver has it, and whether it accepts each block."""
+        """Return what went into `encode`, as the receiver has it, and whether it accepts each block."""
         return decisions(self.code.information(decoded.beliefs)), np.ones(len(decoded.beliefs), np.bool_)
+
+    def receive(self, llr: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+        return *self.received(decoded := self.decode(llr)), decoded.iterations.sum()
 
     def _planes(self, sent: np.ndarray) -> np.ndarray:
         planes = sent.reshape(len(sent), self.bits_per_symbol, -1)
         return planes[:, ::-1] if self._is_shaped else planes
 
     def extrinsic(self, decoded: Decoded, llr: np.ndarray) -> np.ndarray:
-        """What a soft decoding has added to its LLR planes."""
+        """Return what a soft decoding has added to its LLR planes."""
         limit = decoded.channel_limit
         return self._planes(decoded.as_llr(self.code.sent(decoded.beliefs))) - llr.clip(-limit, limit)
 
@@ -167,6 +173,6 @@ def _plugged_in(graph: Graph, plugin: Decoder) -> GraphDecoder:
 
 
 def decodes_without_noise(code: Code, options: CodingOptions) -> bool:
-    """False if the decoder never learns some of the punctured information bits, so that no SNR is high enough."""
+    """Tell whether the decoder learns all punctured information bits. If not, no SNR is high enough."""
     certain = np.full((1, code.n), CHANNEL_LIMIT, np.float32)  # of the zero word; the decoders treat all words alike
     return bool((code.information(Modem(code, 1, options).decode(certain).beliefs) > 0).all())

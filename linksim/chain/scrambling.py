@@ -10,7 +10,7 @@ _GOLD_WARM_UP = 1600
 
 @kernel
 def gold_sequence(seed: int, length: int) -> np.ndarray:
-    """The scrambling sequence of TS 38.211, 5.2.1."""
+    """Return the scrambling sequence of TS 38.211, 5.2.1."""
     sequence = np.empty(length, np.uint8)
     first, second = 1, seed
     for index in range(-_GOLD_WARM_UP, length):
@@ -22,7 +22,7 @@ def gold_sequence(seed: int, length: int) -> np.ndarray:
 
 
 def flip_signs(llr: np.ndarray, bits: np.ndarray) -> tuple[np.ndarray, bool]:
-    """Also says whether it met a NaN, which saves a pass."""
+    """Flip the signs of scrambled LLRs. It also says whether it met a NaN, which saves a pass."""
     flipped = np.empty(bits.shape, np.float32)
     return flipped, _flip(arrays.floats(llr, "llr", bits.shape), bits, flipped)
 

@@ -17,7 +17,7 @@ from linksim.modulation import pam
 
 @dataclass(frozen=True, eq=False)
 class Decoding:
-    """What a decoder made of one stream."""
+    """The result of decoding one stream."""
 
     payload: np.ndarray  # [blocks, payload bits]
     ok: np.ndarray  # [blocks]: the CRC holds
@@ -38,7 +38,7 @@ class Decoding:
         return all(self.ok.tolist())
 
     def completed_by(self, other: "Decoding") -> "Decoding":
-        """With its failed blocks taken from `other`."""
+        """Return this decoding with its failed blocks taken from `other`."""
         if self.complete:
             return self
         return Decoding(np.where(self.ok[:, None], self.payload, other.payload), self.ok | other.ok, self.iterations)
@@ -71,11 +71,11 @@ class Transport:
         return pam.priors(self.format.bits_per_symbol, self.format.composition)
 
     def transmit(self, payload: np.ndarray) -> np.ndarray:
-        """[blocks, payload bits] to [symbols] of unit energy."""
+        """Encode and modulate a payload, [blocks, payload bits], into [symbols] of unit energy."""
         return self._interleaver.interleave(self._labels(payload), self._points)
 
     def demap(self, estimate: np.ndarray, noise_variance: float | np.ndarray) -> np.ndarray:
-        """Symbols in Gaussian noise, [symbols], to the input of `decode`. Each may have its own variance."""
+        """Turn symbols in Gaussian noise, [symbols], into the input of `decode`. Each may have its own variance."""
         each = None if isinstance(noise_variance, float) or np.size(noise_variance) == 1 else np.asarray(noise_variance)
         if not (least := noise_variance if each is None else each.min()) > 0:
             raise InputError(f"noise_variance={least} is not positive; pass the variance around the symbols")
@@ -113,7 +113,9 @@ class Transport:
         return Decoding(result.payload, result.ok, result.iterations, extrinsic)
 
     def rebuild(self, decoding: Decoding) -> tuple[np.ndarray, float]:
-        """What to subtract, [symbols], and the share of the stream's power that then remains.
+        """Re-modulate a decoding.
+
+        Return the symbols to subtract, [symbols], and the share of the stream's power that then remains.
 
         Blocks whose CRC holds are encoded again. The others stay in the signal, less their soft symbols, if any.
         """

@@ -57,11 +57,11 @@ class TransportFormat:
 
     @property
     def n(self) -> int:
-        """Of the first code blocks. The last may have an element more."""
+        """The coded bits of each of the first code blocks. The last may have an element more."""
         return self.elements // self.blocks * self.streams * self.bits_per_symbol
 
     def groups(self, version: int) -> Iterator[tuple[nr.NrCode, slice, slice]]:
-        """The code blocks of each length: their code, their numbers, and their symbols."""
+        """Return the code blocks of each length: their code, their numbers, and their symbols."""
         each, longer = divmod(self.elements, self.blocks)
         first = start = 0
         for count, symbols in ((self.blocks - longer, each * self.streams), (longer, (each + 1) * self.streams)):
@@ -71,17 +71,20 @@ class TransportFormat:
 
     @functools.cached_property
     def scrambler(self) -> np.ndarray:
-        """[bits per symbol, symbols]."""
+        """The scrambling sequence, as [bits per symbol, symbols]."""
         sequence = gold_sequence(_SCRAMBLING, self.elements * self.streams * self.bits_per_symbol)
         return np.ascontiguousarray(sequence.reshape(-1, self.bits_per_symbol).T)
 
     def segment(self, payload: np.ndarray) -> np.ndarray:
-        """[slots, size] to [slots, blocks, k]."""
+        """Add the CRCs to payloads, [slots, size], and cut them into code blocks, [slots, blocks, k]."""
         blocks = crc.attach(payload, self.crc).reshape(len(payload) * self.blocks, -1)
         return (crc.attach(blocks, "CRC24B") if self.blocks > 1 else blocks).reshape(len(payload), self.blocks, self.k)
 
     def encode(self, blocks: np.ndarray, version: int) -> np.ndarray:
-        """[slots, blocks, k] to [slots, bits per symbol, symbols]. Even planes are in phase, and odd in quadrature."""
+        """Encode and scramble [slots, blocks, k] into bit planes, [slots, bits per symbol, symbols].
+
+        Even planes are in phase, and odd in quadrature.
+        """
         slots, bits = len(blocks), self.bits_per_symbol
         planes = np.empty((slots, *self.scrambler.shape), np.uint8)
         for code, numbers, symbols in self.groups(version):
@@ -91,19 +94,29 @@ class TransportFormat:
         return planes
 
 
-class TransportDecoder:
-    """It keeps the soft bits of the transport blocks that it was started on, and the code blocks that passed."""
+class TransportCodec:
+    """A `Carrier` of transport blocks. For HARQ, it keeps their soft bits, and the code blocks that have passed."""
 
     def __init__(self, format: TransportFormat, options: CodingOptions) -> None:
-        self._format, self._options = format, options.resolved()
+        self._format, self._options, self.input_bits = format, options.resolved(), format.size
         self._signs = 1 - 2 * format.scrambler.astype(np.float32)
         self._decoders: dict[Graph, GraphDecoder] = {}
         self.start(0)
 
-    def start(self, slots: int) -> None:
+    def encode(self, bits: np.ndarray) -> np.ndarray:
         format = self._format
-        self._widest = next(format.groups(0))[0]
-        self._soft = self._widest.unknown(slots * format.blocks)
+        return format.encode(format.segment(bits), 0).reshape(len(bits), format.bits_per_symbol // 2, -1)
+
+    def receive(self, llr: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+        self.start(len(llr))
+        self.combine(llr.reshape(len(llr), *self._signs.shape), 0)
+        return *self.decode(), self.iterations
+
+    def start(self, slots: int) -> None:
+        """Begin that many new transport blocks. `code` is the widest that has been sent of them."""
+        format = self._format
+        self.code = next(format.groups(0))[0]
+        self._soft = self.code.unknown(slots * format.blocks)
         self.blocks = np.zeros((slots, format.blocks, format.k), np.uint8)
         self._passed = np.zeros((slots, format.blocks), bool)
         self.decodings = self.iterations = 0
@@ -114,14 +127,14 @@ class TransportDecoder:
         self.blocks, self._passed = self.blocks[chosen], self._passed[chosen]
 
     def decode(self, may_wait: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """The payloads, and whether each is acknowledged.
+        """Decode what has been combined. Return the payloads, and whether each is acknowledged.
 
         With `may_wait`, a code block that holds too little information for any decoder waits for the next
         transmission. It counts as a decoding that ran all its iterations, as it would have.
         """
         format, slots, pending = self._format, len(self.blocks), np.flatnonzero(~self._passed)
         if may_wait:
-            needed = self._widest.parity_start - _LUCK * np.sqrt(self._soft.shape[1])  # filler bits are on both sides
+            needed = self.code.parity_start - _LUCK * np.sqrt(self._soft.shape[1])  # filler bits are on both sides
             has_a_chance = _information(self._soft, pending, _BITS_BY_LLR) >= needed * _PARTS_OF_A_BIT
             self.decodings += (hopeless := int((~has_a_chance).sum()))
             self.iterations += hopeless * (self._options.iterations or 0)
@@ -138,20 +151,20 @@ class TransportDecoder:
         (slots, bits, _), llr = llr.shape, llr * self._signs
         rows = np.arange(len(self._soft)).reshape(slots, -1)
         for code, numbers, symbols in self._format.groups(version):
-            if (more := code.graph.variables - self._widest.graph.variables) > 0:
-                self._widest, self._soft = code, np.pad(self._soft, ((0, 0), (0, more)))
+            if (more := code.graph.variables - self.code.graph.variables) > 0:
+                self.code, self._soft = code, np.pad(self._soft, ((0, 0), (0, more)))
             each = llr[:, :, symbols].reshape(slots, bits, -1, code.n // bits).swapaxes(1, 2).reshape(-1, code.n)
             code.add(each, self._soft, rows[:, numbers].ravel())
 
     def _decode(self, rows: np.ndarray) -> None:
         if not len(rows):
             return
-        if (graph := self._widest.graph) not in self._decoders:
+        if (graph := self.code.graph) not in self._decoders:
             self._decoders[graph] = graph_decoder(graph, self._options)
         soft = self._soft if len(rows) == len(self._soft) else self._soft[rows]
         decoded = self._decoders[graph](soft, self._options.iterations or 0)
         self.decodings, self.iterations = self.decodings + len(rows), self.iterations + int(decoded.iterations.sum())
-        self.blocks.reshape(-1, self._format.k)[rows] = bits = decisions(self._widest.information(decoded.beliefs))
+        self.blocks.reshape(-1, self._format.k)[rows] = bits = decisions(self.code.information(decoded.beliefs))
         self._passed.flat[rows] = self._format.blocks == 1 or crc.holds(bits, "CRC24B")
 
 

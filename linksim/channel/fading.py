@@ -11,6 +11,7 @@ import numpy as np
 from linksim.channel.model import ChannelModel
 from linksim.kernels.complex_lanes import in_whole_vectors, padded
 from linksim.kernels.random_stream import RandomStream
+from linksim.topology.topology import Topology
 
 FEW_FADES = 256  # in a codeword; with more, outage is too rare and too steep to tell anything
 
@@ -76,3 +77,23 @@ class Fading:
     def sample(self, amplitudes: np.ndarray, count: int, seed: int) -> np.ndarray:
         """Draw `count` gains for each link and antenna in float64, to estimate an expectation."""
         return self.model.sample(amplitudes, (self.antennas, count), seed)
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A network's channel: the mean gains of its topology, and the fading that multiplies them."""
+
+    topology: Topology
+    fading: Fading | None = None  # None is the real, static channel with one antenna
+
+    @property
+    def antennas(self) -> int:
+        return self.fading.antennas if self.fading else 1
+
+    @property
+    def is_random(self) -> bool:
+        return bool(self.fading and self.fading.model.scattered)
+
+    def data_symbols(self, symbols: int) -> int:
+        """Return how many of a time slot's real channel uses carry data, and not pilots."""
+        return 2 * self.fading.within(symbols // 2).symbols if self.fading else symbols

@@ -8,7 +8,10 @@ from scipy import sparse
 
 
 class Links(NamedTuple):
-    """Of some cells' antennas. A transmitter is a column, with the links `starts[column]` to `starts[column + 1]`."""
+    """The links that reach some sites' antennas.
+
+    A transmitter is a column, with the links `starts[column]` to `starts[column + 1]`.
+    """
 
     signals: int
     transmitters: np.ndarray  # of each column, rising
@@ -17,7 +20,7 @@ class Links(NamedTuple):
     row: np.ndarray  # of each link, in an array of gains
 
     def columns(self, transmitters: Sequence[int]) -> np.ndarray:
-        """-1 for a transmitter that none of the antennas hears."""
+        """Return each transmitter's column, or -1 for a transmitter that none of the antennas hears."""
         found = self.transmitters.searchsorted(transmitters)
         return np.where(np.append(self.transmitters, -1)[found] == transmitters, found, -1)
 
@@ -36,7 +39,7 @@ def links_at(gains: sparse.csr_array, cells: Sequence[int], antennas: int) -> Li
 
 
 def heard_at(gains: sparse.csr_array, cells: Sequence[int]) -> sparse.csr_array:
-    """With the rows of all other cells empty, so that no gains are drawn for them."""
+    """Return the mean gains with the rows of all other sites empty, so that no gains are drawn for them."""
     kept = sparse.csr_array(gains * np.isin(np.arange(gains.shape[0]), cells)[:, None])
     kept.eliminate_zeros()
     return kept

@@ -52,7 +52,7 @@ class ChannelModel:
         return self.draw(amplitudes, shape, 1, RandomStream("expectation", seed)).astype(float)
 
     def power_cdf(self, antennas: int) -> Callable[[np.ndarray], np.ndarray] | None:
-        """Return the distribution of |h|^2 summed over the antennas, if it is known. A link's outage needs it."""
+        """Return the distribution of |h|^2 over all antennas, for outage, if it is known and fades are independent."""
         return None
 
     def powers(self, symbols: int, antennas: int, draws: int, random: RandomStream) -> np.ndarray:

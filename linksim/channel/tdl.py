@@ -108,6 +108,9 @@ class Tdl(Rician):
         grid = self.gains(rays, np.arange(symbols)).reshape(links, 2, -1)
         return np.ascontiguousarray(grid[:, :, ::spacing][:, :, :blocks])
 
+    def power_cdf(self, antennas: int) -> None:
+        return None
+
     def powers(self, symbols: int, antennas: int, draws: int, random: RandomStream) -> np.ndarray:
         width, span = min(symbols, self.subcarriers), math.ceil(symbols / self.subcarriers)
         step, times = math.ceil(width / _PLACES[0]), np.unique(np.linspace(0, span - 1, _PLACES[1]).round())

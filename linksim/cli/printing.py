@@ -123,7 +123,7 @@ def _filled(text: str, width: int) -> str:
 
 
 def _settings(table: pd.DataFrame, command: str) -> tuple[list[str], dict[str, Any]]:
-    """Those that tell the rows apart, and those of all rows that are worth saying."""
+    """Return the settings that tell the rows apart, and those of all rows that are worth saying."""
     table = curves.with_fixed_designs(table)
     names = curves.setting_columns(table)
     varying = [name for name in names if table[name].nunique(dropna=False) > 1]
@@ -177,7 +177,7 @@ def _print_rows(cells: dict[str, list[str]], values: pd.DataFrame) -> None:
 
 
 def _remarks(table: pd.DataFrame, keys: list[str]) -> Iterator[str]:
-    """Each with the first rows that it is about."""
+    """Yield each remark with the first rows that it is about."""
     for remark, rows in table.groupby("remark", sort=False) if "remark" in table else ():
         places = [" ".join(f"{key}={_cell(key, row[key], True)}" for key in keys) for _, row in rows.head(3).iterrows()]
         where = ", ".join(places) + f" and {len(rows) - 3} more" * (len(rows) > 3)

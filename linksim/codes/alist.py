@@ -14,7 +14,7 @@ from linksim.codes.number_lines import Line, not_a_number
 
 
 def read_alist(lines: Iterable[Line], path: Path) -> sparse.csr_array:
-    """The degrees tell where each list ends, so lines may be wrapped, and padded with 0 or not."""
+    """Read the matrix. The degrees tell where each list ends, so lines may be wrapped, and padded with 0 or not."""
     values, numbers = _all_numbers(lines, path)
 
     def error(place: int, reason: str) -> InputError:
@@ -77,7 +77,7 @@ def read_alist(lines: Iterable[Line], path: Path) -> sparse.csr_array:
 
 
 def _all_numbers(lines: Iterable[Line], path: Path) -> tuple[np.ndarray, np.ndarray]:
-    """And the line of each."""
+    """Return the file's numbers, and the line on which each stands."""
     values, numbers, counts = array("d"), array("i"), array("i")
     for line in lines:
         if line.label:

@@ -15,13 +15,13 @@ class Code(Protocol):
     graph: Graph
 
     def encode(self, bits: np.ndarray) -> np.ndarray:
-        """The information bits to those that are sent."""
+        """Encode the information bits into those that are sent."""
 
     def recover_rate(self, llr: np.ndarray) -> np.ndarray:
-        """The LLRs of the sent bits to those of the whole word."""
+        """Turn the LLRs of the sent bits into those of the whole word."""
 
     def sent(self, variables: np.ndarray) -> np.ndarray:
-        """The part of a word that is sent."""
+        """Return the part of a word that is sent."""
 
     def information(self, variables: np.ndarray) -> np.ndarray:
-        """The part of a word that holds the information bits."""
+        """Return the part of a word that holds the information bits."""

@@ -17,7 +17,7 @@ _CRC24A = 0x1864CFB  # not among the tables from Sionna, whose digest is in ever
 
 
 def attach(payload: np.ndarray, name: str) -> np.ndarray:
-    """uint8 [blocks, bits] with the parity appended."""
+    """Return uint8 [blocks, bits] with the parity appended."""
     payload = arrays.bits(payload, "blocks", (None, None))
     blocks = np.zeros((len(payload), payload.shape[1] + LENGTHS[name]), np.uint8)
     _attach(payload, _residues(name, blocks.shape[1]), blocks)
@@ -39,7 +39,7 @@ def detach(beliefs: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
 
 @functools.lru_cache(maxsize=1024)
 def _residues(name: str, bits: int) -> np.ndarray:
-    """x^i modulo the generator, highest power first, for at least that many bits."""
+    """Return x^i modulo the generator, highest power first, for at least that many bits."""
     if bits > limits.CRC_BITS:
         raise InputError(f"blocks: {bits} bits are above the limit of {limits.CRC_BITS}; use shorter blocks")
     return _table(name, 1 << max(bits - 1, MAX_K[1]).bit_length())

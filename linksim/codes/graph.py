@@ -18,22 +18,27 @@ class Graph:
     shift: np.ndarray
     columns: int
     lifting: int
-    is_long: bool = False  # of the long codes, which get a finer check rule
+    needs_fine_rule: bool = False  # a code so near capacity that the default check rule is too coarse for it
     punctured: int = 0  # the first columns, of which the decoder knows nothing at the start
     fillers: range = range(0)  # the columns that hold only known zeros
 
     @classmethod
-    def from_base_matrix(cls, shifts: np.ndarray, lifting: int, is_long: bool = False, punctured: int = 0) -> "Graph":
+    def from_base_matrix(
+        cls, shifts: np.ndarray, lifting: int, needs_fine_rule: bool = False, punctured: int = 0
+    ) -> "Graph":
         """`shifts[row, column]` is a cyclic shift, or -1 for no edge."""
         row, column = np.nonzero(shifts >= 0)
         row_start = np.searchsorted(row, np.arange(len(shifts) + 1))
         shift = shifts[row, column].astype(np.int64) % lifting
         edges = row_start.astype(np.int64), column.astype(np.int64), shift
-        return cls(*edges, shifts.shape[1], lifting, is_long, punctured)
+        return cls(*edges, shifts.shape[1], lifting, needs_fine_rule, punctured)
 
     @classmethod
     def from_matrix(cls, matrix: sparse.csr_array) -> "Graph":
-        """Of a parity-check matrix with sorted ones, at the largest lifting of which it is made. Empty rows go."""
+        """Return the graph of a parity-check matrix with sorted ones, at the largest lifting of which it is made.
+
+        Empty rows go.
+        """
         matrix = matrix[np.diff(matrix.indptr) > 0]
         common = math.gcd(*matrix.shape)
         for z in np.flatnonzero(common % np.arange(1, common + 1) == 0)[::-1] + 1:
@@ -72,9 +77,9 @@ class Graph:
         return self.with_rows(np.lexsort((self.degrees, is_mute)))
 
     def unlifted(self) -> "Graph":
-        """The same checks in the same order, with lifting size 1."""
+        """Return the same checks in the same order, with lifting size 1."""
         row_start, column = (x.astype(np.int64) for x in (self.parity_check.indptr, self.parity_check.indices))
-        return Graph(row_start, column, np.zeros_like(column), self.variables, 1, self.is_long)
+        return Graph(row_start, column, np.zeros_like(column), self.variables, 1, self.needs_fine_rule)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "parity_check"}

@@ -107,7 +107,7 @@ def _ones(saved: SavedMatrix, given: int | None) -> sparse.csr_array:
 
 
 def _doubt_about(shifts: np.ndarray, lifting: int) -> str:
-    """What else a table with no header may hold. A header settles it."""
+    """Say what else a table with no header may hold. A header settles it."""
     confirm = f"the header line '{shifts.shape[1]} {len(shifts)} {lifting}' confirms this"
     if from_row_lists(shifts) is not None:
         return f"each line may list a check's bits; leave out --lifting for that, or {confirm}"
@@ -121,7 +121,10 @@ def _doubt_about(shifts: np.ndarray, lifting: int) -> str:
 
 
 def _upright(matrix: sparse.csr_array, saved: SavedMatrix, reading: ImportOptions) -> sparse.csr_array:
-    """With a column for each bit. Other formats than alist show their rows, so only a tall one can be transposed."""
+    """Return the matrix with a column for each bit.
+
+    Other formats than alist show their rows, so only a tall one can be transposed.
+    """
     (rows, columns), turned = matrix.shape, sparse.csr_array(matrix.T)
     if reading.rows_first is not None or rows <= columns:
         return turned if reading.rows_first and (saved.is_alist or rows > columns) else matrix
@@ -150,7 +153,10 @@ def _is_dense_and_systematic(matrix: sparse.csr_array) -> bool:
 
 
 def _dual(generator: sparse.csr_array, place: str) -> sparse.csr_array:
-    """The words that pass a generator's rows as checks are its code's checks. From [I P] this makes [P' I]."""
+    """Return the parity-check matrix of a generator.
+
+    The words that pass a generator's rows as checks are its code's checks. From [I P] this makes [P' I].
+    """
     if (bits := generator.shape[1]) > limits.GENERATOR_COLUMNS:
         raise InputError(f"{place}: {bits} bits are above a generator's limit of {limits.GENERATOR_COLUMNS}; give H")
     dual = _code(binary_matrix(generator[:, ::-1], place), place)

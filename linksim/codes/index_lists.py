@@ -14,7 +14,10 @@ _ENOUGH_LINES = 400
 
 
 def from_row_lists(lines: Iterable[Sequence[float]]) -> sparse.csr_array | None:
-    """The matrix, if each line lists a check's bits in rising order and every bit occurs. They count from 0 or 1."""
+    """Return the matrix, if each line lists a check's bits in rising order and every bit occurs.
+
+    They count from 0 or 1.
+    """
     rows, ones = list[np.ndarray](), 0
     for line in lines:
         row = np.trim_zeros((row := np.asarray(line, float))[~np.isnan(row)], "b")
@@ -38,7 +41,9 @@ def from_row_lists(lines: Iterable[Sequence[float]]) -> sparse.csr_array | None:
 
 
 def is_shift_table(lines: Iterable[Sequence[float]]) -> bool:
-    """As TS 38.212's table 5.3.2-2: a row's number, which further lines may leave out, a column's, and shifts."""
+    """Tell whether the lines are laid out as TS 38.212's table 5.3.2-2: a row's number, which further lines may leave
+    out, a column's, and shifts.
+    """
     columns: list[list[float]] = []  # of each row
     first, width, largest = 0.0, 0, 0.0
     for line in itertools.islice(lines, _ENOUGH_LINES):

@@ -14,7 +14,10 @@ _NEGLIGIBLE = 1e-3
 
 
 def lifted(edges: np.ndarray, given: np.ndarray, z: int) -> np.ndarray:
-    """A shift for each of `edges`, a boolean matrix, and -1 elsewhere. Those of `given` that are not -1 are kept."""
+    """Return a shift for each of `edges`, a boolean matrix, and -1 elsewhere.
+
+    Those of `given` that are not -1 are kept.
+    """
     degrees = edges.sum(axis=0)
     row, column = np.nonzero(edges & (given < 0))
     order = np.argsort(degrees[column] * len(degrees) + column, kind="stable")
@@ -27,7 +30,7 @@ def lifted(edges: np.ndarray, given: np.ndarray, z: int) -> np.ndarray:
 def _lift(
     shifts: np.ndarray, rows: np.ndarray, columns: np.ndarray, firsts: np.ndarray, weights: np.ndarray, z: int
 ) -> np.ndarray:
-    """Of the best shifts for an edge, it takes the next from `firsts` on."""
+    """Choose the edges' shifts one by one. Of the best shifts for an edge, it takes the next from `firsts` on."""
     in_row, in_column = [np.flatnonzero(x >= 0) for x in shifts], [np.flatnonzero(x >= 0) for x in shifts.T]
     for edge in range(len(rows)):
         start, target, costs = rows[edge], columns[edge], np.zeros(z)

@@ -15,7 +15,10 @@ FILE = "long-protographs.json"
 
 @dataclass(frozen=True, eq=False)
 class Protograph:
-    """For BPSK, its rows give the rate. For larger PAM all rows are used, and shaping gives the rate."""
+    """The base graph of a long code.
+
+    For BPSK, its rows give the rate. For larger PAM all rows are used, and shaping gives the rate.
+    """
 
     bits_per_symbol: int
     information: int  # columns, of which the first are punctured
@@ -42,7 +45,7 @@ def digest() -> str:
 def long_code(k: int, n: int, name: str) -> RaptorLikeCode:
     graph = protographs()[name]
     z = -(-k // graph.information)
-    return RaptorLikeCode(k, n, _shifts(graph, z), z, graph.punctured, graph.core_rows, is_long=True)
+    return RaptorLikeCode(k, n, _shifts(graph, z), z, graph.punctured, graph.core_rows, needs_fine_rule=True)
 
 
 @functools.lru_cache(maxsize=64)

@@ -35,7 +35,7 @@ def as_matrix(given: Any, place: object) -> np.ndarray | sparse.csr_array:
 
 
 def binary_matrix(given: Any, place: object, advice: str = "") -> sparse.csr_array:
-    """Its entries are sorted ones of type uint8."""
+    """Check that a dense or sparse matrix has only 0 and 1, and return it with sorted ones of type uint8."""
     if not _is_sparse(given):
         dense = as_array(given, str(place))
         check_size(shape := dense.shape, int(np.count_nonzero(dense)), place)

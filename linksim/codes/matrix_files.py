@@ -40,7 +40,7 @@ class SavedMatrix:
 
     @functools.cached_property
     def name(self) -> str:
-        """For one that comes from no file."""
+        """A name for a matrix that comes from no file, made from its content."""
         entries = sparse.coo_array(self.values.astype(np.float32))
         digest = hashlib.sha256(np.concatenate([entries.shape, *entries.coords, entries.data]).tobytes())
         return f"matrix {digest.hexdigest()[:6]}"
@@ -94,7 +94,7 @@ def _from_lines(lines: Iterator[Line], path: Path, has_lifting: bool) -> SavedMa
 
 
 def _under_a_header(header: list[int], number: int, lines: Iterator[Line], path: Path) -> SavedMatrix:
-    """`columns rows`, or the other way round, and for a base matrix the lifting."""
+    """Read the table under a header, which has `columns rows` in either order, and for a base matrix the lifting."""
     place, (columns, rows, *lifting) = f"{path}, line {number}", header
     check_size((rows * math.prod(lifting), columns * math.prod(lifting)), 0, place)
     table = _table(lines, path, skips_gaps=True)
@@ -114,7 +114,10 @@ def _under_a_header(header: list[int], number: int, lines: Iterator[Line], path:
 
 
 def _table(lines: Iterable[Line], path: Path, skips_gaps: bool = False) -> np.ndarray:
-    """Each row is kept in the smallest type, since a large table is nearly all zeros."""
+    """Return the lines as a table of whole numbers.
+
+    Each row is kept in the smallest type, since a large table is nearly all zeros.
+    """
     rows, examples, index_width = list[np.ndarray](), dict[bool, Line](), 0
     for line in lines:
         row, place = np.frombuffer(line.values), f"{path}, line {line.number}"

@@ -16,7 +16,7 @@ _START_COLUMNS = {1: (0, 17, 33, 56), 2: (0, 13, 25, 43)}  # of each redundancy 
 
 
 def choose_base_graph(k: int, n: int) -> int:
-    """Clause 7.2.2, whose limits of 292 and 3824 bits leave out the 16-bit CRC that k includes.
+    """Choose by clause 7.2.2, whose limits of 292 and 3824 bits leave out the 16-bit CRC that k includes.
 
     A block too long for graph 2 stays whole, and at a low rate repeats bits of graph 1.
     """

@@ -26,7 +26,7 @@ class Line(NamedTuple):
 
 
 def number_lines(text: str, path: Path) -> Iterator[Line]:
-    """Without comments, blank lines, and any titles or headings above the first numbers."""
+    """Yield the lines of numbers, without comments, blank lines, and any titles or headings above the first numbers."""
     if text.count("\n") > _MOST_LINES:
         raise InputError(f"{path}: it has more than {_MOST_LINES} lines, which is above the limit; check the file")
     if error := _CELL_ERROR.search(text):
@@ -57,7 +57,7 @@ def not_a_number(path: Path, line: int, word: str) -> InputError:
 
 
 def _plain(line: str) -> "array[float]":
-    """The quick way, for what programs write. It is empty for any other line."""
+    """Read a line quickly, as programs write it. The result is empty for any other line."""
     if len(line) > 2 and not line.strip("01"):  # bits with nothing between them
         return array("d", map(int, line))
     try:

@@ -19,7 +19,9 @@ _CERTAIN_LLR = 1e4
 
 
 def circular_runs(positions: np.ndarray, n: int) -> np.ndarray:
-    """Reading n bits round the buffer `positions`, as rows of (output offset, word offset, length)."""
+    """Describe a reading of n bits round the circular buffer `positions`, as rows of (output offset, word offset,
+    length).
+    """
     read = np.resize(positions, n)
     starts = np.flatnonzero(np.diff(read, prepend=read[0]) != 1)
     return np.column_stack([starts, read[starts], np.diff(starts, append=n)]).astype(np.int64)
@@ -36,7 +38,7 @@ class RaptorLikeCode:
         z: int,
         punctured_columns: int,
         core_rows: int,
-        is_long: bool = False,
+        needs_fine_rule: bool = False,
         start: int = 0,
     ) -> None:
         information_columns = shifts.shape[1] - len(shifts)
@@ -45,13 +47,15 @@ class RaptorLikeCode:
         buffer = np.roll(buffer, -buffer.searchsorted(self.punctured + start))
         self.distinct_bits, self._start = min(n, len(buffer)), start
         rows = max(core_rows, int(buffer[:n].max()) // z + 1 - information_columns)
-        graph = Graph.from_base_matrix(shifts[:rows, : information_columns + rows], z, is_long, punctured_columns)
+        graph = Graph.from_base_matrix(
+            shifts[:rows, : information_columns + rows], z, needs_fine_rule, punctured_columns
+        )
         self.graph = replace(graph, fillers=range(-(-k // z), information_columns))
         self._runs = circular_runs(buffer, n)
         self._equations = _parity_equations(self.graph, information_columns, core_rows)
 
     def encode(self, bits: np.ndarray) -> np.ndarray:
-        """[blocks, k] to uint8 [blocks, n]."""
+        """Encode information bits, [blocks, k], into the bits that are sent, uint8 [blocks, n]."""
         bits, z = arrays.bits(bits, "bits", (None, self.k)), self.graph.lifting
         coded = np.empty((len(bits), self.n), np.uint8)
         word = np.zeros(self.graph.variables, np.uint8)
@@ -60,7 +64,10 @@ class RaptorLikeCode:
         return coded
 
     def recover_rate(self, llr: np.ndarray) -> np.ndarray:
-        """[blocks, n] to [blocks, variables]: repeats add up, punctured bits are 0, filler bits are certain."""
+        """Turn the LLRs of the sent bits into those of the whole word.
+
+        Repeats add up, punctured bits are 0, filler bits are certain.
+        """
         llr = arrays.floats(llr, "llr", (None, self.n))
         if self._start:
             self.add(llr, variables := self.unknown(len(llr)), np.arange(len(llr)))
@@ -70,7 +77,7 @@ class RaptorLikeCode:
         return variables
 
     def unknown(self, blocks: int) -> np.ndarray:
-        """The LLRs of words of which nothing has arrived."""
+        """Return the LLRs of words of which nothing has arrived."""
         variables = np.zeros((blocks, self.graph.variables), np.float32)
         variables[:, self.k : self.parity_start] = _CERTAIN_LLR
         return variables
@@ -84,16 +91,18 @@ class RaptorLikeCode:
         _add(llr, self._runs, variables, rows)
 
     def sent(self, variables: np.ndarray) -> np.ndarray:
-        """[blocks, variables] to the [blocks, n] that go on the air."""
+        """Return the part of whole words, [blocks, variables], that is sent, as [blocks, n]."""
         return np.concatenate([variables[:, start : start + length] for _, start, length in self._runs], axis=1)
 
     def information(self, variables: np.ndarray) -> np.ndarray:
-        """[blocks, variables] to [blocks, k]."""
+        """Return the information bits of whole words, [blocks, variables], as [blocks, k]."""
         return variables[:, : self.k]
 
 
 def _parity_equations(graph: Graph, information_columns: int, core_rows: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each parity column, in order, as a sum of rotated earlier columns: (start of each sum, offsets of its terms)."""
+    """Return each parity column, in order, as a sum of rotated earlier columns: (start of each sum, offsets of its
+    terms).
+    """
     z = graph.lifting
     edges = list(zip(graph.column.tolist(), graph.shift.tolist(), strict=True))
     rows = [edges[start:stop] for start, stop in zip(graph.row_start[:-1], graph.row_start[1:], strict=True)]

@@ -60,7 +60,7 @@ def _close_gap(triangle: Triangle, bits: int, gap: int, free: np.ndarray) -> tup
     identity[np.arange(gap), np.arange(gap) // _WORD] = np.uint64(1) << (np.arange(gap) % _WORD).astype(np.uint64)
 
     def effects(sums: np.ndarray) -> np.ndarray:
-        """For each free bit, those of up to 64 sums of the gap's checks that it flips."""
+        """Return, for each free bit, those of up to 64 sums of the gap's checks that it flips."""
         state = np.zeros(bits + gap, np.uint64)
         state[bits:] = _packed(np.unpackbits(sums.view(np.uint8), 1, gap, "little").T)[:, 0]
         _substitute_back(triangle, state)
@@ -84,7 +84,7 @@ def _close_gap(triangle: Triangle, bits: int, gap: int, free: np.ndarray) -> tup
 
 
 def _packed(bits: np.ndarray) -> np.ndarray:
-    """Each row as 64-bit words."""
+    """Pack each row into 64-bit words."""
     packed = np.packbits(np.ascontiguousarray(bits), axis=1, bitorder="little")
     return np.pad(packed, ((0, 0), (0, -packed.shape[1] % 8))).view("<u8")
 
@@ -93,7 +93,7 @@ def _packed(bits: np.ndarray) -> np.ndarray:
 def _peel(
     row_start: np.ndarray, columns: np.ndarray, column_start: np.ndarray, rows: np.ndarray, given: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The checks in order, the bit that each solves, and the free bits in the order in which they were left so.
+    """Return the checks in order, the bit that each solves, and the free bits in the order in which they were left so.
 
     The first `given` bits are free. Then it takes the check with the fewest unknown bits, which solves the last.
     """
@@ -133,7 +133,7 @@ def _substitute_back(triangle: Triangle, state: np.ndarray) -> None:
 
 @kernel
 def _eliminate(system: np.ndarray, width: int) -> np.ndarray:
-    """Gauss-Jordan over GF(2) on the first `width` words. It returns each row's leading column, or -1.
+    """Run gauss-Jordan over GF(2) on the first `width` words. It returns each row's leading column, or -1.
 
     Rows become pivots 64 at a time, so that each pass through the memory does the work of as many.
     """
@@ -166,7 +166,7 @@ def _reduce(system: np.ndarray, row: int, leading: np.ndarray, first: int, last:
 
 @kernel
 def _independent(words: np.ndarray) -> np.ndarray:
-    """The places of the first words that span them all."""
+    """Return the places of the first words that span them all."""
     basis, places = [np.uint64(0)][:0], [0][:0]
     for place in np.flatnonzero(words):
         word = words[place]

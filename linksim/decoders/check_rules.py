@@ -57,7 +57,7 @@ class CheckRule:
 def _leave_one_out(
     combine: Callable[[T, T], T], item: Callable[[int], T], count: int, lazily: bool
 ) -> Callable[[int], T]:
-    """For each item, all the others combined: 3 (count - 2) operations, in a tree.
+    """Return a function that combines all items but one, for each in turn, with 3 (count - 2) operations, in a tree.
 
     Traced `lazily`, it needs few registers, and overlaps loads and stores. Level by level, it hides a slow `combine`.
     """
@@ -79,7 +79,7 @@ def _leave_one_out(
 def _others(
     enter: Callable[[Vector], T], combine: Callable[[T, T], T], incoming: Incoming, degree: int, lazily: bool = False
 ) -> tuple[Callable[[int], T], Vector]:
-    """What all other edges say to each, and the parity of all signs."""
+    """Return what all other edges say to each, and the parity of all signs."""
     parities: list[Vector] = []
 
     def item(edge: int) -> T:
@@ -91,7 +91,10 @@ def _others(
 
 
 def _fine_box_plus(a: Vector, b: Vector) -> Vector:
-    """With f(x) = max(0, 3.2 - x)^2 / 16. Long codes of low rate, whose messages are small, gain from it."""
+    """Combine two magnitudes by the box-plus, with its correction log(1 + e^-x) taken as f(x) = max(0, 3.2 - x)^2 / 16.
+
+    Long codes of low rate, whose messages are small, gain from it.
+    """
     low, high, end = a.smaller_magnitude(b), a.larger_magnitude(b), a.like(3.2 * _FINE_STEPS)
     apart, together = end.excess(high - low), end.excess(high + low)
     return low - ((apart - together) * (apart + together) + 8 * _FINE_STEPS >> 9)
@@ -102,10 +105,10 @@ def _limited(message: Vector) -> Vector:
 
 
 def _on_bytes(steps: int, channel_limit: float) -> CheckRule:
-    """Sum-product with magnitudes as bytes, which doubles the lanes. A message reaches 255 / `steps`."""
+    """Return sum-product with magnitudes as bytes, which doubles the lanes. A message reaches 255 / `steps`."""
 
     def box_plus_of_many(a: Vector, b: Vector) -> Vector:
-        """Without the floor, since in a heavy row two weak inputs leave next to nothing anyway."""
+        """The box-plus without its floor, since in a heavy row two weak inputs leave next to nothing anyway."""
         low = a.smaller_magnitude(b)
         return low.smaller_magnitude(low.average(a.average(b)).excess(round(2.5 / 4 * steps)))
 
@@ -156,13 +159,16 @@ def _min_sum(reduce: Callable[[Vector], Vector], dtype: type, steps: int) -> Che
 
 
 def min_sum_name(factor: float, offset: float) -> str:
-    """Of the rule max(factor * least - offset, 0). All but the usual one run in int16, where they are not coarse."""
+    """Return the name of the rule max(factor * least - offset, 0).
+
+    All but the usual one run in int16, where they are not coarse.
+    """
     usual = (factor, offset) == MIN_SUMS["min-sum"]
     return "min-sum" if usual else f"min-sum {round(factor * 2**15)} {round(offset * _FINE_STEPS * 2**15)}"
 
 
 def _tuned_min_sum(factor: float, offset: float) -> CheckRule:
-    """Both are in units of 2^-15."""
+    """Return a min-sum rule whose factor and offset are in units of 2^-15."""
 
     def reduce(magnitude: Vector) -> Vector:
         scaled = (magnitude.to(I32) * factor + (2**14 - offset)).max(0) >> 15
@@ -177,7 +183,9 @@ def _float_min_sum(offset: float, limit: float) -> CheckRule:
 
 
 def _sum_product(limit: float, channel_limit: float, resolution: float = 0.0) -> CheckRule:
-    """Exact, on the weights of even and odd error patterns. Unlike tanh, these keep large LLRs apart in float32.
+    """Return exact sum-product, on the weights of even and odd error patterns.
+
+    Unlike tanh, these keep large LLRs apart in float32.
 
     With a `resolution`, it saturates as the usual float32 forms do: the odds e^-|x| are rounded to multiples of that.
     """

@@ -52,7 +52,7 @@ def load(
     pool: np.ndarray, flat: np.ndarray, tiles: np.ndarray, llr: np.ndarray, blocks: np.ndarray, layout: Layout,
     limit: float, steps: float,
 ) -> None:  # fmt: skip
-    """Those rows of `llr` go to the home slots, clipped to `limit` and with `steps` in a unit."""
+    """Copy those rows of `llr` into the decoder's beliefs, clipped to `limit` and with `steps` in a unit."""
     variables, group, width = llr.shape[1], layout.group, layout.z * layout.group
     woven, size = pool if layout.z == 1 else flat, TILE * group
     if group == 1:

@@ -31,14 +31,14 @@ class VectorDecoder:
         self._layouts: dict[int, tuple[Layout, tuple[int, ...]]] = {}
 
     def _group(self, blocks: int) -> int:
-        """The fewest blocks that fill the vectors, since they wait for each other."""
+        """Return the fewest blocks that fill the vectors, since they wait for each other."""
         z, lanes, group = self._graph.lifting, self._rule.lanes, 1
         while z * group < lanes or (2 * group <= blocks and z * group < _MIN_FILL * round_up(z * group, lanes)):
             group *= 2
         return group
 
     def _layout(self, group: int) -> tuple[Layout, tuple[int, ...]]:
-        """With the sizes of the kernel's workspace."""
+        """Return the layout for groups of that many blocks, with the sizes of the kernel's workspace."""
         if group not in self._layouts:
             lanes = self._rule.lanes
             layout = lay_out(self._graph.unlifted() if group == lanes else self._graph, group, lanes)
@@ -72,14 +72,20 @@ class VectorDecoder:
 
 
 def _default_rule(graph: Graph) -> str:
-    """Only large messages undo a trapping set, so range comes before precision, except on NR's steep waterfalls."""
-    if graph.is_long or np.bincount(graph.column).max() > FAST_COLUMN_DEGREE:
+    """Choose the form of the default rule for a graph.
+
+    Only large messages undo a trapping set, so range comes before precision, except on NR's steep waterfalls.
+    """
+    if graph.needs_fine_rule or np.bincount(graph.column).max() > FAST_COLUMN_DEGREE:
         return "fine"
     return "fast" if graph.punctured and graph.lifting > _SHORT_LIFTING else "wide"
 
 
 def _workspace(rule: CheckRule, sizes: tuple[int, ...]) -> tuple[np.ndarray, ...]:
-    """Arrays that start on cache lines. All decoders cut theirs from the same memory, which thus stays in cache."""
+    """Return arrays that start on cache lines.
+
+    All decoders cut theirs from the same memory, which thus stays in cache.
+    """
     if (found := vars(_thread).setdefault("cut", {}).get((rule.dtype, sizes))) is None:
         ends = np.cumsum([0, *(round_up(size, _CACHE_LINE) for size in sizes)])
         needed = ends[-1] * np.dtype(rule.dtype).itemsize + _CACHE_LINE

@@ -44,7 +44,7 @@ def _unrolled(rule: CheckRule, row: _Row, degree: int) -> None:
 
 
 def _looped(rule: CheckRule, row: _Row, degree: Vector, scratch: Buffer) -> None:
-    """For any degree: forwards it combines the edges before each one, and backwards those after it."""
+    """Update a row of any degree. Forwards it combines the edges before each one, and backwards those after it."""
     (enter, combine, leave), lanes = rule.pairwise, rule.lanes
     first = row.receive(0)
     before, parity = Variable(enter(first[1])), Variable(first[1].signs())
@@ -115,7 +115,7 @@ def _iteration(rule: CheckRule, flooding: bool) -> Traced:
         zeros: Vector,
         prefetched: Vector,
     ) -> None:
-        """One pass over the rows. If `zeros` is not 0, the old messages are read from there.
+        """Make one pass over the rows. If `zeros` is not 0, the old messages are read from there.
 
         The first `prefetched` edges each ask for the belief of a later one.
         """
@@ -170,7 +170,7 @@ def _lane_tests(lanes: int) -> tuple[Traced, Traced]:
     def odd_lanes(
         pool: Buffer, reads: Buffer, row_start: Buffer, start: Vector, stop: Vector, vectors: Vector
     ) -> Vector:
-        """Those in which one of these rows has an odd check."""
+        """Return a bit mask of the lanes in which one of these rows has an odd check."""
         none = pool.load(0, lanes).signs().like(0)
         odd, at = Variable(none), Variable(row_start.load(start) * vectors)
         with loop(start, stop) as row:
@@ -205,7 +205,10 @@ def _lane_tests(lanes: int) -> tuple[Traced, Traced]:
 
 @lean_kernel()
 def _members(found: int, group: int, lanes: int) -> int:
-    """From a bit for each lane to one for each member, repeated in all its lanes. Lane i is member i mod group's."""
+    """Turn a bit for each lane into one for each block of the group, repeated in all its lanes.
+
+    Lane i is member i mod group's.
+    """
     step = group
     while step < lanes:
         found |= (found >> step) & (2 << lanes - step - 1) - 1 | found << lanes - step

@@ -3,8 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from linksim.channel.description import Channel
-from linksim.channel.fading import Fading, Timing
+from linksim.channel.fading import Channel, Fading, Timing
 from linksim.channel.links import heard_at, links_at
 from linksim.channel.propagation import propagate_faded
 from linksim.design.faded_signals import FadedSignals

@@ -25,7 +25,9 @@ class ErrorBudget(NamedTuple):
 def error_budget(
     timetable: Timetable, target_bler: float, tight_streams: int, is_near_capacity: bool = False
 ) -> ErrorBudget:
-    """The union bound: a block is lost only if a decoding that it rests on fails, so BLER <= exposure * error_rate."""
+    """Divide the target by the union bound: a block is lost only if a decoding that it rests on fails, so BLER <=
+    exposure * error_rate.
+    """
     exposure = _exposure(timetable, tight_streams)
     error_rate = target_bler / (_SAFETY_IF_FAILURES_SPREAD if timetable.failures_spread else _SAFETY) / exposure
     if is_near_capacity:
@@ -34,12 +36,12 @@ def error_budget(
 
 
 def outage_budget(timetable: Timetable, target_bler: float) -> float:
-    """How often the fades of one decoding may be too bad. That can befall any stream."""
+    """Return how often the fades of one decoding may be too bad. That can befall any stream."""
     return target_bler * _OUTAGE_SHARE / _exposure(timetable, len(timetable.streams))
 
 
 def _exposure(timetable: Timetable, tight_streams: int) -> int:
-    """The tasks that a block rests on, times the streams that each decodes with no SINR to spare."""
+    """Return the tasks that a block rests on, times the streams that each decodes with no SINR to spare."""
     first_decoders: dict[int, int] = {}  # for each stream, the set of tasks that it rests on, as bits
     exposure = 1
     for number, task in enumerate(timetable.tasks):

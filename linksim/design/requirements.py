@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from linksim.channel.description import Channel
+from linksim.channel.fading import Channel
 from linksim.families.family import CodeFamily
 from linksim.fronthaul.fronthaul import Fronthaul
 

@@ -64,7 +64,9 @@ def _design(plan: Plan | None, needs: Requirements, bound: Bound, receiver: str,
 
 
 def _with_unequal_rates(equal: Candidate, plan: Plan, array: CellArray, needs: Requirements, bound: Bound) -> Candidate:
-    """With one rate for all cells, SIC cannot reach a symmetric point of the MAC region.
+    """Try to give the cells unequal rates.
+
+    With one rate for all cells, SIC cannot reach a symmetric point of the MAC region.
 
     With the same split but a rate for each of several colours it can come close, and by convexity their mean is still
     under the plan's bound.

@@ -136,7 +136,10 @@ def runner(faded: bool, iterative: bool) -> Kernel:
 
     @lean_kernel(faded)
     def run_iterative(model: Model, state: State, task: int) -> None:
-        """With the streams that are still to come cancelled softly. That depends on their `mcs_indices`."""
+        """Find the SINRs with the streams that are still to come cancelled softly.
+
+        That depends on their `mcs_indices`.
+        """
         first_pass(model, state, task)
         span, signals = model.tasks[task], model.signals
         size, first, stop = span.signals, span.first, span.first_noise

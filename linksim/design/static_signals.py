@@ -26,7 +26,7 @@ class StaticSignals(NamedTuple):
 
 @lean_kernel()
 def start(signals: StaticSignals, size: int, task: int) -> None:
-    """K becomes the noise alone."""
+    """Set the covariance K to that of the noise alone."""
     for i in range(size):
         for j in range(size):
             signals.inverse[i, j] = 1 / signals.noise[task, i] if i == j else 0.0
@@ -50,13 +50,16 @@ def take(signals: StaticSignals, size: int, entry: int) -> None:
 
 @lean_kernel()
 def sinr(signals: StaticSignals, entry: int, power: float, left: float) -> float:
-    """Of the entry at hand. K holds the power `left` of it; without that, its gain is gain / (1 - left gain)."""
+    """Return the SINR of the entry at hand.
+
+    K holds the power `left` of it; without that, its gain is gain / (1 - left gain).
+    """
     return power * signals.gain[0] / max(1 - left * signals.gain[0], 1e-15)
 
 
 @lean_kernel()
 def add_power(signals: StaticSignals, size: int, power: float) -> None:
-    """K += power h h' for the entry at hand.
+    """Add the entry at hand to the covariance: K += power h h'.
 
     By Sherman and Morrison, K^-1 then loses power f f' / (1 + power gain), with f = K^-1 h.
     """

@@ -67,7 +67,7 @@ class _Powers:
 
 
 def climb(model: Model, uncut: Timetable, shares: np.ndarray, attempt: int) -> State | None:
-    """The best state met in which all that is sent has a code.
+    """Return the best state met in which all that is sent has a code.
 
     The model's kinds are those of `uncut`, each cut alike. `shares` start its splits, and are positive.
     """
@@ -109,7 +109,7 @@ def _evaluate(model: Model, state: State) -> float:
 
 @lean_kernel()
 def _add_slopes(model: Model, state: State, weights: np.ndarray, slopes: np.ndarray) -> None:
-    """Of the weighted sum of the entries' log(1 + SINR), over the logarithm of each kind's power."""
+    """Add the gradient of the weighted sum of the entries' log(1 + SINR), over the logarithm of each kind's power."""
     signals = model.signals
     for task in range(len(model.tasks)):
         span = model.tasks[task]

@@ -59,7 +59,7 @@ def _modes(subcarriers: int, streams: int, spread: float) -> _Modes:
 
 
 class Models(NamedTuple):
-    """What explains each slot's DMRS best. The first three are places in their lists."""
+    """The model that best explains each slot's DMRS. Its profile, Doppler and SNR are indices into the candidates."""
 
     profile: np.ndarray
     doppler: np.ndarray
@@ -153,5 +153,5 @@ class PluggedIn:
 
 
 def _linear(wanted: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """The weights of linear interpolation, [wanted, known]. The ends are held."""
+    """Return the weights of linear interpolation, [wanted, known]. The ends are held."""
     return np.array([np.interp(wanted, known, unit) for unit in np.eye(len(known))], np.float32).T

@@ -19,7 +19,7 @@ _BEST_PILOTS = 0.6
 
 @dataclass(frozen=True)
 class Pilots:
-    """What one antenna received: samples = gains.T @ sequences + noise, with gains [transmitters, fades]."""
+    """The pilots at one antenna: samples = gains.T @ sequences + noise, with gains [transmitters, fades]."""
 
     samples: np.ndarray  # complex, [fades, pilot symbols]
     sequences: np.ndarray  # complex, [transmitters, pilot symbols], as they were sent
@@ -34,7 +34,7 @@ class Estimator(Protocol):
     """A channel estimator plug-in."""
 
     def __call__(self, pilots: Pilots, /) -> tuple[np.ndarray, np.ndarray]:
-        """The gains, complex [transmitters, fades], and the mean square of their errors, [transmitters].
+        """Return the gains, complex [transmitters, fades], and the mean square of their errors, [transmitters].
 
         In an NR slot the gains may also be those of the whole grid, [transmitters, OFDM symbols, subcarriers].
         """
@@ -45,7 +45,9 @@ def usual_pilots(reuse: int, coherence: int) -> int:
 
 
 def sequences(fading: Fading, colours: np.ndarray, energy: float) -> np.ndarray:
-    """Rows of the DFT matrix, [transmitters, pilot symbols], with that energy in a symbol."""
+    """Return each transmitter's pilots as a row of the DFT matrix, [transmitters, pilot symbols], with that energy in a
+    symbol.
+    """
     return math.sqrt(energy) * np.exp(2j * np.pi * np.outer(colours, np.arange(fading.pilots)) / fading.pilots)
 
 
@@ -65,7 +67,7 @@ def estimate(
     noise_variance: np.ndarray,
     estimator: Estimator | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """One cell's gains, in the form of `Fading.draw`, and their errors, [links, antennas].
+    """Estimate one site's gains, in the form of `Fading.draw`, and return them with their errors, [links, antennas].
 
     `amplitudes` and the sequences `sent` are of its links. `received` is planar, with a row for each antenna.
     """

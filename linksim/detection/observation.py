@@ -29,11 +29,11 @@ class Detector(Protocol):
     """A detector plug-in. It replaces the MMSE filter and the demapper in the built-in receivers."""
 
     def __call__(self, observation: Observation, /) -> np.ndarray:
-        """LLRs, log p(0) / p(1), of shape [symbols, bits per symbol]."""
+        """Return LLRs, log p(0) / p(1), of shape [symbols, bits per symbol]."""
 
 
 def detected(detector: Detector, observation: Observation) -> np.ndarray:
-    """A plug-in's LLRs, [real symbols, bits per symbol]."""
+    """Return a plug-in's LLRs, [real symbols, bits per symbol]."""
     symbols = observation.samples.shape[1] * (2 if np.iscomplexobj(observation.samples) else 1)
     shape = symbols, len(observation.constellation).bit_length() - 1
     with calls.blaming("detector", detector):

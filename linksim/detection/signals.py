@@ -28,11 +28,11 @@ class Signals:
 
     @property
     def samples(self) -> np.ndarray:
-        """Complex, [signals, symbols]."""
+        """The complex samples, as [signals, symbols]."""
         return as_complex(self._planes)
 
     def gains_of(self, transmitter: int) -> np.ndarray:
-        """Complex, [signals, symbols]; zeros if it is not heard."""
+        """Return one transmitter's complex gains, [signals, symbols]. They are 0 where it is not heard."""
         gains, links = np.zeros((self._links.signals, self._gains.shape[2]), np.complex64), self._links
         own = links.of_column(links.columns([transmitter])[0])
         gains[links.signal[own]] = as_complex(self._gains[links.row[own]])
@@ -56,7 +56,10 @@ class Combiner:
         add_products(self._planes, links.signal[own], self._gains, links.row[own], sent, sources, self.timing)
 
     def mmse(self, column: int, interference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each fade, the unbiased MMSE filter and its SINR at unit power. `interference` is each column's power."""
+        """Return, for each fade, the unbiased MMSE filter and its SINR at unit power.
+
+        `interference` is each column's power.
+        """
         links, own, states = self.links, self.links.of_column(column), self._gains.shape[2]
         weights, sinr = np.empty((links.signals, 2, states), np.float32), np.empty(states, np.float32)
         powers = arrays.floats(interference, "interference", links.transmitters.shape)
@@ -64,7 +67,7 @@ class Combiner:
         return weights, sinr[: self.timing.fades]
 
     def filtered(self, weights: np.ndarray) -> np.ndarray:
-        """Real, with all in-phase parts first."""
+        """Apply a filter, and return its output as real values with all in-phase parts first."""
         total, each = np.zeros((1, 2, self.timing.symbols), np.float32), np.arange(self.links.signals)
         add_products(total, 0 * each, weights, each, self._planes, each, self.timing)
         return total.ravel()

@@ -32,7 +32,7 @@ class Format:
 
     @property
     def key(self) -> list[object]:
-        """What tells its blocks from those of another format."""
+        """The numbers that tell its blocks from those of another format."""
         return [self.k, self.n, self.bits_per_symbol, self.base_graph, self.crc, *self.composition]
 
     @property

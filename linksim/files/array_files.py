@@ -37,7 +37,7 @@ class ArrayFile:
     taken: list[str] = field(default_factory=list)  # the name of the one that was read, if it has one
 
     def content(self) -> bytes:
-        """Unpacked, if it is gzipped."""
+        """Return the file's bytes, unpacked if it is gzipped."""
         raw = read_bytes(self.path, self.max_bytes)
         if raw.startswith(b"\x1f\x8b"):
             try:
@@ -51,7 +51,7 @@ class ArrayFile:
         return raw
 
     def matrix(self, raw: bytes) -> Any:
-        """Dense or sparse; None if the content has none of these formats."""
+        """Return the dense or sparse matrix, or None if the content has none of these formats."""
         is_old_mat = (
             ".mat" in map(str.lower, self.path.suffixes) and raw[:4].count(0) > 1 and raw[:4] != b"\xff\xfe\0\0"
         )
@@ -142,7 +142,9 @@ class ArrayFile:
         return loadmat(io.BytesIO(raw), variable_names=[name])[name]
 
     def _numeric_variables(self, data: memoryview, order: str) -> Iterator[bytes]:
-        """Unpacked and checked, since SciPy's reader unpacks any amount, and crashes on an unknown type."""
+        """Yield a MAT-file's numeric variables unpacked and checked, since SciPy's reader unpacks any amount, and
+        crashes on an unknown type.
+        """
         elements = list(_elements(data, order))
         self._check_length(piece for kind, body in elements if kind == _MAT_COMPRESSED for piece in _inflated(body))
         for element in elements:
@@ -167,7 +169,7 @@ class ArrayFile:
 
 
 def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
-    """The type and the body of each, in a MAT-file of level 5."""
+    """Yield the type and the body of each, in a MAT-file of level 5."""
     while len(data):
         kind, size = struct.unpack_from(order + "II", data)
         kind, size, start = (kind & 0xFFFF, kind >> 16, 4) if kind >> 16 else (kind, size, 8)
@@ -178,7 +180,10 @@ def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
 
 
 def _numeric_arrays(body: memoryview, order: str, name: bytes = b"") -> Iterator[bytes]:
-    """A variable, or the fields of a struct, each as a variable of its own. MATLAB's hidden workspace has no name."""
+    """Return a variable, or the fields of a struct, each as a variable of its own.
+
+    MATLAB's hidden workspace has no name.
+    """
     flags = struct.unpack_from(order + "I", body, 8)[0]
     if flags & 255 not in (_MAT_STRUCT, *_MAT_NUMERIC_CLASSES):
         return

@@ -28,7 +28,7 @@ def _checksum(key: str, content: bytes) -> bytes:
 
 
 def read(key: str) -> bytes | None:
-    """The entry, or None if it is absent or damaged."""
+    """Return the entry, or None if it is absent or damaged."""
     try:
         stored = _path(key).read_bytes()
     except OSError:
@@ -45,7 +45,10 @@ def write(key: str, content: bytes) -> None:
 
 
 def read_or_build(key: str, build: Callable[[], bytes]) -> bytes:
-    """Of all the processes that share the cache, one builds a missing entry, and the others wait for it."""
+    """Return an entry, and build it if it is missing.
+
+    Of all the processes that share the cache, one builds a missing entry, and the others wait for it.
+    """
     if (content := read(key)) is not None:
         return content
     with contextlib.ExitStack() as stack:

@@ -17,13 +17,13 @@ def digest(text: str) -> str:
 
 @functools.cache
 def shipped_text(name: str) -> str:
-    """A table of `codes`. It is read once, so that its digest is of what this process computes with."""
+    """Return a table of `codes`. It is read once, so that its digest is of what this process computes with."""
     return (shipped("codes") / name).read_text(encoding="utf-8-sig")
 
 
 @functools.cache
 def manifest() -> dict[str, str]:
-    """By file name. Line ends do not count."""
+    """Return a digest of each source file and table, by its name. Line ends do not count."""
     paths = (path.relative_to(_PACKAGE.parent) for path in sorted(_PACKAGE.rglob("[!.]*.py")))
     texts = {
         path.as_posix(): (_PACKAGE.parent / path).read_text(encoding="utf-8")

@@ -15,7 +15,7 @@ _MISSING = ("", "-", "na", "n/a", "#n/a", "nan", "null", "none")
 
 
 def cells_of(text: str, path: Path) -> tuple[dict[int, list[str]], bool]:
-    """The rows under any title, by line number; and whether a comma in a number is a decimal one."""
+    """Return the rows under any title, by line number; and whether a comma in a number is a decimal one."""
     written = [line.strip(" ") for line in text.split("\n")]
     lines = ["" if _NO_ROW.match(line.lstrip()) else line for line in written]
     marked = [line if _MAY_BE_LABEL.match(line) else "" for line in written]
@@ -40,7 +40,7 @@ def _split(lines: list[str], delimiter: str, path: Path) -> dict[int, list[str]]
 
 
 def _labelled_rows(marked: list[str], rows: dict[int, list[str]], delimiter: str, path: Path) -> dict[int, list[str]]:
-    """The lines whose `#` starts a label, as in `#1 baseline`. Before a known label, it comments a row out."""
+    """Return the lines whose `#` starts a label, as in `#1 baseline`. Before a known label, it comments a row out."""
     labels, widths = {row[0] for row in rows.values()}, set(map(len, rows.values()))
     if any(label and number_in(label, True) is not None for label in labels):
         return {}
@@ -62,7 +62,7 @@ def delimiter_of(line: str) -> str:
 
 
 def number_in(cell: str, has_decimal_commas: bool) -> float | None:
-    """NaN for a missing value, and None for text."""
+    """Return the number in a cell, NaN for a missing value, and None for text."""
     text = cell.replace("\N{MINUS SIGN}", "-").lstrip("'")
     if has_decimal_commas or not re.fullmatch(r"-?[1-9][0-9]{0,2},[0-9]{3}", text):  # else it may be thousands
         text = text.replace(",", ".")
@@ -70,7 +70,9 @@ def number_in(cell: str, has_decimal_commas: bool) -> float | None:
 
 
 def count_in(cell: str, decimal_mark: str) -> float | None:
-    """As `number_in`, for a whole number whose thousands may be set apart by any other mark, as in 1,000 or 1.000."""
+    """Read, as `number_in` does, a whole number whose thousands may be set apart by any other mark, as in 1,000 or
+    1.000.
+    """
     grouped = re.fullmatch(r"[1-9][0-9]{0,2}(?:([.,'\N{RIGHT SINGLE QUOTATION MARK}\s])[0-9]{3})+", cell)
     is_grouped = grouped and (grouped[1] != decimal_mark or cell.count(decimal_mark) > 1)
     return float(re.sub(r"\D", "", cell)) if is_grouped else number_in(cell, True)

@@ -23,18 +23,20 @@ UNDECODABLE = "\ufffd"
 
 
 def shipped(folder: str) -> Path:
-    """`codes`, `channels` or `experiments`: inside the package in a wheel, beside it in a checkout."""
+    """Return the shipped folder `codes`, `channels` or `experiments`: inside the package in a wheel, beside it in a
+    checkout.
+    """
     installed = _PACKAGE / "data" / folder
     return installed if installed.is_dir() else _PACKAGE.parent / folder
 
 
 def canonical(name: str) -> str:
-    """The one spelling of a name that may come in any letter case, with `_` or `-`."""
+    """Return the one spelling of a name that may come in any letter case, with `_` or `-`."""
     return name.strip().lower().replace("_", "-")
 
 
 def locate(name: str | os.PathLike[str], folder: str, beside: Path = Path()) -> Path:
-    """A user's file, relative to `beside`, or else the shipped file of that name."""
+    """Return a user's file, relative to `beside`, or else the shipped file of that name."""
     text = os.fspath(name)
     for candidate in (text, text + ".toml"):
         path = beside / os.path.expanduser(candidate)
@@ -58,7 +60,7 @@ def locate_all(names: Iterable[Path], folder: str, beside: Path = Path()) -> tup
 
 
 def short_names(paths: Collection[Path]) -> dict[Path, str]:
-    """Each file's bare name, if that tells it from the others."""
+    """Return each file's bare name, if that tells it from the others."""
     stems = {path: Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem for path in paths}
     counts = Counter(stems.values())
     return {path: stem if counts[stem] == 1 else path.as_posix() for path, stem in stems.items()}
@@ -85,7 +87,7 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 
 def text_of(raw: bytes, path: Path) -> str:
-    """With plain line ends. Bytes of an unknown code page become `UNDECODABLE`."""
+    """Decode a file's bytes into text with plain line ends. Bytes of an unknown code page become `UNDECODABLE`."""
     text = raw.decode(_encoding(raw), errors="replace").lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         raise InputError(f"{path}: not a text file; save it as UTF-8")
@@ -116,5 +118,5 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def file_name(label: str) -> str:
-    """A label as a single, harmless path component."""
+    """Return a label as a single, harmless path component."""
     return re.sub(r"[^\w.+-]+", "-", label).strip(".-")[:60] or "unnamed"

@@ -9,7 +9,7 @@ from scipy import optimize, special
 
 @dataclass(frozen=True)
 class Quantiser:
-    """Its output is scaled to be the input plus uncorrelated noise (Bussgang's decomposition)."""
+    """A uniform quantiser whose output is scaled to be the input plus uncorrelated noise (Bussgang's decomposition)."""
 
     levels: int
     step: float  # in standard deviations of the input
@@ -24,7 +24,7 @@ class Quantiser:
         return self._level(samples, deviation) * (self.step * deviation / (1 - self.distortion))
 
     def nearest(self, samples: np.ndarray, deviation: float) -> np.ndarray:
-        """Without that scaling: the level that is nearest to each sample."""
+        """Return the level that is nearest to each sample, without that scaling."""
         return self._level(samples, deviation) * (self.step * deviation)
 
     def _level(self, samples: np.ndarray, deviation: float) -> np.ndarray:

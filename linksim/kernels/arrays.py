@@ -32,7 +32,7 @@ def bits(values: Any, name: str, shape: Shape) -> np.ndarray:
 
 
 def check_in_place(array: np.ndarray, name: str) -> None:
-    """For an array that a kernel changes, where a converted copy would not do."""
+    """Check an array that a kernel changes, where a converted copy would not do."""
     if array.dtype != np.float32 or not array.flags.carray:
         raise InputError(f"{name}: it is changed in place; pass a writable, contiguous float32 array")
 

@@ -39,7 +39,7 @@ class Complex:
         return Complex(self.real * factor, self.imag * factor)
 
     def dot(self, other: Complex) -> Vector:
-        """The real part of `times_conjugate`."""
+        """Return the real part of `times_conjugate`."""
         return self.real * other.real + self.imag * other.imag
 
 
@@ -82,7 +82,7 @@ class Rows:
         self.buffer.store(at + self.states, value.imag)
 
     def real(self, value: Operand) -> Complex:
-        """The same real number in every lane."""
+        """Return the same real number in every lane."""
         shape = self.buffer.load(0, self.lanes)
         return Complex(shape.like(value), shape.like(0))
 
@@ -101,7 +101,10 @@ class Columns:
 
 
 def factorise(matrix: Rows, size: Vector, noise: Buffer, columns: Columns, powers: Buffer, count: Vector) -> None:
-    """diag(noise) + sum of power h h' over `count` columns, as L D L'. `matrix` gets L, with 1 / D on its diagonal."""
+    """Factorise diag(noise) + sum of power h h' over `count` columns, as L D L'.
+
+    `matrix` gets L, with 1 / D on its diagonal.
+    """
     with loop(0, size) as i:
         with loop(0, i) as j:
             matrix[i * size + j] = matrix.real(0)

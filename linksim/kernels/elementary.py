@@ -21,7 +21,7 @@ def _polynomial(x: Vector, coefficients: Sequence[float]) -> Vector:
 
 
 def exp(x: Vector) -> Vector:
-    """For -87 < x < 87. The relative error grows with |x| as float32 rounding of x does."""
+    """Return e^x for -87 < x < 87. The relative error grows with |x| as float32 rounding of x does."""
     octaves = x * (1 / _LN2)
     whole = octaves.rounded()
     fraction = _polynomial(octaves - whole, [_LN2**i / factorial(i) for i in range(7)])
@@ -29,7 +29,7 @@ def exp(x: Vector) -> Vector:
 
 
 def log(x: Vector) -> Vector:
-    """For positive, normal x."""
+    """Return the natural logarithm of positive, normal x."""
     bits = x.view(I32)
     exponent = (bits - _SQRT_HALF_BITS) & -(1 << _MANTISSA_BITS)
     mantissa = (bits - exponent).view(F32)
@@ -39,7 +39,7 @@ def log(x: Vector) -> Vector:
 
 
 def sin_cos(angle: Vector) -> tuple[Vector, Vector]:
-    """For |angle| <= pi / 4."""
+    """Return the sine and the cosine for |angle| <= pi / 4."""
     square = angle * angle
     sine = angle * _polynomial(square, [(-1) ** i / factorial(2 * i + 1) for i in range(5)])
     return sine, _polynomial(square, [(-1) ** i / factorial(2 * i) for i in range(5)])

@@ -24,7 +24,7 @@ class RandomStream:
         self._state = np.frombuffer(material, "<u8").astype(np.uint64)
 
     def bits(self, rows: int, columns: int) -> np.ndarray:
-        """uint8 [rows, columns]."""
+        """Return random bits as uint8 [rows, columns]."""
         drawn = np.empty(rows * columns + _BITS_A_DRAW, np.uint8)
         _draw_bits(self._state, np.empty(_LANES, np.uint64), drawn, rows * columns)
         return drawn[: rows * columns].reshape(rows, columns)
@@ -57,12 +57,12 @@ def _rotate(word: Vector, bits: int) -> Vector:
 
 
 def box_muller(word: Vector) -> tuple[Vector, Vector]:
-    """Two standard normals from 64 bits."""
+    """Make two standard normals from 64 bits."""
     return _turned(_radius(_uniform(word)), word.to(I32))
 
 
 def _uniform(word: Vector) -> Vector:
-    """Of the top 42 bits, with which the radius reaches 7.7 sigma."""
+    """Return a uniform number from the top 42 bits, with which the radius reaches 7.7 sigma."""
     high, fine = (word >> 33).to(I32), (word >> 22).to(I32) & 0x7FF
     return high.to(F32) * 2.0**-31 + (fine.to(F32) + 0.5) * 2.0**-42
 

@@ -90,7 +90,7 @@ class Vector:
         return self.element in _FLOAT_WIDTHS
 
     def like(self, other: Operand) -> Vector:
-        """A number or a scalar, in every lane of this type."""
+        """Return a number or a scalar, in every lane of this type."""
         if not isinstance(other, Vector):
             constant = self.element(float(other) if self.is_float else int(other))
             lanes = constant if self.lanes == 1 else ir.Constant(self.value.type, [constant] * self.lanes)
@@ -113,7 +113,10 @@ class Vector:
         return Vector(self.builder, self.builder.call(function, [self.value, *others]))
 
     def _in_avx2(self, name: str, other: Vector) -> Vector | None:
-        """The instruction for bytes or words, if the registers are AVX2's. LLVM does not find these by itself."""
+        """Return the instruction for bytes or words, if the registers are AVX2's.
+
+        LLVM does not find these by itself.
+        """
         lanes = 256 // self.element.width
         if not _HAS_ONLY_AVX2 or lanes < 16 or self.lanes < lanes:
             return None
@@ -126,7 +129,7 @@ class Vector:
         return [self.shuffled(self, range(start, start + self.lanes // 2)) for start in (0, self.lanes // 2)]
 
     def narrowed(self) -> Vector:
-        """Words that are not negative to bytes, up to 255, in the order in which x86 packs two registers."""
+        """Pack words that are not negative into bytes, up to 255, in the order in which x86 packs two registers."""
         if "+avx2" in _FEATURES and self.lanes == REGISTER_BYTES:
             low, high = self._halves()
             name = "llvm.x86.avx2.packuswb" if _HAS_ONLY_AVX2 else "llvm.x86.avx512.packuswb.512"
@@ -134,7 +137,7 @@ class Vector:
         return self.shuffled(self, _packing(self.lanes)).max(0).min(255).to(U8)
 
     def widened(self) -> Vector:
-        """The inverse of `narrowed`."""
+        """Return the inverse of `narrowed`."""
         pairs = [(place, self.lanes + place) for place in map(_packing(self.lanes).index, range(self.lanes))]
         return self.shuffled(self.like(0), [lane for pair in pairs for lane in pair]).view(I16, self.lanes)
 
@@ -153,25 +156,25 @@ class Vector:
         return (self > other).choose(self, other) if self.is_float else self._call("smax", other)
 
     def smaller_magnitude(self, other: Operand) -> Vector:
-        """The minimum of two results of abs(). Unsigned, since abs() leaves the lowest integer negative."""
+        """Return the minimum of two results of abs(). Unsigned, since abs() leaves the lowest integer negative."""
         return self.min(other) if self.is_float else self._call("umin", other)
 
     def larger_magnitude(self, other: Operand) -> Vector:
         return self.max(other) if self.is_float else self._call("umax", other)
 
     def signs(self) -> Vector:
-        """Integers with the same sign bits."""
+        """Return integers with the same sign bits."""
         return self.view(I32) if self.is_float else self
 
     def clip(self, limit: float) -> Vector:
         return self.min(limit).max(-limit)
 
     def plus(self, other: Operand) -> Vector:
-        """A sum that saturates instead of wrapping."""
+        """Return a sum that saturates instead of wrapping."""
         return self + other if self.is_float else self._call("sadd.sat", other)
 
     def minus(self, other: Operand) -> Vector:
-        """A difference that saturates instead of wrapping."""
+        """Return a difference that saturates instead of wrapping."""
         return self - other if self.is_float else self._call("ssub.sat", other)
 
     def excess(self, other: Operand) -> Vector:
@@ -185,7 +188,7 @@ class Vector:
         return self._in_avx2("psign", signs | 1 if may_be_zero else signs) or (signs < 0).choose(-self, self)
 
     def average(self, other: Vector) -> Vector:
-        """Of unsigned bytes, with a half rounded up."""
+        """Return the mean of unsigned bytes, with a half rounded up."""
         return self._in_avx2("pavg", other) or ((self.to(I16) + other.to(I16) + 1) >> 1).to(U8)
 
     def shuffled(self, other: Vector, order: Sequence[int]) -> Vector:
@@ -228,22 +231,22 @@ class Vector:
         return Vector(self.builder, self.builder.bitcast(self.value, _shaped(element, lanes or self.lanes)))
 
     def bitmask(self) -> Vector:
-        """The lanes of a comparison as the bits of one integer."""
+        """Return the lanes of a comparison as the bits of one integer."""
         return self.view(ir.IntType(self.lanes), 1).to(I64)
 
     def ones(self) -> Vector:
-        """How many bits are set."""
+        """Return how many bits are set."""
         return self._call("ctpop")
 
     def xor_of_lanes(self) -> Vector:
         return self._intrinsic(f"llvm.vector.reduce.xor.v{self.lanes}i{self.element.width}", result=self.element)
 
     def as_mask(self, lanes: int) -> Vector:
-        """The inverse of `bitmask`."""
+        """Return the inverse of `bitmask`."""
         return self.to(ir.IntType(lanes)).view(ir.IntType(1), lanes)
 
     def unpack_bits(self) -> Vector:
-        """A 64-bit scalar as 64 bytes of 0 or 1."""
+        """Return a 64-bit scalar as 64 bytes of 0 or 1."""
         return self.view(ir.IntType(1), 64).to(U8)
 
 

@@ -1,10 +1,11 @@
 """One coded link in Gaussian noise: the chain behind `linksim bler` and the threshold tables."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from linksim.chain.carrier import Carrier
 from linksim.chain.modem import Modem
 from linksim.codes.code import Code
 from linksim.kernels import arrays
@@ -12,10 +13,10 @@ from linksim.kernels.jit import kernel
 from linksim.kernels.random_stream import RandomStream
 from linksim.kernels.simd import Buffer, Variable, Vector, each_chunk, traced
 from linksim.link.link import Connection, Link
+from linksim.standard.grid import SYMBOLS_A_SLOT
 
 _VALUES_A_PASS, _MOST_VALUES = 2**16, 2**21  # every stage's output then stays in L2, or else in L3
 _WIDEST_VECTOR = 64  # of any processor, since the passes decide which random numbers a block gets
-_ONE_RUN = np.zeros(1, int)
 
 
 def blocks_a_pass(code: Code) -> int:
@@ -50,18 +51,26 @@ class AwgnLink(NamedTuple):
 def send(modem: Modem, snr_db: float, blocks: int, random: RandomStream) -> tuple[np.ndarray, np.ndarray]:
     """Return random bits, [blocks, k], and the LLR planes that arrive through Gaussian noise."""
     bits = random.bits(blocks, modem.input_bits)
-    return bits, AwgnLink(modem).connect(1, 0, snr_db, random)(modem.encode(bits), _ONE_RUN, _ONE_RUN)
+    return bits, _carried(AwgnLink(modem), modem.encode(bits), snr_db, random)
 
 
-def count_errors(modem: Modem, snr_db: float, blocks: int, random: RandomStream, link: Link | None = None) -> Errors:
-    """Send and decode random blocks. The link has no memory, and by default only noise."""
-    totals, step = np.zeros(len(Errors._fields), int), blocks_a_pass(modem.code)
-    connection = (link or AwgnLink(modem)).connect(1, 0, snr_db, random)
+def _carried(link: Link, planes: np.ndarray, snr_db: float, random: RandomStream) -> np.ndarray:
+    """Send each block once, on a run of its own."""
+    runs = np.arange(len(planes))
+    return link.connect(len(runs), SYMBOLS_A_SLOT, snr_db, random)(planes, runs, 0 * runs)
+
+
+def count_errors(
+    carrier: Carrier, snr_db: float, blocks: int, random: RandomStream, link: Link | None = None
+) -> Errors:
+    """Send random blocks over a link and decode them. A `Modem` needs no link, and then has Gaussian noise."""
+    totals, step = np.zeros(len(Errors._fields), int), blocks_a_pass(carrier.code)
+    link = link or AwgnLink(cast(Modem, carrier))
     for done in range(0, blocks, step):
-        bits = random.bits(min(step, blocks - done), modem.input_bits)
-        llr = connection(planes := modem.encode(bits), _ONE_RUN, _ONE_RUN)
-        raw, decoded = raw_errors(planes, llr), modem.decode(llr)
-        totals += *_compare(bits, *modem.received(decoded)), decoded.iterations.sum(), raw
+        bits = random.bits(min(step, blocks - done), carrier.input_bits)
+        llr = _carried(link, planes := carrier.encode(bits), snr_db, random)
+        raw, (decoded, accepted, iterations) = raw_errors(planes, llr), carrier.receive(llr)
+        totals += *_compare(bits, decoded, accepted), iterations, raw
     return Errors(*totals.tolist())
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from linksim.chain.transport_block import VERSIONS, TransportDecoder, TransportFormat
+from linksim.chain.transport_block import VERSIONS, TransportCodec, TransportFormat
 from linksim.kernels.random_stream import RandomStream
 from linksim.link.awgn import raw_errors
 from linksim.link.link import Connection, Link
@@ -20,7 +20,7 @@ from linksim.standard.grid import SYMBOLS_A_SLOT
 class Harq:
     format: TransportFormat
     link: Link
-    decoder: TransportDecoder
+    decoder: TransportCodec
     transmissions: int  # at most
     slots_apart: int
     trusts_llrs: bool  # a plug-in's may have any scale

@@ -45,8 +45,8 @@ class OfdmLink:
             self._symbols.append(np.array(grid.dmrs))
 
     def connect(self, runs: int, span: int, snr_db: float, random: RandomStream) -> Connection:
-        channel = self.channel(runs, span, snr_db, random)
-        return lambda planes, sent, starts: self.carry(planes, channel(sent, starts), random)
+        channel, symbols = self.channel(runs, span, snr_db, random), self.grid.elements * self.streams
+        return lambda x, *when: self.carry(x.reshape(len(x), -1, symbols), channel(*when), random).reshape(x.shape)
 
     def channel(self, runs: int, span: int, snr_db: float, random: RandomStream) -> GridChannel:
         """Draw an independent channel for each run, which goes on for `span` symbols."""

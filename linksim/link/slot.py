@@ -13,7 +13,7 @@ from linksim.standard.grid import SUBCARRIERS_A_PRB, Grid
 
 @dataclass(frozen=True)
 class Slot:
-    """Its fields are the options of the same names."""
+    """The MCS and the size of a slot, as the options of the same names give them."""
 
     mcs: int
     mcs_table: int

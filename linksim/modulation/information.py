@@ -17,12 +17,15 @@ _CENTRES_DB = 10 * np.log10(((np.arange(_FIRST, _FIRST + BINS, dtype=np.int32) *
 
 
 def bins(sinr: np.ndarray) -> np.ndarray:
-    """Of float32 values."""
+    """Return the bin of each float32 SINR."""
     return ((sinr.view(np.int32) >> _SHIFT) - _FIRST).clip(0, BINS - 1)
 
 
 def plane_information(bits_per_symbol: int, counts: Composition, sinr_db: np.ndarray) -> np.ndarray:
-    """[planes, SINRs]: 1 less the entropy of that bit given the sample. For a uniform bit, the mutual information."""
+    """Return, as [planes, SINRs], 1 less the entropy of that bit given the sample.
+
+    For a uniform bit, the mutual information.
+    """
     priors, (nodes, weights) = pam.priors(bits_per_symbol, counts), special.roots_hermitenorm(32)
     labels = np.flatnonzero(priors)
     points, priors = pam.points(bits_per_symbol, counts).astype(float)[labels], priors[labels]
@@ -35,7 +38,9 @@ def plane_information(bits_per_symbol: int, counts: Composition, sinr_db: np.nda
 
 @functools.cache
 def information(bits_per_symbol: int, counts: Composition = ()) -> np.ndarray:
-    """Bits per symbol in each bin: the sum over the label's bits of their mutual information with the sample."""
+    """Return the bits per symbol in each bin: the sum over the label's bits of their mutual information with the
+    sample.
+    """
     sinr_db = np.linspace(_CENTRES_DB[0], _CENTRES_DB[-1], 129)
     total = plane_information(bits_per_symbol, counts, sinr_db).sum(axis=0)
     if counts:
@@ -44,12 +49,12 @@ def information(bits_per_symbol: int, counts: Composition = ()) -> np.ndarray:
 
 
 def effective_sinr_db(carried: np.ndarray | float, bits_per_symbol: int, counts: Composition = ()) -> np.ndarray:
-    """The steady SINR at which a symbol carries that much."""
+    """Return the effective SINR: that at which a symbol without fading carries that much."""
     return np.interp(carried, information(bits_per_symbol, counts), _CENTRES_DB)
 
 
 def carried(sinrs: np.ndarray, bits_per_symbol: int, counts: Composition) -> float:
-    """The rate of an ideal code with bitwise demapping, over these SINRs: H(symbol) less each H(bit | sample)."""
+    """Return an ideal code's rate with bitwise demapping, over these SINRs: H(symbol) less each H(bit | sample)."""
     sinr_db = 10 * np.log10(np.maximum(sinrs, 1e-10))
     grid_db = np.unique(np.linspace(sinr_db.min(), sinr_db.max(), 33))
     logarithms = np.log(plane_information(bits_per_symbol, counts, grid_db).sum(axis=0).clip(1e-12))

@@ -23,13 +23,15 @@ _SPARE_BITS = 0.05
 
 @functools.lru_cache(maxsize=2**16)
 def input_bits(counts: Composition) -> int:
-    """The whole bits that the orders of these amplitudes can tell apart."""
+    """Return the whole bits that the orders of these amplitudes can tell apart."""
     orders = math.lgamma(sum(counts) + 1) - sum(math.lgamma(count + 1) for count in counts)
     return max(math.floor(orders / math.log(2) - _SPARE_BITS), 0)
 
 
 def match(bits: np.ndarray, counts: Composition) -> np.ndarray:
-    """[blocks, input bits] to uint8 [blocks, symbols]: 0 for the amplitude 1, 1 for 3, and so on."""
+    """Match uniform bits, [blocks, input bits], to amplitudes, uint8 [blocks, symbols]: 0 for the amplitude 1, 1 for 3,
+    and so on.
+    """
     bits = arrays.bits(bits, "bits", (None, input_bits(counts)))
     digits = np.zeros((len(bits), _bytes(counts)), np.uint8)
     digits[:, : -(-bits.shape[1] // 8)] = np.packbits(bits, axis=1)
@@ -37,7 +39,10 @@ def match(bits: np.ndarray, counts: Composition) -> np.ndarray:
 
 
 def unmatch(amplitudes: np.ndarray, counts: Composition) -> tuple[np.ndarray, np.ndarray]:
-    """The inputs, and for each block whether it has the composition. One that does not gives meaningless bits."""
+    """Undo `match`.
+
+    Return its inputs, and for each block whether it has the composition. One that does not gives meaningless bits.
+    """
     amplitudes = arrays.bits(amplitudes, "amplitudes", (None, sum(counts)))
     digits, valid = _unmatch(amplitudes, _ends(counts), input_bits(counts), _bytes(counts))
     return np.unpackbits(digits, axis=1, count=input_bits(counts)), valid
@@ -50,7 +55,7 @@ def _ends(counts: Composition) -> np.ndarray:
 
 
 def _bytes(counts: Composition) -> int:
-    """Of the fraction, with room for the window to slide past its end."""
+    """Return the bytes of the arithmetic coder's fraction, with room for the window to slide past its end."""
     return input_bits(counts) // 8 + 16
 
 

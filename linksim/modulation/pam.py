@@ -23,33 +23,33 @@ _IMPOSSIBLE = -1e30  # the logarithm of a prior of 0
 
 @functools.lru_cache(maxsize=1024)
 def points(bits_per_symbol: int, counts: Composition = ()) -> np.ndarray:
-    """The amplitude of each label. The first plane is the label's highest bit."""
+    """Return the amplitude of each label. The first plane is the label's highest bit."""
     uniform: np.ndarray = nr_tables.tables()[f"pam{bits_per_symbol}"]
     return (uniform / np.sqrt(priors(bits_per_symbol, counts) @ uniform**2)).astype(np.float32) if counts else uniform
 
 
 @functools.cache
 def ranks(bits_per_symbol: int) -> np.ndarray:
-    """For each label without its sign, the place of its amplitude among 1, 3, 5, ..."""
+    """Return, for each label without its sign, the place of its amplitude among 1, 3, 5, ..."""
     return np.abs(points(bits_per_symbol)[: 2 ** (bits_per_symbol - 1)]).argsort().argsort().astype(np.uint8)
 
 
 def priors(bits_per_symbol: int, counts: Composition = ()) -> np.ndarray:
-    """The probability of each label."""
+    """Return the probability of each label."""
     weights = np.tile(np.array(counts)[ranks(bits_per_symbol)], 2) if counts else np.ones(2**bits_per_symbol)
     return weights / weights.sum()
 
 
 @functools.lru_cache(maxsize=1024)
 def _table(bits: int, counts: Composition) -> np.ndarray:
-    """The points, their priors, and the priors' logarithms."""
+    """Return the points, their priors, and the priors' logarithms."""
     chances = priors(bits, counts)
     logarithms = np.log(chances, out=np.full(len(chances), _IMPOSSIBLE), where=chances > 0)
     return np.array([points(bits, counts), chances, logarithms], np.float32)
 
 
 def modulate(planes: np.ndarray, counts: Composition = ()) -> np.ndarray:
-    """Planes to float32 [blocks, symbols]."""
+    """Map bit planes to float32 [blocks, symbols]."""
     planes = arrays.bits(planes, "planes", (None, None, None))
     blocks, bits, count = planes.shape
     symbols = np.empty((blocks, count), np.float32)
@@ -58,7 +58,7 @@ def modulate(planes: np.ndarray, counts: Composition = ()) -> np.ndarray:
 
 
 def labels(planes: np.ndarray, flips: np.ndarray) -> np.ndarray:
-    """Of `planes ^ flips`, as uint8 [blocks, symbols]. `flips` is contiguous uint8."""
+    """Return the symbols' labels of `planes ^ flips`, as uint8 [blocks, symbols]. `flips` is contiguous uint8."""
     found = np.zeros(flips.shape[::2], np.uint8)
     _label(arrays.bits(planes, "planes", flips.shape), flips, found)
     return found
@@ -78,7 +78,7 @@ def _append_bits(labels: Buffer, bits: Buffer, flips: Buffer, count: Vector) -> 
 
 
 def bits_of(symbols: np.ndarray, table: np.ndarray) -> np.ndarray:
-    """The labels of the nearest points of `table`, [symbols, bits per symbol]."""
+    """Return the labels of the nearest points of `table`, [symbols, bits per symbol]."""
     order, count = table.argsort(), len(table).bit_length() - 1
     labels = order[((table[order][1:] + table[order][:-1]) / 2).searchsorted(symbols)]
     return (labels.astype(np.uint8)[:, None] >> np.arange(count, dtype=np.uint8)[::-1]) & 1
@@ -87,7 +87,9 @@ def bits_of(symbols: np.ndarray, table: np.ndarray) -> np.ndarray:
 def demap(
     samples: np.ndarray, noise_variance: float | np.ndarray, bits_per_symbol: int, counts: Composition = ()
 ) -> np.ndarray:
-    """Exact LLR planes of [blocks, symbols] in Gaussian noise, which has one variance or one for each sample."""
+    """Return the exact LLR planes of [blocks, symbols] in Gaussian noise, which has one variance or one for each
+    sample.
+    """
     samples = arrays.floats(samples, "samples", (None, None))
     llr = np.empty((len(samples), bits_per_symbol, samples.shape[1]), np.float32)
     if varies := isinstance(noise_variance, np.ndarray) and noise_variance.ndim > 0:
@@ -99,7 +101,7 @@ def demap(
 
 
 def soft_symbols(llr: np.ndarray, counts: Composition = ()) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and the variance of each symbol, [blocks, symbols], given its priors and independent LLR planes."""
+    """Return each symbol's mean and variance, [blocks, symbols], given its priors and independent LLR planes."""
     llr = arrays.floats(llr, "llr", (None, None, None))
     blocks, bits, count = llr.shape
     mean, variance = np.empty((2, blocks, count), np.float32)

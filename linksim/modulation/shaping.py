@@ -16,7 +16,7 @@ _ENTROPY_STEP = 1 / 16
 
 @functools.cache
 def _distributions(bits_per_symbol: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The energies; and rising entropies, with the nu of p ~ exp(-nu energy) that gives each."""
+    """Return the energies; and rising entropies, with the nu of p ~ exp(-nu energy) that gives each."""
     energies, nu = np.arange(1, 2**bits_per_symbol, 2) ** 2, np.append(np.geomspace(1, 1e-5, 2000), 0)
     return energies, special.entr(special.softmax(-nu[:, None] * energies, axis=1)).sum(axis=1) / math.log(2), nu
 
@@ -35,6 +35,6 @@ def entropy_of(counts: Composition) -> float:
 
 @functools.lru_cache(maxsize=2**16)
 def class_of(counts: Composition) -> Composition:
-    """One composition for all of about this entropy, so that they can share tables."""
+    """Return one composition for all of about this entropy, so that they can share tables."""
     entropy = max(math.floor(entropy_of(counts) / _ENTROPY_STEP), 1) * _ENTROPY_STEP
     return counts and composition(len(counts).bit_length(), entropy)

@@ -88,7 +88,7 @@ class Bracket:
         return Crossing(low=low, high=high, wanted={round(position, 10) + 0.0: 0})
 
     def _sureness(self, end: Sample) -> float:
-        """Its distance from the target, over the reach of its interval to that side."""
+        """Return a point's distance from the target, over the reach of its interval to that side."""
         return (end.rate - self._target) / (end.rate - (end.low if end.rate > self._target else end.high))
 
     def _contradiction(self, *ends: Sample) -> Crossing:
@@ -98,13 +98,16 @@ class Bracket:
         return Crossing(wanted={weaker.position: weaker.frames})
 
     def _second_looks(self, samples: list[Sample]) -> dict[float, int]:
-        """Of the many points that are tried, one may become an end by chance. It loses that place with more frames."""
+        """Ask for more frames at the ends that are only just sure.
+
+        Of the many points that are tried, one may become an end by chance. It loses that place with more frames.
+        """
         most = max(x.frames for x in samples)
         doubtful = [x for x in (samples[0], samples[-1]) if self._sureness(x) < _BEYOND_DOUBT]
         return {x.position: x.frames for x in doubtful if 2 * x.frames <= most}
 
     def _estimate(self, samples: list[Sample]) -> float:
-        """Where a weighted line through the probits meets the target, which only the interval's points decide."""
+        """Return where a weighted line through the probits of the interval's points meets the target."""
         position, _, rate, low, high = np.array(samples).T
         margin = np.minimum(high, 1 - low) / 8  # about half an error, where there is none
         level, lowest, highest = (special.ndtri(x.clip(margin, 1 - margin)) for x in (rate, low, high))
@@ -114,7 +117,7 @@ class Bracket:
         return float(position[0] + np.clip(found, 0, width))
 
     def _towards(self, estimate: float, end: Sample, between: list[Sample]) -> dict[float, int]:
-        """A point that can replace this end of the interval, if that is too far from the estimate."""
+        """Return a point that can replace this end of the interval, if that is too far from the estimate."""
         side, distance = np.sign(end.position - estimate), abs(end.position - estimate)
         if distance <= self._tolerance:
             return {}
@@ -128,7 +131,7 @@ class Bracket:
         return self._at(_on_grid(estimate + side * wished, _dyadic(wished / 3)))
 
     def _confirmation(self, estimate: float, between: list[Sample]) -> dict[float, int]:
-        """A point at the estimate, unless the interval is so narrow that its ends are such points."""
+        """Return a point at the estimate, unless the interval is so narrow that its ends are such points."""
         assert self._above and self._below
         if self._below.position - self._above.position <= 2.001 * self._step:
             return {}
@@ -139,7 +142,7 @@ class Bracket:
         return self._more(near[0]) if near else self._at(_on_grid(inside, self._step))
 
     def _flat_part(self, between: list[Sample]) -> tuple[Sample, Sample] | None:
-        """Two points between which the curve surely stays at the target."""
+        """Return two points between which the curve surely stays at the target."""
         pairs = (
             (a, b)
             for a in between
@@ -162,12 +165,12 @@ class Bracket:
         return self._more(known, frames) if known else {position: 0}
 
     def _more(self, sample: Sample, frames: int = 0) -> dict[float, int]:
-        """It grows, and at once to `frames`."""
+        """Ask for more frames at a point: a share of those that it has, or at once up to `frames`."""
         return {sample.position: max(math.ceil(_GROWTH * sample.frames), frames - sample.frames)}
 
 
 def _dyadic(length: float) -> float:
-    """The grid's step that is next below `length`."""
+    """Return the grid's step that is next below `length`."""
     return min(_GRID * 2.0 ** math.floor(math.log2(length / _GRID) + 1e-9), _GRID)
 
 

@@ -1,61 +1,100 @@
-"""What frames say about the mean of a bounded quantity: its 95% interval, and the weight of the evidence."""
+"""Means and ratios of counts over independent trials, with their intervals and the weight of their evidence."""
 
 import math
+from typing import NamedTuple
 
 from scipy import special
 
 TAIL = 0.025  # the chance that the truth lies beyond one limit of an interval
-_FEW_FRAMES = 3
+_FEW_TRIALS = 3
 
 
-def mean_interval(
-    frames: int,
-    total: float,
-    squares: float,
-    scale: float = 1.0,
-    reach: float | None = None,
-    balance: float | None = None,
-    tail: float = TAIL,
-) -> tuple[float, float]:
-    """From the sum and the sum of squares of values between 0 and `scale`; the limits are shares of `scale`.
+class Estimate(NamedTuple):
+    value: float
+    low: float
+    high: float
 
-    Each limit adds one extreme frame to those seen, gives them flat Dirichlet weights, and takes a quantile of the
-    weighted mean (Gaffke's bound), here through the beta distribution of the same mean and variance. For values that
-    are all 0 or 1 this is exactly Clopper and Pearson. Otherwise it stays open to a rare, large failure, which an
-    interval from the sample variance does not.
 
-    The extreme frame is 0 or `scale`, unless one failure can move a value by `reach` at most. It then lies one such
-    failure beyond the frames' usual range. That range is at least the one of independent failures of this size, whose
-    probability p has p (1 - p) = `balance`; by default p is the mean. A few frames cannot show their own range, so
-    their interval is at least Clopper and Pearson's for such failures.
+class Mean(NamedTuple):
+    """The mean of a count over independent trials, as a share of `scale`, which is the most that a trial can count."""
+
+    trials: int
+    total: float
+    squares: float
+    scale: int = 1
+    reach: int | None = None  # the most that one failure can add to a trial, if that is less than `scale`
+    balance: float | None = None  # p (1 - p) of those failures, if p is not the mean
+
+    def estimate(self, tail: float = TAIL) -> Estimate:
+        """Return the mean with its interval.
+
+        Each limit adds one extreme trial to those seen, gives them flat Dirichlet weights, and takes a quantile of the
+        weighted mean (Gaffke's bound), here through the beta distribution of the same mean and variance. For values
+        that are all 0 or 1 this is exactly Clopper and Pearson. Otherwise it stays open to a rare, large failure, which
+        an interval from the sample variance does not.
+
+        The extreme trial is 0 or `scale`, unless one failure can move a value by `reach` at most. It then lies one such
+        failure beyond the trials' usual range, which is at least that of independent failures of this size. A few
+        trials cannot show their range, so their interval is at least Clopper and Pearson's for such failures.
+        """
+        trials, total, squares = self.trials, self.total / self.scale, self.squares / self.scale**2
+        mean, step = self.total / (trials * self.scale), self.largest_burst / self.scale
+        least_variance = step * (mean * (1 - mean) if self.balance is None else self.balance)
+        deviation = math.sqrt(max(squares / trials - mean**2, least_variance, 0))
+        away, limits = step + special.stdtrit(max(trials - 1, 1), 1 - tail) * deviation, [mean]
+        for extreme, level in ((max(mean - away, 0), tail), (min(mean + away, 1), 1 - tail)):
+            moved = (total + extreme) / (trials + 1)
+            limits.append(
+                _beta_quantile(moved, ((squares + extreme**2) / (trials + 1) - moved**2) / (trials + 2), level)
+            )
+        if step < 1 and self.balance is None and trials <= _FEW_TRIALS:
+            limits += Mean(round(trials / step), total / step, total / step).estimate(tail)[1:]
+        return Estimate(mean, min(limits), max(limits))
+
+    @property
+    def largest_burst(self) -> int:
+        return self.reach or self.scale
+
+    def shifted(self, balance: float) -> "Mean":
+        """Return the mean of a difference that lies within +-scale, moved up so that it starts at 0."""
+        squares = self.squares + 2 * self.scale * self.total + self.trials * self.scale**2
+        return Mean(self.trials, self.total + self.trials * self.scale, squares, 2 * self.scale, self.reach, balance)
+
+
+class Ratio(NamedTuple):
+    """One count over another, where each independent trial adds a part of its own size to both."""
+
+    trials: int
+    total: int
+    squares: int
+    products: int
+    base: int
+    base_squares: int
+
+    def estimate(self, tail: float = TAIL) -> Estimate:
+        """As for a mean, each limit adds an extreme trial, here of the mean size. For sizes of 1, it is the same."""
+        trials, total, squares, products, base, base_squares = self
+        size, limits = base / trials, [total / base]
+        for extreme, level in ((0, tail), (size, 1 - tail)):
+            share = (total + extreme) / (base + size)
+            scatter = squares - 2 * share * products + share**2 * base_squares + (extreme - share * size) ** 2
+            limits.append(_beta_quantile(share, scatter / (base + size) ** 2 * (trials + 1) / (trials + 2), level))
+        return Estimate(total / base, min(limits), max(limits))
+
+    @property
+    def largest_burst(self) -> int:
+        """The mean size of a trial, all of which one failure may cost."""
+        return -(-self.base // self.trials)
+
+
+def weight_of(errors: Mean | Ratio) -> float:
+    """Return how many single, independent errors would give a rate as precisely as these, which come in bursts.
+
+    Each burst is worth at least its share of the largest. If they are smaller, Kish's effective sample size counts more
+    of them; it gets one burst of full size added, for those that have not come yet.
     """
-    total, squares, step = total / scale, squares / scale**2, 1.0 if reach is None else reach / scale
-    mean = total / frames
-    least_variance = step * (mean * (1 - mean) if balance is None else balance)
-    deviation = math.sqrt(max(squares / frames - mean**2, least_variance, 0))
-    away = step + special.stdtrit(max(frames - 1, 1), 1 - tail) * deviation
-    low, high = (
-        _quantile(frames + 1, total + extreme, squares + extreme**2, level)
-        for extreme, level in ((max(mean - away, 0), tail), (min(mean + away, 1), 1 - tail))
-    )
-    if step < 1 and balance is None and frames <= _FEW_FRAMES:
-        plain_low, plain_high = mean_interval(round(frames / step), total / step, total / step, tail=tail)
-        low, high = min(low, plain_low), max(high, plain_high)
-    return min(low, mean), max(high, mean)
-
-
-def independent_errors(errors: float, squares: float, reach: int) -> float:
-    """How many single, independent errors would give a rate as precisely as these, which come in bursts up to `reach`.
-
-    Each burst is worth at least its share of `reach`. If they are smaller, Kish's effective sample size counts more of
-    them; it gets one burst of full size added, for those that have not come yet.
-    """
-    return max(errors / reach, errors**2 / (squares + reach**2))
-
-
-def _quantile(count: int, total: float, squares: float, level: float) -> float:
-    mean = total / count
-    return _beta_quantile(mean, (squares / count - mean**2) / (count + 1), level)
+    total, burst = errors.total, errors.largest_burst
+    return max(total / burst, total**2 / (errors.squares + burst**2)) if total else 0
 
 
 def _beta_quantile(mean: float, variance: float, level: float) -> float:
@@ -63,18 +102,3 @@ def _beta_quantile(mean: float, variance: float, level: float) -> float:
         return mean
     size = mean * (1 - mean) / variance - 1
     return float(special.betaincinv(mean * size, (1 - mean) * size, level))
-
-
-def ratio_interval(
-    trials: int, total: float, squares: float, products: float, base: float, base_squares: float, tail: float = TAIL
-) -> tuple[float, float]:
-    """Of `total` over `base`, when each trial adds a part of its own size: from the sums, squares and products.
-
-    As in `mean_interval`, each limit adds an extreme trial, of the mean size. For sizes of 1, it is the same.
-    """
-    size, limits = base / trials, []
-    for extreme, level in ((0, tail), (size, 1 - tail)):
-        share = (total + extreme) / (base + size)
-        scatter = squares - 2 * share * products + share**2 * base_squares + (extreme - share * size) ** 2
-        limits.append(_beta_quantile(share, scatter / (base + size) ** 2 * (trials + 1) / (trials + 2), level))
-    return min(limits[0], total / base), max(limits[1], total / base)

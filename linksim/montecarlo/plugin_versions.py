@@ -36,7 +36,7 @@ class _Tracked:
 
 
 class PluginVersions:
-    """Of one run, which holds every worker to the files as this process knows them."""
+    """Holds every worker of one run to a plug-in's files as this process knows them."""
 
     def __init__(self, store: Store) -> None:
         self._store, self._run = store, uuid.uuid4().hex
@@ -48,7 +48,10 @@ class PluginVersions:
         return dependencies.loaded_files().modules
 
     def current(self, point: work.Point) -> work.Point:
-        """With the key of the first edition whose files are all unchanged. One that has none yet is new."""
+        """Give a point the key of the first version of its plug-ins whose files are all unchanged.
+
+        One that has none yet is new.
+        """
         if not point.runs_plugins:
             return point
         modules = self._modules

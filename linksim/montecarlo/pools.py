@@ -33,10 +33,10 @@ class Pool:
     status = ""
 
     def start(self) -> None:
-        """What must be done before a time limit starts to count."""
+        """Do what must be done before a time limit starts to count."""
 
     def capacity(self) -> int:
-        """How much work should be under way."""
+        """Return how much work should be under way."""
         return 1
 
     def submit(self, work: Work, runs_plugins: bool) -> Future[Any]:
@@ -152,7 +152,7 @@ class _DaskPool(Pool):
         )
 
     def capacity(self) -> int:
-        """Asked again every second, since a cluster's workers come and go."""
+        """The cluster is asked again every second, since a cluster's workers come and go."""
         if self._client.status != "running":
             raise self._gone()
         if time.monotonic() > self._checked + 1:
@@ -184,7 +184,7 @@ class _DaskPool(Pool):
 
 
 def _within(seconds: float, work: Work) -> Any:
-    """On a thread of its own, since Dask can wait for a frozen scheduler past its own time limits."""
+    """Do the work on a thread of its own, since Dask can wait for a frozen scheduler past its own time limits."""
     future: Future[Any] = Future()
 
     def attempt() -> None:

@@ -86,7 +86,7 @@ def _pickled(work: Callable[[], Any], plugins: Collection[Plugin]) -> bytes:
 
 @contextlib.contextmanager
 def _by_value(modules: Collection[types.ModuleType]) -> Iterator[None]:
-    """So that workers run a plug-in as it is here, whatever their own disk holds."""
+    """Pickle these modules by value, so that workers run a plug-in as it is here, whatever their own disk holds."""
     added = [module for module in modules if module.__name__ not in cloudpickle.list_registry_pickle_by_value()]
     try:
         for module in added:

@@ -13,7 +13,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from linksim.base.errors import InputError, LinksimError
+from linksim.base.errors import InputError, LinksimError, writing_to
 from linksim.montecarlo.statistics import Counts
 from linksim.montecarlo.tally import Batch, Entry, StopRule, Tally
 
@@ -99,7 +99,7 @@ class Store:
             raise self._damaged(" ".join(verdict.split()))
 
     def upgrade(self) -> None:
-        """Before the first write. A store that is only read keeps its format."""
+        """Bring the store to the present format before the first write. A store that is only read keeps its format."""
         if self._query("PRAGMA user_version")[0][0] == 1:
             with self._explaining():
                 self._connection.executescript(_TO_FORMAT_2)
@@ -140,12 +140,12 @@ class Store:
         self._query("INSERT OR IGNORE INTO inputs VALUES (?, ?, ?)", key, os.fsencode(path), digest)
 
     def inputs(self, key: str) -> list[tuple[str, str]]:
-        """The path and the digest of each file that a plug-in loaded for these counts."""
+        """Return the path and the digest of each file that a plug-in loaded for these counts."""
         rows = self._query("SELECT path, digest FROM inputs WHERE key = ?", key)
         return [(os.fsdecode(path), digest) for path, digest in rows]
 
     def tally(self, entry: Entry, rule: StopRule) -> Tally:
-        """A point, as far as the stored results take it."""
+        """Return a point, as far as the stored results take it."""
         rows = self._query("SELECT * FROM batches WHERE key = ?", entry.counts_key)
         tally = Tally(entry, rule, {Batch(*row[1:3]): self._verified(row) for row in rows})
         self.offer_facts(tally)
@@ -188,21 +188,18 @@ def _connected(location: str, create: bool) -> Iterator[Store]:
 
 @contextlib.contextmanager
 def for_writing(folder: Path | None) -> Iterator[Store]:
-    """The folder's store, for this process alone; or one in memory."""
+    """Return the folder's store, for this process alone; or one in memory."""
     with contextlib.ExitStack() as stack:
         if folder is not None:
-            try:
+            with writing_to(f"the folder {folder}"):
                 folder.mkdir(parents=True, exist_ok=True)
-                stack.enter_context(FileLock(folder / ".lock", timeout=0))
-            except Timeout:
-                raise LinksimError(
-                    f"another run is using {folder}; wait for it to end, or use another --out. If there is none, "
-                    f"remove the stale lock {folder / '.lock'}"
-                ) from None
-            except OSError as error:
-                raise LinksimError(
-                    f"cannot write to the folder {folder} ({error.strerror}); use another --out"
-                ) from error
+                try:
+                    stack.enter_context(FileLock(lock := folder / ".lock", timeout=0))
+                except Timeout:
+                    raise LinksimError(
+                        f"another run is using {folder}; wait for it to end, or use another --out. If there is none, "
+                        f"remove the stale lock {lock}"
+                    ) from None
         yield stack.enter_context(_connected(":memory:" if folder is None else str(folder / FILE_NAME), create=True))
 
 

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from linksim.montecarlo.statistics import Counts, Mean, Ratio, Sums, add_packed, weight_of
+from linksim.montecarlo.intervals import Mean, Ratio, weight_of
+from linksim.montecarlo.statistics import Counts, Sums, add_packed
 
 # Stopping at r errors inflates a rate by r / (r - 1), and with 20 it is off by a factor of two once in 300 times.
 _ENOUGH_TO_JUDGE = 20
@@ -51,7 +52,7 @@ def _batches(entry: Entry, first: int, end: int) -> Iterator[Batch]:
 
 
 def batch_end(entry: Entry, frames: int) -> int:
-    """The least count of at least `frames` at which a whole batch ends."""
+    """Return the least count of at least `frames` at which a whole batch ends."""
     for first, size in _batches(entry, 0, 2 * frames + entry.largest_batch):
         if first + size >= frames or size == entry.largest_batch:
             return first + size * max(-((first - frames) // size), 1)
@@ -89,7 +90,7 @@ class Tally:
             self._advance()
 
     def missing(self) -> Iterator[Batch]:
-        """The batches that may still be needed, in order."""
+        """Return the batches that may still be needed, in order."""
         return (batch for batch in self._batches() if batch not in self._finished)
 
     def _batches(self) -> Iterator[Batch]:

@@ -10,7 +10,7 @@ from linksim.network.frame import Stream
 
 
 class Backhaul:
-    """What connects the cells. It counts what crosses; when it is cut, nothing does."""
+    """The links between the cells. It counts what crosses; when it is cut, nothing does."""
 
     def __init__(self, connected: bool, fronthaul: Fronthaul) -> None:
         self.connected, self.fronthaul = connected, fronthaul

@@ -64,13 +64,5 @@ class ComplexCanceller:
         interference = np.empty((len(samples), len(others), samples.shape[1]), np.complex64)
         for place, other in enumerate(others):
             interference[:, place] = signals.gains_of(streams[other].cell) * powers[other] ** 0.5
-        return Observation(
-            samples,
-            gains,
-            streams[position].transport.constellation,
-            interference,
-            tuple(streams[other].transport.constellation if self.remaining[other] == 1 else None for other in others),
-            signals.noise_variance.copy(),
-            streams[position].transport.priors,
-            tuple(streams[other].transport.priors for other in others),
-        )
+        is_whole = self.remaining == 1
+        return self._job.observation(position, others, is_whole, samples, gains, interference, signals.noise_variance)

@@ -45,6 +45,17 @@ class Job:
     known: tuple[int, ...]  # positions in `streams` that earlier phases should have delivered
     shares: bool
 
+    def observation(self, position: int, others: np.ndarray, is_whole: np.ndarray, *signals: np.ndarray) -> Observation:
+        """Return a detector's input for one stream, from the samples, its gains, the others' gains and the noise.
+
+        An interferer that is not whole any more, since it was cancelled softly, has no constellation.
+        """
+        (samples, gains, interference, noise), own = signals, self.streams[position].transport
+        chains = [self.streams[other].transport for other in others]
+        points = tuple(x.constellation if is_whole[other] else None for x, other in zip(chains, others, strict=True))
+        priors = tuple(x.priors for x in chains)
+        return Observation(samples, gains, own.constellation, interference, points, noise.copy(), own.priors, priors)
+
 
 class Filter(NamedTuple):
     """An unbiased MMSE filter, and what it should give."""
@@ -100,14 +111,14 @@ class Frame:
         self._antennas, self.gains, self.streams, self.jobs, self.backhaul = samples, gains, streams, jobs, backhaul
 
     def observe(self, cell: int, antennas: Sequence[int], time_slot: int = 0) -> tuple[np.ndarray, np.ndarray]:
-        """What `cell` sees of those antennas: samples [antennas, symbols], and the noise variance of each.
+        """Return what `cell` sees of those antennas: samples [antennas, symbols], and the noise variance of each.
 
         Other cells' samples cross the backhaul, once, and are quantised. If it is cut, their variance is infinite.
         """
         return self._antennas.observe(cell, antennas, time_slot)
 
     def fetch(self, cell: int, antennas: Sequence[int], time_slot: int) -> tuple[list[Signal], np.ndarray]:
-        """As `observe` without its copy, on a real channel. The samples must not be changed."""
+        """Return the same as `observe` without its copy, on a real channel. The samples must not be changed."""
         return self._antennas.fetch(cell, antennas, time_slot)  # type: ignore[attr-defined]
 
     @property
@@ -123,4 +134,4 @@ class Receiver(Protocol):
     """A whole receiver plug-in: every cell's processing of one frame."""
 
     def __call__(self, frame: Frame, /) -> Mapping[Stream, Decoding]:
-        """What each stream's destination has decoded. A stream that is left out is lost."""
+        """Return what each stream's destination has decoded. A stream that is left out is lost."""

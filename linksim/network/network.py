@@ -8,7 +8,7 @@ import numpy as np
 
 from linksim.chain.modem import CodingOptions
 from linksim.chain.transport import Transport
-from linksim.channel.description import Channel
+from linksim.channel.fading import Channel
 from linksim.detection.estimation import Estimator
 from linksim.fronthaul.fronthaul import Fronthaul
 from linksim.kernels.mixing import Mixer, Signal

@@ -10,7 +10,10 @@ from linksim.network.network import Network
 
 
 def blocks_in_outage(network: Network, received: Reception) -> int:
-    """The ideal receivers follow the plan, know the gains, get exact samples, and cancel in any order that works."""
+    """Return the blocks that Gaussian codes of the same rates would lose.
+
+    The ideal receivers follow the plan, know the gains, get exact samples, and cancel in any order that works.
+    """
     medium, connected = network.medium, network.setup.connected
     assert isinstance(medium, ComplexMedium)
     antennas, held = medium.ideal_antennas(received, connected), defaultdict[int, set[Stream]](set)

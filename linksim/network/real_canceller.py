@@ -51,19 +51,10 @@ class RealCanceller:
         return self._filtered(position, weights[None])[0]
 
     def observation(self, position: int) -> Observation:
-        samples = self._filtered(position, np.eye(len(self._noise)))
-        shares, streams = self._others(position), self._job.streams
+        samples, shares = self._filtered(position, np.eye(len(self._noise))), self._others(position)
         others = np.flatnonzero(shares * self._signatures.any(axis=1))
-        return Observation(
-            samples,
-            self._signatures[position].copy(),
-            streams[position].transport.constellation,
-            self._signatures[others].T * np.sqrt(shares[others]),
-            tuple(streams[other].transport.constellation if shares[other] == 1 else None for other in others),
-            self._noise.copy(),
-            streams[position].transport.priors,
-            tuple(streams[other].transport.priors for other in others),
-        )
+        gains, interference = self._signatures[position].copy(), self._signatures[others].T * np.sqrt(shares[others])
+        return self._job.observation(position, others, shares == 1, samples, gains, interference, self._noise)
 
 
 @lean_kernel()

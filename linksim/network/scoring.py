@@ -16,7 +16,7 @@ from linksim.schemes.timetable import Timetable
 def lost_blocks(
     payloads: Mapping[Stream, np.ndarray], decoded: Mapping[Stream, Decoding]
 ) -> tuple[dict[Stream, np.ndarray], int]:
-    """For each stream that lost any, which blocks did not arrive intact; and how many of those passed their CRC."""
+    """Return which blocks of each stream did not arrive intact, and how many of those passed their CRC."""
     lost, undetected = {}, 0
     for stream, payload in payloads.items():
         decoding = decoded.get(stream)
@@ -30,7 +30,7 @@ def lost_blocks(
 
 
 def cost_of(timetable: Timetable, kind: int, format: Format, blocks: int) -> dict[str, int]:
-    """What these lost blocks add to each count."""
+    """Return what these lost blocks add to each count."""
     layer = f"{timetable.kind_phases[kind] + 1}/{timetable.kinds[kind].layer}"
     return {"errors": blocks, f"errors/{layer}": blocks, "lost_bits": blocks * format.payload_bits}
 

@@ -130,7 +130,7 @@ def _may_be_decimal_comma(text: str, in_list: bool) -> bool:
 
 
 def _read_table(path: Path) -> dict[str, Any]:
-    """The file's keys in their one spelling. Floats stay text, so that `1.000` can still be questioned."""
+    """Return the file's keys in their one spelling. Floats stay text, so that `1.000` can still be questioned."""
     text = read_text(path, limits.SETTINGS_FILE_BYTES)
     try:
         parsed = tomllib.loads(text, parse_float=str)

@@ -44,7 +44,7 @@ def documented(command: str) -> Callable[[Function], Function]:
 
 
 def template() -> str:
-    """The shipped example, then every other key as a comment."""
+    """Return the shipped example, then every other key as a comment."""
     lines = [(shipped("experiments") / "template.toml").read_text(encoding="utf-8").rstrip()]
     used = tomllib.loads(lines[0])
     for heading, keys in itertools.groupby((key for key in COMMANDS["run"] if dashed(key) not in used), HEADINGS.get):

@@ -28,7 +28,7 @@ class Settings(SimpleNamespace):
 
 
 def validate(given: Mapping[str, Any], allowed: Collection[str], source: str = "") -> dict[str, Any]:
-    """The parsed values. `source` starts every error message. None stands for a value that was not given."""
+    """Return the parsed values. `source` starts every error message. None stands for a value that was not given."""
     found = {}
     for key, value in given.items():
         if key not in allowed:
@@ -45,7 +45,7 @@ def validate(given: Mapping[str, Any], allowed: Collection[str], source: str = "
 
 
 def overlay(base: Mapping[str, Any], top: Mapping[str, Any]) -> dict[str, Any]:
-    """`top` wins, also over the values of `base` that it contradicts."""
+    """Lay two sets of options over each other. `top` wins, also over the values of `base` that it contradicts."""
 
     def contradicted(key: str) -> bool:
         return any(key in OPTIONS[other].excludes or other in OPTIONS[key].excludes for other in top)

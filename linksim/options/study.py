@@ -63,7 +63,9 @@ def check_point_count(cases: list[Case]) -> None:
 
 
 def resolve(command: str, experiment: PathOption | None, options: Mapping[str, Any]) -> Study:
-    """Options override a file's cases, and those its common keys, and those its code and channel files.
+    """Return the study that a command is asked for.
+
+    Options override a file's cases, and those its common keys, and those its code and channel files.
 
     `run` takes any experiment.
     """
@@ -115,7 +117,7 @@ def _case(chosen: Mapping[str, Any], allowed: list[str]) -> Case:
 
 
 def _with_code(chosen: dict[str, Any], command: str) -> Iterator[dict[str, Any]]:
-    """One code file at a time."""
+    """Yield the settings once for each code, laid over those of its profile."""
     for code in chosen.get("code", (None,)):
         if code and not is_profile(code) and command == "run":
             name = code if isinstance(code, Path) else "code"
@@ -134,7 +136,10 @@ def _with_code(chosen: dict[str, Any], command: str) -> Iterator[dict[str, Any]]
 
 
 def _with_channel(chosen: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """One array at a time. With `array` as well, the files describe those of their array, and the rest are left out."""
+    """Yield the settings once for each array.
+
+    With `array` as well, the files describe those of their array, and the rest are left out.
+    """
     channels = [files.read_channel(path) | {"channel": (path,)} for path in chosen.get("channel", ())]
     if "array" in chosen:
         channels = [

@@ -66,7 +66,7 @@ def number(low: float, high: float) -> ValueType:
 
 
 def ratio(low: float, high: float) -> ValueType:
-    """A number, or a fraction such as 1/2."""
+    """Take a number, or a fraction such as 1/2."""
     plain = number(low, high)
 
     def parse(value: Any) -> float:
@@ -121,7 +121,10 @@ def _items(value: Any) -> list[Any]:
 
 
 def several(kind: ValueType) -> ValueType:
-    """One value, a list, or `a,b,c`; of numbers also `start:stop:step`, with the stop included. Repeats are dropped."""
+    """Take one value, a list, or `a,b,c`; of numbers also `start:stop:step`, with the stop included.
+
+    Repeats are dropped.
+    """
 
     def parse(value: Any) -> tuple[Any, ...]:
         if kind.whole and isinstance(value, str) and _GROUP_OF_THOUSANDS.search(value):
@@ -139,7 +142,7 @@ def several(kind: ValueType) -> ValueType:
 
 
 def several_sets(kind: ValueType) -> ValueType:
-    """Of a kind that is itself a list: one such list, a list of them, or `a,b/a,c`."""
+    """Take, for a type that is itself a list, one such list, a list of them, or `a,b/a,c`."""
 
     def parse(value: Any) -> tuple[Any, ...]:
         items = value.split("/") if isinstance(value, str) else _items(value)
@@ -194,7 +197,7 @@ def name(what: str, valid: Names, allowed: str = "") -> ValueType:
 
 
 def name_or_plugin(what: str, valid: Names, allowed: str = "", accepts: Callable[[Any], bool] = callable) -> ValueType:
-    """A built-in's name, `module:name`, or the object itself."""
+    """Take a built-in's name, `module:name`, or the object itself."""
     built_in = name(what, valid, allowed)
 
     def parse(value: Any) -> Any:
@@ -209,7 +212,7 @@ def name_or_plugin(what: str, valid: Names, allowed: str = "", accepts: Callable
 
 
 def optional(kind: ValueType) -> ValueType:
-    """Also None, or the word `none`."""
+    """Take also None, or the word `none`."""
 
     def parse(value: Any) -> Any:
         return None if value is None or (isinstance(value, str) and canonical(value) == "none") else kind.parse(value)
@@ -225,7 +228,7 @@ def or_word(kind: ValueType, word: str) -> ValueType:
 
 
 def several_matrices(kind: ValueType) -> ValueType:
-    """Files, arrays or rows of numbers. They are read and checked where the files are looked up."""
+    """Take files, arrays or rows of numbers. They are read and checked where the files are looked up."""
 
     def is_name(value: Any) -> bool:
         return isinstance(value, os.PathLike) or (isinstance(value, str) and not _NUMBER.fullmatch(value))

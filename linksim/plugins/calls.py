@@ -28,7 +28,7 @@ def blaming(role: str, plugin: object) -> Iterator[None]:
 
 
 def checked(role: str, plugin: object, result: object, shape: tuple[int, ...]) -> np.ndarray:
-    """`result` as float32, if it is real, has `shape` and holds no NaN."""
+    """Return `result` as float32, if it is real, has `shape` and holds no NaN."""
     culprit = f"{role} {name_of(plugin)!r}"
     if is_instance(result, "torch", "Tensor") or is_instance(result, "tensorflow", "Tensor"):
         with blaming(role, plugin):

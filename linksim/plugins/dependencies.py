@@ -39,7 +39,7 @@ def watching() -> Iterator[None]:
 
 
 def loaded_files() -> LoadedFiles:
-    """Every module of the user's that is loaded here, as it was then, and every file that a plug-in read."""
+    """Return every module of the user's that is loaded here, as it was then, and every file that a plug-in read."""
     modules = {}
     for name, module in sys.modules.copy().items():
         path = origin.file_of(module)
@@ -52,7 +52,7 @@ def loaded_files() -> LoadedFiles:
 
 
 def digest_on_disk(path: str) -> str:
-    """Empty if the file cannot be read."""
+    """Return a digest of a file, or an empty text if it cannot be read."""
     try:
         with open(path, "rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()

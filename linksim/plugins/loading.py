@@ -9,14 +9,14 @@ from linksim.base.errors import InputError
 
 
 def name_of(plugin: object) -> str:
-    """A built-in's name, or the plug-in's `name` attribute, function name or class name."""
+    """Return a built-in's name, or the plug-in's `name` attribute, function name or class name."""
     if isinstance(plugin, str):
         return plugin
     return str(getattr(plugin, "name", None) or getattr(plugin, "__name__", None) or type(plugin).__name__)
 
 
 def load(reference: str) -> Any:
-    """The object that `module:name` names. The current folder is searched first, as `python -m` does."""
+    """Return the object that `module:name` names. The current folder is searched first, as `python -m` does."""
     module_name, _, attribute = reference.rpartition(":")
     module_name = module_name.removesuffix(".py")
     if not attribute.isidentifier() or not all(part.isidentifier() for part in module_name.split(".")):

@@ -22,7 +22,7 @@ def _is_users(layer: Any) -> bool:
 
 
 def parts_of(value: Any) -> tuple[Any, ...] | None:
-    """What decides its results, if it is such an object."""
+    """Return what decides the results of a TensorFlow or PyTorch object, or None for any other."""
     if is_instance(value, "torch", "Tensor") or is_instance(value, "tensorflow", "Tensor", "Variable"):
         return str(value.dtype), as_array(value, "a tensor", "biufcSUO")
     if is_instance(value, "keras", "Variable"):

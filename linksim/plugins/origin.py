@@ -28,7 +28,7 @@ def is_users(module: types.ModuleType | None) -> bool:
 
 
 def _namespace(module: object) -> dict:
-    """Without getattr, which makes a lazy module load."""
+    """Return a module's names without getattr, which makes a lazy module load."""
     return object.__getattribute__(module, "__dict__") if issubclass(type(module), types.ModuleType) else {}
 
 
@@ -38,14 +38,16 @@ def file_of(module: object) -> str | None:
 
 
 def users_modules() -> dict[str, types.ModuleType]:
-    """Those that are loaded, but the main script, which cannot be imported."""
+    """Return the user's modules that are loaded, except the main script, which cannot be imported."""
     loaded = {name: module for name, module in sys.modules.copy().items() if _namespace(module).get("__name__") == name}
     return {name: module for name, module in loaded.items() if not name.startswith("__") and is_users(module)}
 
 
 @functools.cache
 def locally_installed_files() -> frozenset[str]:
-    """Of packages that were installed from a folder or a repository, whose version number need not follow an edit."""
+    """Return the files of packages that were installed from a folder or a repository, whose version number need not
+    follow an edit.
+    """
     local = (found for found in metadata.distributions() if found.read_text("direct_url.json"))
     return frozenset(str(file.locate()) for found in local if found.name != "linksim" for file in found.files or ())
 

@@ -27,7 +27,7 @@ class Plugin:
 
 
 def unwrapped(choice: Any) -> Any:
-    """A plug-in's own object, or a built-in's name."""
+    """Return a plug-in's own object, or a built-in's name."""
     return choice.target if isinstance(choice, Plugin) else choice
 
 

@@ -39,7 +39,7 @@ def _frame(ax: Axes, title: str) -> Axes:
 
 
 def plot_trace(table: pd.DataFrame, ax: Axes | None = None, *, phase: int = 1) -> Axes:
-    """One phase of a `trace`: each cell's own layers with predicted / measured SINR, its CRCs and its messages."""
+    """Draw one phase of a `trace`: each cell's own layers with predicted / measured SINR, its CRCs and its messages."""
     array = table.attrs.get("array")
     if not isinstance(array, CellArray):
         raise InputError("this table is not a trace; pass the result of linksim.trace")
@@ -91,7 +91,7 @@ def trace_figure(table: pd.DataFrame) -> Figure:
 
 
 def draw_step(ax: Axes, timetable: Timetable, role: int) -> Axes:
-    """What one receiver observes (blue), decodes (named) and has been told (ticked)."""
+    """Draw what one receiver observes (blue), decodes (named) and has been told (ticked)."""
     task, array = timetable.typical_tasks[role], timetable.array
     for offset in offsets(array.name, 2 if len(task.observed) > 1 else 1):
         cell = array.at(task.site, offset)

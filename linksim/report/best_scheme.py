@@ -26,7 +26,7 @@ def contenders(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def winners(table: pd.DataFrame) -> pd.DataFrame:
-    """By SNR and alpha, the simplest scheme within 1% of the best: in goodput, if that was measured."""
+    """Return, by SNR and alpha, the simplest scheme within 1% of the best: in goodput, if that was measured."""
     rate = table["goodput" if "goodput" in table else "bound"]
     best = rate.groupby([table["snr_db"], table["alpha"]]).transform("max")
     good = table[(rate >= _AS_GOOD * best) & (best > 0)]
@@ -35,7 +35,10 @@ def winners(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def plot_best(table: pd.DataFrame, ax: Axes) -> Axes:
-    """Each region has its scheme's colour, an outline, and its marker in the middle."""
+    """Draw a map of the winning schemes.
+
+    Each region has its scheme's colour, an outline, and its marker in the middle.
+    """
     grid = winners(table)
     names, alphas, snrs = grid.fillna("").to_numpy(), grid.columns.to_numpy(), grid.index.to_numpy()
     across, up = _edges(alphas), _edges(snrs)

@@ -79,7 +79,7 @@ def axis_in_use(ax: Axes, table: pd.DataFrame) -> str | None:
 
 
 def entries(ax: Axes) -> tuple[list[Any], list[Any]]:
-    """The labelled artists: the curves, and the keys that explain them."""
+    """Return the labelled artists: the curves, and the keys that explain them."""
     handles, curves = ax.get_legend_handles_labels()[0], _records(ax)
     return [x for x in handles if x in curves], [x for x in handles if x not in curves]
 
@@ -102,7 +102,7 @@ class Canvas:
         return zip(named, looks(everyone, [x.look for x in earlier], have_lines), strict=True)
 
     def curve(self, curve: Curve, look: Look, y: pd.Series, **changes: Any) -> Line2D:
-        """The labelled line. It has our look wherever the caller's style and keywords leave that open."""
+        """Draw the labelled line. It has our look wherever the caller's style and keywords leave that open."""
         (line,) = self.ax.plot(curve.rows[self.x], y)
         ours = unless_styled("lines.", markerfacecolor="none", markersize=5, linewidth=1.2)
         ours |= {"color": look.colour} if to_hex(line.get_color()) in _STOCK_COLOURS else {}
@@ -114,19 +114,19 @@ class Canvas:
         return line
 
     def like(self, line: Line2D, x: Any, y: Any, **changes: Any) -> Line2D:
-        """More of a curve, with no label."""
+        """Draw more of a curve, with no label."""
         (more,) = self.ax.plot(x, y, color=line.get_color())
         more.update_from(line)
         more.set(**{"label": "_more"} | changes)
         return more
 
     def bars(self, line: Line2D, x: Any, low: Any, high: Any, share: float = 0.7, alpha: float = 1) -> None:
-        """Vertical ones, with a share of the curve's width."""
+        """Draw vertical bars, with a share of the curve's width."""
         width, alpha = share * line.get_linewidth(), alpha * (line.get_alpha() or 1)
         self.ax.vlines(x, low, high, colors=line.get_color(), linewidth=width, alpha=alpha, zorder=1.5)
 
     def guide(self, label: str, x: Any = (), y: Any = (), **style: Any) -> None:
-        """A line that is no measurement, such as a limit. The legend has one key for all of that label."""
+        """Draw a line that is no measurement, such as a limit. The legend has one key for all of that label."""
         is_known = label in self.ax.get_legend_handles_labels()[1]
         style = {"color": "0.35", "marker": "none"} | style
         self.ax.plot(x, y, label="_" * is_known + label, **style)

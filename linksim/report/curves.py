@@ -55,7 +55,7 @@ def require(table: pd.DataFrame, *columns: str) -> None:
 
 
 def target_of(table: pd.DataFrame) -> str | None:
-    """The column of a search's target."""
+    """Return the column of a search's target."""
     return next((name for name in SEARCHES if name in table), None)
 
 
@@ -72,13 +72,13 @@ def is_line(positions: pd.Series) -> bool:
 
 
 def _snrs(table: pd.DataFrame) -> list[str]:
-    """The one that its users expect first."""
+    """Return the one that its users expect first."""
     names = ("snr_db", "ebn0_db") if "mcs" in table else ("ebn0_db", "snr_db")
     return [name for name in (*names, "esn0_db") if name in table]
 
 
 def setting_columns(table: pd.DataFrame, x: str = "") -> list[str]:
-    """Those that stay the same along a curve over `x`. Text that a user has added counts."""
+    """Return the columns that stay the same along a curve over `x`. Text that a user has added counts."""
 
     def is_setting(name: str) -> bool:
         if name in OPTIONS:
@@ -103,7 +103,7 @@ def _profile(family: str) -> dict[str, Any]:
 
 
 def following(table: pd.DataFrame) -> set[str]:
-    """The columns that say nothing which others do not."""
+    """Return the columns that say nothing which others do not."""
     # Families differ in their frames and iterations, which then say no more than the families' names.
     profiles = [_profile(name) for name in FAMILIES.keys() & set(table.get("code", ()))]
     follows = _FOLLOWS | {
@@ -122,14 +122,14 @@ def following(table: pd.DataFrame) -> set[str]:
 
 
 def swept_settings(table: pd.DataFrame) -> list[str]:
-    """The numbers first, and of those the one with the most values."""
+    """Return the settings that vary: the numbers first, and of those the one with the most values."""
     table, implied = with_fixed_designs(table), {"label", "seed", "phase", "layer", "source", *following(table)}
     swept = [name for name in setting_columns(table) if name not in implied and table[name].nunique() > 1]
     return sorted(swept, key=lambda name: (not is_number(table[name]), -table[name].nunique()))
 
 
 def sweep_axis(table: pd.DataFrame) -> str:
-    """The SNR or alpha; or, if neither moves, another number that does."""
+    """Return the SNR or alpha; or, if neither moves, another number that does."""
     snrs = _snrs(table)
     if "alpha" in table:
         usual = "snr_db" if "snr_db" in table and table["snr_db"].nunique() > table["alpha"].nunique() else "alpha"
@@ -156,7 +156,10 @@ def with_fixed_designs(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def split(table: pd.DataFrame, x: str, y: str) -> list[Curve]:
-    """Rows that nothing tells apart, but that give one `x` two values, go to numbered curves."""
+    """Cut a table into curves.
+
+    Rows that nothing tells apart, but that give one `x` two values, go to numbered curves.
+    """
     if x not in table:
         raise unknown_name("axis", x, list(table))
     table = with_fixed_designs(table.dropna(subset=[x, y]).reset_index(drop=True))

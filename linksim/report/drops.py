@@ -61,7 +61,7 @@ def _joined(drops: list[Row], cells: list[Row], settings: list[str]) -> Row:
 
 
 def _interval(name: str, values: np.ndarray, least: Any = (0, 0), lowest: float = 0, highest: float = math.inf) -> Row:
-    """Student's, reaching at `least` so far down and up."""
+    """Return a 95% Student's t interval for the mean, widened to at least `least` on each side."""
     count = len(values)
     half_width = special.stdtrit(count - 1, 0.975) * values.std(ddof=1) / count**0.5 if count > 1 else math.nan
     low, high = np.clip(values.mean() + np.maximum(half_width, least) * [-1, 1], lowest, highest).tolist()
@@ -69,7 +69,10 @@ def _interval(name: str, values: np.ndarray, least: Any = (0, 0), lowest: float 
 
 
 def _fifth_percentile(cells: list[Row], name: str) -> Row:
-    """Over all cells of all drops. Its interval is the bootstrap's, which draws whole drops."""
+    """Return the 5th percentile over all cells of all drops.
+
+    Its interval is the bootstrap's, which draws whole drops.
+    """
     rates = np.reshape([cell[name] for cell in cells], (-1, cells[0]["cells"]))
     low = high = math.nan
     if len(rates) >= _LEAST_FOR_BOOTSTRAP:

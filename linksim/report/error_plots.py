@@ -33,7 +33,7 @@ def plot_bler(
     limits: bool = False,
     **keywords: Any,
 ) -> Axes:
-    """BLER with 95% intervals, from `bler`, from `run`, or from a run's layers table.
+    """Draw BLER with 95% intervals, from `bler`, from `run`, or from a run's layers table.
 
     `x` is the column along the axis, and `keywords` go to `Axes.plot`. A point without errors is drawn at its upper
     limit, with an arrow. For a single link, `limits` adds the finite-length normal approximation and the Shannon
@@ -85,7 +85,7 @@ def _unfaded(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _sizes(table: pd.DataFrame) -> pd.DataFrame:
-    """A block's payload and channel uses."""
+    """Return a block's payload and channel uses."""
     return table[["k", "channel_uses"]].assign(k=table.filter(["tbs", "payload_bits", "k"]).bfill(axis=1).iloc[:, 0])
 
 
@@ -112,7 +112,7 @@ def _draw_limits(canvas: Canvas, drawn: list[tuple[Line2D, pd.DataFrame]]) -> No
 def plot_required(
     table: pd.DataFrame, ax: Axes | None = None, *, x: str | None = None, y: str | None = None, **keywords: Any
 ) -> Axes:
-    """The SNR that `at_bler` found against a swept setting, with 95% intervals.
+    """Draw the SNR that `at_bler` found against a swept setting, with 95% intervals.
 
     `y` is ebn0_db, esn0_db, snr_db (the default for slots, and networks of one rate) or gap_db (that for
     `bits_per_use`). A link also gets the normal approximation, which is near the best that any code of its size can do.

@@ -13,7 +13,7 @@ from linksim.options.study import SNRS
 from linksim.report import best_scheme, curves, slot_plots
 from linksim.report.error_plots import plot_bler, plot_required
 from linksim.report.rate_plots import backhaul_load, plot_backhaul, plot_cdf, plot_gap, plot_goodput
-from linksim.report.style import FAMILIES
+from linksim.report.style import SCHEME_GROUPS
 
 _AROUND_DB = 6
 # Each of their values gets a panel.
@@ -93,14 +93,14 @@ def _network_figures(tables: dict[str, pd.DataFrame], x: str, chosen: bool) -> I
         lines = lines.merge(shown[[name for name in [*by, "scheme"] if name in lines]].drop_duplicates())
         for column in {"cells", "layers"} & set(results) - set(lines):  # release 1.0 had one value, and left it out
             lines = lines.merge(results[["array", "scheme", column]].drop_duplicates(["array", "scheme"]))
-        pages = _by_family(pd.concat([shown, lines]) if len(lines) else shown, by)
+        pages = _by_group(pd.concat([shown, lines]) if len(lines) else shown, by)
         yield FigureSpec(name, pages, partial(plot_goodput, x=x), x)
     else:
         yield FigureSpec(name, _pages(results, ["array", *channels]), partial(plot_goodput, x="scheme"), "scheme")
     yield from _best_figures(results)
     if "cells" in tables and "required" not in tables:
         cells = _thinned(tables["cells"], ["snr_db"], _MOST_VALUES)
-        yield FigureSpec("cdf", _by_family(cells, list(dict.fromkeys([*by, "snr_db"]))), plot_cdf, "cell")
+        yield FigureSpec("cdf", _by_group(cells, list(dict.fromkeys([*by, "snr_db"]))), plot_cdf, "cell")
     if name == "rates" or not (sent := results[results["designed_rate"] > 0]).size:
         return
 
@@ -114,7 +114,7 @@ def _network_figures(tables: dict[str, pd.DataFrame], x: str, chosen: bool) -> I
     fixed = curves.with_fixed_designs(sent.reset_index(drop=True)).filter(like="design_").notna().any(axis=None)
     failing = sent["bler_low"].gt(sent.get("target_bler", 1)).any()
     if is_swept and (fixed or failing) and sent["block_errors"].any():
-        yield FigureSpec("bler", _by_family(shown, by), partial(plot_bler, x=x), x)
+        yield FigureSpec("bler", _by_group(shown, by), partial(plot_bler, x=x), x)
         layers = _thinned(tables.get("layers", results[:0]), places, _MOST_VALUES)
         telling = (
             layers[layers.get("drop", layers["alpha"] * np.nan).isna()]
@@ -149,7 +149,7 @@ def _best_figures(results: pd.DataFrame) -> Iterator[FigureSpec]:
 
 
 def _thinned(table: pd.DataFrame, columns: list[str], most: int) -> pd.DataFrame:
-    """The rows at evenly spread values of these columns, or at the middle one."""
+    """Return the rows at evenly spread values of these columns, or at the middle one."""
     for name in columns:
         values = np.unique(table[name].astype(float))
         if len(values) > most:
@@ -166,14 +166,14 @@ def _pages(table: pd.DataFrame, by: list[str]) -> list[list[Panel]]:
     return _chunks([Panel(rows) for _, rows in table.groupby(by, sort=False, dropna=False)], _PANELS_A_PAGE)
 
 
-def _by_family(table: pd.DataFrame, by: list[str]) -> list[list[Panel]]:
-    """With many schemes, what would be a panel becomes a page."""
+def _by_group(table: pd.DataFrame, by: list[str]) -> list[list[Panel]]:
+    """Give each family of schemes a panel. With many schemes, what would be a panel becomes a page."""
     if table["scheme"].nunique() <= _SCHEMES_A_PANEL:
         return _pages(table, by)
     pages = []
     for _, rows in table.groupby(by, sort=False, dropna=False):
-        own = [name for name in rows["scheme"].unique() if not any(name in family for family in FAMILIES.values())]
-        groups = [*FAMILIES.items(), *(("other schemes", names) for names in _chunks(own, _SCHEMES_A_PANEL))]
+        own = [name for name in rows["scheme"].unique() if not any(name in family for family in SCHEME_GROUPS.values())]
+        groups = [*SCHEME_GROUPS.items(), *(("other schemes", names) for names in _chunks(own, _SCHEMES_A_PANEL))]
         panels = [Panel(rows[rows["scheme"].isin(list(names))], family) for family, names in groups]
         pages += _chunks([panel for panel in panels if len(panel.table)], _PANELS_A_PAGE)
     return pages

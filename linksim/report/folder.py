@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from linksim.base.errors import LinksimError
+from linksim.base.errors import writing_to
 from linksim.montecarlo.store import Run, Store
 from linksim.options.study import SNRS
 from linksim.report.tables import write_csv
@@ -18,18 +18,14 @@ def write_folder(
 ) -> list[Path]:
     """Returns the files. Those derived from an earlier run that this one does not have are removed."""
     written = [folder / f"{name}.csv" for name in tables]
-    try:
+    remedy = f"the counts are in its store, so free the disk or fix the permissions, then run: linksim plot {folder}"
+    with writing_to(folder, remedy):
         for table, path in zip(tables.values(), written, strict=True):
             write_csv(table, path)
         if figures:
             written += write_figures(folder, tables, **looks_of(run) | looks)
         for name in store.replace_derived_files(path.name for path in written):
             (folder / name).unlink(missing_ok=True)
-    except OSError as error:
-        raise LinksimError(
-            f"cannot write to {folder} ({error.strerror}); the counts are in its store, so free the disk or fix the "
-            f"permissions, then run: linksim plot {folder}"
-        ) from error
     return written
 
 

@@ -22,7 +22,7 @@ _NEVER_IN_A_TITLE = ("name", "note", "source", "phase", "layer")
 
 
 def plain(text: object) -> str:
-    """A user's words, kept from being read as mathematics."""
+    """Return a user's words, kept from being read as mathematics."""
     return str(text).replace("$", r"\$")
 
 
@@ -65,7 +65,7 @@ def shared(curves: Sequence[CurveLabels]) -> CurveLabels:
 
 
 def title(settings: CurveLabels) -> str:
-    """The label, and under it the settings that a reader would not assume."""
+    """Return the label, and under it the settings that a reader would not assume."""
     always = (*_IN_EVERY_TITLE, *_IN_A_LINK_TITLE * ("modulation" in settings))
     said = {name: x for name, x in settings.items() if name in always or not is_usual(name, x)}
     said |= {"decoder": f"{said['decoder']} decoder"} if "decoder" in said else {}
@@ -74,7 +74,7 @@ def title(settings: CurveLabels) -> str:
 
 
 def differences(curves: Sequence[CurveLabels]) -> list[CurveLabels]:
-    """What tells each curve from the others. A label stands for all that its curves share."""
+    """Return what tells each curve from the others. A label stands for all that its curves share."""
     implied = {"source", *following(pd.DataFrame(curves))}
     own_words = [(curve.get("name"), curve.get("label")) for curve in curves]
     found = []

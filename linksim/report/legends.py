@@ -16,7 +16,7 @@ _UNDER_THE_AXIS_LABEL = 3.2  # in font sizes
 
 
 def unless_styled(group: str, **ours: Any) -> dict[str, Any]:
-    """Our choices, where the caller's rcParams have none."""
+    """Return our choices, where the caller's rcParams have none."""
     now: Any = matplotlib.rcParams
     default: Any = matplotlib.rcParamsDefault
     return {name: value for name, value in ours.items() if now[group + name] == default[group + name]}
@@ -40,7 +40,7 @@ def wrapped(text: str, inches: float, size: Any) -> str:
 
 
 def wide_legend(owner: Any, handles: Sequence[Any], pixels: float, **placing: Any) -> Legend:
-    """In as many columns as fit."""
+    """Make a legend in as many columns as fit."""
     labels, style = [handle.get_label() for handle in handles], unless_styled("legend.", **_COMPACT) | placing
     column = (legend := owner.legend(handles, labels, **style)).get_window_extent().width
     for columns in range(min(len(handles), int(1.5 * pixels / column)), 0, -1):
@@ -51,7 +51,7 @@ def wide_legend(owner: Any, handles: Sequence[Any], pixels: float, **placing: An
 
 
 def place_legend(ax: Axes, handles: Sequence[Any], tallest: float = 0.55) -> float:
-    """Inside, or under the axes if it would hide data and is at most `tallest` times their height.
+    """Put the legend inside the axes, or under them if it would hide data and is at most `tallest` times their height.
 
     Returns the inches that it takes there.
     """

@@ -19,7 +19,7 @@ from linksim.report.rate_plots import plot_gap
 
 
 class _Size(NamedTuple):
-    """In inches."""
+    """The sizes of a figure's parts, in inches."""
 
     one_panel: tuple[float, float]
     each_of_several: tuple[float, float]
@@ -86,7 +86,7 @@ def _page(spec: FigureSpec, panels: list[Panel], size: _Size) -> Figure:
 
 
 def _share(ax: Axes, axes: list[Axes]) -> None:
-    """The same ranges, wide enough for all."""
+    """Give all panels the same ranges, wide enough for all."""
     for name in ("xlim", "ylim"):
         ends = [end for other in (axes[0], ax) for end in getattr(other, f"get_{name}")()]
         for other in axes:
@@ -97,7 +97,7 @@ def _share(ax: Axes, axes: list[Axes]) -> None:
 
 
 def _title(figure: Figure, axes: list[Axes], spec: FigureSpec, panels: list[Panel]) -> None:
-    """What all panels share stands once."""
+    """Title the figure with what all panels share, and each panel with the rest."""
     each = [_steady_settings(panel, spec.x) for panel in panels]
     common = labels.shared(each) if len(panels) > 1 else {}
     for ax, panel, settings, own in zip(axes, panels, each, labels.differences(each), strict=True):

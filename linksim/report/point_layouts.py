@@ -56,7 +56,10 @@ def _checked(layout: Layout, path: Path, pads: bool = False) -> Layout:
 
 
 def _digitised(layout: Layout, names: list[str], xy: Sequence[str], path: Path) -> Layout:
-    """Each curve has two columns, with its name above the first. A short one ends in empty cells."""
+    """Turn WebPlotDigitizer's columns into rows.
+
+    Each curve has two columns, with its name above the first. A short one ends in empty cells.
+    """
     rows = []
     for column in range(0, len(layout.header), 2):
         name = "".join(names[column : column + 1]) or path.stem + f" {column // 2 + 1}" * (len(layout.header) > 2)

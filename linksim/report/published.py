@@ -9,7 +9,7 @@ import pandas as pd
 
 from linksim.base.errors import InputError
 from linksim.files.spreadsheets import count_in, number_in
-from linksim.montecarlo.intervals import mean_interval
+from linksim.montecarlo.intervals import Mean
 from linksim.options.declared import OPTIONS
 from linksim.options.study import SNRS
 from linksim.report.point_layouts import read_layout
@@ -29,7 +29,7 @@ _PARTS = {r"%|per ?cent": 100, "\N{PER MILLE SIGN}": 1000}
 
 
 def read_points(path: Path, xy: Sequence[str] | None = None) -> pd.DataFrame:
-    """Labelled with the file's name. CurveLabels, text, and numbers that tell its curves apart are kept."""
+    """Read a file's points, labelled with its name. Settings, text, and numbers that tell its curves apart are kept."""
     header, rows = read_layout(path, xy)
     names = list(map(_column_name, header))
     if "bler" not in names or not set(SNRS) & set(names):
@@ -86,7 +86,7 @@ def _number(cell: str, name: str, heading: str, has_decimal_commas: bool) -> flo
 
 
 def _with_curve_names(table: pd.DataFrame, others: dict[str, list[str]]) -> pd.DataFrame:
-    """Of the other numbers, those that part rows at one SNR and repeat along it. A measurement does not repeat."""
+    """Add those of the other columns that part rows at one SNR and repeat along it. A measurement does not repeat."""
 
     def repeats(of: pd.DataFrame) -> int:
         return int(of.duplicated([name for name in of if name in SNRS or name not in _SPELLINGS]).sum())
@@ -99,11 +99,11 @@ def _with_curve_names(table: pd.DataFrame, others: dict[str, list[str]]) -> pd.D
 
 
 def _with_intervals(table: pd.DataFrame) -> pd.DataFrame:
-    """From the counts, where they give the stated BLER."""
+    """Add intervals from the counts, where they give the stated BLER."""
     if "bler_high" in table or not {"blocks", "block_errors"} <= set(table):
         return table
     intervals = [
-        mean_interval(int(blocks), int(errors), int(errors), 1)
+        Mean(int(blocks), int(errors), int(errors), 1).estimate()[1:]
         if 0 <= errors <= blocks >= 1 and math.isclose(errors / blocks, bler, rel_tol=0.05)
         else (math.nan, math.nan)
         for blocks, errors, bler in table[["blocks", "block_errors", "bler"]].itertuples(index=False)

@@ -31,7 +31,7 @@ _GAP_STAGES = {
 
 
 def plot_goodput(table: pd.DataFrame, ax: Axes | None = None, *, x: str | None = None, **keywords: Any) -> Axes:
-    """Analytic rates and capacity as lines. Measured goodput hangs from its line as markers, with 95% intervals.
+    """Draw analytic rates and capacity as lines. Measured goodput hangs from its line as markers, with 95% intervals.
 
     `x` is the column along the axis, and `keywords` go to `Axes.plot`.
     """
@@ -73,7 +73,7 @@ def plot_goodput(table: pd.DataFrame, ax: Axes | None = None, *, x: str | None =
 
 
 def _theory(table: pd.DataFrame, x: str, alone: bool) -> list[Curve]:
-    """Only the rate of `wyner` depends on the size of the array."""
+    """Return the curves of the analytic rates. Only the rate of `wyner` depends on the size of the array."""
     rows = table if alone else table.filter(dict.fromkeys([*_THEORY_SETTINGS, x, "bound", "achievable", "cells"]))
     if "cells" in rows and x != "cells":
         rows = rows.assign(cells=rows["cells"].where(rows["scheme"] == "wyner"))
@@ -98,7 +98,10 @@ def _draw_theory(canvas: Canvas, theory: Curve, look: Look) -> None:
 
 
 def _draw_measured(canvas: Canvas, measured: Curve, look: Look, theory: Curve | None) -> None:
-    """With a theory of its own, that line has the label, and shows the marker in the legend."""
+    """Draw the measured points of one curve.
+
+    With a theory of its own, that line has the label, and shows the marker in the legend.
+    """
     rows, x = measured.rows, canvas.x
     if theory and is_line(theory.rows[x]):
         line = canvas.curve(measured._replace(rows=theory.rows), look, theory.rows["bound"], markevery=[])
@@ -142,7 +145,7 @@ def backhaul_load(table: pd.DataFrame, sample_bits: int = 16) -> pd.Series:
 
 
 def plot_backhaul(table: pd.DataFrame, ax: Axes | None = None, *, sample_bits: int = 16, **keywords: Any) -> Axes:
-    """Goodput against the bits that crossed the backhaul. An unquantised sample counts as `sample_bits`.
+    """Draw goodput against the bits that crossed the backhaul. An unquantised sample counts as `sample_bits`.
 
     `keywords` go to `Axes.plot`.
     """
@@ -164,7 +167,7 @@ def plot_backhaul(table: pd.DataFrame, ax: Axes | None = None, *, sample_bits: i
 
 
 def plot_cdf(table: pd.DataFrame, ax: Axes | None = None, **keywords: Any) -> Axes:
-    """The distribution of the cells' goodput, or of their bounds, from the `cells` table.
+    """Draw the distribution of the cells' goodput, or of their bounds, from the `cells` table.
 
     `keywords` go to `Axes.plot`.
     """

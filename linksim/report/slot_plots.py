@@ -12,7 +12,7 @@ _NAMED_EVERY = 8  # of a curve's MCS, about this many are named
 
 
 def by_transmission(table: pd.DataFrame) -> pd.DataFrame:
-    """A row for each transmission, with the BLER after it."""
+    """Return a row for each transmission, with the BLER after it."""
     parts = (
         table.assign(transmissions=number, **{f"bler{end}": table[f"bler_{number}{end}"] for end in _ENDS})
         for number in range(1, int(table["harq"].max()) + 1)
@@ -31,7 +31,7 @@ def plot_throughput(table: pd.DataFrame, ax: Axes, x: str) -> Axes:
 
 
 def delivered(required: pd.DataFrame) -> pd.DataFrame:
-    """With the spectral efficiency that arrives at each required SNR. Under HARQ, a BLER does not tell it."""
+    """Add the spectral efficiency that arrives at each required SNR. Under HARQ, a BLER does not tell it."""
     share = (
         required["at_throughput"]
         if "at_throughput" in required
@@ -42,7 +42,7 @@ def delivered(required: pd.DataFrame) -> pd.DataFrame:
 
 
 def plot_efficiency(table: pd.DataFrame, ax: Axes) -> Axes:
-    """Of a table from `delivered`."""
+    """Draw the spectral efficiency against the required SNR, for a table from `delivered`."""
     canvas = Canvas(ax, "snr_db", {})
     for number, (curve, look) in enumerate(canvas.with_looks(split(table, "mcs", "spectral_efficiency"))):
         rows, line = curve.rows, canvas.curve(curve, look, curve.rows["spectral_efficiency"])

@@ -22,7 +22,7 @@ class Look(NamedTuple):
 
 
 # A family shares a panel. A scheme that contains another is dashed, since their curves often coincide.
-FAMILIES = {
+SCHEME_GROUPS = {
     "no backhaul": {
         "naive": Look("#666666", "o"),
         "han-kobayashi": Look("#882255", "x", _DASHED),
@@ -47,7 +47,7 @@ FAMILIES = {
         "overlap-scheduled-4": Look("#222255", ">", _DASH_DOTS),
     },
 }
-_SCHEMES = {scheme: look for family in FAMILIES.values() for scheme, look in family.items()}
+_SCHEMES = {scheme: look for family in SCHEME_GROUPS.values() for scheme, look in family.items()}
 
 
 def _nth(index: int) -> Look:
@@ -60,7 +60,10 @@ def look_of(scheme: str) -> Look:
 
 
 def looks(curves: Sequence[CurveLabels], taken: Sequence[Look], have_lines: bool) -> list[Look]:
-    """For the curves after those that have the looks `taken`. Without lines, dashes would not show."""
+    """Return the looks of the curves that follow those that have the looks `taken`.
+
+    Without lines, dashes would not show.
+    """
     found, schemes = list(taken), {curve.get("scheme") for curve in curves}
     first_choices = _by_two_settings(curves) if have_lines else map(_nth, range(len(curves)))
     for index, (curve, look) in list(enumerate(zip(curves, first_choices, strict=True)))[len(taken) :]:

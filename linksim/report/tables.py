@@ -11,7 +11,7 @@ import pandas as pd
 
 from linksim.decoders.check_rules import MIN_SUMS
 from linksim.files.text import replacing
-from linksim.montecarlo.statistics import Estimate
+from linksim.montecarlo.intervals import Estimate
 from linksim.montecarlo.store import Run, Store
 from linksim.montecarlo.tally import Entry, SweepEnds, Tally
 from linksim.options.study import SNRS
@@ -31,7 +31,7 @@ def place_on_curve(entry: Entry) -> tuple[str, float]:
 
 
 def derive(store: Store, run: Run) -> dict[str, pd.DataFrame]:
-    """The tables that have rows. A point that has no frames yet is absent."""
+    """Return the tables that have rows. A point that has no frames yet is absent."""
     tallies = [store.tally(entry, run.rule) for entry in run.entries]
     ends = SweepEnds(tallies, place_on_curve)
     rows: dict[str, list[Row]] = {name: [] for name in TABLES} | {"required": run.required}

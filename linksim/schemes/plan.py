@@ -31,12 +31,12 @@ class Layers:
 
 
 def own(*names: str) -> Layers:
-    """These layers of the receiver's own cell; all of them if none is named."""
+    """Select these layers of the receiver's own cell; all of them if none is named."""
     return Layers(names, 0)
 
 
 def neighbours(*names: str, distance: int = 1, colours: int | Sequence[int] | None = None) -> Layers:
-    """These layers (all, if none is named) of the cells at exactly `distance`, or only of those of `colours`."""
+    """Select these layers (all, if none is named) of the cells at exactly `distance`, or only of those of `colours`."""
     if not _whole(distance, 1, limits.RADIUS + 1):
         raise InputError(f"distance={distance!r} is not a whole number from 1 to {limits.RADIUS + 1}; use own() for 0")
     return Layers(names, int(distance), None if colours is None else tuple(map(int, _as_tuple(colours, int))))
@@ -44,7 +44,7 @@ def neighbours(*names: str, distance: int = 1, colours: int | Sequence[int] | No
 
 @dataclass(frozen=True, init=False)
 class Step:
-    """What every cell of `colours` does in one phase.
+    """The work that every cell of `colours` does in one phase.
 
     It observes the signals of all cells within the distance `observes`, subtracts what it knows, decodes those of
     `decodes` that it does not know yet, and treats the rest as noise. With `shares`, it then passes the messages to
@@ -133,7 +133,9 @@ class Plan:
         return 1 + max(step.observes for phase in self.phases for step in phase)
 
     def recoloured(self, colours: int) -> "Plan":
-        """The same steps and power splits, with each colour divided into several that can have rates of their own."""
+        """Return the same steps and power splits, with each colour divided into several that can have rates of their
+        own.
+        """
 
         def images(group: Sequence[int]) -> tuple[int, ...]:
             return tuple(colour for colour in range(colours) if colour % self.colours in group)

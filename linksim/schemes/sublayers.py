@@ -6,7 +6,7 @@ from linksim.schemes.plan import Layers, Plan, Step
 
 
 def sublayered(plan: Plan, parts: int) -> Plan:
-    """Layer d becomes d.1, d.2, .... Each colour has a power split of its own."""
+    """Cut each layer into parts. Layer d becomes d.1, d.2, .... Each colour has a power split of its own."""
 
     def names(whole: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(f"{name}.{part + 1}" for name in whole for part in range(parts))

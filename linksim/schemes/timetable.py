@@ -110,7 +110,10 @@ class Timetable:
         return [sorted(group) for group in cells]
 
     def endangered_by(self, stream: int) -> set[int]:
-        """The streams that may not arrive if this one fails wherever it is decoded. A failure spoils its whole task."""
+        """Return the streams that may not arrive if this one fails wherever it is decoded.
+
+        A failure spoils its whole task.
+        """
         spoiled, lost = set[int](), set[int]()
         for task in self.tasks:
             if stream in task.decodes or not spoiled.isdisjoint(task.known):
@@ -122,7 +125,7 @@ class Timetable:
 
 
 def fitting_array(plan: Plan | None, name: str, cells: int | None = None) -> CellArray:
-    """The array of `cells` for a plan (None for `wyner`), or without `cells` the smallest from the default up."""
+    """Return the array of `cells` for a plan (None for `wyner`), or by default the smallest from 12 or 21 up."""
     scheme, colours, reach = (plan.name, plan.colours, plan.reach) if plan else (WYNER, 1, 1)
     most = limits.CELLS if plan else limits.WYNER_CELLS
     if not colour_steps(name, colours):
@@ -148,12 +151,14 @@ def fitting_array(plan: Plan | None, name: str, cells: int | None = None) -> Cel
 
 @functools.lru_cache(maxsize=32)
 def unroll(plan: Plan | None, array: CellArray) -> Timetable:
-    """The timetable of a plan, or of `wyner` for None. Refuses a plan that cannot work."""
+    """Return the timetable of a plan, or of `wyner` for None. Refuses a plan that cannot work."""
     return _Unroller(plan, array).timetable() if plan else _central(array)
 
 
 def _per_stream(timetable: Timetable, reaches: Sequence[Collection[int]]) -> Timetable:
-    """For unequal gains: a kind for each stream, and a role for each task. `reaches` is what each cell hears.
+    """Give each stream a kind and each task a role of its own, for unequal gains.
+
+    `reaches` has the users that each site hears.
 
     A stream that reaches a task from further than its plan expects is noise.
     """
@@ -268,7 +273,7 @@ class _Unroller:
         return Task(phase, cell, tuple(observed), tuple(known), tuple(decodes), tuple(noise), step.shares, role)
 
     def _destination(self, cell: int) -> int:
-        """The cell itself if all its layers reach it, else the nearest cluster head that has them all."""
+        """Return the cell itself if all its layers reach it, else the nearest cluster head that has them all."""
         private = [stream for stream in self.streams_of[cell] if stream not in self.shared]
         nearby = self.array.around(cell, self.plan.reach)
         for candidate in nearby:

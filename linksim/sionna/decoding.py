@@ -29,11 +29,13 @@ class SionnasDecoder(NamedTuple):
     is_flooding: bool
 
     def beliefs(self, llr: np.ndarray, iterations: int) -> np.ndarray:
-        """After all iterations, in float32."""
+        """Return the posterior LLRs after all iterations, in float32."""
         return _vector_decoder(self.graph, self.rule, self.is_flooding, False)(llr, iterations).beliefs
 
     def decisions(self, llr: np.ndarray, iterations: int) -> np.ndarray:
-        """Numbers with the signs of `beliefs`. A first pass stops early, and for the box-plus runs in fixed point.
+        """Return numbers with the signs of `beliefs`.
+
+        A first pass stops early, and for the box-plus runs in fixed point.
 
         It counts if the block converged with iterations to spare, and outvoted no LLR so large that the limit on
         Sionna's messages might have prevented it. Nor may the LLRs be overconfident, which makes decoding chaotic.
@@ -54,7 +56,7 @@ class SionnasDecoder(NamedTuple):
 
 @kernel
 def _defies(beliefs: np.ndarray, llr: np.ndarray, large: float) -> np.ndarray:
-    """For each block, whether its beliefs contradict a `large` LLR, or too many confident ones."""
+    """Tell for each block whether its beliefs contradict a `large` LLR, or too many confident ones."""
     found = np.zeros(len(llr), np.bool_)
     for block in range(len(llr)):
         ours, theirs, any_large, confident = beliefs[block], llr[block], False, np.int32(0)

@@ -35,7 +35,10 @@ class RowWise:
     is_smooth: bool = False  # Sionna's own block would have a gradient
 
     def on(self, block: Any, tensor: Any, count: Any, original: Callable[[], Any]) -> Any:
-        """In the framework and the float type of Sionna's `block`. `original` is its own way to the result."""
+        """Run on a tensor, in the framework and the float type of Sionna's `block`.
+
+        `original` is its own way to the result.
+        """
         if not len(shape := tuple(np.shape(tensor))) or shape[-1] not in (self.length, None):
             raise InputError(f"{self.name}: the shape is {shape}; pass [..., {self.length}]")
         if hasattr(block, "rdtype"):

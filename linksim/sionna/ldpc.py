@@ -38,7 +38,7 @@ def _refusal(name: str, reason: str) -> InputError:
 
 
 def _checked(function: Callable[..., Any], arguments: tuple[Any, ...], keywords: dict[str, Any]) -> dict[str, Any]:
-    """The arguments by name. Sionna itself ignores a keyword that it does not know."""
+    """Return the arguments by name. Sionna itself ignores a keyword that it does not know."""
     given = inspect.signature(function).bind(*arguments, **keywords).arguments
     if unknown := given.get("kwargs"):
         raise InputError(f"{next(iter(unknown))}: this Sionna has no such argument; check its name")
@@ -59,7 +59,9 @@ def _encode(code: Code, bits: np.ndarray, _: int) -> np.ndarray:
 
 
 class LDPC5GEncoder(ldpc.LDPC5GEncoder):
-    """As Sionna's: bits [..., k] to [..., n], in its float type. It gives the same codewords.
+    """Sionna's encoder, made faster.
+
+    It takes bits [..., k] to [..., n], in its float type. It gives the same codewords.
 
     >>> LDPC5GEncoder(100, 200)(np.ones((3, 2, 100), np.float32)).numpy().shape
     (3, 2, 200)
@@ -124,7 +126,9 @@ def _in_layers(pcm: Any, schedule: np.ndarray) -> Graph:
 
 
 class LDPCBPDecoder(_Decoder, ldpc.LDPCBPDecoder):
-    """As Sionna's: logits, log p(1) / p(0), of shape [..., n] to bits or logits of that shape.
+    """Sionna's decoder of any matrix, made faster.
+
+    It takes logits, log p(1) / p(0), of shape [..., n] to bits or logits of that shape.
 
     >>> decoder = LDPCBPDecoder(np.array([[1, 1, 0], [0, 1, 1]]))
     >>> decoder(np.array([[-1, 2, 2]], np.float32)).numpy().tolist()
@@ -139,7 +143,9 @@ class LDPCBPDecoder(_Decoder, ldpc.LDPCBPDecoder):
 
 
 class LDPC5GDecoder(_Decoder, ldpc.LDPC5GDecoder):
-    """As Sionna's: logits, log p(1) / p(0), of shape [..., n] to [..., k], or to [..., n] without `return_infobits`.
+    """Sionna's NR decoder, made faster.
+
+    It takes logits, log p(1) / p(0), of shape [..., n] to [..., k], or to [..., n] without `return_infobits`.
 
     >>> encoder = LDPC5GEncoder(100, 200)
     >>> logits = 8 * encoder(np.ones((1, 100), np.float32)) - 4

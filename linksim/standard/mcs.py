@@ -42,7 +42,7 @@ _DMRS: dict[int, dict[int, tuple[int, ...]]] = {
 
 
 def modulation_and_rate(table: int, mcs: int) -> tuple[int, Fraction]:
-    """The bits in a QAM symbol, and the target code rate."""
+    """Return the bits in a QAM symbol, and the target code rate."""
     rows = [(bits, Fraction(rate) / 1024) for bits, rates in _TABLES[table].items() for rate in rates]
     if mcs >= len(rows):
         raise InputError(

@@ -51,7 +51,7 @@ def definitions() -> dict[str, str]:
 
 @functools.cache
 def digest(backend: str = "numba") -> str:
-    """Of all that results on this backend take from Sionna."""
+    """Return a digest of all that results on this backend take from Sionna."""
     values = [(name, table.shape, table.tobytes()) for name, table in sorted(tables().items())]
     return installation.digest(repr([values, backend == "sionna" and definitions()]))
 
@@ -65,7 +65,7 @@ def tables() -> dict[str, np.ndarray]:
 
 
 def _ask_sionna() -> bytes:
-    """In a process of its own, so that the caller never carries TensorFlow or PyTorch."""
+    """Read the tables from Sionna in a process of its own, so that the caller never carries TensorFlow or PyTorch."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "tables.npz"
         result = subprocess.run([sys.executable, "-P", str(_BRIDGE), str(path)], capture_output=True, text=True)

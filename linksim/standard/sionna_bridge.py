@@ -36,7 +36,7 @@ def _as_numpy(tensor: Any) -> np.ndarray:
 
 
 def tables() -> dict[str, np.ndarray]:
-    """Base graphs, the lifting size for each k, PAM points and CRC polynomials, as Sionna has them."""
+    """Return base graphs, the lifting size for each k, PAM points and CRC polynomials, as Sionna has them."""
     encoder = phy.fec.ldpc.LDPC5GEncoder(12, 24)
     found = {f"pam{bits}": phy.mapping.pam(bits).real.astype(np.float32) for bits in range(1, 6)}
     for name in ("CRC16", "CRC24B"):
@@ -50,7 +50,7 @@ def tables() -> dict[str, np.ndarray]:
 
 @functools.lru_cache(maxsize=64)
 def nr_encoder(k: int, base_graph: int, length: int) -> Callable[[np.ndarray], np.ndarray]:
-    """[blocks, k] to the first `length` bits of the circular buffer."""
+    """Return Sionna's encoder from [blocks, k] to the first `length` bits of the circular buffer."""
     encoder = phy.fec.ldpc.LDPC5GEncoder(k, 2 * k, bg=f"bg{base_graph}", precision=_PRECISION)
     # The constructor refuses rates under 1/5 or 1/3, although the buffer holds more bits than that.
     encoder._n = length
@@ -64,13 +64,13 @@ def _pam(bits_per_symbol: int) -> tuple[Any, Any]:
 
 
 def modulate(planes: np.ndarray) -> np.ndarray:
-    """[blocks, bits per symbol, symbols] to [blocks, symbols]."""
+    """Map bit planes, [blocks, bits per symbol, symbols], to [blocks, symbols]."""
     bits = planes.transpose(0, 2, 1).reshape(len(planes), -1)
     return np.ascontiguousarray(_run(_pam(planes.shape[1])[0], bits).real, np.float32)
 
 
 def demap(samples: np.ndarray, noise_variance: float | np.ndarray, bits_per_symbol: int) -> np.ndarray:
-    """[blocks, symbols] to [blocks, bits per symbol, symbols]."""
+    """Turn samples, [blocks, symbols], into LLRs, [blocks, bits per symbol, symbols]."""
     # Sionna's noise is complex, with half of its variance in our one dimension.
     llr = _run(_pam(bits_per_symbol)[1], samples.astype(np.complex64), 2 * noise_variance)
     return np.ascontiguousarray(-llr.reshape(len(samples), -1, bits_per_symbol).transpose(0, 2, 1))
@@ -106,7 +106,7 @@ class BeliefPropagation:
             self._run = lambda llr, count, state: compiled(llr, framework.constant(count), state)
 
     def __call__(self, llr: np.ndarray, iterations: int) -> tuple[np.ndarray, int]:
-        """The posterior LLRs, and the iterations that were run."""
+        """Return the posterior LLRs, and the iterations that were run."""
         channel, state, done = np.negative(llr, dtype=np.float32), None, 0
         while True:
             count = min(self._stretch, iterations - done)

@@ -9,7 +9,7 @@ from typing import Unpack
 import pandas as pd
 
 from linksim.base import limits as size_limits
-from linksim.base.errors import InputError, LinksimError
+from linksim.base.errors import InputError, writing_to
 from linksim.files.text import canonical
 from linksim.montecarlo import store
 from linksim.options import values
@@ -26,7 +26,7 @@ from linksim.study.execution import execute, publish
 
 @documented("bounds")
 def bounds(experiment: PathOption | None = None, **options: Unpack[BoundsOptions]) -> pd.DataFrame:
-    """The schemes' rates with Gaussian codes, in bit per real channel use per cell.
+    """Return the schemes' rates with Gaussian codes, in bit per real channel use per cell.
 
     >>> round(float(bounds(scheme="scheduled", alpha=0.5, snr_db=10).bound[0]), 3)
     1.219
@@ -36,7 +36,7 @@ def bounds(experiment: PathOption | None = None, **options: Unpack[BoundsOptions
 
 @documented("run")
 def run(experiment: PathOption | None = None, **options: Unpack[RunOptions]) -> pd.DataFrame:
-    """Goodput and BLER of coded networks, a row for each point and receiver. Files are written only with `out`.
+    """Measure goodput and BLER of coded networks, a row for each point and receiver. Files are written only with `out`.
 
     `experiment` is a TOML file or the name of a shipped one; options override it. Several receivers or detectors
     run on the same frames, and their rows get the gain over the first, with its interval.
@@ -49,7 +49,7 @@ def run(experiment: PathOption | None = None, **options: Unpack[RunOptions]) -> 
 
 @documented("bler")
 def bler(experiment: PathOption | None = None, **options: Unpack[BlerOptions]) -> pd.DataFrame:
-    """Block and bit error rates of one code on one link, a row for each point.
+    """Measure block and bit error rates of one code on one link, a row for each point.
 
     With `at_bler` it returns the required SNRs instead, as `run` does.
     """
@@ -58,7 +58,10 @@ def bler(experiment: PathOption | None = None, **options: Unpack[BlerOptions]) -
 
 @documented("trace")
 def trace(experiment: PathOption | None = None, *, frame: int = 0, **options: Unpack[RunOptions]) -> pd.DataFrame:
-    """One frame of one point of `run`: a row for each run of the decoder. With `out`, also trace.csv and a picture."""
+    """Follow one frame of one point of `run`, with a row for each run of the decoder.
+
+    With `out`, also trace.csv and a picture.
+    """
     from linksim.study.network.tracing import trace_frame
 
     study = resolve("run", experiment, options)
@@ -67,18 +70,16 @@ def trace(experiment: PathOption | None = None, *, frame: int = 0, **options: Un
         from linksim.report.array_picture import trace_figure
         from linksim.report.pages import save_figure
 
-        try:
+        with writing_to(folder):
             folder.mkdir(parents=True, exist_ok=True)
             tables.write_csv(table, folder / "trace.csv")
             if study.settings.figures:
                 save_figure(trace_figure(table), folder / "trace")
-        except OSError as error:
-            raise LinksimError(f"cannot write to the folder {folder} ({error.strerror}); use another --out") from error
     return table
 
 
 def load(folder: PathOption, table: str = "results", *, run: int | None = None) -> pd.DataFrame:
-    """A table of a results folder: results, required, cells, layers, design or curves.
+    """Return a table of a results folder: results, required, cells, layers, design or curves.
 
     Runs count from 1; the default is the latest.
     """

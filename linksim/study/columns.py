@@ -11,7 +11,10 @@ from linksim.options.study import Study
 
 
 def columns_of(point: Settings) -> dict[str, Any]:
-    """An option whose list is one value, as the receivers, gets a row for each, and no column here."""
+    """Return the columns of a point.
+
+    An option whose list is one value, as the receivers, gets a row for each, and no column here.
+    """
     values, columns = vars(point), {}
     for key, value in values.items():
         option = OPTIONS[key]

@@ -42,7 +42,10 @@ class Outcome(NamedTuple):
 
 
 def execute(study: Study, show: Show | None = None) -> Outcome:
-    """On Ctrl-C or an error, the tables so far are still written. `show` gets the table before any file is."""
+    """Run a study, and write its results.
+
+    On Ctrl-C or an error, the tables so far are still written. `show` gets the table before any file is.
+    """
     settings, (points, plugins) = study.settings, prepare(study)
     with store.for_writing(settings.out) as results:
         for draft in settings.out.glob(".*.draft") if settings.out else ():
@@ -80,7 +83,7 @@ class _Execution:
         simulation.run(self._deadline, progress)
 
     def search(self, starts: list[Point], progress: runner.Progress) -> None:
-        """In rounds, each of which runs what all the curves ask for."""
+        """Search in rounds, each of which runs what all the curves ask for."""
         from linksim.study.required import Search, error_rates
 
         settings = self._study.settings
@@ -141,7 +144,7 @@ def stop_rule(study: Study) -> StopRule:
 
 
 def _record(study: Study) -> dict[str, Any]:
-    """The resolved experiment, as JSON: what all cases share, and under `cases` what they do not."""
+    """Return the resolved experiment, as JSON: what all cases share, and under `cases` what they do not."""
 
     def plain(value: Any) -> Any:
         if isinstance(value, tuple) and not callable(value):

@@ -194,7 +194,7 @@ def _of_slots(simulation: SlotSimulation) -> Iterator[_Parts]:
 
 
 def flattened(value: Any, name: str = "") -> dict[str, Any]:
-    """Every array and number in a frame, under its path, such as `layers/0/bits`. A None is left out."""
+    """Return every array and number in a frame, under its path, such as `layers/0/bits`. A None is left out."""
     if dataclasses.is_dataclass(value):
         value = vars(value)
     elif isinstance(value, list | tuple):

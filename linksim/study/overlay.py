@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from linksim.base.errors import InputError, LinksimError
+from linksim.base.errors import InputError, writing_to
 from linksim.montecarlo.store import FILE_NAME
 from linksim.options.study import SNRS
 from linksim.report.folder import write_figures
@@ -28,13 +28,11 @@ def write_overlay(sources: dict[Path, Tables], out: Path, looks: dict[str, Any])
             merged.setdefault(name, []).append(table if name == "curves" else table.assign(source=source))
     if False in kinds:
         looks = looks | {"x": _common_axis(sources, looks.get("x"))}
-    try:
+    with writing_to(out):
         out.mkdir(parents=True, exist_ok=True)
         return write_figures(
             out, {name: pd.concat(parts, ignore_index=True) for name, parts in merged.items()}, **looks
         )
-    except OSError as error:
-        raise LinksimError(f"cannot write to the folder {out} ({error.strerror}); use another --out") from error
 
 
 def _common_axis(sources: dict[Path, Tables], asked: str | None) -> str:

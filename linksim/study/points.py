@@ -17,7 +17,7 @@ _ROLES = ("decoder", "receiver", "detector", "estimator")
 
 
 def prepare(study: Study) -> tuple[list[Point], list[Plugin]]:
-    """The points without repeats, and the plug-ins that they run."""
+    """Return the points without repeats, and the plug-ins that they run."""
     plugins: dict[int, Plugin] = {}
     taken = {role: {name for case in study.cases for name in _built_in(case.get(role, ()))} for role in _ROLES}
 
@@ -45,7 +45,7 @@ def _built_in(choices: tuple[Any, ...]) -> Iterator[str]:
 
 
 def _distinct(name: str, taken: Collection[str]) -> str:
-    """Rows tell plug-ins apart by their names alone."""
+    """Return a name that is not taken, since rows tell plug-ins apart by their names alone."""
     names = itertools.chain([name], (f"{name} {number}" for number in itertools.count(2)))
     return next(name for name in names if name not in taken)
 

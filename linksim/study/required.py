@@ -20,7 +20,7 @@ _MOST_ROUNDS = 400
 
 
 def error_rates(study: Study) -> dict[float, float]:
-    """Each target as a rate of failures, of blocks or of slots, and as it was given."""
+    """Return each target as a rate of failures, of blocks or of slots, and as it was given."""
     given = vars(study.settings)[str(study.search)]
     return {target if study.search == "at_bler" else 1 - target: target for target in given}
 
@@ -70,7 +70,7 @@ class Search:
             yield Sample(position, tally.frames, *failures.estimate(SAMPLE_TAIL))
 
     def _ask(self, position: float, more_frames: int, target: float) -> bool:
-        """False if the point can get no more frames."""
+        """Ask for frames at a position, or with 0 for a first look. Return False if it can get no more."""
         assert self._start.moved
         point = self._points.get(position) or self._versions.current(self._start.moved(position))
         done, asked = self._tallies.get(position), point.entry.rule or {"max_frames": 0, "min_errors": _LOOK_ERRORS}
@@ -88,7 +88,7 @@ class Search:
         return True
 
     def _trials_a_frame(self) -> float:
-        """The failures that a frame has room for."""
+        """Return the failures that a frame has room for."""
         for tally in self._tallies.values():
             variants = range(len(tally.entry.variants))
             return tally.blocks_a_frame / max(tally.errors(x).largest_burst for x in variants)

@@ -28,7 +28,7 @@ class Skipped:
         return self.if_impossible({key: (value,) for key, value in point.items()})
 
     def report(self, any_left: bool) -> None:
-        """A warning for each cause, or an error if no point is left."""
+        """Warn of each cause, or raise an error if no point is left."""
         for cause, cases in self._cases.items():
             names = self._names(cases)
             if not any_left:
@@ -36,7 +36,7 @@ class Skipped:
             warnings.warn(f"skipped {names or 'a part of the sweep'}: {cause}", stacklevel=2)
 
     def _names(self, cases: list[Case]) -> str:
-        """The values that set these points apart from the others."""
+        """Return the values that set these points apart from the others."""
         named = []
         for key, count in self._counts.items():
             values = list(dict.fromkeys(_name(x) for case in cases for x in case.get(key, ()) if x is not None))

@@ -8,7 +8,7 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import track
 
-from linksim.base.errors import LinksimError
+from linksim.base.errors import writing_to
 from linksim.design import calibration
 from linksim.families.catalogue import FAMILIES
 from linksim.files.text import replacing, shipped
@@ -22,14 +22,12 @@ def write_threshold_table(path: Path, family: str = "nr") -> None:
     nr_tables.tables()
     executor = loky.ProcessPoolExecutor()
     try:
-        with replacing(path) as draft:
+        with writing_to(path), replacing(path) as draft:
             draft.touch()  # fail now, not after the measurements
             rows = executor.map(functools.partial(calibration.measure, iterations=iterations), grid)
             table = pd.DataFrame(
                 track(rows, "Measuring", total=len(grid), console=Console(stderr=True), transient=True)
             )
             table.to_csv(draft, index=False, float_format="%.4f", lineterminator="\n")
-    except OSError as error:
-        raise LinksimError(f"cannot write {path} ({error.strerror}); use another --out") from error
     finally:
         executor.shutdown(kill_workers=True)

@@ -10,7 +10,7 @@ from typing import Unpack
 import numpy as np
 
 from linksim.base import limits
-from linksim.base.errors import InputError, LinksimError
+from linksim.base.errors import InputError, writing_to
 from linksim.files.text import locate, replacing
 from linksim.options.declared import COMMANDS, FramesOptions
 from linksim.options.declared.coding import is_profile
@@ -67,14 +67,12 @@ def _written(made: Iterator[LabelledFrame], folder: Path, total: int, shown: boo
     with progress_bar(total, shown) as progress:
         for number, frame in enumerate(made):
             arrays = flattened(vars(frame) | {"settings": json.dumps(frame.settings)})
-            try:
+            with writing_to(folder):
                 folder.mkdir(parents=True, exist_ok=True)
                 if not number:
                     _check_room(folder, total * sum(np.asarray(x).nbytes for x in arrays.values()))
                 with replacing(folder / f"frame-{number:06}.npz") as draft, draft.open("wb") as file:
                     np.savez(file, **arrays)
-            except OSError as error:
-                raise LinksimError(f"cannot write to {folder} ({error.strerror}); use another --out") from error
             progress(number + 1, f"{number + 1} of {total} frames")
             yield frame
 

@@ -39,7 +39,9 @@ def plan_bound(plan: Plan, array: str, alpha: float, power: float, share_of: Sha
 
 
 def as_printed_bound(alpha: float, power: float) -> float:
-    """Overlap with scheduling as the paper has it: the first phase hears the other even cells at 1 - lambda."""
+    """Return the rate of overlap with scheduling as the paper has it: the first phase hears the other even cells at 1 -
+    lambda.
+    """
     plan = catalogue.overlap_scheduled("line", 1)
     undecoded_share = unroll(plan, fitting_array(plan, "line")).kinds[-1].share
 
@@ -62,7 +64,10 @@ def _search(region: Region, sizes: np.ndarray, span: float) -> np.ndarray:
 
 
 def _climb(region: Region, start: np.ndarray, sizes: np.ndarray, span: float) -> np.ndarray:
-    """Over the split and the rates together the problem is smooth, and SLSQP follows its ridges."""
+    """Improve a power split.
+
+    Over the split and the rates together the problem is smooth, and SLSQP follows its ridges.
+    """
     count, scale = len(start), span / 2
     rates = best_rates(region, constraint_limits(region, shares_at(start, sizes, span))) / scale
     gradient = np.concatenate([np.zeros(count), -region.weights])

@@ -7,7 +7,7 @@ from scipy import integrate, sparse
 
 
 def wyner_capacity(array: str, alpha: float, power: float) -> float:
-    """Per cell, on the infinite array."""
+    """Return the capacity per cell of the infinite array."""
 
     def mean_over_circle(constant: float, cosine: float) -> float:
         """The mean of C(power (constant + cosine cos t)^2), by Jensen's formula: 1 + P f^2 is |1 + i sqrt(P) f|^2."""
@@ -25,6 +25,6 @@ def wyner_capacity(array: str, alpha: float, power: float) -> float:
 
 
 def array_capacity(gains: sparse.csr_array, power: float) -> float:
-    """Per cell, on a finite array."""
+    """Return the capacity per cell of a finite array."""
     singular_values = np.linalg.svd(gains.toarray(), compute_uv=False)
     return float(np.mean(np.log2(1 + power * singular_values**2)) / 2)

@@ -15,7 +15,9 @@ _LARGE = 200_000  # entries, from which sparse products are faster
 
 
 def centre(gain: np.ndarray, matrix: np.ndarray, limits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """x >= 0 that maximises gain @ x subject to matrix @ x <= limits; and what a unit of each limit is worth."""
+    """Return the x >= 0 that maximises gain @ x subject to matrix @ x <= limits; and what a unit of each limit is
+    worth.
+    """
     rows: Any = sparse.csr_array(matrix) if matrix.size > _LARGE else matrix
     limits = limits + 1e-9  # a limit of 0 would leave no interior
     x, slack = np.full(len(gain), 0.3), np.ones(len(limits))

@@ -37,7 +37,7 @@ class _Step:
         return np.maximum(found[1:] - found[0], 0)
 
     def broken(self, rates: np.ndarray, powers: np.ndarray, draws: np.ndarray, tolerance: float) -> np.ndarray | None:
-        """A subset whose `rates` exceed its limit, if there is one.
+        """Return a subset whose `rates` exceed its limit, if there is one.
 
         The slack is submodular, so its minimum is the negative part of the point of least norm among the corners of
         its polytope (Fujishige and Wolfe). Each decoding order gives a corner.
@@ -78,7 +78,7 @@ class Constraints:
 
     @property
     def work(self) -> float:
-        """Of `limits`, for each draw."""
+        """The multiplications that `limits` takes for each draw."""
         return sum((len(step.subsets) + 1) * work_of(step.links) for step in self._steps)
 
     def _matrix(self) -> np.ndarray:

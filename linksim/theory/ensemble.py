@@ -21,12 +21,12 @@ def draws_of(gains: sparse.csr_array, fading: Fading, count: int, seed: int) -> 
 
 
 def work_of(links: Links) -> float:
-    """The complex multiplications of one determinant."""
+    """Return the complex multiplications of one determinant."""
     return float((np.diff(links.starts) ** 2).sum() / 2 + links.signals**3 / 6 + 8 * links.signals)
 
 
 def half_log_dets(links: Links, draws: np.ndarray, powers: np.ndarray) -> np.ndarray:
-    """E log2 det(I + H diag(p) H') / 2 for each row p of `powers`, which has a value for each column of `links`."""
+    """Return E log2 det(I + H diag(p) H') / 2 for each row p of `powers`, which has one for each column of `links`."""
     if powers.shape[1] != len(links.transmitters) or draws.shape[2] % _LANES or draws.dtype != np.float64:
         raise ValueError("half_log_dets got arrays that do not match")
     return _log_dets(links, draws, np.ascontiguousarray(powers, np.float64)) / (2 * math.log(2) * draws.shape[2])

@@ -6,8 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import optimize
 
-from linksim.channel.description import Channel
-from linksim.channel.fading import Fading
+from linksim.channel.fading import Channel, Fading
 from linksim.channel.links import heard_at, links_at
 from linksim.channel.model import NO_FADING
 from linksim.schemes.timetable import Timetable
@@ -76,7 +75,7 @@ def _affordable(draws: float, least: int, most: int) -> int:
 def _mean(
     batches: Iterator[np.ndarray], most: float, worth: Callable[[np.ndarray], np.ndarray]
 ) -> tuple[np.ndarray, float]:
-    """Of independent batches; and the standard error of a rate whose gradient `worth` gives."""
+    """Return the mean of independent batches, and the standard error of a rate whose gradient `worth` gives."""
     if not most:
         return next(batches), 0.0
     found: list[np.ndarray] = []
@@ -89,7 +88,7 @@ def _mean(
 
 
 class _Search:
-    """Over the power split. Each point's value is an upper limit until its constraints are tightened."""
+    """The search for the best power split. Each point's value is an upper limit until its constraints are tightened."""
 
     def __init__(self, constraints: Constraints, sizes: np.ndarray, span: float) -> None:
         self._constraints, self._sizes, self._span = constraints, sizes, span
@@ -125,7 +124,10 @@ class _Search:
     def _climb(
         self, point: np.ndarray, draws: np.ndarray, radius: float, least_gain: float
     ) -> tuple[np.ndarray, float]:
-        """Each step solves the program with its limits linear in the split, within `radius`. That follows ridges."""
+        """Improve a power split.
+
+        Each step solves the program with its limits linear in the split, within `radius`. That follows ridges.
+        """
         constraints, count = self._constraints, self._dimensions
         value, slopes = constraints.value(limits := constraints.limits(self.shares(point), draws)), None
         for _ in range(30 if count else 0):

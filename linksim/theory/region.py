@@ -99,7 +99,7 @@ def constraint_limits(region: Region, shares: np.ndarray) -> np.ndarray:
 
 @lean_kernel()
 def _half_log_det(flat: np.ndarray, size: int, work: np.ndarray) -> float:
-    """log2 det(I + A) / 2, with A the leading size x size part of the symmetric matrix `flat`, shaped as `work`."""
+    """Return log2 det(I + A) / 2, with A the leading size x size part of the symmetric `flat`, shaped as `work`."""
     total, product = 0.0, 1.0
     for i in range(size):
         pivot = 1 + flat[i * len(work) + i]
@@ -118,7 +118,10 @@ def _half_log_det(flat: np.ndarray, size: int, work: np.ndarray) -> float:
 
 @kernel
 def best_rates(region: Region, right_side: np.ndarray) -> np.ndarray:
-    """The simplex method with Bland's rule. A search solves thousands of these, and HiGHS takes a millisecond each."""
+    """Solve a linear program by the simplex method with Bland's rule.
+
+    A search solves thousands of these, and HiGHS takes a millisecond each.
+    """
     rows, columns = region.constraints.shape
     table = np.zeros((rows + 1, columns + 1))
     for i in range(rows + 1):

@@ -23,7 +23,7 @@ def sample_points(sizes: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray
 
 
 def distinct_best(values: np.ndarray, depths: np.ndarray, count: int) -> list[int]:
-    """The best samples that lie apart, since the rate has local maxima."""
+    """Return the best samples that lie apart, since the rate has local maxima."""
     starts: list[int] = []
     for index in np.argsort(-values):
         if not starts or np.abs(depths[starts] - depths[index]).max(axis=1).min() > _START_SPACING:
@@ -35,7 +35,9 @@ def distinct_best(values: np.ndarray, depths: np.ndarray, count: int) -> list[in
 
 @kernel
 def shares_at(point: np.ndarray, sizes: np.ndarray, span: float) -> np.ndarray:
-    """Each coordinate is the part of a split's remaining depth that lies below a layer.
+    """Return the power shares at a point of the unit cube.
+
+    Each coordinate is the part of a split's remaining depth that lies below a layer.
 
     Depth is logarithmic in the power down to the noise, because at high SNR the best layers differ by decades.
     """

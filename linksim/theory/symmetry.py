@@ -25,7 +25,7 @@ def _view(timetable: Timetable, task: Task) -> _View:
 
 
 def rate_classes(timetable: Timetable) -> list[int]:
-    """A class for each kind. Kinds that a rotation of the whole plan swaps can have one rate at no loss."""
+    """Return a class for each kind. Kinds that a rotation of the whole plan swaps can have one rate at no loss."""
     array, kinds = timetable.array, timetable.kinds
     colour = {stream.user: kinds[stream.kind].colour for stream in timetable.streams}
     index = {kind[:2]: number for number, kind in enumerate(kinds)}
@@ -48,7 +48,7 @@ def rate_classes(timetable: Timetable) -> list[int]:
 
 
 def orbits(timetable: Timetable, task: Task, classes: list[int]) -> list[list[int]]:
-    """The streams that a task decodes, grouped by the rotations and reflections that leave the task as it is."""
+    """Return the streams that a task decodes, grouped by the rotations and reflections that leave the task as it is."""
     view = _view(timetable, task)
     traits = {key: (use, classes[timetable.streams[stream].kind]) for key, (use, stream) in view.items()}
     images = {key: [(image, key[1]) for image in symmetries(timetable.array.name, key[0])] for key in view}

@@ -5,8 +5,8 @@ import itertools
 
 import numpy as np
 
-from linksim.topology.gains import GainMatrix
 from linksim.topology.lattice import CellArray, Position, rotated
+from linksim.topology.topology import GainMatrix
 
 _MAST = 0.05  # an antenna's height above the users, in distances between sites
 

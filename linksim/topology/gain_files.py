@@ -17,7 +17,7 @@ from linksim.files.array_files import ArrayFile
 from linksim.files.spreadsheets import cells_of, number_in
 from linksim.files.text import text_of
 from linksim.topology.gain_units import SavedGains
-from linksim.topology.gains import GainMatrix
+from linksim.topology.topology import GainMatrix
 
 _DB = re.compile(r"(?<=[0-9f.]) ?dB$", re.I)
 _FIRST_WORD = re.compile(r"[^\W\d_]*[\W_]*")
@@ -33,7 +33,7 @@ def read_gains(path: Path, name: str) -> SavedGains:
 
 
 def gains_from(given: Any, place: str = "gains", name: str = "") -> SavedGains:
-    """Of an array, a sparse matrix or a data frame."""
+    """Check the gains in an array, a sparse matrix or a data frame."""
     try:
         values = np.asarray(given.toarray() if sparse.issparse(given) else given)
         if values.dtype.kind == "c" and values.imag.any():
@@ -92,7 +92,7 @@ def _labelled_sides(rows: list[list[str]]) -> tuple[bool, bool]:
     """Whether the first row and the first column hold the cells' names or numbers."""
 
     def are_names(cells: list[str]) -> bool:
-        """Mostly words, or numbers that count up."""
+        """Tell whether these are mostly words, or numbers that count up."""
         numbers = list(map(_value, cells))
         counts = len(cells) > 2 and numbers in (list(range(len(cells))), list(range(1, len(cells) + 1)))
         return counts or 2 * numbers.count(None) > len(cells)
@@ -114,10 +114,13 @@ def _labelled_sides(rows: list[list[str]]) -> tuple[bool, bool]:
 
 
 def _in_column_order(values: np.ndarray, rows: Sequence[str], columns: Sequence[str], place: object) -> np.ndarray:
-    """Rows and columns match by label. `BS 2` goes with `UE 2`, and labels that share nothing match by position."""
+    """Put the rows in the order of the columns.
+
+    Rows and columns match by label. `BS 2` goes with `UE 2`, and labels that share nothing match by position.
+    """
 
     def stems(labels: Sequence[str]) -> list[str]:
-        """Without a first word that they all share, and any leading zeros."""
+        """Return the labels without a first word that they all share, and any leading zeros."""
         is_shared = len({_FIRST_WORD.findall(label)[0] for label in labels}) == 1
         rests = [_FIRST_WORD.sub("", label, 1) if is_shared else label for label in labels]
         return [re.sub(r"^0+(?=.)", "", rest.casefold()) for rest in rests]

@@ -7,12 +7,12 @@ import numpy as np
 
 from linksim.base import limits
 from linksim.base.errors import InputError
-from linksim.topology.gains import GainMatrix
+from linksim.topology.topology import GainMatrix
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SavedGains(GainMatrix):
-    """Its values are as the user gave them."""
+    """A matrix of gains as the user gave it, before its unit is applied."""
 
     place: str
     says_db: bool = False  # its cells do

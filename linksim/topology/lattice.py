@@ -18,7 +18,7 @@ def distance(offset: Position) -> int:
 
 @functools.cache
 def offsets(array: str, radius: int) -> tuple[Position, ...]:
-    """The positions within `radius` of the origin, nearest first."""
+    """Return the positions within `radius` of the origin, nearest first."""
     span = range(-radius, radius + 1)
     square = [(q, r) for q in span for r in (span if array == "hex" else [0])]
     return tuple(sorted((position for position in square if distance(position) <= radius), key=distance))
@@ -33,7 +33,7 @@ def rotated(array: str, position: Position, turns: int) -> Position:
 
 
 def symmetries(array: str, position: Position) -> list[Position]:
-    """The images of a position under each rotation and reflection of the array."""
+    """Return the images of a position under each rotation and reflection of the array."""
     if array == "line":
         return [position, rotated(array, position, 1)]
     return [rotated(array, start, turns) for start in (position, position[::-1]) for turns in range(6)]
@@ -41,7 +41,7 @@ def symmetries(array: str, position: Position) -> list[Position]:
 
 @functools.cache
 def colour_steps(array: str, colours: int) -> list[int]:
-    """Each m with which the colouring (q + m r) mod `colours` looks the same after a rotation."""
+    """Return each m with which the colouring (q + m r) mod `colours` looks the same after a rotation."""
     return [0] if array == "line" else [m for m in range(colours) if (m * m - m + 1) % colours == 0]
 
 
@@ -54,7 +54,7 @@ class CellArray:
 
     @classmethod
     def of_size(cls, name: str, cells: int) -> list["CellArray"]:
-        """Every array of that many cells."""
+        """Return every array of that many cells."""
         if name == "line":
             return [cls(name, (cells, 0))]
         sides = range(math.isqrt(cells) + 1)
@@ -73,7 +73,7 @@ class CellArray:
 
     @functools.cached_property
     def positions(self) -> list[Position]:
-        """Of each cell; on hex they form a compact patch around cell 0."""
+        """The position of each cell. On hex they form a compact patch around cell 0."""
         if self.name == "line":
             return [(cell, 0) for cell in range(self.cells)]
         patch = sorted(offsets("hex", sum(self.period)), key=lambda p: p[0] ** 2 + p[0] * p[1] + p[1] ** 2)
@@ -91,7 +91,7 @@ class CellArray:
         return self._index[self._wrapped((q + offset[0], r + offset[1]))]
 
     def around(self, cell: int, radius: int) -> list[int]:
-        """The cell itself, then its rings."""
+        """Return the cell itself, then its rings."""
         return [self.at(cell, offset) for offset in offsets(self.name, radius)]
 
     def has_room(self, radius: int) -> bool:
@@ -109,7 +109,7 @@ class CellArray:
         return [(q + step * r) % colours for q, r in self.positions]
 
     def gains(self, alpha: float) -> sparse.csr_array:
-        """H, with H[c, t] the amplitude gain from the transmitter of cell t to the antenna of cell c."""
+        """Return H, with H[c, t] the amplitude gain from the transmitter of cell t to the antenna of cell c."""
         heard = np.array([self.around(cell, 1) for cell in range(self.cells)])
         gain = np.where(np.arange(heard.shape[1]) == 0, 1.0, alpha)
         antenna = np.repeat(np.arange(self.cells), heard.shape[1])

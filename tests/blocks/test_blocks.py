@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as hnp
+from plain_decoder import PlainDecoder
 from scipy import sparse, special, stats
 
 import linksim
-from linksim.decoders.plain import PlainDecoder
 from linksim.modulation.names import MODULATIONS
 
 HAMMING = np.array([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from plain_decoder import PlainDecoder
 
 from linksim.chain.framing import FramedModem
 from linksim.chain.modem import CodingOptions
 from linksim.codes.long import protographs
-from linksim.decoders.plain import PlainDecoder
 from linksim.decoders.vector import VectorDecoder
 from linksim.families.long import LONG
 from linksim.kernels.random_stream import RandomStream

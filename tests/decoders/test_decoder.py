@@ -4,13 +4,13 @@ import sys
 
 import numpy as np
 import pytest
+from plain_decoder import PlainDecoder
 from scipy import sparse, stats
 
 import linksim
 from linksim.chain.modem import CodingOptions, Modem
 from linksim.codes.graph import Graph
 from linksim.codes.nr import NrCode
-from linksim.decoders.plain import PlainDecoder
 from linksim.decoders.vector import VectorDecoder
 from linksim.kernels.random_stream import RandomStream
 from linksim.link import awgn

@@ -6,8 +6,7 @@ import pytest
 import linksim
 from linksim.chain.framing import FramedModem
 from linksim.chain.modem import CodingOptions
-from linksim.channel.description import Channel
-from linksim.channel.fading import Fading
+from linksim.channel.fading import Channel, Fading
 from linksim.channel.model import RAYLEIGH
 from linksim.design import annealing, mcs_tables, sinr_model
 from linksim.design.complex_rates import ComplexRates

@@ -7,7 +7,7 @@ from scipy import special, stats
 
 import linksim
 from linksim.chain.modem import CodingOptions
-from linksim.chain.transport_block import TransportDecoder, TransportFormat
+from linksim.chain.transport_block import TransportCodec, TransportFormat
 from linksim.channel.fading import Fading
 from linksim.channel.tdl import PROFILES, Tdl
 from linksim.codes.nr import NrCode
@@ -15,7 +15,7 @@ from linksim.detection import dmrs
 from linksim.kernels.complex_lanes import as_complex
 from linksim.kernels.random_stream import RandomStream
 from linksim.link.ofdm import OfdmLink
-from linksim.montecarlo.intervals import mean_interval, ratio_interval
+from linksim.montecarlo.intervals import Mean, Ratio
 from linksim.options.study import resolve
 from linksim.standard import mcs
 from linksim.study.points import prepare
@@ -54,7 +54,7 @@ def test_redundancy_versions_follow_the_clause(k, n, base_graph):
 
 def test_soft_combining_keeps_the_blocks_that_passed():
     format = TransportFormat.of(19464, Fraction(658, 1024), 4, 7487, 1)
-    payload, decoder = RandomStream(0).bits(2, format.size), TransportDecoder(format, CodingOptions())
+    payload, decoder = RandomStream(0).bits(2, format.size), TransportCodec(format, CodingOptions())
     first, second = (9 - 18 * format.encode(format.segment(payload), version).astype(np.float32) for version in (0, 2))
     first[1, :2, :2000] = second[1, :, 2500:] = 0  # too little of the first block, and then nothing of the others
     decoder.start(2)
@@ -144,10 +144,10 @@ def test_the_search_finds_a_throughput():
 
 
 def test_intervals_of_unequal_runs_cover():
-    assert ratio_interval(10, 7, 7, 7, 10, 10) == pytest.approx(mean_interval(10, 7, 7))
+    assert Ratio(10, 7, 7, 7, 10, 10).estimate()[1:] == pytest.approx(Mean(10, 7, 7).estimate()[1:])
     kinds, chances, covered = np.array([[0, 24], [12, 24], [20, 26], [25, 25]]), [0.5, 0.3, 0.15, 0.05], 0
     for wasted, slots in kinds[np.random.RandomState(0).choice(4, (500, 30), p=chances)].swapaxes(1, 2):
-        low, high = ratio_interval(30, wasted.sum(), wasted @ wasted, wasted @ slots, slots.sum(), slots @ slots)
+        low, high = Ratio(30, wasted.sum(), wasted @ wasted, wasted @ slots, slots.sum(), slots @ slots).estimate()[1:]
         covered += low < np.divide(*(chances @ kinds)) < high
     assert 0.94 < covered / 500 < 0.995
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from linksim.montecarlo.intervals import mean_interval
+from linksim.montecarlo.intervals import Mean
 from linksim.montecarlo.tally import Entry, StopRule, Tally
 
 BLOCKS = 24
@@ -60,8 +60,8 @@ def test_coverage_where_a_failure_has_a_limited_reach(burst, rate, frames):
 @pytest.mark.parametrize("frames", [1, 2])
 def test_a_few_clean_frames_claim_no_more_than_their_independent_cells(frames):
     clopper_pearson = 1 - 0.025 ** (1 / (12 * frames))
-    assert mean_interval(frames, 0, 0, 12, reach=1)[1] == pytest.approx(clopper_pearson)
-    assert mean_interval(frames, 12 * frames, 144 * frames, 12, reach=1)[0] == pytest.approx(1 - clopper_pearson)
+    assert Mean(frames, 0, 0, 12, reach=1).estimate()[1:][1] == pytest.approx(clopper_pearson)
+    assert Mean(frames, 12 * frames, 144 * frames, 12, reach=1).estimate()[1:][0] == pytest.approx(1 - clopper_pearson)
 
 
 @pytest.mark.parametrize(
@@ -88,10 +88,10 @@ def test_a_curve_ends_only_on_evidence():
 @pytest.mark.parametrize(("errors", "frames"), [(0, 1), (0, 50), (3, 50), (50, 50), (100, 10**9)])
 def test_single_blocks_get_clopper_pearson(errors, frames):
     expected = stats.binomtest(errors, frames).proportion_ci()
-    assert mean_interval(frames, errors, errors) == pytest.approx(tuple(expected), rel=1e-4)
+    assert Mean(frames, errors, errors).estimate()[1:] == pytest.approx(tuple(expected), rel=1e-4)
 
 
 def test_many_frames_approach_the_normal_interval():
     values = np.random.default_rng(0).binomial(BLOCKS, 0.3, 100_000)
-    low, high = mean_interval(len(values), values.sum(), values @ values, BLOCKS)
+    low, high = Mean(len(values), values.sum(), values @ values, BLOCKS).estimate()[1:]
     assert (high - low) * BLOCKS == pytest.approx(2 * 1.96 * stats.sem(values), rel=0.03)

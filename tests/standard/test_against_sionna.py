@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from plain_decoder import PlainDecoder
 from scipy import stats
 
 import linksim
@@ -11,7 +12,6 @@ from linksim.chain.transport import Transport
 from linksim.chain.transport_block import TransportFormat
 from linksim.codes import crc
 from linksim.codes.nr import NrCode
-from linksim.decoders.plain import PlainDecoder
 from linksim.families.nr import NR
 from linksim.kernels.random_stream import RandomStream
 from linksim.link import awgn

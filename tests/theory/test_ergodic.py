@@ -5,14 +5,13 @@ import pytest
 from scipy import optimize, special, stats
 
 import linksim
-from linksim.channel.description import Channel
+from linksim.channel.fading import Channel
 from linksim.schemes.catalogue import PLANS
 from linksim.schemes.timetable import fitting_array, timetable_on
 from linksim.theory.centre import centre
 from linksim.theory.ergodic import ergodic_bound
 from linksim.theory.outage import outage_rate
-from linksim.topology.gains import GainMatrix
-from linksim.topology.topology import Topology
+from linksim.topology.topology import GainMatrix, Topology
 
 
 def bounds(**options):

@@ -62,8 +62,9 @@ def link_points(study: Study) -> list[Point]:
 
 def _outage(point: Settings, snr_db: float) -> list[OutageCalculation]:
     bits, fading = MODULATIONS[point.modulation][0], fading_of(point, point.pilot_symbols)
-    is_known = point.mcs is None and fading and not fading.model.has_memory and fading.model.power_cdf(fading.antennas)
-    if fading and is_known and fading.has_outage(timing := fading.around(symbols_of(point))):
+    if point.mcs is not None or not fading or not fading.model.power_cdf(fading.antennas):
+        return []
+    if fading.has_outage(timing := fading.around(symbols_of(point))):
         return [OutageCalculation(fading, timing, snr_db, payload_of(point) * bits / point.n)]
     return []
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from linksim.chain.modem import CodingOptions
-from linksim.chain.transport_block import TransportDecoder
+from linksim.chain.transport_block import TransportCodec
 from linksim.channel.fading import Fading
 from linksim.channel.model import NO_FADING
 from linksim.detection.estimation import Estimator
@@ -70,7 +70,7 @@ class SlotSimulation:
 
     def harq(self) -> Harq:
         format, trusts_llrs = self.slot.format, self.plugins == (None, None)
-        decoder = TransportDecoder(format, self.coding)
+        decoder = TransportCodec(format, self.coding)
         return Harq(format, self.link(), decoder, self.transmissions, self.slots_apart, trusts_llrs)
 
     def random(self, first: int, purpose: str = "slot") -> RandomStream:

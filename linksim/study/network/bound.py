@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from linksim.channel.description import Channel
+from linksim.channel.fading import Channel
 from linksim.montecarlo.work import key_of
 from linksim.options.option import Stage
 from linksim.options.settings import Settings

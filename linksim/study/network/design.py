@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from linksim.chain.modem import CodingOptions
-from linksim.channel.description import Channel
+from linksim.channel.fading import Channel
 from linksim.design.requirements import Requirements
 from linksim.design.search import design_link
 from linksim.families.family import CodeFamily
