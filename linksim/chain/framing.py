@@ -18,11 +18,8 @@ class FramedModem(Modem):
 
     def __init__(self, format: Format, options: CodingOptions) -> None:
         super().__init__(code := format.code, format.bits_per_symbol, options, format.composition)
-        self.input_bits, self._format, self._punctured = (
-            format.payload_bits,
-            format,
-            code.graph.punctured * code.graph.lifting,
-        )
+        self.input_bits, self._format = format.payload_bits, format
+        self._punctured = code.graph.punctured * code.graph.lifting
 
     def encode(self, bits: np.ndarray) -> np.ndarray:
         if counts := self._format.composition:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from linksim.base.errors import InputError, LinksimError
+from linksim.base.errors import InputError, LinksimError, writing_to
 from linksim.base.version import __version__
 from linksim.cli.parameters import Experiment, taking
 from linksim.options.declared import COMMANDS
@@ -146,13 +146,10 @@ def new(file: Annotated[Path, typer.Argument(help="The file to write.")] = Path(
     from linksim.options.manual import template
 
     file = file if file.suffix else Path(f"{file}.toml")
-    try:
-        with file.open("x", encoding="utf-8") as target:
-            target.write(template())
-    except FileExistsError:
-        raise InputError(f"{file} exists and was left as it is; give another name") from None
-    except OSError as error:
-        raise LinksimError(f"cannot write {file} ({error.strerror}); give another path") from error
+    if file.exists():
+        raise InputError(f"{file} exists and was left as it is; give another name")
+    with writing_to(file, "give another path"), file.open("x", encoding="utf-8") as target:
+        target.write(template())
     print(f"Wrote {file}. Edit it, then: linksim run {file}")
 
 

@@ -15,10 +15,7 @@ _FLAG_WORDS = ("true", "false", "yes", "no", "on", "off", "0", "1")
 
 
 def _completing(names: Callable[[], Iterable[str]]) -> Callable[[str], list[str]]:
-    def complete(incomplete: str) -> list[str]:
-        return [name for name in names() if name.startswith(incomplete)]
-
-    return complete
+    return lambda incomplete: [name for name in names() if name.startswith(incomplete)]
 
 
 def _complete_experiment(incomplete: str) -> list[str]:

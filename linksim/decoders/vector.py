@@ -43,10 +43,8 @@ class VectorDecoder:
             lanes = self._rule.lanes
             layout = lay_out(self._graph.unlifted() if group == lanes else self._graph, group, lanes)
             pool, row = layout.pool_size + TILE * group, int(self._graph.degrees.max()) * lanes
-            self._layouts[group] = (
-                layout,
-                (pool, pool, pool, pool, 2 * TILE * group, row, len(layout.reads) * lanes + row),
-            )
+            sizes = pool, pool, pool, pool, 2 * TILE * group, row, len(layout.reads) * lanes + row
+            self._layouts[group] = layout, sizes
         return self._layouts[group]
 
     def __call__(self, llr: np.ndarray, iterations: int) -> Decoded:

@@ -74,10 +74,8 @@ def _match(digits: np.ndarray, all_ends: np.ndarray) -> np.ndarray:
             for other in range(1, len(ends) - 1):
                 amplitude += step * ends[other] <= within
             start = step * ends[amplitude]
-            offset, width = (
-                offset - start,
-                (width if ends[amplitude + 1] == left else step * ends[amplitude + 1]) - start,
-            )
+            offset -= start
+            width = (width if ends[amplitude + 1] == left else step * ends[amplitude + 1]) - start
             for other in range(1, len(ends)):
                 ends[other] -= other > amplitude
             amplitudes[block, index] = amplitude

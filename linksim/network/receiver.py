@@ -53,9 +53,8 @@ class PlanReceiver:
             for position in job.known:
                 if (message := held[job.cell].get(job.streams[position])) is not None:
                     self._cancel(canceller, job, position, message)
-            decodings = (
-                self._iterate(canceller, job) if self._iterative and job.decode_count > 1 else self._sic(canceller, job)
-            )
+            receive = self._iterate if self._iterative and job.decode_count > 1 else self._sic
+            decodings = receive(canceller, job)
             results = [(job.streams[position], decodings[position]) for position in range(job.decode_count)]
             self.first_failures += [(job.phase, stream) for stream, decoding in results if not decoding.complete][:1]
             before = len(frame.backhaul.messages)
@@ -132,9 +131,8 @@ class PlanReceiver:
             if sinr_db < max(least_db, tried_db[position] + _LEAST_GAIN_DB):
                 return False
             tried_db[position] = sinr_db
-            share = (
-                1.0 if thorough or sinr_db > job.streams[position].middle_db - _HOPELESS_DB else SOFT_ITERATION_SHARE
-            )
+            has_hope = sinr_db > job.streams[position].middle_db - _HOPELESS_DB
+            share = 1.0 if thorough or has_hope else SOFT_ITERATION_SHARE
             decodings[position] = decoding = self._decode(
                 canceller, job, position, mmse, soft=True, earlier=decodings.get(position), iteration_share=share
             )

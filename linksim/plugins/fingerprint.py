@@ -102,11 +102,8 @@ class Fingerprint:
             reduced = value.__reduce_ex__(pickle.DEFAULT_PROTOCOL)
         except Exception:
             return (uuid.uuid4().hex,)  # its state is unknown, so nothing stored may be reused
-        return (
-            (reduced,)
-            if isinstance(reduced, str)
-            else tuple(tuple(x) if isinstance(x, Iterator) else x for x in reduced)
-        )
+        parts = (reduced,) if isinstance(reduced, str) else reduced
+        return tuple(tuple(x) if isinstance(x, Iterator) else x for x in parts)
 
     def _module_parts(self, module: types.ModuleType) -> tuple[Any, ...]:
         if not is_users(module):

@@ -23,17 +23,8 @@ _FOLLOWS |= {"pilot_reuse": ["array", "csi"], "pilot_symbols": ["csi", "coherenc
 _FOLLOWS |= {"harq_slots": ["harq", "fading"], "uncoded": ["code"]}
 _OF_A_FAMILY = {"symbols": OPTIONS["symbols"].usual, "iterations": LAYERED_ITERATIONS}
 # With one of the first two, these set a link's block and modulation.
-_PICK_THE_CODE = (
-    "bits_per_use",
-    "mcs",
-    "code",
-    "symbols",
-    "mcs_table",
-    "prbs",
-    "ofdm_symbols",
-    "dmrs_symbols",
-    "streams",
-)
+_PICK_THE_CODE: tuple[str, ...] = ("bits_per_use", "mcs", "code", "symbols")
+_PICK_THE_CODE += ("mcs_table", "prbs", "ofdm_symbols", "dmrs_symbols", "streams")
 _SIZES = ("k", "n", "code_rate")  # any two give the third
 _SAME_AXIS = {"channel_uses": "n", "lifting": "k"}
 # The last two only give other settings.

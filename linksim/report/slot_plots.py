@@ -9,6 +9,7 @@ from linksim.report.curves import split
 
 _ENDS = ("", "_low", "_high")
 _NAMED_EVERY = 8  # of a curve's MCS, about this many are named
+_BESIDE_A_POINT: dict = {"textcoords": "offset points", "fontsize": "x-small"}
 
 
 def by_transmission(table: pd.DataFrame) -> pd.DataFrame:
@@ -32,11 +33,8 @@ def plot_throughput(table: pd.DataFrame, ax: Axes, x: str) -> Axes:
 
 def delivered(required: pd.DataFrame) -> pd.DataFrame:
     """Add the spectral efficiency that arrives at each required SNR. Under HARQ, a BLER does not tell it."""
-    share = (
-        required["at_throughput"]
-        if "at_throughput" in required
-        else 1 - required["at_bler"].where(required["harq"] == 1)
-    )
+    share = required["at_throughput"] if "at_throughput" in required else 1 - required["at_bler"]
+    share = share.where(required["harq"].eq(1) | ("at_throughput" in required))
     table = required.assign(spectral_efficiency=required["spectral_efficiency"] * share)
     return table.dropna(subset=["snr_db", "spectral_efficiency"])
 
@@ -47,11 +45,7 @@ def plot_efficiency(table: pd.DataFrame, ax: Axes) -> Axes:
     for number, (curve, look) in enumerate(canvas.with_looks(split(table, "mcs", "spectral_efficiency"))):
         rows, line = curve.rows, canvas.curve(curve, look, curve.rows["spectral_efficiency"])
         for row in rows.iloc[:: len(rows) // _NAMED_EVERY + 1].itertuples():
-            place: dict = {
-                "xytext": (-12, 4) if number % 2 else (5, -8),
-                "textcoords": "offset points",
-                "fontsize": "x-small",
-            }
+            place = {"xytext": (-12, 4) if number % 2 else (5, -8), **_BESIDE_A_POINT}
             ax.annotate(f"{row.mcs:g}", (row.snr_db, row.spectral_efficiency), color=line.get_color(), **place)
     snr_db = np.linspace(table["snr_db"].min() - 1, table["snr_db"].max(), 100)
     style = {"color": "0.75", "linewidth": 3, "zorder": 1}

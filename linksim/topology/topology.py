@@ -46,9 +46,8 @@ class Topology:
     @functools.cached_property
     def gains(self) -> sparse.csr_array:
         """The mean amplitude gains, as [sites, users]."""
-        return (
-            sparse.csr_array(self.mean.values) if isinstance(self.mean, GainMatrix) else self.lattice.gains(self.mean)
-        )
+        mean = self.mean
+        return sparse.csr_array(mean.values) if isinstance(mean, GainMatrix) else self.lattice.gains(mean)
 
     @property
     def key(self) -> str | float:

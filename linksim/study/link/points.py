@@ -45,10 +45,8 @@ def link_points(study: Study) -> list[Point]:
             point = with_size(with_coding(given).replace(code=matrix), families.get(given.code, DEFAULT_FAMILY))
             if study.search == "at_throughput" and point.mcs is None:
                 raise InputError("at_throughput is for NR slots; add --mcs, or use --at-bler")
-            columns, place = (
-                _code_columns(point, names.get(given.code, DEFAULT_FAMILY.name)),
-                _snr_of(point, bool(study.search)),
-            )
+            columns = _code_columns(point, names.get(given.code, DEFAULT_FAMILY.name))
+            place = _snr_of(point, bool(study.search))
             points += [_point(point.replace(detector=(detector,)), columns, *place) for detector in point.detector]
             if not (point.bits_per_use or point.uncoded) and point.mcs is None:
                 code = point.code, point.k, point.n, point.base_graph, point.modulation

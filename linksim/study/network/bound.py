@@ -48,10 +48,8 @@ class BoundCalculation:
     @classmethod
     def of(cls, point: Settings, array: CellArray | None) -> "BoundCalculation":
         """A bound is ergodic, so the coherence is left out."""
-        point, finite = (
-            point.up_to(Stage.BOUND).replace(coherence=1),
-            array if point.gains or not point.scheme.plan else None,
-        )
+        point = point.up_to(Stage.BOUND).replace(coherence=1)
+        finite = array if point.gains or not point.scheme.plan else None
         channel = Channel(topology_of(point, finite or fitting_array(None, point.array)), fading_of(point))
         power = 10 ** (point.snr_db / 10)
         return cls(key_of("bound", point, finite), point.scheme, channel, power, bool(finite), bool(point.gains))
@@ -96,8 +94,6 @@ class BoundCalculation:
 
 @functools.lru_cache(maxsize=256)  # a point's design asks for it again, and all schemes for the capacity
 def _ergodic(plan: Plan | None, channel: Channel, power: float) -> Bound:
-    return (
-        ergodic_bound(timetable_on(plan, channel.topology), channel, power)
-        if plan
-        else ergodic_capacity(channel, power)
-    )
+    if plan is None:
+        return ergodic_capacity(channel, power)
+    return ergodic_bound(timetable_on(plan, channel.topology), channel, power)

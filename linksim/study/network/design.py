@@ -89,12 +89,7 @@ class DesignCalculation:
             if layer
         ]
         blocks = sum(cells[index] * layer.format.blocks for index, layer in enumerate(design.layers) if layer)
-        facts: dict[str, Any] = {
-            "design": design.to_json(),
-            "layers": layers,
-            "blocks": blocks,
-            "phases": timetable.phases,
-        }
+        facts = dict[str, Any](design=design.to_json(), layers=layers, blocks=blocks, phases=timetable.phases)
         if self.theory.by_cell:
             facts["cell_bits"] = [0] * timetable.users
             for cell, kind in timetable.streams:

@@ -60,10 +60,8 @@ def run_points(study: Study) -> list[Point]:
     names = file_names(study, "code") | file_names(study, "channel")
     for case in _cases(study):
         (code,), (channel,), earlier = case["code"], case["channel"], len(measured)
-        family, files = (
-            family_of(code),
-            {"code": names.get(code, DEFAULT_FAMILY.name), "channel": names.get(channel, "")},
-        )
+        family = family_of(code)
+        files = {"code": names.get(code, DEFAULT_FAMILY.name), "channel": names.get(channel, "")}
         if any(case["drops"]) and (settings.at_bler or settings.stop_below):
             raise InputError(
                 "at_bler and stop_below follow one curve, and each drop has its own; sweep --snr-db instead"
@@ -72,10 +70,8 @@ def run_points(study: Study) -> list[Point]:
             raise InputError("at_bler needs a fixed design, since link design follows the SNR; add --design-snr-db")
         for point, timetable in _possible(case, skipped):
             with skipped.if_impossible_point(vars(point)):
-                snr_db, point = (
-                    point.design_snr_db if settings.at_bler else point.snr_db,
-                    checks.with_pilots(point, timetable),
-                )
+                snr_db = point.design_snr_db if settings.at_bler else point.snr_db
+                point = checks.with_pilots(point, timetable)
                 for placed, columns in checks.with_each_drop(point, timetable.array, point.seed):
                     checks.check_filters(placed, timetable)
                     checks.check_frame(placed, timetable)
@@ -128,13 +124,8 @@ def _possible(case: Case, skipped: Skipped) -> list[tuple[Settings, Timetable]]:
 
 
 def _place(point: Settings, columns: dict[str, Any]) -> str:
-    gains = (
-        f"drop {columns['drop']}"
-        if "drop" in columns
-        else point.gains.name
-        if point.gains
-        else f"alpha {point.alpha:g}"
-    )
+    gains = point.gains.name if point.gains else f"alpha {point.alpha:g}"
+    gains = f"drop {columns['drop']}" if "drop" in columns else gains
     return f"{point.array} {point.scheme.name}, {gains}, {point.snr_db:g} dB"
 
 
