@@ -58,7 +58,6 @@ studies: $(INSTALLED)
 
 bench: $(INSTALLED)
 	$(BIN)/python experiments/benchmarks/bench.py
-	$(BIN)/python experiments/benchmarks/release.py
 
 $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14) and "linksim needs Python 3.11 to 3.13; use make PYTHON=python3.11")'

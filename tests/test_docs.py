@@ -4,6 +4,7 @@ A block that starts with a file's name as a comment, such as `# name.py`, is sav
 blocks are run. In `sh` blocks, the `linksim` commands are run. `console` blocks need a cluster, an install or minutes.
 """
 
+import ast
 import doctest
 import importlib
 import re
@@ -79,3 +80,10 @@ def test_sub_packages_import_only_from_those_listed_above_them():
     for path in ROOT.glob("linksim/*/**/*.py"):
         imported = set(re.findall(r"^ *from linksim\.(\w+)", path.read_text(encoding="utf-8"), re.M))
         assert imported <= set(order[: order.index(path.relative_to(ROOT).parts[1]) + 1]), path
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("experiments/**/*.py")), ids=lambda script: script.name)
+def test_the_scripts_import_what_exists(script):
+    for node in ast.walk(ast.parse(script.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("linksim") and node.module != "linksim.sionna":
+            exec(ast.unparse(node), {})
