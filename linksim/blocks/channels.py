@@ -66,7 +66,7 @@ def fades(
     if not lengths or math.prod(lengths) > limits.FRAME_GAINS:
         raise InputError(f"shape: {shape} is not allowed; ask for 1 to {limits.FRAME_GAINS} gains at a time")
     grid = {"prbs": prbs, "scs_khz": scs_khz, "doppler_hz": doppler_hz}
-    point = inputs.one_point(fading=fading, coherence=coherence, k_factor_db=k_factor_db, **grid)
+    point = inputs.one_point(fading=fading or "rayleigh", coherence=coherence, k_factor_db=k_factor_db, **grid)
     links = Fading(model_named(point.fading, vars(point)), 1, None if point.coherence == "frame" else point.coherence)
     links.model.check_frame(links.coherence, lengths[-1])
     timing, rows = links.around(lengths[-1]), math.prod(lengths[:-1])

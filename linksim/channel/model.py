@@ -99,9 +99,11 @@ class Rician(ChannelModel):
 
     def power_cdf(self, antennas: int) -> Callable[[np.ndarray], np.ndarray] | None:
         def cdf(power: np.ndarray) -> np.ndarray:
-            from scipy.stats import ncx2  # it is slow to import
+            from scipy.stats import ncx2, norm  # they are slow to import
 
-            return ncx2.cdf(np.minimum(power / half, 1e12), 2 * antennas, antennas * self.mean**2 / half)
+            if (steady := antennas * self.mean**2 / half) > 1e7:  # SciPy then fails, and the amplitude is Gaussian
+                return norm.cdf(np.sqrt(power / half) - math.sqrt(steady + 2 * antennas - 1))
+            return ncx2.cdf(np.minimum(power / half, 1e12), 2 * antennas, steady)
 
         half = self.scattered / 2
         return cdf

@@ -12,8 +12,8 @@ from linksim.base.errors import InputError
 from linksim.files.spreadsheets import delimiter_of, number_in
 
 _LINE = re.compile(r"^[^\S\n]*([^\s#%][^\n#%]*)", re.M)  # up to any comment
-_CELL_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)")  # a spreadsheet's, and no comment
-_SUM = re.compile(r"\d+(\W+\d+)+")  # of several shifts in one block
+_CELL_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)")  # a spreadsheet's errors are no comments
+_SUM = re.compile(r"\d+(\W+\d+)+")  # several shifts in one block, such as 3+17
 _MOST_LINES, _LONGEST_LINE = 8 * limits.MATRIX_COLUMNS, 32 * limits.MATRIX_COLUMNS
 _WORDS = {"true": 1.0, "false": 0.0, "-": -1.0, "\N{EN DASH}": -1.0}
 _DECORATION = str.maketrans("[]{}\"'\N{NO-BREAK SPACE}", "       ")

@@ -1,7 +1,7 @@
 """Quasi-cyclic codes of NR's structure, which encode in linear time and give any rate through a circular buffer.
 
-The columns are information, of which the first are punctured; the core's parity, a chain of degree 2 that its first
-column closes; and one more parity column for each further row.
+The columns are information, of which the first are punctured; the core's parity columns, which are
+dual-diagonal; and one more parity column for each further row.
 """
 
 from collections import Counter
@@ -28,7 +28,11 @@ def circular_runs(positions: np.ndarray, n: int) -> np.ndarray:
 
 
 class RaptorLikeCode:
-    """k bits to the n from `start` in the circular buffer. Check rows after the last parity sent are left out."""
+    """Encodes k bits, and sends n from the offset `start` of the circular buffer.
+
+    Check rows after the last parity bit that is sent are left out. `needs_fine_rule` asks the default decoder for its
+    finest arithmetic, which codes near capacity need.
+    """
 
     def __init__(
         self,

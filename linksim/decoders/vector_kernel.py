@@ -1,4 +1,17 @@
-"""The vectorised belief-propagation kernel, generated for a rule and a schedule."""
+"""The SIMD belief-propagation kernel, generated for a check-node rule and a schedule.
+
+A `@traced` function runs once, in Python, and emits vector code; `loop`, `when` and `Variable` are its control flow. A
+*group* of blocks is decoded side by side in the *lanes* of a vector. The arrays are:
+
+- `pool`: the beliefs (posterior LLRs), in a slot for each column of the lifted matrix. A row of checks reads a column
+  with its cyclic shift and writes it to a spare slot. After an iteration, each is back in its own, *home* slot.
+- `frozen`: the beliefs at the start of an iteration, from which the flooding schedule takes its inputs.
+- `messages`: the check-to-variable messages, in the order in which they are read, followed by a stretch of zeros.
+- `reads`, `home_reads`, `targets`: where in the pool each edge's belief is read during an iteration, where it lies
+  between iterations, and where it is written.
+- `runs`: the rows at which the degree changes. `turn`: the cyclic shift that each column has in its home slot.
+- `kept`: the final beliefs of the blocks that have finished. `flat` and `tiles` are buffers for loading them.
+"""
 
 import functools
 import math
@@ -18,8 +31,8 @@ ALL_UNROLLED_UP_TO = 10
 _UNROLLED = (*range(1, ALL_UNROLLED_UP_TO + 1), 19)  # row degrees, NR's among them; other rows run in a loop
 _KEPT_REGISTERS = 8  # half of what AVX2 has
 _CACHED_BYTES, _EDGES_AHEAD = 2**17, 24  # a larger pool with lifting size 1 is read at random, and so prefetched
-_ROWS_A_LOOK = 16  # of the syndrome, with lifting size 1
-_LEAST_GROUPS = 4  # in a call, for its stragglers to fill a group of their own
+_SYNDROME_ROWS = 16  # with lifting size 1, the syndrome test may end after each run of this many rows
+_LEAST_GROUPS = 4  # with fewer in a call, its slow blocks would not fill a group of their own
 
 
 class _Row(NamedTuple):
@@ -115,9 +128,10 @@ def _iteration(rule: CheckRule, flooding: bool) -> Traced:
         zeros: Vector,
         prefetched: Vector,
     ) -> None:
-        """Make one pass over the rows. If `zeros` is not 0, the old messages are read from there.
+        """Make one pass over the rows. In the first, `zeros` is the offset of the zeros that stand for old messages.
 
-        The first `prefetched` edges each ask for the belief of a later one.
+        A slot holds `width` beliefs. If reads with a shift run past its end (`wraps`), a copy of its start follows it.
+        Each of the first `prefetched` edges prefetches the belief of an edge that comes later.
         """
         position = Variable(width.like(0))
 
@@ -167,7 +181,7 @@ def _iteration(rule: CheckRule, flooding: bool) -> Traced:
 
 def _lane_tests(lanes: int) -> tuple[Traced, Traced]:
     @traced
-    def odd_lanes(
+    def failing_lanes(
         pool: Buffer, reads: Buffer, row_start: Buffer, start: Vector, stop: Vector, vectors: Vector
     ) -> Vector:
         """Return a bit mask of the lanes in which one of these rows has an odd check."""
@@ -187,7 +201,7 @@ def _lane_tests(lanes: int) -> tuple[Traced, Traced]:
     def keep_lanes(
         kept: Buffer, pool: Buffer, columns: Vector, stride: Vector, width: Vector, chosen: Vector
     ) -> Vector:
-        """Copies the chosen lanes, and in the same pass finds all that have an undecided bit."""
+        """Copy the chosen lanes, and in the same pass find all that have a belief of exactly 0."""
         mask, weakest = chosen.as_mask(lanes), Variable(pool.load(0, lanes).like(1))
 
         def visit(index: Vector) -> None:
@@ -200,7 +214,7 @@ def _lane_tests(lanes: int) -> tuple[Traced, Traced]:
             visit(column * stride + lane)
         return weakest.get().equals(0).bitmask()
 
-    return odd_lanes, keep_lanes
+    return failing_lanes, keep_lanes
 
 
 @lean_kernel()
@@ -220,7 +234,7 @@ def _members(found: int, group: int, lanes: int) -> int:
 def build(rule_name: str, flooding: bool) -> Kernel:
     rule = rule_named(rule_name)
     lanes, iterate = rule.lanes, _iteration(rule, flooding)
-    odd_lanes, keep_lanes = _lane_tests(lanes)
+    failing_lanes, keep_lanes = _lane_tests(lanes)
     limit, steps = rule.channel_limit, float(rule.steps_per_llr)
 
     @lean_kernel(rule_name, flooding, lanes)
@@ -233,13 +247,16 @@ def build(rule_name: str, flooding: bool) -> Kernel:
         queue: np.ndarray,
         outputs: tuple[np.ndarray, np.ndarray, np.ndarray],
     ) -> None:
-        """A group's last few blocks go to the end of `queue` and start again there, so that no lanes wait for them."""
+        """Decode the blocks group by group, each until its checks hold.
+
+        A group's last few blocks go to the end of `queue` and start again there, so that no lanes wait for them.
+        """
         pool, frozen, spare, flat, tiles, scratch, messages = workspace
         kept = spare if layout.group > 1 else pool
         beliefs, converged, iterations = outputs
         row_start, runs, reads, home_reads, targets, turn, z, group, _, stride, _ = layout
         rows, width, homes = len(row_start) - 1, z * group, len(turn) * stride
-        step, vectors = _ROWS_A_LOOK if z == 1 else 1, (width + lanes - 1) // lanes
+        step, vectors = _SYNDROME_ROWS if z == 1 else 1, (width + lanes - 1) // lanes
         messages[len(reads) * lanes : len(reads) * lanes + len(scratch)] = 0
         prefetched = len(reads) - _EDGES_AHEAD if z == 1 and homes * pool.itemsize > _CACHED_BYTES else 0
         head, tail = 0, len(llr)
@@ -266,7 +283,7 @@ def build(rule_name: str, flooding: bool) -> Kernel:
 
                 broken = 0
                 for row in range(0, rows, step):
-                    found = odd_lanes(pool, home_reads, row_start, row, min(row + step, rows), vectors)
+                    found = failing_lanes(pool, home_reads, row_start, row, min(row + step, rows), vectors)
                     broken |= _members(found, group, lanes)
                     if broken & active == active:
                         break
@@ -278,6 +295,7 @@ def build(rule_name: str, flooding: bool) -> Kernel:
                     if finished >> member & 1:
                         converged[block], iterations[block], running = not broken >> member & 1, iteration, running - 1
                 active &= ~finished
+                # Starting the slow blocks again costs their iterations so far. That pays once few lanes still work.
                 if not active or (may_wait and running * 4 * (iteration + 3) <= group * iteration):
                     break
             unload(kept, flat, tiles, beliefs, blocks, layout)

@@ -33,7 +33,7 @@ class Fronthaul:
         return arrived, float(np.square(arrived - samples).mean(dtype=float))
 
     def send(self, values: np.ndarray) -> tuple[np.ndarray, int]:
-        """Return any real values as they arrive, and the bits with which the sender tells their root mean square."""
+        """Return any real values as they arrive, and the bits of side information that carry their scale."""
         if not (self.bits and values.size):
             return values, 0
         if not np.isfinite(level := float(np.sqrt(np.square(values, dtype=float).mean()))):

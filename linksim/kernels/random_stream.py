@@ -1,4 +1,7 @@
-"""Random bits and Gaussian noise from 16 parallel xoshiro256++ generators (Blackman and Vigna)."""
+"""Random bits and Gaussian noise from 16 parallel xoshiro256++ generators (Blackman and Vigna).
+
+A `@traced` function runs once, in Python, and emits vector code in which each lane is one of the generators.
+"""
 
 import hashlib
 import json
@@ -11,9 +14,9 @@ from linksim.kernels.jit import lean_kernel
 from linksim.kernels.simd import F32, I32, Buffer, Variable, Vector, loop, traced
 
 _LANES = 16
-_NORMALS_A_DRAW = 2 * _LANES
-_NORMALS_A_STAGE = 2048
-_BITS_A_DRAW = 64 * _LANES
+_NORMALS_PER_DRAW = 2 * _LANES
+_SCRATCH_NORMALS = 2048
+_BITS_PER_DRAW = 64 * _LANES
 
 
 class RandomStream:
@@ -25,13 +28,14 @@ class RandomStream:
 
     def bits(self, rows: int, columns: int) -> np.ndarray:
         """Return random bits as uint8 [rows, columns]."""
-        drawn = np.empty(rows * columns + _BITS_A_DRAW, np.uint8)
+        drawn = np.empty(rows * columns + _BITS_PER_DRAW, np.uint8)
         _draw_bits(self._state, np.empty(_LANES, np.uint64), drawn, rows * columns)
         return drawn[: rows * columns].reshape(rows, columns)
 
     def add_noise(self, signal: np.ndarray, deviation: float) -> None:
+        """Add Gaussian noise of this standard deviation to a float32 array, in place."""
         arrays.check_in_place(signal, "signal")
-        _add_noise(self._state, signal, float(deviation), np.empty(_NORMALS_A_STAGE, np.float32))
+        _add_noise(self._state, signal, float(deviation), np.empty(_SCRATCH_NORMALS, np.float32))
 
 
 class _Generator:
@@ -58,7 +62,7 @@ def _rotate(word: Vector, bits: int) -> Vector:
 
 def box_muller(word: Vector) -> tuple[Vector, Vector]:
     """Make two standard normals from 64 bits."""
-    return _turned(_radius(_uniform(word)), word.to(I32))
+    return _cartesian(_radius(_uniform(word)), word.to(I32))
 
 
 def _uniform(word: Vector) -> Vector:
@@ -71,8 +75,11 @@ def _radius(uniform: Vector) -> Vector:
     return abs(elementary.log(uniform) * -2).sqrt()
 
 
-def _turned(radius: Vector, low: Vector) -> tuple[Vector, Vector]:
-    """20 bits place the angle in a quarter circle; a swap and a sign choose the quarter."""
+def _cartesian(radius: Vector, low: Vector) -> tuple[Vector, Vector]:
+    """Return a point at this radius and a random angle.
+
+    20 of the `low` bits place the angle in a quarter circle, and two more choose the quarter by a swap and a sign.
+    """
     sine, cosine = elementary.sin_cos((((low >> 2) & 0xFFFFF).to(F32) + (0.5 - 2**19)) * (math.pi / 2**21))
     radius = (radius.view(I32) ^ (low << 31)).view(F32)
     straight = (low & 2).equals(0)
@@ -82,7 +89,7 @@ def _turned(radius: Vector, low: Vector) -> tuple[Vector, Vector]:
 @traced
 def _emit_bits(state: Buffer, words: Buffer, bits: Buffer, count: Vector) -> None:
     generator = _Generator(state)
-    with loop(0, count, _BITS_A_DRAW) as index:
+    with loop(0, count, _BITS_PER_DRAW) as index:
         words.store(0, generator.draw())
         for lane in range(_LANES):
             bits.store(index + 64 * lane, words.load(lane).unpack_bits())
@@ -91,17 +98,22 @@ def _emit_bits(state: Buffer, words: Buffer, bits: Buffer, count: Vector) -> Non
 
 @traced
 def _emit_noise(state: Buffer, signal: Buffer, start: Vector, count: Vector, deviation: Vector, stage: Buffer) -> None:
-    """`box_muller` in three loops, since the processor cannot overlap the passes of one so long."""
+    """Add `count` normals to a signal by Box and Muller's method, with `stage` as scratch space.
+
+    It draws the words, then takes the radii, then the angles: three short loops pipeline better than one long one.
+    """
     generator = _Generator(state)
-    with loop(0, count, _NORMALS_A_DRAW) as index:
+    with loop(0, count, _NORMALS_PER_DRAW) as index:
         word = generator.draw()
         stage.store(index, _uniform(word))
         stage.store(index + _LANES, word.to(I32).view(F32))
     generator.save()
-    with loop(0, count, _NORMALS_A_DRAW) as index:
+    with loop(0, count, _NORMALS_PER_DRAW) as index:
         stage.store(index, _radius(stage.load(index, _LANES)))
-    with loop(0, count, _NORMALS_A_DRAW) as index:
-        for half, normal in enumerate(_turned(stage.load(index, _LANES), stage.load(index + _LANES, _LANES).view(I32))):
+    with loop(0, count, _NORMALS_PER_DRAW) as index:
+        for half, normal in enumerate(
+            _cartesian(stage.load(index, _LANES), stage.load(index + _LANES, _LANES).view(I32))
+        ):
             at = start + index + half * _LANES
             signal.store(at, signal.load(at, _LANES) + normal * deviation)
 
@@ -113,11 +125,11 @@ def _draw_bits(state: np.ndarray, words: np.ndarray, bits: np.ndarray, count: in
 
 @lean_kernel()
 def _add_noise(state: np.ndarray, signal: np.ndarray, deviation: float, stage: np.ndarray) -> None:
-    whole, tail = signal.size & -_NORMALS_A_DRAW, stage[-_NORMALS_A_DRAW:]
+    whole, tail = signal.size & -_NORMALS_PER_DRAW, stage[-_NORMALS_PER_DRAW:]
     for start in range(0, whole, len(stage)):
         _emit_noise(state, signal, start, min(len(stage), whole - start), deviation, stage)
     if whole < signal.size:
         tail[:] = 0
-        _emit_noise(state, tail, 0, _NORMALS_A_DRAW, deviation, stage)
+        _emit_noise(state, tail, 0, _NORMALS_PER_DRAW, deviation, stage)
         for index in range(whole, signal.size):
             signal.flat[index] += tail[index - whole]

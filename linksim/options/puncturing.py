@@ -53,4 +53,4 @@ def several_patterns(kind: ValueType) -> ValueType:
     return replace(kind, parse=parse)
 
 
-PATTERN = ValueType(_pattern, "BITS", "first:N, last:N, none, or columns from 1 such as 1-7,12; / parts several lists")
+PATTERN = ValueType(_pattern, "BITS", "first:N, last:N, none, or columns from 1 such as 1-7,12; separate lists with /")

@@ -20,8 +20,8 @@ _ARROW_POINTS = 6  # under the curve's own marker
 _BEST_CODE: dict[str, Any] = {"color": "0.7", "linestyle": "-", "linewidth": 2, "zorder": 1}
 _OUTAGE: dict[str, Any] = {"marker": "_", "linewidth": 2.5, "alpha": 0.3, "zorder": 1}
 _ERROR_RATES = {"bler": "block error rate", "ber": "bit error rate", "raw_ber": "bit error rate before decoding"}
-_LEVEL: dict[str, Any] = {"marker": "_", "markersize": 18, "markeredgewidth": 2}
-_FLAT: dict[str, Any] = {"color": "0.7", "linewidth": 4, "zorder": 1}
+_LEVEL: dict[str, Any] = {"marker": "_", "markersize": 18, "markeredgewidth": 2}  # a limit at a single point
+_FLAT: dict[str, Any] = {"color": "0.7", "linewidth": 4, "zorder": 1}  # a range over which the curve is flat
 
 
 def plot_bler(
@@ -136,7 +136,7 @@ def plot_required(
         rows = curve.rows
         canvas.bars(line := canvas.curve(curve, look, rows[y]), rows[x], rows[f"{y}_low"], rows[f"{y}_high"])
         if {"channel_uses", "at_bler"} <= set(rows) and x not in ("harq", "antennas") and len(rows := _unfaded(rows)):
-            best.setdefault(tuple(zip(rows[x], _best_db(rows, y), strict=True)), line)
+            best.setdefault(tuple(zip(rows[x], _approximation_db(rows, y), strict=True)), line)
     for points, line in best.items():
         canvas.guide("normal approximation", **_BEST_CODE)
         style = {"marker": "none"} if len(points) > 1 and is_number(table[x]) else _LEVEL
@@ -151,7 +151,7 @@ def plot_required(
     return canvas.finish(f"required {AXIS_LABELS[y]}")
 
 
-def _best_db(rows: pd.DataFrame, y: str) -> pd.Series:
+def _approximation_db(rows: pd.DataFrame, y: str) -> pd.Series:
     snr_db = [
         normal_approximation_db(*row) for row in _sizes(rows).assign(bler=rows["at_bler"]).itertuples(index=False)
     ]

@@ -25,7 +25,7 @@ _SPELLINGS = {
     "block_errors": r"blockerrors|frameerrors|fe",
 }
 _COUNTS = ("blocks", "block_errors", *(name for name, option in OPTIONS.items() if option.type.whole))
-_PARTS = {r"%|per ?cent": 100, "\N{PER MILLE SIGN}": 1000}
+_DIVISORS = {r"%|per ?cent": 100, "\N{PER MILLE SIGN}": 1000}
 
 
 def read_points(path: Path, xy: Sequence[str] | None = None) -> pd.DataFrame:
@@ -42,9 +42,9 @@ def read_points(path: Path, xy: Sequence[str] | None = None) -> pd.DataFrame:
     real = [place for place, name in enumerate(names) if name in ("bler", *SNRS)]
     has_decimal_commas = any("," in row[place] for _, row in rows for place in real)
     counts = [row[place] for _, row in rows for place, name in enumerate(names) if name in _COUNTS and row[place]]
-    # Counts have decimals only if a program gave them to all.
-    decimal_mark = "," if has_decimal_commas else "."
-    decimal_mark *= all(decimal_mark in cell for cell in counts)
+    # In a count, 1.000 is a thousand, unless every count has that mark, as when a program wrote them all as floats.
+    mark = "," if has_decimal_commas else "."
+    decimal_mark = mark if all(mark in cell for cell in counts) else ""
     columns, others = dict[str, list](), dict[str, list[str]]()
     for place, (name, heading) in enumerate(zip(names, header, strict=True)):
         cells = [row[place] for _, row in rows]
@@ -78,7 +78,7 @@ def _column_name(heading: str) -> str:
 
 def _number(cell: str, name: str, heading: str, has_decimal_commas: bool) -> float | None:
     """`heading` is that of the BLER, whose unit its limits share."""
-    for mark, parts in _PARTS.items():
+    for mark, parts in _DIVISORS.items():
         if name.startswith("bler") and re.search(mark, heading + cell, re.I):
             share = number_in(re.sub(mark, "", cell).strip(), has_decimal_commas)
             return share and float(f"{share / parts:.15g}")
@@ -86,7 +86,10 @@ def _number(cell: str, name: str, heading: str, has_decimal_commas: bool) -> flo
 
 
 def _with_curve_names(table: pd.DataFrame, others: dict[str, list[str]]) -> pd.DataFrame:
-    """Add those of the other columns that part rows at one SNR and repeat along it. A measurement does not repeat."""
+    """Keep an unknown numeric column, such as a list size, if it names curves.
+
+    Such a column separates rows that have the same SNR, and unlike a measurement it has few distinct values.
+    """
 
     def repeats(of: pd.DataFrame) -> int:
         return int(of.duplicated([name for name in of if name in SNRS or name not in _SPELLINGS]).sum())
@@ -103,7 +106,7 @@ def _with_intervals(table: pd.DataFrame) -> pd.DataFrame:
     if "bler_high" in table or not {"blocks", "block_errors"} <= set(table):
         return table
     intervals = [
-        Mean(int(blocks), int(errors), int(errors), 1).estimate()[1:]
+        Mean(trials=int(blocks), total=int(errors), squares=int(errors), scale=1).estimate()[1:]
         if 0 <= errors <= blocks >= 1 and math.isclose(errors / blocks, bler, rel_tol=0.05)
         else (math.nan, math.nan)
         for blocks, errors, bler in table[["blocks", "block_errors", "bler"]].itertuples(index=False)

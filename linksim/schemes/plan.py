@@ -1,4 +1,7 @@
-"""A scheme as data: which layers each colour of cells sends, and who decodes what in each phase."""
+"""A scheme as data: which layers each colour of cells sends, and who decodes what in each phase.
+
+A *colour* is a class of cells that behave alike, repeated over the lattice as in a frequency-reuse pattern.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -133,30 +136,33 @@ class Plan:
         return 1 + max(step.observes for phase in self.phases for step in phase)
 
     def recoloured(self, colours: int) -> "Plan":
-        """Return the same steps and power splits, with each colour divided into several that can have rates of their
-        own.
+        """Return the same steps and power splits with more colours, each of which can then have rates of its own.
+
+        `colours` must be a multiple of the plan's. A time-shared plan is refused, since its colours are its time slots.
         """
 
-        def images(group: Sequence[int]) -> tuple[int, ...]:
+        def split(group: Sequence[int]) -> tuple[int, ...]:
             return tuple(colour for colour in range(colours) if colour % self.colours in group)
 
         def widened(selections: tuple[Layers, ...]) -> list[Layers]:
-            return [Layers(x.names, x.distance, x.colours and images(x.colours)) for x in selections]
+            return [Layers(x.names, x.distance, x.colours and split(x.colours)) for x in selections]
 
         def step(old: Step) -> Step:
             subtracts = old.subtracts and widened(old.subtracts)
             return Step(
-                images(old.colours), widened(old.decodes), observes=old.observes, shares=old.shares, subtracts=subtracts
+                split(old.colours), widened(old.decodes), observes=old.observes, shares=old.shares, subtracts=subtracts
             )
 
         if colours == self.colours:
             return self
+        if self.time_shared or colours % self.colours:
+            raise self.refusal(f"only a plan without time sharing can be recoloured, to a multiple of {self.colours}")
         alone = [(colour,) for colour in range(self.colours) if not any(colour in group for group in self.same_split)]
         return Plan(
             self.name,
             self.layers * (colours // self.colours),
             [[step(old) for old in phase] for phase in self.phases],
-            same_split=[images(group) for group in sorted([*self.same_split, *alone], key=min)],
+            same_split=[split(group) for group in sorted([*self.same_split, *alone], key=min)],
         )
 
     def refusal(self, reason: str) -> InputError:

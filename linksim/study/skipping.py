@@ -40,7 +40,7 @@ class Skipped:
         named = []
         for key, count in self._counts.items():
             values = list(dict.fromkeys(_name(x) for case in cases for x in case.get(key, ()) if x is not None))
-            if count > 1 and 0 < len(values) < max(count, 2):
+            if values and count > len({_name(x) for case in cases for x in case.get(key, ())}):
                 named.append(f"{key}={','.join(values[:_MOST_NAMED])}{',...' * (len(values) > _MOST_NAMED)}")
         return ", ".join(named)
 

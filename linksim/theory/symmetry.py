@@ -1,7 +1,10 @@
 """Symmetries of a plan, which shrink its rate regions from 2^streams constraints to 2^orbits.
 
-The slack of a set of streams is submodular, so its largest minimiser is invariant under a step's symmetries:
-unions of orbits are the only constraints that can bind.
+A *task* is one receiver's decoding step, and a *kind* is one layer of one colour of cells. An *orbit* is a set of
+streams that the rotations and reflections of the lattice around that receiver map onto each other.
+
+For a set of streams, the mutual information less the sum rate is submodular. So the largest set that minimises it keeps
+the task's symmetries, and only unions of orbits can be binding constraints of the multiple-access region.
 """
 
 from collections import Counter, defaultdict
@@ -13,6 +16,7 @@ _View = dict[tuple[Position, str], tuple[str, int]]  # (offset, layer): (what th
 
 
 def _view(timetable: Timetable, task: Task) -> _View:
+    """Return each stream that a task hears, by its cell's position relative to the receiver."""
     array, radius = timetable.array, 0
     while len(offsets(array.name, radius)) < len(task.observed):
         radius += 1
@@ -25,7 +29,10 @@ def _view(timetable: Timetable, task: Task) -> _View:
 
 
 def rate_classes(timetable: Timetable) -> list[int]:
-    """Return a class for each kind. Kinds that a rotation of the whole plan swaps can have one rate at no loss."""
+    """Return for each kind the number of its equal-rate group.
+
+    Kinds that a rotation of the whole plan swaps can have one rate at no loss.
+    """
     array, kinds = timetable.array, timetable.kinds
     colour = {stream.user: kinds[stream.kind].colour for stream in timetable.streams}
     index = {kind[:2]: number for number, kind in enumerate(kinds)}

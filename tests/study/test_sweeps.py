@@ -91,3 +91,8 @@ def test_an_mcs_does_not_keep_the_name_of_a_code_that_it_replaces():
 def test_the_terminal_says_when_a_point_lacks_its_errors(typed):
     printed = typed("bler", "--k", 20, "--n", 60, "--ebn0-db", "0,9", "--workers", 1, "--no-figures").out
     assert "1 of 2 rows ended at the limit of 100000 frames" in printed
+
+
+def test_a_refusal_blames_no_option_whose_values_all_fail():
+    with pytest.raises(linksim.InputError, match=r"^'overlap' cannot tile"):
+        linksim.run(scheme="overlap", cells=4, fronthaul_bits=[2, None])

@@ -70,3 +70,10 @@ def test_the_assured_mean_is_the_quantile_of_a_gamma_distribution(fades):
     edges = np.geomspace(1e-7, 40, 3000)
     found = outage_rate(np.diff(stats.expon.cdf(edges))[None], (edges[1:] + edges[:-1]) / 2, fades, 1e-3)
     assert found[0] == pytest.approx(stats.gamma(fades).ppf(1e-3) / fades, rel=0.05 if fades == 1 else 0.01)
+
+
+@pytest.mark.parametrize("k_factor_db", [66.9, 67.1, 100])
+def test_outage_with_a_steady_gain_is_a_step_at_the_shannon_limit(k_factor_db):
+    options = {"k": 100, "n": 200, "fading": "rician", "coherence": "frame", "frames": 1, "workers": 1}
+    outage = linksim.bler(**options, k_factor_db=k_factor_db, snr_db=[-0.1, 0, 0.1]).outage
+    assert outage.tolist() == pytest.approx([1, 0.5, 0], abs=0.01)

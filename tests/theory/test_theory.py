@@ -181,3 +181,10 @@ def test_a_plan_may_subtract_less_than_it_knows():
     steps = [Step(0, own(), shares=True), Step(1, own(), subtracts=[])]
     found = rates("line", 0.5, 10, ["naive", Plan("forgetful", [["a"], ["a"]], steps)])
     assert found["forgetful"] == pytest.approx(found["naive"])
+
+
+def test_a_plan_that_recolouring_would_change_is_refused():
+    layers, phases = [["d"], ["d"]], [linksim.Step([0, 1], linksim.own())]
+    for time_shared, colours in ((True, 4), (False, 3)):
+        with pytest.raises(linksim.InputError, match="to a multiple of 2"):
+            linksim.Plan("two", layers, phases, time_shared=time_shared).recoloured(colours)

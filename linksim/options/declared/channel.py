@@ -42,8 +42,8 @@ class Snr(TypedDict, total=False):
     """SNR"""
 
     snr_db: Annotated[OneOrMore[float], Option(
-        _DB, "The signal power over the noise in a real dimension, which in an NR slot is Es/N0. For a network it is "
-        "10 if not given, and 100 at most.", None, BOUND, label="SNR {} dB")]
+        _DB, "The signal power over the noise in a real dimension, which in an NR slot is Es/N0. A network takes 10 if "
+        "it is not given, and no more than 100, or 50 in fading, as a slot does.", None, BOUND, label="SNR {} dB")]
 
 
 class LinkSnr(TypedDict, total=False):
@@ -64,7 +64,7 @@ class Fading(TypedDict, total=False):
         "The small-scale fading model, drawn independently for every link.", "none", BOUND, label="{}",
         phrases={"none": "no fading", "rayleigh": "Rayleigh", "rician": "Rician"} | {x: x.upper() for x in _TDLS})]
     k_factor_db: Annotated[OneOrMore[float] | None, Option(
-        number(-40, 100), "The K factor of Rician fading: its steady over its scattered power; 6 if not given.", None,
+        number(-40, 100), "The K factor of Rician fading: line-of-sight over scattered power; 6 if not given.", None,
         BOUND, needs=Need(lambda fading: model_takes(fading, "k_factor_db"), "--fading rician"),
         fallback=_from_the_model("k_factor_db"), label="K = {} dB")]
     coherence: Annotated[OneOrMore[int], Option(
@@ -100,7 +100,7 @@ class Estimation(TypedDict, total=False):
         "perfect", DESIGN, needs=Need(lambda fading, mcs: mcs is not None or _fades(fading), "--fading rayleigh"),
         phrases={"perfect": "known gains", "estimated": "estimated gains"})]
     pilot_symbols: Annotated[OneOrMore[int] | None, Option(
-        whole(1, limits.PILOTS), "The pilots in each coherence block; 0.6 sqrt(sequences x coherence) if not given.",
+        whole(1, limits.PILOTS), "The pilots in each coherence block; 0.6 sqrt(coherence x reuse) if not given.",
         None, DESIGN, label="{} pilots", phrases={1: "1 pilot"},
         needs=Need(lambda csi, mcs: csi == "estimated" and mcs is None, "--csi estimated (a slot has --dmrs-symbols)"))]
     estimator: Annotated[OneOrMore["Estimator"], Option(

@@ -49,7 +49,7 @@ class Slot(TypedDict, total=False):
         whole(1, limits.STREAMS), "The spatial layers over which a transport block is sent.", None, COUNTS,
         needs=IN_A_SLOT, fallback=1, label="{} streams", phrases={1: "1 stream"})]
     harq: Annotated[OneOrMore[int] | None, Option(
-        whole(1, limits.HARQ), "The most HARQ transmissions of a transport block.", None, COUNTS,
+        whole(1, limits.HARQ), "The maximum HARQ transmissions of a transport block.", None, COUNTS,
         needs=IN_A_SLOT, fallback=1, label="up to {} transmissions", phrases={1: "no HARQ"})]
     harq_slots: Annotated[OneOrMore[int] | None, Option(
         whole(1, limits.HARQ_SLOTS), "The slots from one transmission to the next, on a TDL channel.", None, COUNTS,
@@ -77,10 +77,10 @@ class Link(TypedDict, total=False):
         name("modulation", MODULATIONS), "The modulation: PAM or square QAM, with Gray labels.", "bpsk", COUNTS,
         label="{}")]
     bits_per_use: Annotated[OneOrMore[float] | None, Option(
-        ratio(0.02, 4.6), "The payload of a real channel use. The code family then picks code, modulation and shaping.",
+        ratio(0.02, 4.6), "The information bits per real channel use; the family picks code and modulation.",
         None, COUNTS, excludes=_SIZES, label="{} bit/use")]
     uncoded: Annotated[OneOrMore[bool], Option(
-        FLAG, "Send blocks without a code: of n bits, or else of k, or else of 1200.", False, COUNTS,
+        FLAG, "Send without a code. The block length is --n, else --k, else 1200.", False, COUNTS,
         excludes=("bits_per_use", "mcs"), unsaid=(True,))]
     bit_interleaver: Annotated[OneOrMore[bool], Option(
         FLAG, "Put NR's bit interleaver between the code and the symbols.", True, COUNTS,
@@ -94,7 +94,7 @@ class Matrix(TypedDict, total=False):
         whole(1, limits.MATRIX_COLUMNS // 2), "Read the matrix as a base matrix of shifts, with this lifting size.",
         None, COUNTS, needs=_A_MATRIX, column=ALWAYS)]
     rows_first: Annotated[OneOrMore[bool] | None, Option(
-        FLAG, "The matrix is transposed: it is an alist that starts with the checks, or a tall matrix.", None, COUNTS,
+        FLAG, "Transpose the matrix, because its file has checks and bits the other way round.", None, COUNTS,
         needs=_A_MATRIX)]
     generator: Annotated[OneOrMore[bool] | None, Option(
         FLAG, "The matrix is a generator, and not a parity-check matrix.", None, COUNTS, needs=_A_MATRIX)]
@@ -106,12 +106,12 @@ class Coding(TypedDict, total=False):
     """Code and decoder"""
 
     code: Annotated["OneOrMore[PathOption] | ArrayLike | None", Option(
-        PATH_OR_MATRIX, "The codes: nr, nr-shaped, long or a TOML profile, and for bler also a parity-check matrix.",
+        PATH_OR_MATRIX, "The codes: nr if not given, nr-shaped, long, a TOML profile, or for bler a matrix file.",
         None, DESIGN, sweep=several_paths, column=ALWAYS, label="{}", unsaid=("nr",),
         phrases={"nr": "NR", "nr-shaped": "shaped NR", "long": "long codes"})]
     symbols: Annotated[OneOrMore[int], Option(
         whole(limits.MIN_SYMBOLS, limits.SYMBOLS),
-        "The real channel uses in a frame, which is cut into blocks; 131072 with --code long.", 16896, DESIGN,
+        "The real channel uses in a network's frame, which --code long raises to 131072.", 16896, DESIGN,
         needs=Need(lambda scheme, bits_per_use: scheme or bits_per_use, "--bits-per-use 1"), label="{} symbols")]
     backend: Annotated[OneOrMore[str], Option(
         name("backend", ["numba", "sionna"]), "The library that encodes, modulates and decodes.", "numba", COUNTS,
@@ -128,10 +128,11 @@ class Coding(TypedDict, total=False):
         None, DESIGN, needs=_A_MIN_SUM, label="offset {}", unsaid=(0,))]
     schedule: Annotated[OneOrMore[str] | None, Option(
         name("schedule", ["layered", "layered-in-order", "flooding"]),
-        "The order in which the decoder updates its checks. If not given it is layered, which starts with the light "
-        "checks, or flooding on the sionna backend.", None, DESIGN, column=ALWAYS, label="{}", unsaid=("layered",))]
+        "The order in which the decoder updates its checks. If not given it is layered, with the lowest degrees "
+        "first, or flooding on the sionna backend. layered-in-order keeps the matrix's order.", None, DESIGN,
+        column=ALWAYS, label="{}", unsaid=("layered",))]
     iterations: Annotated[OneOrMore[int] | None, Option(
         whole(1, limits.ITERATIONS),
-        "The decoder's most iterations; if not given, 50 layered, 100 flooding, or 200 with --code long.", None, DESIGN,
+        "The maximum number of iterations; if not given, 50 layered, 100 flooding, 200 for long codes.", None, DESIGN,
         column=ALWAYS, label="{} iterations", phrases={1: "1 iteration"}, unsaid=(50,))]
     seed: Annotated[OneOrMore[int], Option(whole(0, 2**64 - 1), "The seed of the random numbers.", 0, COUNTS)]

@@ -72,15 +72,15 @@ class Network(TypedDict, total=False):
     """Network"""
 
     channel: Annotated[OneOrMore[PathOption] | None, Option(
-        PATH, "A file that sets the array and its size, or a shipped one such as torus-84.", None, DESIGN,
+        PATH, "A file with the cell layout and its size, or a shipped one such as torus-84.", None, DESIGN,
         sweep=values.several_paths, column=ALWAYS)]
     cells: Annotated[OneOrMore[int] | None, Option(
         whole(1, limits.CELLS), "The number of cells; if not given, 12 on the ring and 21 on the torus.", None, DESIGN,
         label="{} cells", unsaid=(12, 21))]
     modulations: Annotated[OneOrMore[Iterable[str]], Option(
         several(name("modulation", PAM_NAMES.values())),
-        "The modulations that link design may use. A slash parts several sets.", ",".join(PAM_NAMES.values()), DESIGN,
-        sweep=values.several_sets, label="{}")]
+        "The modulations that link design, the choice of powers and codes, may use. Separate alternative sets with /, "
+        "as bpsk/bpsk,4pam.", ",".join(PAM_NAMES.values()), DESIGN, sweep=values.several_sets, label="{}")]
     target_bler: Annotated[OneOrMore[float], Option(
         number(1e-4, 0.5), "The BLER that link design stays under.", 0.02, DESIGN, label="target BLER {}")]
     design_alpha: Annotated[OneOrMore[float] | None, Option(
@@ -90,15 +90,15 @@ class Network(TypedDict, total=False):
         number(limits.LOWEST_SNR_DB, limits.NETWORK_SNR_DB), "Design the links for this SNR, and not for each point's.",
         None, DESIGN, label="designed for {} dB", phrases={None: "designed for each SNR"})]
     fronthaul_bits: Annotated[OneOrMore[int | None], Option(
-        values.optional(whole(1, 16)), "The bits to which each real sample is quantised between cells.", "none", DESIGN,
+        values.optional(whole(1, 16)), "The bits to which a real sample is quantised on the backhaul.", "none", DESIGN,
         column=ALWAYS, label="{}-bit fronthaul", phrases={None: "unquantised"})]
     cut_backhaul: Annotated[OneOrMore[bool], Option(
         FLAG, "Keep the link design, but let nothing cross between the cells.", False, COUNTS,
         phrases={True: "backhaul cut", False: "with backhaul"})]
     receiver: Annotated[OneOrMore["Receiver"], Option(
         several(name_or_plugin("receiver", ["auto", "sic", "iterative"])),
-        "How cells cancel interference. Several receivers are compared on the same frames, with the first's design.",
-        "auto", DESIGN, sweep=None, label="{}")]
+        "How cells cancel interference; auto iterates. Several receivers are compared on the same frames, all at the "
+        "rates that were designed for the first.", "auto", DESIGN, sweep=None, label="{}")]
 
 
 class Detection(TypedDict, total=False):

@@ -16,12 +16,12 @@ class Stopping(TypedDict, total=False):
     """Stop rules"""
 
     frames: Annotated[int | None, Option(
-        _COUNT, "Simulate exactly this many frames at each point; 100 for run with no other rule.",
+        _COUNT, "Simulate exactly this many frames at each point; run takes 100 if no stop option is given.",
         excludes=("min_errors", "max_frames", "relative_width"))]
-    min_errors: Annotated[int | None, Option(_COUNT, "Stop a point at this many independent errors; 100 for bler.")]
-    max_frames: Annotated[int | None, Option(_COUNT, "Stop a point at this many frames; 100000 for bler with no rule.")]
+    min_errors: Annotated[int | None, Option(_COUNT, "Stop a point at this many independent block errors (bler: 100).")]
+    max_frames: Annotated[int | None, Option(_COUNT, "Stop a point after at most this many frames.")]
     relative_width: Annotated[float | None, Option(
-        number(1e-4, 10), "Stop a point when its interval is at most X times its BLER wide.")]
+        number(1e-4, 10), "Stop a point when the width of its 95% interval is at most X times its BLER.")]
     max_seconds: Annotated[float | None, Option(number(1e-3, 1e9), "Stop the whole run after this wall time.")]
     stop_below: Annotated[float | None, Option(
         number(1e-15, 1), "Skip the higher SNRs of a curve once it is under this BLER.")]
@@ -34,7 +34,7 @@ class Search(TypedDict, total=False):
         several(number(1e-9, 0.9)), "Find the SNR at which each curve crosses this BLER.",
         excludes=_SET_BY_A_SEARCH, label="BLER {}")]
     tolerance_db: Annotated[float, Option(
-        number(0.01, 3), "The most that the 95% interval of a required SNR may reach to each side.", 0.05)]
+        number(0.01, 3), "The largest half-width of the 95% interval of a required SNR.", 0.05)]
 
 
 class SlotSearch(TypedDict, total=False):
