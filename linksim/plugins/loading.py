@@ -2,17 +2,25 @@
 
 import importlib
 import os
+import re
 import sys
 from typing import Any
 
 from linksim.base.errors import InputError
 
+_LONGEST_NAME = 80
+
 
 def name_of(plugin: object) -> str:
-    """Return a built-in's name, or the plug-in's `name` attribute, function name or class name."""
+    """Return a built-in's name, or the plug-in's `name` attribute, function name, own `repr` or class name."""
     if isinstance(plugin, str):
         return plugin
-    return str(getattr(plugin, "name", None) or getattr(plugin, "__name__", None) or type(plugin).__name__)
+    if name := getattr(plugin, "name", None) or getattr(plugin, "__name__", None):
+        return str(name)
+    # An address would differ from run to run, and a long text would not fit a legend.
+    text = re.sub(r"^(\w+\.<locals>\.)+", "", repr(plugin))
+    is_fit = len(text) <= _LONGEST_NAME and text.isprintable() and " at 0x" not in text
+    return text if text and is_fit else type(plugin).__name__
 
 
 def load(reference: str) -> Any:

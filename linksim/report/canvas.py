@@ -10,6 +10,7 @@ from matplotlib import cbook
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.lines import Line2D
+from matplotlib.transforms import Transform, offset_copy
 
 from linksim.base.errors import InputError
 from linksim.options.declared import OPTIONS
@@ -32,6 +33,8 @@ AXIS_LABELS = {
     "coherence": "coherence (complex symbols)",
     "at_bler": "block error rate",
     "at_throughput": "share of the peak throughput",
+    "throughput_share": "share of the peak throughput",
+    "throughput_mbps": "throughput (Mbit/s)",
     "mcs": "MCS",
     "prbs": "resource blocks",
     "doppler_hz": "Doppler frequency (Hz)",
@@ -39,6 +42,7 @@ AXIS_LABELS = {
 _LOGARITHMIC: tuple[str, ...] = ("k", "n", "channel_uses", "symbols", "iterations", "cells", "at_bler", "target_bler")
 _LOGARITHMIC += ("antennas", "coherence", "pilot_symbols", "pilot_reuse", "drops")
 _MOST_TICKS = 7.5
+_WIDEST_SPREAD = 2.4  # of the measurements at one x, in font sizes
 _STOCK_COLOURS = {to_hex(style["color"]) for style in matplotlib.rcParamsDefault["axes.prop_cycle"]}
 
 
@@ -120,10 +124,19 @@ class Canvas:
         more.set(**{"label": "_more"} | changes)
         return more
 
-    def bars(self, line: Line2D, x: Any, low: Any, high: Any, share: float = 0.7, alpha: float = 1) -> None:
-        """Draw vertical bars, with a share of the curve's width."""
-        width, alpha = share * line.get_linewidth(), alpha * (line.get_alpha() or 1)
-        self.ax.vlines(x, low, high, colors=line.get_color(), linewidth=width, alpha=alpha, zorder=1.5)
+    def bars(self, line: Line2D, x: Any, low: Any, high: Any, share: float = 0.7, points: float = 0) -> None:
+        """Draw vertical bars, with a share of the curve's width, and that many `points` to the right of `x`."""
+        bars = self.ax.vlines(x, low, high, colors=line.get_color(), linewidth=share * line.get_linewidth(), zorder=1.5)
+        bars.set(transform=self.beside(points), alpha=line.get_alpha())
+
+    def beside(self, points: float) -> Transform:
+        """Return the data's coordinates, moved sideways on the page, so that curves with equal x do not overprint."""
+        return offset_copy(self.ax.transData, self.ax.get_figure(root=True), x=points, units="points")
+
+    def shifts(self, count: int) -> np.ndarray:
+        """Return such moves for this many curves, in points."""
+        step = min(matplotlib.rcParams["lines.markersize"], _WIDEST_SPREAD * matplotlib.rcParams["font.size"] / count)
+        return (np.arange(count) - (count - 1) / 2) * step
 
     def guide(self, label: str, x: Any = (), y: Any = (), **style: Any) -> None:
         """Draw a line that is no measurement, such as a limit. The legend has one key for all of that label."""

@@ -1,5 +1,6 @@
 """Plots of error rates and of the SNR that they require."""
 
+import re
 import warnings
 from typing import Any
 
@@ -13,6 +14,7 @@ from linksim.base.errors import InputError
 from linksim.options.study import SNRS
 from linksim.report.canvas import AXIS_LABELS, Canvas, axes_or_new, axis_in_use
 from linksim.report.curves import is_number, require, split, sweep_axis, swept_settings, target_of
+from linksim.report.labels import plain
 from linksim.theory.single_link import normal_approximation, normal_approximation_db, shannon_limit_db
 
 _UPPER_LIMIT: dict[str, Any] = {"linestyle": "none", "marker": r"$\downarrow$", "markersize": 7, "markeredgewidth": 0.3}
@@ -20,6 +22,7 @@ _ARROW_POINTS = 6  # under the curve's own marker
 _BEST_CODE: dict[str, Any] = {"color": "0.7", "linestyle": "-", "linewidth": 2, "zorder": 1}
 _OUTAGE: dict[str, Any] = {"marker": "_", "linewidth": 2.5, "alpha": 0.3, "zorder": 1}
 _ERROR_RATES = {"bler": "block error rate", "ber": "bit error rate", "raw_ber": "bit error rate before decoding"}
+_CROSSING: dict[str, Any] = {"color": "black", "marker": "x", "markersize": 6, "linestyle": "none", "zorder": 3}
 _LEVEL: dict[str, Any] = {"marker": "_", "markersize": 18, "markeredgewidth": 2}  # a limit at a single point
 _FLAT: dict[str, Any] = {"color": "0.7", "linewidth": 4, "zorder": 1}  # a range over which the curve is flat
 
@@ -37,13 +40,16 @@ def plot_bler(
 
     `x` is the column along the axis, and `keywords` go to `Axes.plot`. A point without errors is drawn at its upper
     limit, with an arrow. For a single link, `limits` adds the finite-length normal approximation and the Shannon
-    limit of the code's rate. `y` may be another error rate, such as ber, raw_ber or bler_1.
+    limit of the code's rate. `y` may be another error rate, such as ber, raw_ber or bler_1, or any other column, such
+    as throughput_mbps, which gets a linear axis.
     """
     require(table, y, *(["k", "channel_uses", "snr_db"] if limits else []))
     ax = axes_or_new(ax)
     canvas = Canvas(ax, x := x or axis_in_use(ax, table) or sweep_axis(table), keywords)
     if limits and x not in SNRS:
         raise InputError(f"the limits are curves over the SNR, not over {x}; leave them out, or use x='ebn0_db'")
+    if not re.search(r"(^|_)(bler|ber|outage)(_|$)", y):
+        return plot_column(table, canvas, y)
     table = table.assign(**{f"bler{end}": table.get(y + end, np.nan) for end in ("", "_low", "_high")})
     earlier_floor = ax.get_ylim()[0] if ax.lines and ax.get_yscale() == "log" else 0.01
     ax.set_yscale("log")
@@ -74,6 +80,29 @@ def plot_bler(
         _draw_limits(canvas, drawn)
     canvas.scale_x(table[x])
     return canvas.finish(_ERROR_RATES.get(y, y.replace("bler_", "block error rate after transmission ")))
+
+
+def plot_column(table: pd.DataFrame, canvas: Canvas, y: str) -> Axes:
+    """Draw any column on a linear axis that includes 0, with its intervals if it has them."""
+    for curve, look in canvas.with_looks(split(table, canvas.x, y)):
+        rows, line = curve.rows, canvas.curve(curve, look, curve.rows[y])
+        if f"{y}_low" in rows:
+            canvas.bars(line, rows[canvas.x], rows[f"{y}_low"], rows[f"{y}_high"])
+    canvas.ax.update_datalim([(0, 0)], updatex=False)
+    canvas.scale_x(table[canvas.x])
+    return canvas.finish(AXIS_LABELS.get(y, plain(y).replace("_", " ")))
+
+
+def mark_crossings(ax: Axes, required: pd.DataFrame, x: str) -> Axes:
+    """Add a search's targets to its curves, and the SNRs that it found there, with their intervals."""
+    canvas, target = Canvas(ax, x, {}), str(target_of(required))
+    for level in required[target].unique():
+        across = {"transform": ax.get_yaxis_transform(), "linestyle": "--", "linewidth": 0.8, "zorder": 1}
+        canvas.guide("target", [0, 1], [level, level], **across)
+    if len(found := required.dropna(subset=x)):
+        ax.hlines(found[target], found[f"{x}_low"], found[f"{x}_high"], color="black", linewidth=1.5, zorder=3)
+        canvas.guide("crossing, with its interval", found[x], found[target], **_CROSSING)
+    return canvas.finish("")
 
 
 def _unfaded(table: pd.DataFrame) -> pd.DataFrame:

@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 
 from linksim.options.study import SNRS
 from linksim.report import best_scheme, curves, slot_plots
-from linksim.report.error_plots import plot_bler, plot_required
-from linksim.report.rate_plots import backhaul_load, plot_backhaul, plot_cdf, plot_gap, plot_goodput
+from linksim.report.error_plots import mark_crossings, plot_bler, plot_required
+from linksim.report.rate_plots import backhaul_load, plot_backhaul, plot_cdf, plot_gain, plot_gap, plot_goodput
 from linksim.report.style import SCHEME_GROUPS
 
 _AROUND_DB = 6
@@ -46,14 +46,27 @@ def figure_specs(tables: dict[str, pd.DataFrame], x: str | None, limits: bool) -
         }
     results = tables["results"]
     if "bound" in results:
-        yield from _network_figures(tables, x or curves.sweep_axis(results), chosen=x is not None)
+        specs = _network_figures(tables, x or curves.sweep_axis(results), chosen=x is not None)
     else:
-        yield from _link_figures(results, x or curves.sweep_axis(results), limits, "required" in tables)
+        specs = _link_figures(results, x or curves.sweep_axis(results), limits, "required" in tables)
+    yield from (_with_crossings(spec, tables["required"]) if "required" in tables else spec for spec in specs)
     if "required" in tables and (required := tables["required"])["snr_db"].count() > 1:
         axis = next(iter(curves.swept_settings(required)), str(curves.target_of(required)))
         yield FigureSpec("required", [[Panel(required)]], partial(plot_required, x=axis), axis)
         if "mcs" in required and (delivered := slot_plots.delivered(required))["mcs"].nunique() > 1:
             yield FigureSpec("efficiency", [[Panel(delivered)]], slot_plots.plot_efficiency, "mcs")
+
+
+def _with_crossings(spec: FigureSpec, required: pd.DataFrame) -> FigureSpec:
+    """Mark a search's answers in the figure of the quantity that it followed."""
+
+    def draw(table: pd.DataFrame, ax: Axes) -> Axes:
+        settings = [name for name in curves.setting_columns(required) if name in table]
+        its_own = required.merge(table[settings].drop_duplicates())
+        return mark_crossings(spec.draw(table, ax), its_own, spec.x)
+
+    is_followed = spec.name == ("bler" if "at_bler" in required else "throughput")
+    return spec._replace(draw=draw) if is_followed and spec.x in SNRS else spec
 
 
 def _link_figures(results: pd.DataFrame, x: str, limits: bool, searched: bool) -> Iterator[FigureSpec]:
@@ -97,6 +110,9 @@ def _network_figures(tables: dict[str, pd.DataFrame], x: str, chosen: bool) -> I
         yield FigureSpec(name, pages, partial(plot_goodput, x=x), x)
     else:
         yield FigureSpec(name, _pages(results, ["array", *channels]), partial(plot_goodput, x="scheme"), "scheme")
+    if "goodput_gain" in results:
+        axis = x if is_swept or chosen else "scheme"
+        yield FigureSpec("gain", _pages(shown.dropna(subset="goodput_gain"), by), partial(plot_gain, x=axis), axis)
     yield from _best_figures(results)
     if "cells" in tables and "required" not in tables:
         cells = _thinned(tables["cells"], ["snr_db"], _MOST_VALUES)

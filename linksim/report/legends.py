@@ -82,7 +82,7 @@ def _hides_data(ax: Axes, legend: Legend) -> bool:
     if box.width > ax.bbox.width or box.height > ax.bbox.height or ax.patches or ax.images:
         return True
     if any(
-        ax.transData.transform_path(bar).intersects_bbox(box, filled=False)
+        bars.get_transform().transform_path(bar).intersects_bbox(box, filled=False)
         for bars in ax.collections
         for bar in bars.get_paths()
     ):

@@ -1,7 +1,10 @@
 """Lays the panels of a figure out at its printed size, and saves it."""
 
+import contextlib
 import math
+import re
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +18,7 @@ from linksim.report.best_scheme import plot_best
 from linksim.report.canvas import entries, set_title, with_grid
 from linksim.report.figure_specs import FigureSpec, Panel
 from linksim.report.legends import place_legend, wide_legend, wrapped
-from linksim.report.rate_plots import plot_gap
+from linksim.report.rate_plots import gap_bars, plot_gap
 
 
 class _Size(NamedTuple):
@@ -39,17 +42,32 @@ _BAR_HEIGHT = 2.5  # of the gap figure with its name, in font sizes
 _TALLEST = 40  # inches
 
 
+@contextlib.contextmanager
+def _one_warning_of_glyphs() -> Iterator[None]:
+    """matplotlib warns of each missing character every time that it lays out a text."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph")
+        yield
+    codes = {int(found[1]) for x in caught if (found := re.match(r"Glyph (\d+) .*missing", str(x.message)))}
+    for other in (x for x in caught if not str(x.message).startswith(("Glyph", "Matplotlib currently does not"))):
+        warnings.warn(other.message, stacklevel=3)
+    if codes:
+        warnings.warn(
+            f"the figures' font lacks {''.join(map(chr, sorted(codes)))!r:.40}, so they show boxes there; "
+            "change the text, or set font.family in your matplotlibrc",
+            stacklevel=3,
+        )
+
+
 def write_page(spec: FigureSpec, panels: list[Panel], stem: Path, size: str) -> list[Path]:
-    with matplotlib.rc_context(_SIZES[size].style), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with matplotlib.rc_context(_SIZES[size].style), _one_warning_of_glyphs():  # type: ignore[arg-type]
         return save_figure(_page(spec, panels, _SIZES[size]), stem, _SIZES[size].dpi)
 
 
 def save_figure(figure: Figure, stem: Path, dpi: int = _SIZES["screen"].dpi) -> list[Path]:
     paths = [stem.with_name(f"{stem.name}.{suffix}") for suffix in ("png", "pdf")]
     # Journals refuse the Type 3 fonts that are matplotlib's default.
-    with matplotlib.rc_context({"pdf.fonttype": 42, "savefig.bbox": None}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with matplotlib.rc_context({"pdf.fonttype": 42, "savefig.bbox": None}), _one_warning_of_glyphs():
         for path in paths:
             with replacing(path) as draft:
                 figure.savefig(draft, format=path.suffix[1:], dpi=dpi)
@@ -62,7 +80,7 @@ def _page(spec: FigureSpec, panels: list[Panel], size: _Size) -> Figure:
     rows = math.ceil(len(panels) / columns)
     width, height = size.one_panel if len(panels) == 1 else size.each_of_several
     if spec.draw is plot_gap:
-        bars = max(len(panel.table) for panel in panels)
+        bars = max(len(gap_bars(panel.table)) for panel in panels)
         height = min((bars + 3) * _BAR_HEIGHT * matplotlib.rcParams["font.size"] / 72, _TALLEST / rows)
     figure = Figure(figsize=(columns * width, rows * height))
     axes: list[Axes] = []

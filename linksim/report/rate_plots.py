@@ -1,5 +1,7 @@
 """Plots of a network's rates."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,9 +12,9 @@ from linksim.options.declared import OPTIONS
 from linksim.options.option import Stage
 from linksim.report import labels
 from linksim.report.canvas import RATE_LABEL, Canvas, axes_or_new, axis_in_use, set_title
-from linksim.report.curves import Curve, CurveLabels, is_line, require, split, sweep_axis
+from linksim.report.curves import Curve, is_line, require, split, sweep_axis
 from linksim.report.legends import place_legend
-from linksim.report.style import Look
+from linksim.report.style import MANY_COLOURS, Look
 
 _THEORY_SETTINGS = [name for name, option in OPTIONS.items() if option.affects == Stage.BOUND]
 _THEORY_SETTINGS.remove("coherence")
@@ -55,9 +57,10 @@ def plot_goodput(table: pd.DataFrame, ax: Axes | None = None, *, x: str | None =
         else:
             drawn.append((tied[0], theory) if tied else (theory, None))
     drawn += [(curve, None) for curve in measured]
+    shifts = _shifts(canvas, [curve for curve, _ in drawn if "goodput" in curve.rows])
     for (curve, look), (_, its_theory) in zip(canvas.with_looks([x for x, _ in drawn]), drawn, strict=True):
         if "goodput" in curve.rows:
-            _draw_measured(canvas, curve, look, its_theory)
+            _draw_measured(canvas, curve, look, its_theory, next(shifts))
         else:
             _draw_theory(canvas, curve, look)
     if any(theory for _, theory in drawn):  # where one entry stands for both
@@ -70,6 +73,12 @@ def plot_goodput(table: pd.DataFrame, ax: Axes | None = None, *, x: str | None =
             line.sticky_edges.y[:] = [0]
     canvas.scale_x(table[x])
     return canvas.finish(RATE_LABEL)
+
+
+def _shifts(canvas: Canvas, curves: list[Curve]) -> Iterator[float]:
+    """Yield how far each curve's markers move sideways, if any two curves have a point at the same x."""
+    places = [place for curve in curves for place in set(curve.rows[canvas.x])]
+    yield from canvas.shifts(len(curves)) * (len(set(places)) < len(places))
 
 
 def _theory(table: pd.DataFrame, x: str, alone: bool) -> list[Curve]:
@@ -97,35 +106,49 @@ def _draw_theory(canvas: Canvas, theory: Curve, look: Look) -> None:
     canvas.curve(theory, look, rows["bound"], **changes)
 
 
-def _draw_measured(canvas: Canvas, measured: Curve, look: Look, theory: Curve | None) -> None:
-    """Draw the measured points of one curve.
+def _draw_measured(canvas: Canvas, measured: Curve, look: Look, theory: Curve | None, shift: float) -> None:
+    """Draw the measured points of one curve, `shift` points to the right of the knots that they hang from.
 
     With a theory of its own, that line has the label, and shows the marker in the legend.
     """
-    rows, x = measured.rows, canvas.x
+    rows, x, beside = measured.rows, canvas.x, canvas.beside(shift)
     if theory and is_line(theory.rows[x]):
         line = canvas.curve(measured._replace(rows=theory.rows), look, theory.rows["bound"], markevery=[])
-        canvas.like(line, rows[x], rows["goodput"], linestyle="none")
+        canvas.like(line, rows[x], rows["goodput"], linestyle="none").set_transform(beside)
     else:
         line = canvas.curve(measured, look, rows["goodput"], linestyle="none")
+        line.set_transform(beside)
         if theory:
-            canvas.like(line, theory.rows[x], theory.rows["bound"], **_LEVEL)
+            canvas.like(line, theory.rows[x], theory.rows["bound"], **_LEVEL, transform=canvas.ax.transData)
     knot = {"markersize": _KNOT * line.get_markersize(), "markerfacecolor": line.get_color(), "linestyle": "none"}
-    canvas.like(line, rows[x], rows["bound"], **knot)
-    canvas.bars(line, rows[x], rows["goodput"], rows["bound"], share=0.5, alpha=0.45)
-    canvas.bars(line, rows[x], rows["goodput_low"], rows["goodput_high"], share=1.1)
+    canvas.like(line, rows[x], rows["bound"], **knot, transform=canvas.ax.transData)
+    thread = {"color": line.get_color(), "linewidth": line.get_linewidth() / 2, "alpha": 0.45, "arrowstyle": "-"}
+    for place, bound, goodput in zip(
+        canvas.ax.convert_xunits(list(rows[x])), rows["bound"], rows["goodput"], strict=True
+    ):
+        ends: dict[str, Any] = {"textcoords": beside, "arrowprops": thread | {"shrinkA": 0, "shrinkB": 0}}
+        canvas.ax.annotate("", (place, bound), (place, goodput), zorder=1.5, **ends).set_in_layout(False)
+    canvas.bars(line, rows[x], rows["goodput_low"], rows["goodput_high"], share=1.1, points=shift)
+
+
+def gap_bars(table: pd.DataFrame) -> list[list[Curve]]:
+    """Group the rows that would give the same bar, as a scheme that sends no samples does with any fronthaul."""
+    alike = defaultdict[str, list[Curve]](list)
+    for row in split(table.assign(place=range(len(table))), "place", "goodput"):
+        alike[str([row.settings.get("scheme"), row.rows.filter(_GAP_STAGES).to_numpy()[0].tolist()])].append(row)
+    return list(alike.values())
 
 
 def plot_gap(table: pd.DataFrame, ax: Axes | None = None, **keywords: Any) -> Axes:
-    """Where the gap to capacity goes: nested bars for each row, from capacity down to goodput.
+    """Where the gap to capacity goes: nested bars for each row, from capacity down to goodput. Equal rows share one.
 
     `keywords` go to `Axes.barh`.
     """
     require(table, *(column for column in _GAP_STAGES if column != "pam_rate"))  # release 1.0 did not store it
     ax = axes_or_new(ax)
-    rows = split(table.assign(place=range(len(table))), "place", "goodput")
-    settings: list[CurveLabels] = [row.settings for row in rows]
-    values, places = pd.concat([row.rows.head(1) for row in rows]), np.arange(len(rows))
+    bars = gap_bars(table)
+    settings = [labels.shared([row.settings for row in same]) for same in bars]
+    values, places = pd.concat([same[0].rows.head(1) for same in bars]), np.arange(len(bars))
     for depth, (column, (name, colour)) in enumerate(_GAP_STAGES.items()):
         style: dict[str, Any] = {"height": 0.5 - 0.075 * depth, "color": colour, "label": name} | keywords
         if column in values:
@@ -133,10 +156,27 @@ def plot_gap(table: pd.DataFrame, ax: Axes | None = None, **keywords: Any) -> Ax
     ax.set_yticks(places - 0.26, labels.names(settings), fontsize="small", ha="left", va="bottom")
     ax.tick_params("y", length=0, pad=-3)  # the names stand over their bars, and take none of the width
     ax.yaxis.grid(False)
-    ax.set(ylim=(len(rows) - 0.6, -0.85), xlabel=ax.get_xlabel() or RATE_LABEL)
+    ax.set(ylim=(len(bars) - 0.6, -0.85), xlabel=ax.get_xlabel() or RATE_LABEL)
     set_title(ax, labels.title(labels.shared(settings)))
     place_legend(ax, ax.get_legend_handles_labels()[0])
     return ax
+
+
+def plot_gain(table: pd.DataFrame, ax: Axes, x: str) -> Axes:
+    """Draw the goodput that each receiver gained over the first on the same frames, with 95% intervals."""
+    variants = table[["receiver", "detector"]].fillna("")
+    roles = [role for role in variants if variants[role].replace("", None).nunique() > 1]
+    names = variants[roles].apply(lambda row: ", ".join(filter(None, row)), axis=1)
+    others = table.drop(columns=list(variants)).assign(note=names)[names != names.iloc[0]]
+    canvas, curves = Canvas(ax, x, {}), split(others, x, "goodput_gain")
+    for (curve, look), shift in zip(canvas.with_looks(curves), _shifts(canvas, curves), strict=True):
+        (line := canvas.curve(curve, look, curve.rows["goodput_gain"])).set_transform(canvas.beside(shift))
+        canvas.bars(line, curve.rows[x], curve.rows["goodput_gain_low"], curve.rows["goodput_gain_high"], points=shift)
+    across = {"transform": ax.get_yaxis_transform(), "linestyle": ":", "linewidth": 1, "zorder": 1}
+    canvas.guide(f"the same as {labels.plain(names.iloc[0])}", [0, 1], [0, 0], **across)
+    ax.update_datalim([(0, 0)], updatex=False)
+    canvas.scale_x(table[x])
+    return canvas.finish("gain in goodput (bit/use/cell)")
 
 
 def backhaul_load(table: pd.DataFrame, sample_bits: int = 16) -> pd.Series:
@@ -180,7 +220,11 @@ def plot_cdf(table: pd.DataFrame, ax: Axes | None = None, **keywords: Any) -> Ax
         curves.append(Curve(settings, pd.DataFrame(steps)))
     canvas = Canvas(ax, x, keywords)
     for curve, look in canvas.with_looks(curves):
-        step = max(len(curve.rows) // _MARKERS_ON_A_LINE, 1)
+        # Steps cross and run together, so neither markers nor dashes can part two curves of one colour.
+        step, taken = max(len(curve.rows) // _MARKERS_ON_A_LINE, 1), {line.get_color() for line in ax.lines}
+        look = look._replace(
+            colour=next(x for x in (look.colour, *MANY_COLOURS, None) if x not in taken) or look.colour
+        )
         canvas.curve(curve, look, curve.rows["share"], drawstyle="steps-post", markevery=(step // 2, step))
     canvas.guide(
         "5th percentile", [0, 1], [0.05, 0.05], transform=ax.get_yaxis_transform(), linestyle=":", linewidth=0.8

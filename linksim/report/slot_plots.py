@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 
 from linksim.report.canvas import Canvas
 from linksim.report.curves import split
+from linksim.report.error_plots import plot_column
 
 _ENDS = ("", "_low", "_high")
 _NAMED_EVERY = 8  # of a curve's MCS, about this many are named
@@ -22,13 +23,8 @@ def by_transmission(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def plot_throughput(table: pd.DataFrame, ax: Axes, x: str) -> Axes:
-    canvas = Canvas(ax, x, {})
-    for curve, look in canvas.with_looks(split(table, x, "throughput_share")):
-        share, low, high = (curve.rows[f"throughput_share{end}"] for end in _ENDS)
-        canvas.bars(canvas.curve(curve, look, share), curve.rows[x], low, high)
     ax.set_ylim(0, 1.03)
-    canvas.scale_x(table[x])
-    return canvas.finish("share of the peak throughput")
+    return plot_column(table, Canvas(ax, x, {}), "throughput_share")
 
 
 def delivered(required: pd.DataFrame) -> pd.DataFrame:

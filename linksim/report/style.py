@@ -9,6 +9,7 @@ from linksim.report.labels import differences
 
 # From the palettes for colour blindness of Okabe and Ito, and of Tol.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#000000", "#cc79a7", "#e69f00", "#332288", "#56b4e9", "#882255")
+MANY_COLOURS = (*PALETTE, "#999933", "#44aa99", "#661100", "#888888", "#aa4499", "#117733", "#ee3377")
 MARKERS = "os^Dv<>PXph*"
 _SOLID, _DASHED, _DOTTED = "-", (0, (4, 1.7)), (0, (1, 1.3))
 _DASH_DOT, _DASH_DOTS = (0, (5, 1.3, 1, 1.3)), (0, (3, 1.2, 1, 1.2, 1, 1.2))

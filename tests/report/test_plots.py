@@ -1,5 +1,7 @@
 """The plot functions, on a caller's axes."""
 
+import dataclasses
+
 import matplotlib
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from matplotlib.figure import Figure
 
 import linksim
 from linksim.report.canvas import entries
+from linksim.report.figure_specs import figure_specs
 
 
 def new_axes(**figure):
@@ -106,3 +109,69 @@ def test_a_scheme_keeps_its_colour_and_plots_add_up():
     assert alone == among
     linksim.plot_goodput(linksim.bounds(scheme="naive", alpha=[0.2, 0.4], workers=1), ax)
     assert legend(ax) == ["scheduled", "naive", "capacity"]
+
+
+def test_measurements_at_one_place_stand_apart_and_keep_their_data():
+    table = linksim.run(scheme="naive,scheduled", alpha=0.2, symbols=768, frames=2, workers=1)
+    ax = linksim.plot_goodput(table, new_axes(), x="alpha")
+    lines = entries(ax)[0]
+    assert [line.get_xydata().tolist() for line in lines] == [[[0.2, goodput]] for goodput in table.goodput]
+    left, right = (line.get_transform().transform(line.get_xydata())[0, 0] for line in lines)
+    assert right - left >= lines[0].get_markersize()
+
+
+def test_a_column_that_is_no_error_rate_is_in_sight():
+    table = linksim.bler(mcs=16, prbs=12, snr_db=[5, 12], frames=8, workers=1)
+    ax = linksim.plot_bler(table, new_axes(), y="throughput_mbps")
+    assert ax.get_ylim()[0] <= 0 < 2 < table.throughput_mbps[1] < ax.get_ylim()[1]
+    assert ax.get_ylabel() == "throughput (Mbit/s)"
+
+
+def test_equal_rows_share_a_bar():
+    table = linksim.run(scheme="naive,overlap", fronthaul_bits=[1, 4], symbols=768, frames=1, workers=1)
+    names = [label.get_text() for label in linksim.plot_gap(table, new_axes()).get_yticklabels()]
+    assert names == ["naive", "overlap, 1-bit fronthaul", "overlap, 4-bit fronthaul"]
+
+
+def test_distributions_differ_in_colour():
+    cells = pd.concat(
+        pd.DataFrame({"cell": range(3), "bound": [0.1, 0.2, antennas], "scheme": scheme, "antennas": antennas})
+        for scheme in ("naive", "overlap")
+        for antennas in (1, 2, 4)
+    )
+    assert len({line.get_color() for line in entries(linksim.plot_cdf(cells, new_axes()))[0]}) == 6
+
+
+def drawn(folder, name, *tables):
+    specs = figure_specs({table: linksim.load(folder, table) for table in ("results", *tables)}, None, False)
+    spec = next(spec for spec in specs if spec.name == name)
+    return {line.get_label(): line for line in spec.draw(spec.pages[0][0].table, new_axes()).lines}
+
+
+def test_a_search_marks_its_target_and_its_crossing():
+    found = linksim.bler(k=50, n=100, at_bler=0.1, tolerance_db=0.3, workers=1, figures=False, out="a")
+    lines = drawn("a", "bler", "required")
+    assert lines["target"].get_ydata()[0] == 0.1
+    assert lines["crossing, with its interval"].get_xydata().tolist() == [[found.ebn0_db[0], 0.1]]
+
+
+def test_a_paired_comparison_draws_its_gain_under_the_plugins_repr():
+    @dataclasses.dataclass
+    class Deaf:
+        level: int = 3
+
+        def __call__(self, frame):
+            return {}
+
+    options = {"scheme": "naive", "alpha": [0.1, 0.2], "symbols": 768, "frames": 2, "workers": 1, "figures": False}
+    with pytest.warns(UserWarning, match="above target_bler"):
+        table = linksim.run(**options, receiver=["sic", Deaf()], out="a")
+    assert set(table.receiver) == {"sic", "Deaf(level=3)"}
+    lines = drawn("a", "gain")
+    assert lines["Deaf(level=3)"].get_ydata().tolist() == pytest.approx((-table.goodput[::2]).tolist())
+    assert "the same as sic" in lines
+
+
+def test_a_missing_glyph_is_warned_of():
+    with pytest.warns(UserWarning, match="font lacks '\u4fe1'"):
+        linksim.bler(k=50, n=100, ebn0_db=1, frames=8, workers=1, label="\u4fe1", out="a")
