@@ -26,14 +26,15 @@ if TYPE_CHECKING:
     from linksim.report.error_plots import plot_bler, plot_required
     from linksim.report.rate_plots import plot_backhaul, plot_cdf, plot_gap, plot_goodput
     from linksim.schemes.plan import Plan, Step, neighbours, own
-    from linksim.study.api import bler, bounds, load, plot, run, trace
+    from linksim.study.api import bler, bounds, load, merge, plot, run, trace, write_report
     from linksim.study.training import frames
 
 __all__ = [
     "Decoder", "Decoding", "Detector", "Estimator", "Frame", "InputError", "LinksimError", "Modulation", "Observation",
     "Pilots", "Plan", "PluginError", "Receiver", "Step", "Stream", "TransportBlock", "__version__", "awgn", "bler",
-    "bounds", "fades", "frames", "load", "matrix_code", "neighbours", "nr_code", "own", "plot", "plot_backhaul",
-    "plot_bler", "plot_cdf", "plot_gap", "plot_goodput", "plot_required", "plot_trace", "run", "trace", "wyner_gains",
+    "bounds", "fades", "frames", "load", "matrix_code", "merge", "neighbours", "nr_code", "own", "plot",
+    "plot_backhaul", "plot_bler", "plot_cdf", "plot_gap", "plot_goodput", "plot_required", "plot_trace", "run", "trace",
+    "write_report", "wyner_gains",
 ]  # fmt: skip
 
 

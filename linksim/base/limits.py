@@ -44,4 +44,6 @@ GAIN = 1000.0
 DROPS = 1000
 GAINS_FILE_BYTES = 2**22
 SETTINGS_FILE_BYTES = 2**20
+COPIED_FILE_BYTES = 2**24  # a results folder names a larger input file by its path
+REPORT_ROWS = 2000  # of a table that a report shows; it has them all as CSV
 MATRIX_FILE_BYTES = 2**28  # also when unpacked

@@ -101,6 +101,33 @@ def plot(
 
 
 @app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The --out folder of an earlier command.")],
+    run: Annotated[int | None, typer.Option(help="Which of the folder's runs, from 1. Default: the latest.")] = None,
+) -> None:
+    """Write one self-contained report.html of a folder, and its main table for LaTeX and Markdown."""
+    from linksim.study import api
+
+    print("Wrote", *api.write_report(folder, run=run), sep="\n  ")
+
+
+@app.command()
+@taking(["figures"])
+def merge(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="The --out folders of the runs.")],
+    out: Annotated[Path, typer.Option(help="The folder for the pooled results.")] = Path("results/merged"),
+    **options: Any,
+) -> None:
+    """Pool the counts of runs that differ only in their seeds."""
+    from linksim.cli.printing import print_files, print_table
+    from linksim.study import api
+
+    table = api.merge(*folders, out=out, figures=options["figures"] is not False)
+    print_table(table, "run" if "goodput" in table else "bler")
+    print_files(sorted(out.expanduser().iterdir()))
+
+
+@app.command()
 @taking(COMMANDS["trace"])
 def trace(
     experiment: Experiment = None,

@@ -1,11 +1,9 @@
 """Tables on the terminal. They fit its width and never cut a digit; the CSV has what is left out."""
 
-import re
 import shutil
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 from rich import box
@@ -15,85 +13,17 @@ from rich.table import Table
 from rich.text import Text
 
 from linksim.montecarlo.tally import StopRule
-from linksim.options.study import SNRS
-from linksim.report import curves
-from linksim.report.labels import is_usual
-from linksim.report.remarks import NO_REMARK
+from linksim.report.summary import summarise
 
-# Groups of columns, in the order of their importance. The first always stays.
-_MEASURES = {
-    "bounds": ["bound", "bound_low bound_high", "bound_p5", "capacity", "bound_error"],
-    "run": [
-        *("goodput", "goodput_gain goodput_gain_low goodput_gain_high", "goodput_p5", "bound", "bler", "outage"),
-        "goodput_low goodput_high",
-        *("share_of_bound", "frames", "capacity"),
-    ],
-    "bler": [
-        "bler", "gap_db", "outage", "block_errors blocks", "bler_low bler_high", "base_graph lifting",
-        "mean_iterations", "code_rate", "ber", "raw_ber",
-    ],
-    "uncoded": ["ber", "bit_errors", "bler", "blocks", "raw_ber"],
-    "slot": [
-        "bler", "throughput_share", "bler_1", "block_errors blocks", "bler_low bler_high", "code_block_bler",
-        "throughput_mbps", "bler_2 bler_3", "tbs", "raw_ber", "mean_iterations",
-    ],
-    "trace": [
-        "crc_ok", "measured_sinr_db", "predicted_sinr_db", "iterations", "correct", "threshold_db", "rate", "sent_to",
-    ],
-}  # fmt: skip
-_THE_CODE = ("code", "mcs", "tbs", "code_blocks", "bits_per_use", "k", "n", "code_rate", "base_graph", "lifting")
-_ALWAYS_SAID = (*_THE_CODE, "modulation", "decoder", "schedule", "iterations")
-_HEADINGS = {
-    "share_of_bound": "share",
-    "throughput_share": "throughput",
-    "code_block_bler": "cb_bler",
-    "throughput_mbps": "Mbit/s",
-    "spectral_efficiency": "bit/element",
-    "goodput_gain": "gain",
-    "block_errors": "errors",
-    "mean_iterations": "mean_it",
-    "measured_sinr_db": "sinr_db",
-    "predicted_sinr_db": "predicted",
-    "threshold_db": "threshold",
-}
-_OUTCOMES = {
-    "SNR limit": "SNR limit: the curve has not crossed the target at the last SNR that linksim can simulate, which is "
-    "given as low or high. It may have a floor; see results.csv.",
-    "flat": "flat: the curve stays at the target from low to high, so no one SNR is the answer. Choose another target.",
-    "not falling": "not falling: the errors rise with the SNR across the target; see results.csv.",
-    "out of frames": "out of frames: the interval is wider than asked; raise --max-frames.",
-    "unfinished": "Time ran out before every point met its stop rule; the same command continues.",
-}
 _MOST_ROWS = 400
 _GAP = 2
 
 
-def _cell(column: str, value: Any, is_setting: bool = False) -> str:
-    if pd.isna(value):
-        return "-"
-    if not isinstance(value, float):
-        return str(value)
-    if is_setting:
-        return f"{value:.4g}" if column in ("code_rate", "bits_per_use") or len(str(value)) > 11 else f"{value:.10g}"
-    if column.startswith(("bler", "ber", "raw_ber", "code_block_bler", "outage")):
-        return f"{value:.2e}" if value else "0"
-    if column in ("share_of_bound", "throughput_share"):
-        return f"{value:.1%}"
-    return f"{value:.{3 if column.startswith((*SNRS, 'gap_db')) else 2 if '_db' in column or 'iter' in column else 4}f}"
-
-
 def print_table(table: pd.DataFrame, command: str, rule: StopRule | None = None) -> None:
     width = shutil.get_terminal_size((120, 0)).columns
-    keys, constants = (["phase", "cell", "source", "layer"], {}) if command == "trace" else _settings(table, command)
-    if constants:
-        print(_filled(", ".join(f"{name}={_cell(name, x, True)}" for name, x in constants.items()), width))
-    unsaid = [name for name in table if name not in keys and name not in constants]
-    groups = [[name for name in group.split() if name in unsaid] for group in _measures(table, command)]
-    cells = {
-        name: [re.sub(r".*_(low|high)$", r"\1", _HEADINGS.get(name, name))]
-        + [_cell(name, value, name in (*keys, "code_rate")) for value in table[name].head(_MOST_ROWS)]
-        for name in [*keys, *(name for group in groups for name in group)]
-    }
+    _, keys, groups, cells, notes = summary = summarise(table, command, rule, _MOST_ROWS)
+    if summary.conditions:
+        print(_filled(summary.conditions, width))
 
     def needs(columns: Sequence[str]) -> int:
         return sum(max(map(cell_len, cells[name])) + _GAP for name in columns) - _GAP
@@ -114,57 +44,12 @@ def print_table(table: pd.DataFrame, command: str, rule: StopRule | None = None)
         print(f"... and {len(table) - _MOST_ROWS} more rows")
     if left_out := [name for name in cells if name not in shown and name not in keys]:
         print(_filled(f"No room here, but in the CSV: {', '.join(left_out)}.", width))
-    for note in (*_remarks(table, keys), *_notes(table, rule)):
+    for note in notes:
         print(_filled(note, width))
 
 
 def _filled(text: str, width: int) -> str:
     return textwrap.fill(text, width, break_long_words=False, break_on_hyphens=False)
-
-
-def _settings(table: pd.DataFrame, command: str) -> tuple[list[str], dict[str, Any]]:
-    """Return the settings that tell the rows apart, and those of all rows that are worth saying."""
-    table = curves.with_fixed_designs(table)
-    names = curves.setting_columns(table)
-    varying = [name for name in names if table[name].nunique(dropna=False) > 1]
-    keys = [name for name in varying if name not in curves.following(table)]
-    if command == "bler":
-        names += [
-            name
-            for name in ("code_rate", "lifting", "tbs", "code_blocks")
-            if name in table and table[name].nunique() == 1
-        ]
-    always = _ALWAYS_SAID if command == "bler" else ("array", "scheme", "alpha")
-    first = table.iloc[0]
-    constants = {
-        name: first[name]
-        for name in sorted(names, key=lambda name: [*always, name].index(name))
-        if name not in varying + keys and not pd.isna(first[name]) and first[name] != ""
-        if name in always or not is_usual(name, first[name])
-    }
-    return sorted(keys, key=lambda name: (name in SNRS) * 2 + (name == "alpha")), constants
-
-
-def _measures(table: pd.DataFrame, command: str) -> list[str]:
-    picked = ["modulation entropy channel_uses"] * ("bits_per_use" in table)  # by the family
-    if not curves.target_of(table):
-        usual = _MEASURES["slot" if "mcs" in table else "uncoded" if curves.has_uncoded(table) else command]
-        snrs = [name for name in SNRS if command == "bler" and name not in curves.setting_columns(table)]
-        return usual[:5] + picked + usual[5:] + snrs
-    main, other = ("ebn0_db", "snr_db") if command == "bler" and "mcs" not in table else ("snr_db", "ebn0_db")
-    main, other = ("gap_db", "ebn0_db") if picked and table["gap_db"].notna().all() else (main, other)
-    return [
-        f"{main} {main}_low {main}_high" + " outcome" * bool(table["outcome"].ne("found").any()),
-        *picked,
-        "tbs spectral_efficiency",
-        "designed_rate" + " silent_cells" * bool(table.get("silent_cells", pd.Series()).any())
-        if command == "run"
-        else "base_graph lifting",
-        other,
-        "frames",
-        "esn0_db" if "mcs" in table or not picked else "snr_db",
-        "code_rate",
-    ]
 
 
 def _print_rows(cells: dict[str, list[str]], values: pd.DataFrame) -> None:
@@ -176,29 +61,11 @@ def _print_rows(cells: dict[str, list[str]], values: pd.DataFrame) -> None:
     Console(width=1000).print(table)  # at its own width, Rich would shorten cells
 
 
-def _remarks(table: pd.DataFrame, keys: list[str]) -> Iterator[str]:
-    """Yield each remark with the first rows that it is about."""
-    for remark, rows in table.groupby("remark", sort=False) if "remark" in table else ():
-        places = [" ".join(f"{key}={_cell(key, row[key], True)}" for key in keys) for _, row in rows.head(3).iterrows()]
-        where = ", ".join(places) + f" and {len(rows) - 3} more" * (len(rows) > 3)
-        if remark != NO_REMARK:
-            yield f"At {where}: {remark}." if keys else f"Note: {remark}."
-
-
-def _notes(table: pd.DataFrame, rule: StopRule | None) -> list[str]:
-    ends = {*table.get("stopped_by", ()), *table.get("outcome", ())}
-    notes = [note for end, note in _OUTCOMES.items() if end in ends]
-    if rule and rule.min_errors and (short := list(table.get("stopped_by", ())).count("frames")):
-        notes.append(
-            f"{short} of {len(table)} rows ended at the limit of {rule.max_frames} frames, with fewer than "
-            f"{rule.min_errors} independent errors; raise --max-frames to go on."
-        )
-    if "achievable" in table and not table["achievable"].all():
-        notes.append("overlap-scheduled-as-printed is the paper's uncorrected formula: it is not achievable.")
-    return notes
-
-
 def print_files(files: Sequence[Path]) -> None:
-    for kind, suffix, note in (("Tables", ".csv", ""), ("Figures", ".png", " (each also as PDF)")):
+    for kind, suffix, note in (
+        ("Tables", ".csv", ""),
+        ("Figures", ".png", " (each also as PDF)"),
+        ("To repeat it", ".toml", ""),
+    ):
         if names := [str(path) for path in files if path.suffix == suffix]:
             print(f"{kind}{note}:", *names, sep="\n  ")

@@ -30,6 +30,10 @@ def shipped(folder: str) -> Path:
     return installed if installed.is_dir() else _PACKAGE.parent / folder
 
 
+def is_shipped(path: Path) -> bool:
+    return path.parent in (shipped("codes"), shipped("channels"))
+
+
 def canonical(name: str) -> str:
     """Return the one spelling of a name that may come in any letter case, with `_` or `-`."""
     return name.strip().lower().replace("_", "-")

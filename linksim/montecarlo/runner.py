@@ -20,7 +20,7 @@ from linksim.montecarlo.work import Point
 _POLL_SECONDS = 0.2
 _MOST_LOSSES = 5  # of one piece of work, to dying workers
 
-Progress = Callable[[float, str], None]  # points done, and what is going on
+Progress = Callable[[float, str], None]  # the share of the work that is done, and what is going on
 
 
 class _Piece(NamedTuple):
@@ -32,24 +32,25 @@ class Runner:
     def __init__(
         self, points: Sequence[Point], rule: StopRule, store: Store, pool: Pool, place: Place, versions: PluginVersions
     ) -> None:
-        self._store, self._pool, self._versions, self._count = store, pool, versions, len(points)
+        self._store, self._pool, self._versions = store, pool, versions
         everything = [(point, store.tally(point.entry, rule)) for point in points]
         self._ends = SweepEnds((tally for _, tally in everything), place)
         self._open = deque(pair for pair in everything if not pair[1].done)
+        self._work = self._work_left = sum(point.size.work for point, _ in self._open)
         self._sharing = defaultdict[str | None, list[Tally]](list)  # points such as 4-PAM and 16-QAM have one key
         for _, tally in self._open:
             self._sharing[tally.entry.counts_key].append(tally)
         self._under_way: dict[Future[Any], _Piece] = {}
         self._losses: dict[_Piece, int] = {}
 
-    def run(self, deadline: float, progress: Progress) -> None:
+    def run(self, deadline: float, progress: Progress, describe: Callable[[Tally], str]) -> None:
         """Points go in order. Under a time limit they take turns instead, so that each gets a part of it."""
         with threadpool_limits(1):
             while self._first_open() and time.monotonic() < deadline:
                 point, tally = self._open[0]
-                state = f"{point.name}: {tally.fewest_errors} independent errors in {tally.frames} frames"
-                done = self._count - len(self._open) + tally.progress
-                progress(done, self._pool.status or (state if tally.frames else point.name))
+                done = 1 - (self._work_left - min(tally.progress, 1) * point.size.work) / self._work
+                state = f"{point.name}: {describe(tally)}" if tally.frames else point.name
+                progress(done, self._pool.status or state)
                 while len(self._under_way) < self._pool.capacity() and self._submit_next():
                     if deadline < math.inf:
                         self._open.rotate(-1)
@@ -68,7 +69,7 @@ class Runner:
 
     def _first_open(self) -> bool:
         while self._open and self._is_over(self._open[0][1]):
-            self._open.popleft()
+            self._work_left -= self._open.popleft()[0].size.work
         return bool(self._open)
 
     def _submit_next(self) -> bool:
@@ -77,6 +78,7 @@ class Runner:
             point, tally = self._open[index]
             if self._is_over(tally):
                 del self._open[index]
+                self._work_left -= point.size.work
                 continue
             if tally.facts is None:
                 for calculation in point.calculations:

@@ -144,6 +144,16 @@ class Store:
         rows = self._query("SELECT path, digest FROM inputs WHERE key = ?", key)
         return [(os.fsdecode(path), digest) for path, digest in rows]
 
+    def copy_from(self, other: "Store", run: Run) -> None:
+        """Take over the facts, the batches and the plug-ins' files of another store's run, in one transaction."""
+        keys = {(table, entry.counts_key) for entry in run.entries for table in ("batches", "inputs")}
+        keys |= {("facts", key) for entry in run.entries for key in entry.fact_keys}
+        with self._explaining(), self._connection:
+            self._connection.execute("BEGIN")
+            for table, key in keys:
+                for row in other._query(f"SELECT * FROM {table} WHERE key = ?", key):
+                    self._query(f"INSERT OR IGNORE INTO {table} VALUES ({', '.join('?' * len(row))})", *row)
+
     def tally(self, entry: Entry, rule: StopRule) -> Tally:
         """Return a point, as far as the stored results take it."""
         rows = self._query("SELECT * FROM batches WHERE key = ?", entry.counts_key)
@@ -156,6 +166,14 @@ class Store:
         found = [facts for key in tally.entry.fact_keys if (facts := self.facts(key)) is not None]
         if len(found) == len(tally.entry.fact_keys):
             tally.learn(found)
+
+    def add_derived_files(self, names: Iterable[str]) -> None:
+        """Record files that the next run in the folder makes out of date."""
+        for name in names:
+            self._query("INSERT OR IGNORE INTO derived_files VALUES (?)", name)
+
+    def has_derived(self, name: str) -> bool:
+        return bool(self._query("SELECT 1 FROM derived_files WHERE name = ?", name))
 
     def replace_derived_files(self, names: Iterable[str]) -> set[str]:
         """Records the files that were just derived. Returns those from before that are now out of date."""
@@ -208,3 +226,13 @@ def for_reading(folder: Path) -> contextlib.AbstractContextManager[Store]:
     if not os.path.isfile(folder / FILE_NAME):
         raise InputError(f"there is no {FILE_NAME} in {folder}; give the --out folder of an earlier run")
     return _connected(str(folder / FILE_NAME), create=False)
+
+
+@contextlib.contextmanager
+def copy_in_memory(folder: Path) -> Iterator[Store]:
+    """Return a copy of a folder's store in the present format, which no other run can change."""
+    with for_reading(folder) as saved, for_writing(None) as copy:
+        with saved._explaining():
+            saved._connection.backup(copy._connection)
+        copy.upgrade()
+        yield copy

@@ -7,7 +7,7 @@ import math
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from linksim.base.version import ENGINE_REVISION
 from linksim.montecarlo.statistics import Counts
@@ -30,6 +30,13 @@ class Simulation(Protocol):
     def __call__(self, facts: dict[str, Any], batch: Batch) -> Counts: ...
 
 
+class Size(NamedTuple):
+    """How a point's cost compares with that of others in its study, for estimates of time and memory."""
+
+    work: float = 1  # of a frame, in any unit
+    values: int = 0  # the real samples and gains that a frame holds
+
+
 @dataclass(frozen=True)
 class Point:
     entry: Entry
@@ -39,6 +46,7 @@ class Point:
     runs_plugins: bool = False
     moved: Callable[[float], "Point"] | None = None  # the same point at another place on its curve
     highest_snr_db: float = math.inf  # to which it can be moved
+    size: Size = dataclasses.field(default_factory=Size)
 
 
 def key_of(*parts: object) -> str:

@@ -28,9 +28,13 @@ CASE_KEYS = {"label", *(key for key, option in OPTIONS.items() if option.affects
 _DECIMAL_COMMA = re.compile(r"[0-9],[0-9]")
 
 
-def read_experiment(path: Path) -> tuple[str, dict[str, Any], list[dict[str, Any]]]:
-    """Return an experiment's command, its settings, and those of each [[case]]."""
-    table = _read_table(path)
+def read_experiment(path: Path, given: Collection[str] = ()) -> tuple[str, dict[str, Any], list[dict[str, Any]]]:
+    """Return an experiment's command, its settings, and those of each [[case]].
+
+    It may name a plug-in only for an option that is `given` anyway, so that the name is never loaded.
+    """
+    replaced = {key for key in given if key in OPTIONS and OPTIONS[key].type.loads_code}
+    table = {key: value for key, value in _read_table(path).items() if key not in replaced}
     cases = table.pop("case", [])
     if not isinstance(cases, list) or not all(isinstance(case, dict) for case in cases):
         raise InputError(f"{path}: case: start each case with the line [[case]], after all the common keys")
@@ -112,7 +116,8 @@ def _validated(path: Path | str, table: dict[str, Any], allowed: Collection[str]
                 raise InputError(f"{path}: {key}: it has characters of an unknown code page; save the file as UTF-8")
             # Either would let a file that someone sent run code here.
             if key == "scheduler" or (option and option.type.loads_code and ":" in text):
-                raise InputError(f"{path}: {key}: a file may not load code or connect; pass --{key} {text} yourself")
+                whole = ",".join(map(str, value)) if isinstance(value, list) else text
+                raise InputError(f"{path}: {key}: a file may not load code or connect; pass --{key} {whole} yourself")
             is_real = option and option.type.numeric and not option.type.whole
             if is_real and _may_be_decimal_comma(text, in_list=isinstance(value, list)):
                 raise InputError(

@@ -20,7 +20,7 @@ from linksim.options.settings import Settings, overlay, validate
 Case = dict[str, tuple[Any, ...]]  # of the label and of each option that affects a result; its points are a product
 SNRS = ("snr_db", "ebn0_db", "esn0_db")
 SEARCHES = ("at_bler", "at_throughput")
-_SET_BY_A_FILE = {"code": ("k", "n", "code_rate", "base_graph"), "channel": ("array", "cells")}
+SET_BY_A_FILE = {"code": ("k", "n", "code_rate", "base_graph"), "channel": ("array", "cells")}
 _INNERMOST = ("fronthaul_bits", "alpha", *SNRS)  # so that the rows of a curve stand together
 
 
@@ -29,6 +29,7 @@ class Study:
     command: str
     settings: Settings  # the options that affect no result
     cases: tuple[Case, ...]  # each has one `code` and one `channel`: a path, a matrix or None
+    chosen: tuple[dict[str, Any], ...] = ()  # the options that were set: of the whole run, and then all of each case
 
     @property
     def search(self) -> str | None:
@@ -72,7 +73,7 @@ def resolve(command: str, experiment: PathOption | None, options: Mapping[str, A
     common, listed = dict[str, Any](), list[dict[str, Any]]()
     if experiment is not None:
         path = locate(experiment, "experiments")
-        its_command, common, listed = files.read_experiment(path)
+        its_command, common, listed = files.read_experiment(path, [k for k, x in options.items() if x is not None])
         if its_command == "run" and all(map(_needs_a_link, [common | case for case in listed or [{}]])):
             its_command = "bler"
         command = its_command if command == "run" else command
@@ -88,14 +89,15 @@ def resolve(command: str, experiment: PathOption | None, options: Mapping[str, A
     if "tolerance_db" in given and not search:
         warnings.warn("tolerance_db has no effect without at_bler", stacklevel=2)
 
-    cases: list[Case] = []
+    cases, layers = list[Case](), [{key: value for key, value in chosen.items() if key in allowed}]
     for case in listed or [{}]:
         if search and search not in given and (fixed := case.keys() & set(SNRS)):
             raise InputError(f"{experiment}: {search} and a case's {fixed.pop()} contradict each other; give only one")
         whole = _over(_over(common, case), given) | {key: case[key] for key in case if key == "label"}
+        layers.append({key: value for key, value in whole.items() if key in allowed})
         cases += (_case(x, allowed) for coded in _with_code(whole, command) for x in _with_channel(coded))
     check_point_count(cases)
-    return Study(command, Settings(**settings), tuple(cases))
+    return Study(command, Settings(**settings), tuple(cases), tuple(layers))
 
 
 def _needs_a_link(chosen: Mapping[str, Any]) -> bool:
@@ -104,7 +106,7 @@ def _needs_a_link(chosen: Mapping[str, Any]) -> bool:
 
 def _over(base: Mapping[str, Any], top: Mapping[str, Any]) -> dict[str, Any]:
     """A file that `top` names also replaces what such a file would set."""
-    replaced = {key for name, keys in _SET_BY_A_FILE.items() if name in top for key in keys}
+    replaced = {key for name, keys in SET_BY_A_FILE.items() if name in top for key in keys}
     return overlay({key: value for key, value in base.items() if key not in replaced}, top)
 
 

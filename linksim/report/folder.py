@@ -1,5 +1,6 @@
 """Writes tables and figures into a folder. Each file is replaced in one step."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,13 +9,20 @@ import pandas as pd
 from linksim.base.errors import writing_to
 from linksim.montecarlo.store import Run, Store
 from linksim.options.study import SNRS
+from linksim.report.experiment_file import is_users_experiment, write_experiment_files
 from linksim.report.tables import write_csv
 
 _MOST_PAGES = 12  # of one kind of figure; the tables hold every point
 
 
 def write_folder(
-    folder: Path, store: Store, run: Run, tables: dict[str, pd.DataFrame], figures: bool, looks: dict[str, Any]
+    folder: Path,
+    store: Store,
+    run: Run,
+    tables: dict[str, pd.DataFrame],
+    figures: bool,
+    looks: dict[str, Any],
+    inputs: Mapping[str, bytes],
 ) -> list[Path]:
     """Returns the files. Those derived from an earlier run that this one does not have are removed."""
     written = [folder / f"{name}.csv" for name in tables]
@@ -22,10 +30,12 @@ def write_folder(
     with writing_to(folder, remedy):
         for table, path in zip(tables.values(), written, strict=True):
             write_csv(table, path)
+        written += write_experiment_files(folder, run, inputs)
         if figures:
             written += write_figures(folder, tables, **looks_of(run) | looks)
         for name in store.replace_derived_files(path.name for path in written):
-            (folder / name).unlink(missing_ok=True)
+            if not is_users_experiment(folder / name):
+                (folder / name).unlink(missing_ok=True)
     return written
 
 

@@ -30,6 +30,16 @@ def place_on_curve(entry: Entry) -> tuple[str, float]:
     return repr([value for name, value in entry.labels.items() if name not in SNRS]), entry.labels["snr_db"]
 
 
+def result_so_far(tally: Tally) -> str:
+    """Return the main result of a point that is still running, for the progress bar."""
+    errors = tally.errors(0)
+    result = f"BLER {errors.estimate().value:.2g} ({errors.total} errors in {tally.frames} frames)"
+    if "design" not in (tally.facts or {}):
+        return result
+    uses = tally.frames * tally.entry.labels["cells"] * tally.entry.labels["symbols"]
+    return f"goodput {tally.sums[0]['delivered_bits'] / uses:.3f}, {result}"
+
+
 def derive(store: Store, run: Run) -> dict[str, pd.DataFrame]:
     """Return the tables that have rows. A point that has no frames yet is absent."""
     tallies = [store.tally(entry, run.rule) for entry in run.entries]

@@ -1,5 +1,6 @@
 """The public functions. Each is a command of the same name; its options are the command's, with `_` for `-`."""
 
+import contextlib
 import os
 import warnings
 from collections.abc import Iterable
@@ -16,6 +17,7 @@ from linksim.options import values
 from linksim.options.declared import OPTIONS, BlerOptions, BoundsOptions, RunOptions
 from linksim.options.declared.common import PathOption
 from linksim.options.manual import documented
+from linksim.options.recipe import copied_inputs
 from linksim.options.settings import validate
 from linksim.options.study import resolve
 from linksim.report import tables
@@ -101,7 +103,7 @@ def plot(
     out: PathOption | None = None,
     xy: str | Iterable[str] | None = None,
 ) -> list[Path]:
-    """Writes a folder's tables and figures again from its store, and returns the files.
+    """Write a folder's tables and figures again from its store, and return the files.
 
     Several folders, and CSV files of published points, are drawn together into `out`, by default results/overlay.
     `x` is the column along the axis. `xy`, as "ebn0_db,bler", names the columns of a file that calls them X and Y.
@@ -112,7 +114,7 @@ def plot(
     target, looks = options.pop("out", None), options | ({"x": canonical(x).replace("-", "_")} if x else {})
     if len(paths) == 1 and not paths[0].is_file() and (target or paths[0]).resolve() == paths[0].resolve():
         with store.for_reading(paths[0]) as results:
-            return publish(paths[0], results, _stored_run(results, paths[0], run), True, None, **looks)[1]
+            return publish(paths[0], results, _stored_run(results, paths[0], run), True, None, {}, **looks)[1]
 
     from linksim.study.overlay import write_overlay
 
@@ -121,6 +123,39 @@ def plot(
         raise InputError(f"xy: {xy!r:.60} is not two names; give the SNR and the error rate, as ebn0_db,bler")
     sources = {path: _tables_of(path, run, headings) for path in paths}
     return write_overlay(sources, target or Path("results/overlay"), looks)
+
+
+def merge(*folders: PathOption, out: PathOption = "results/merged", figures: bool = True) -> pd.DataFrame:
+    """Pool the counts of the folders' latest runs into `out`, and return the results.
+
+    The runs may differ in their seeds and their stop rules, and in nothing else. Frames that several have count once.
+    """
+    from linksim.study.merge import check_sources, merge_into, sources_of
+
+    paths = values.parsed("folders", values.several_paths(values.PATH), list(folders))
+    target, draws = values.parsed("out", values.PATH, out), values.parsed("figures", values.FLAG, figures)
+    if same := next((path for path in paths if path.resolve() == target.resolve()), None):
+        raise InputError(f"{same} is one of the folders to merge, and stays as it is; use another --out")
+    with contextlib.ExitStack() as stack:
+        stores = {path: stack.enter_context(store.copy_in_memory(path)) for path in paths}
+        sources = [x for path, its in stores.items() for x in sources_of(str(path), its, _stored_run(its, path, None))]
+        check_sources(sources)
+        results = stack.enter_context(store.for_writing(target))
+        inputs = {name: raw for path in paths for name, raw in copied_inputs(path).items()}
+        return publish(target, results, merge_into(results, sources), draws, None, inputs)[0]
+
+
+def write_report(folder: PathOption, *, run: int | None = None) -> list[Path]:
+    """Write a folder's report.html, and its main table for LaTeX and Markdown. Return those files.
+
+    The report needs no other file. It has the figures, the tables, every setting, the versions, the command that
+    repeats the run, and a paragraph of method. Runs count from 1; the default is the latest.
+    """
+    from linksim.report.document import write_documents
+
+    path = values.parsed("folder", values.PATH, folder)
+    with store.for_reading(path) as results:
+        return write_documents(path, results, _stored_run(results, path, run))
 
 
 def _tables_of(path: Path, run: int | None, xy: list[str] | None) -> dict[str, pd.DataFrame]:

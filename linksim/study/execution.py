@@ -8,7 +8,7 @@ import math
 import os
 import platform
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,11 +17,13 @@ import pandas as pd
 
 from linksim.base.errors import LinksimError
 from linksim.base.version import ENGINE_REVISION, __version__
+from linksim.files.text import is_shipped
 from linksim.montecarlo import runner, store
 from linksim.montecarlo.plugin_versions import PluginVersions
 from linksim.montecarlo.pools import Pool, open_pool
 from linksim.montecarlo.tally import StopRule
 from linksim.montecarlo.work import Point
+from linksim.options.recipe import Recipe
 from linksim.options.study import Study
 from linksim.plugins.loading import name_of
 from linksim.report import tables
@@ -46,41 +48,55 @@ def execute(study: Study, show: Show | None = None) -> Outcome:
 
     On Ctrl-C or an error, the tables so far are still written. `show` gets the table before any file is.
     """
+    if study.settings.dry_run:
+        from linksim.study.dry_run import dry_run
+
+        table = dry_run(study, stop_rule(study))
+        if show:
+            show(table)
+        return Outcome(table, [])
     settings, (points, plugins) = study.settings, prepare(study)
+    recipe = Recipe(study, plugins) if settings.out else None
     with store.for_writing(settings.out) as results:
         for draft in settings.out.glob(".*.draft") if settings.out else ():
             draft.unlink(missing_ok=True)  # left by a run that was killed while writing
         is_timed = study.max_seconds < math.inf
         with contextlib.closing(open_pool(settings.workers, settings.scheduler, plugins, is_timed)) as pool:
             pool.start()
-            execution = _Execution(study, results, pool)
+            execution = _Execution(study, recipe, results, pool)
             try:
-                with progress_bar(len(points), settings.progress) as progress:
+                with progress_bar(settings.progress, study.max_seconds) as progress:
                     (execution.search if study.search else execution.sweep)(points, progress)
             except (KeyboardInterrupt, Exception):
                 pool.close()
                 with contextlib.suppress(LinksimError):
-                    publish(settings.out, results, execution.run, figures=False)
+                    execution.publish(figures=False)
                 raise
-        table, files = publish(settings.out, results, execution.run, settings.figures, show)
+        table, files = execution.publish(settings.figures, show)
     if table is None:
         raise LinksimError(f"no frame finished within max_seconds={settings.max_seconds}; allow more time")
     return Outcome(table, files)
 
 
 class _Execution:
-    def __init__(self, study: Study, results: store.Store, pool: Pool) -> None:
+    def __init__(self, study: Study, recipe: Recipe | None, results: store.Store, pool: Pool) -> None:
         self._study, self._store, self._pool, self._versions = study, results, pool, PluginVersions(results)
         self._number = max(results.run_numbers(), default=0) + 1
         self._deadline = time.monotonic() + study.max_seconds
         started = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
-        self.run = store.Run(study.command, started, _record(study), _versions(), stop_rule(study), [])
+        self._inputs, record = recipe.files if recipe else {}, _record(study)
+        if recipe:
+            record |= {"recipes": [{"text": recipe.text, "command": recipe.command}], "digests": recipe.digests}
+        self.run = store.Run(study.command, started, record, _versions(), stop_rule(study), [])
+
+    def publish(self, figures: bool, show: Show | None = None) -> tuple[pd.DataFrame | None, list[Path]]:
+        return publish(self._study.settings.out, self._store, self.run, figures, show, self._inputs)
 
     def sweep(self, points: list[Point], progress: runner.Progress) -> None:
         points = [self._versions.current(point) for point in points]
         simulation = self._runner(points)  # it checks the stored rows, so it goes first
         self._note(points, [])
-        simulation.run(self._deadline, progress)
+        simulation.run(self._deadline, progress, tables.result_so_far)
 
     def search(self, starts: list[Point], progress: runner.Progress) -> None:
         """Search in rounds, each of which runs what all the curves ask for."""
@@ -99,7 +115,8 @@ class _Execution:
         while (unfinished := [search for search in searches if search.open]) and time.monotonic() < self._deadline:
             simulation = self._runner([point for search in unfinished for point in search.points])
             note()
-            simulation.run(self._deadline, functools.partial(_with_count, progress, len(searches) - len(unfinished)))
+            of_curves = functools.partial(_with_share, progress, 1 - len(unfinished) / len(searches))
+            simulation.run(self._deadline, of_curves, tables.result_so_far)
             for search in unfinished:
                 search.advance()
         note()
@@ -112,12 +129,18 @@ class _Execution:
         self._store.put_run(self._number, self.run)
 
 
-def _with_count(progress: runner.Progress, curves_done: int, _: float, text: str) -> None:
+def _with_share(progress: runner.Progress, curves_done: float, _: float, text: str) -> None:
     progress(curves_done, text)
 
 
 def publish(
-    folder: Path | None, results: store.Store, run: store.Run, figures: bool, show: Show | None = None, **looks: Any
+    folder: Path | None,
+    results: store.Store,
+    run: store.Run,
+    figures: bool,
+    show: Show | None = None,
+    inputs: Mapping[str, bytes] | None = None,
+    **looks: Any,
 ) -> tuple[pd.DataFrame | None, list[Path]]:
     """A run without results leaves the folder's files as they are. `looks` override the run's choices for figures."""
     derived = tables.derive(results, run)
@@ -128,7 +151,7 @@ def publish(
         show(table)
     if folder is None:
         return table, []
-    return table, write_folder(folder, results, run, derived, figures, looks)
+    return table, write_folder(folder, results, run, derived, figures, looks, inputs or {})
 
 
 def stop_rule(study: Study) -> StopRule:
@@ -151,7 +174,9 @@ def _record(study: Study) -> dict[str, Any]:
             return plain(value[0]) if len(value) == 1 else [plain(item) for item in value]
         if value is None or isinstance(value, str | int | float):
             return value
-        return os.fspath(value) if isinstance(value, Path) else name_of(value) if callable(value) else repr(value)
+        if isinstance(value, Path):
+            return value.stem if is_shipped(value) else os.fspath(value)
+        return name_of(value) if callable(value) else repr(value)
 
     cases = [{key: plain(value) for key, value in (vars(study.settings) | case).items()} for case in study.cases]
     shared = {key: value for key, value in cases[0].items() if all(case[key] == value for case in cases)}

@@ -64,7 +64,7 @@ def frames(experiment: PathOption | None = None, **options: Unpack[FramesOptions
 
 
 def _written(made: Iterator[LabelledFrame], folder: Path, total: int, shown: bool) -> Iterator[LabelledFrame]:
-    with progress_bar(total, shown) as progress:
+    with progress_bar(shown) as progress:
         for number, frame in enumerate(made):
             arrays = flattened(vars(frame) | {"settings": json.dumps(frame.settings)})
             with writing_to(folder):
@@ -73,7 +73,7 @@ def _written(made: Iterator[LabelledFrame], folder: Path, total: int, shown: boo
                     _check_room(folder, total * sum(np.asarray(x).nbytes for x in arrays.values()))
                 with replacing(folder / f"frame-{number:06}.npz") as draft, draft.open("wb") as file:
                     np.savez(file, **arrays)
-            progress(number + 1, f"{number + 1} of {total} frames")
+            progress((number + 1) / total, f"{number + 1} of {total} frames")
             yield frame
 
 

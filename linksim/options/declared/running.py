@@ -71,3 +71,5 @@ class Workers(TypedDict, total=False):
     scheduler: Annotated[str | None, Option(
         TEXT, "Run on the workers of the Dask scheduler at this address.", excludes=("workers",))]
     progress: Annotated[bool, Option(FLAG, "Show a progress bar.", True)]
+    dry_run: Annotated[bool, Option(
+        FLAG, "Only list the points, with an estimate of their time and memory, and write nothing.", False)]

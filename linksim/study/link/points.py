@@ -10,7 +10,7 @@ from linksim.codes.import_options import ImportOptions, read_matrix_code
 from linksim.families.catalogue import DEFAULT_FAMILY
 from linksim.modulation.names import MODULATIONS
 from linksim.montecarlo.tally import Entry
-from linksim.montecarlo.work import Point
+from linksim.montecarlo.work import Point, Size
 from linksim.options.applicability import with_what_applies
 from linksim.options.declared import OPTIONS
 from linksim.options.declared.coding import is_profile
@@ -121,5 +121,7 @@ def _point(point: Settings, code_columns: dict[str, Any], axis: str, value: floa
     )
     size = f"({point.k}, {point.n})" if point.mcs is None else f"MCS {point.mcs}"
     name = f"{size} at Eb/N0 {snrs['ebn0_db']:g} dB"
+    values = round(uses_of(point) * point.antennas * (point.streams or 1))
+    cost = Size(point.n * code_columns.get("code_blocks", 1) + values, values)
     moved = functools.partial(_point, point, code_columns, axis)
-    return Point(entry, name, outage, simulation, holds_any(vars(point).values()), moved, highest_db)
+    return Point(entry, name, outage, simulation, holds_any(vars(point).values()), moved, highest_db, cost)

@@ -11,10 +11,11 @@ import numpy as np
 from linksim.base import limits
 from linksim.base.errors import InputError
 from linksim.channel.catalogue import model_named
+from linksim.channel.fading import Channel
 from linksim.families.catalogue import DEFAULT_FAMILY
 from linksim.families.family import CodeFamily
 from linksim.montecarlo.tally import Entry
-from linksim.montecarlo.work import Point
+from linksim.montecarlo.work import Point, Size
 from linksim.options.applicability import with_what_applies
 from linksim.options.declared import OPTIONS
 from linksim.options.files import family_of
@@ -40,6 +41,7 @@ from linksim.topology.lattice import CellArray
 
 _DEFAULT_SNR_DB = 10.0
 _CURVE_VALUES = 41
+_FILTER_ENTRIES = 15  # of a covariance matrix, which cost as much as the rest of a stream's decoding
 _MOST_CURVES = 8  # panels that get smooth lines; more are drawn through their measured points
 
 
@@ -50,7 +52,7 @@ def bound_points(study: Study) -> list[Point]:
             with skipped.if_impossible_point(vars(point)):
                 for placed, columns in checks.with_each_drop(point, timetable.array, seed=0):
                     checks.check_filters(placed, timetable)
-                    points.append(_bound_point(placed, timetable.array if placed.gains else None, columns))
+                    points.append(_bound_point(placed, timetable, columns))
     skipped.report(bool(points))
     return points
 
@@ -76,9 +78,9 @@ def run_points(study: Study) -> list[Point]:
                     checks.check_filters(placed, timetable)
                     checks.check_frame(placed, timetable)
                     _check_family(placed, family, timetable)
-                    measured.append(_run_point(placed, timetable.array, family, files | columns, snr_db))
+                    measured.append(_run_point(placed, timetable, family, files | columns, snr_db))
         if settings.out and settings.figures and not settings.at_bler and len(measured) > earlier:
-            lines += (_bound_point(point, timetable.array, {}, curve=True) for point in _finer(case))
+            lines += (_bound_point(point, timetable, {}, curve=True) for point in _finer(case))
     skipped.report(bool(measured))
     return measured + lines
 
@@ -129,17 +131,35 @@ def _place(point: Settings, columns: dict[str, Any]) -> str:
     return f"{point.array} {point.scheme.name}, {gains}, {point.snr_db:g} dB"
 
 
-def _bound_point(point: Settings, array: CellArray | None, columns: dict[str, Any], curve: bool = False) -> Point:
+def _bound_point(point: Settings, timetable: Timetable, columns: dict[str, Any], curve: bool = False) -> Point:
+    array = timetable.array if curve or point.gains else None
     bound = BoundCalculation.of(point, array)
     if point.scheme.name == AS_PRINTED and (bound.channel.is_random or point.gains):
         raise InputError(f"{AS_PRINTED} is a formula for the paper's channel only; use overlap-scheduled")
     labels = {"achievable": point.scheme.name != AS_PRINTED} | columns_of(point.up_to(Stage.BOUND)) | columns
     labels |= {"label": point.label} | ({"cells": array.cells} if array and bound.is_finite else {})
-    return Point(Entry(labels, [bound.key], curve=curve), _place(point, columns), [bound])
+    size = Size(_work_a_symbol(timetable, bound.channel))
+    return Point(Entry(labels, [bound.key], curve=curve), _place(point, columns), [bound], size=size)
 
 
-def _run_point(point: Settings, array: CellArray, family: CodeFamily, columns: dict[str, Any], snr_db: float) -> Point:
-    moved, label = functools.partial(_run_point, point, array, family, columns), point.label
+def _work_a_symbol(timetable: Timetable, channel: Channel) -> float:
+    """Return the streams that are decoded, each weighted by its filter, which in fading grows with the signals."""
+    filters = [bool(channel.fading) * (len(x.observed) * channel.antennas) ** 2 for x in timetable.typical_tasks]
+    each = (len(x.decodes) * (1 + y / _FILTER_ENTRIES) for x, y in zip(timetable.typical_tasks, filters, strict=True))
+    return sum(each) * len(timetable.tasks) / len(filters)
+
+
+def _size(simulation: NetworkSimulation, timetable: Timetable) -> Size:
+    channel, symbols = simulation.setup.channel, simulation.setup.symbols // timetable.time_slots
+    gains = 2 * channel.topology.gains.nnz * channel.fading.within(symbols // 2).fades if channel.fading else 0
+    work = _work_a_symbol(timetable, channel) * symbols * len(simulation.variants)
+    return Size(work, (len(timetable.streams) * symbols + gains) * channel.antennas)
+
+
+def _run_point(
+    point: Settings, timetable: Timetable, family: CodeFamily, columns: dict[str, Any], snr_db: float
+) -> Point:
+    moved, label, array = functools.partial(_run_point, point, timetable, family, columns), point.label, timetable.array
     point = point.up_to(Stage.COUNTS).replace(
         channel=None,  # the file has been read into the other settings
         code=None if family == DEFAULT_FAMILY else family.name,  # a default stays out of the keys
@@ -156,7 +176,8 @@ def _run_point(point: Settings, array: CellArray, family: CodeFamily, columns: d
     own = [number for number, variant in enumerate(simulation.variants) if not isinstance(variant.receiver, str)]
     entry = Entry(labels, [bound.key, design.key], simulation.key, *simulation.batch_sizes(), variants, unconfined=own)
     runs_plugins, highest_db = holds_any(vars(point).values()), checks.highest_snr_db(point, array)
-    return Point(entry, _place(point, columns), [bound, design], simulation, runs_plugins, moved, highest_db)
+    size = _size(simulation, timetable)
+    return Point(entry, _place(point, columns), [bound, design], simulation, runs_plugins, moved, highest_db, size)
 
 
 def _finer(case: Case) -> Iterator[Settings]:

@@ -1,0 +1,157 @@
+"""Pools the counts of runs that differ only in their seeds.
+
+The merged store gets each source run with its batches, and then a run whose points have the sums as one batch each.
+Merging it again starts from those source runs, so no batch is ever counted twice.
+"""
+
+import dataclasses
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from linksim.base.errors import InputError
+from linksim.montecarlo.statistics import Sums, packed
+from linksim.montecarlo.store import Run, Store
+from linksim.montecarlo.tally import Batch, Entry, StopRule, SweepEnds, Tally
+from linksim.montecarlo.work import key_of
+from linksim.options.declared import OPTIONS
+from linksim.options.study import SNRS
+from linksim.report.tables import place_on_curve
+
+_MAY_DIFFER = ("seed", "label", "channel")  # the last is a file's name, whose settings have columns of their own
+_ONLY_SEEDS = "only runs that differ in their seed and their stop rule can be merged"
+
+
+class Source(NamedTuple):
+    folder: str
+    store: Store
+    run: Run
+
+
+class _Counted(NamedTuple):
+    """One seed's counts of one point."""
+
+    source: Source
+    tally: Tally
+
+
+def sources_of(folder: str, store: Store, run: Run) -> list[Source]:
+    """Return a folder's run, or the runs that were merged into it."""
+    return [Source(folder, store, x) for x in [*map(store.run, run.settings.get("pooled_runs", []))] or [run]]
+
+
+def check_sources(sources: Sequence[Source]) -> None:
+    """Refuse runs that differ in anything that can change a count, but for the seed."""
+    first = sources[0]
+    for source in sources:
+        if source.run.command == "bounds":
+            raise InputError(f"{source.folder} has analytic rates, which have no counts to pool")
+        if source.run.required:
+            raise InputError(f"{source.folder} is a search, whose points depend on its seed; merge sweeps over the SNR")
+        ours, theirs = _conditions(first), _conditions(source)
+        if names := [name for name in ours | theirs if ours.get(name) != theirs.get(name)]:
+            # Name the cause, and not a column that follows from it.
+            name = min(names, key=lambda x: (not x.startswith("the "), x not in OPTIONS, x in SNRS, x))
+            values = (", ".join(sorted(x.get(name, ["none"])))[:80] for x in (ours, theirs))
+            raise _differ(first, source, "{} ({} against {})".format(name, *values))
+        if {*map(_place, _measured(first))} != {*map(_place, _measured(source))}:
+            raise _differ(first, source, "the settings that their points combine")
+    if old := [source.folder for source in sources if "digests" not in source.run.settings]:
+        warnings.warn(f"{old[0]} has only the names of any matrices and plug-ins, and not their content", stacklevel=2)
+    for points in _by_point(sources).values():
+        _check_point(points)
+
+
+def _differ(first: Source, other: Source, what: str) -> InputError:
+    return InputError(f"{first.folder} and {other.folder} differ in {what}; {_ONLY_SEEDS}")
+
+
+def _measured(source: Source) -> list[Entry]:
+    return [entry for entry in source.run.entries if not entry.curve]
+
+
+def _place(entry: Entry) -> str:
+    """Return what the same point has in common with any seed."""
+    return repr([sorted((name, x) for name, x in entry.labels.items() if name not in _MAY_DIFFER), entry.variants])
+
+
+def _conditions(source: Source) -> dict[str, set[str]]:
+    """Return the values that each setting takes in a run, with all else on which its counts rest."""
+    run, found = source.run, defaultdict(set)
+    found["the command"].add(run.command)
+    found["the engine revision"].add(run.versions["engine"])
+    for labels in (labels for entry in _measured(source) for labels in (entry.labels, *entry.variants)):
+        for name in labels.keys() - set(_MAY_DIFFER):
+            found[name].add(str(labels[name]))
+    return found | {f"content of {name}": {digest} for name, digest in run.settings.get("digests", {}).items()}
+
+
+def _by_point(sources: Sequence[Source]) -> dict[str, list[_Counted]]:
+    """Return the counts of each point, with any seed. A drop is a point of its own seed alone."""
+    points = defaultdict(list)
+    for source in sources:
+        tallies = [source.store.tally(entry, source.run.rule) for entry in _measured(source)]
+        ends = SweepEnds(tallies, place_on_curve)
+        for tally in tallies:
+            labels = tally.entry.labels
+            if tally.facts is not None and not ends.excludes(tally.entry):
+                points[_place(tally.entry) + f" {labels['seed']}" * ("drop" in labels)].append(_Counted(source, tally))
+    return points
+
+
+def _check_point(points: list[_Counted]) -> None:
+    def files(counted: _Counted) -> set[str]:
+        return {digest for _, digest in counted.source.store.inputs(counted.tally.entry.counts_key or "")}
+
+    first, *others = sorted(points, key=lambda counted: not counted.tally.frames)
+    for other in others:
+        designs = [(x.tally.entry.fact_keys, (x.tally.facts or {}).get("design")) for x in (first, other)]
+        if designs[0] != designs[1]:
+            raise _differ(first.source, other.source, "their gains, their plans or their link designs")
+        if other.tally.frames and files(first) != files(other):
+            raise _differ(first.source, other.source, "the modules or the files that their plug-ins loaded")
+
+
+def merge_into(target: Store, sources: Sequence[Source]) -> Run:
+    """Copy the sources into a store, and add the run that pools them."""
+    distinct, start = list({repr(x.run): x for x in sources}.values()), max(target.run_numbers(), default=0) + 1
+    for number, source in enumerate(distinct, start):
+        target.copy_from(source.store, source.run)
+        target.put_run(number, source.run)
+    seeds = sorted({entry.labels["seed"] for source in sources for entry in _measured(source)})
+    if len(seeds) == 1:
+        warnings.warn(f"all runs have seed {seeds[0]} and so the same frames, which count once", stacklevel=2)
+    first = distinct[0].run
+    entries = [_pooled(target, points, seeds) for points in _by_point(distinct).values()]
+    curves = {repr(entry): entry for source in distinct for entry in source.run.entries if entry.curve}
+    settings = {key: value for key, value in first.settings.items() if all(_agree(key, value, distinct))}
+    settings |= {"seed": seeds, "pooled_runs": list(range(start, start + len(distinct)))}
+    recipes = [source.run.settings.get("recipes") for source in distinct]
+    settings["recipes"] = [recipe for (recipe,) in filter(None, recipes)] if all(recipes) else []
+    started = max(source.run.started for source in distinct)
+    run = Run(first.command, started, settings, first.versions, StopRule(), [*entries, *curves.values()])
+    target.put_run(start + len(distinct), run)
+    return run
+
+
+def _agree(key: str, value: Any, sources: Sequence[Source]) -> Iterator[bool]:
+    return (source.run.settings.get(key) == value for source in sources)
+
+
+def _pooled(target: Store, points: list[_Counted], seeds: list[int]) -> Entry:
+    """Store the sums of a point as one batch. Of two runs with one seed, the longer has the other's frames too."""
+    longest = {x.tally.entry.labels["seed"]: x.tally for x in sorted(points, key=lambda x: x.tally.frames)}
+    entry, frames = points[0].tally.entry, sum(tally.frames for tally in longest.values())
+    labels: dict[str, Any] = entry.labels | {"seed": "+".join(map(str, seeds)) if len(seeds) > 1 else seeds[0]}
+    if "drop" in labels:
+        earlier = seeds.index(entry.labels["seed"]) * labels["drops"]
+        labels |= {"drop": earlier + labels["drop"], "drops": len(seeds) * labels["drops"]}
+    sums, common = [Sums() for _ in entry.variants], Sums()
+    for tally in longest.values():
+        for total, part in zip([*sums, common], [*tally.sums, tally.common], strict=True):
+            total.update(part)
+    key = key_of("pooled", sorted((tally.entry.counts_key, tally.frames) for tally in longest.values()))
+    target.add_batch(key, Batch(0, frames), packed(sums, common))
+    whole = {"smallest_batch": frames or 1, "largest_batch": frames or 1, "rule": {"max_frames": frames}}
+    return dataclasses.replace(entry, labels=labels, counts_key=key, **whole)  # type: ignore[arg-type]
