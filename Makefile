@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 FIGURES := paper-line-5db paper-line-10db paper-hex-10db paper-line-snr paper-hex-snr
 
-.PHONY: demo test test-slow test-floors test-sionna2 notebooks lint docs figures studies bench
+.PHONY: demo test test-slow test-floors test-sionna2 notebooks lint docs site figures studies bench
 
 demo: $(INSTALLED)
 	$(BIN)/linksim run quickstart --out results/quickstart
@@ -46,8 +46,12 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 
 docs: $(INSTALLED)
-	$(BIN)/python -m linksim.options.manual > docs/options.md
-	$(BIN)/python -m linksim.blocks.reference > docs/api.md
+	$(BIN)/python -m linksim.options.manual > docs/reference/options.md
+
+# A warning, such as that of a broken link, is an error.
+site: $(INSTALLED)
+	rm -rf site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --builder html --doctree-dir build/doctrees --fresh-env docs site
 
 # The paper's five figures, with measurements.
 figures: $(INSTALLED)

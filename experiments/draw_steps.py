@@ -1,4 +1,4 @@
-"""Draws the pictures of docs/schemes.md from the plans. Usage: python experiments/draw_steps.py FOLDER"""
+"""Draws the pictures of docs/model/schemes.md from the plans. Usage: python experiments/draw_steps.py FOLDER"""
 
 import sys
 from pathlib import Path

@@ -14,10 +14,9 @@ from pathlib import Path
 import pytest
 
 import linksim
-from linksim.blocks import reference
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*/*.md"))]
 
 
 def blocks(page):
@@ -44,7 +43,7 @@ def test_examples_run(page, typed, monkeypatch):
 
 
 def test_the_plugin_examples_fit_their_page():
-    lengths = {text.split()[1]: len(text.splitlines()) for _, text in blocks(ROOT / "docs/plug-ins.md")}
+    lengths = {text.split()[1]: len(text.splitlines()) for _, text in blocks(ROOT / "docs/how-to/plug-ins.md")}
     assert lengths["my_detector.py"] < 30
     assert lengths["my_scheme.py"] < 20
 
@@ -68,14 +67,15 @@ def test_docstring_examples(name):
     assert tried
 
 
-def test_the_api_reference_is_current_and_complete():
-    text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-    assert text == reference.page() + "\n", "run make docs"
-    assert [name for name in linksim.__all__ if f"### `linksim.{name}`" not in text] == ["__version__"]
+def test_the_api_reference_is_complete():
+    listed = re.findall(
+        r":: linksim\.(\w+)(?:\(\))?$", (ROOT / "docs/reference/api.md").read_text(encoding="utf-8"), re.M
+    )
+    assert {*listed, "__version__"} == set(linksim.__all__)
 
 
 def test_sub_packages_import_only_from_those_listed_above_them():
-    order = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/architecture.md").read_text(encoding="utf-8"), re.M)
+    order = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/reference/architecture.md").read_text(encoding="utf-8"), re.M)
     assert set(order) == {path.parent.name for path in ROOT.glob("linksim/*/__init__.py")}
     for path in ROOT.glob("linksim/*/**/*.py"):
         imported = set(re.findall(r"^ *from linksim\.(\w+)", path.read_text(encoding="utf-8"), re.M))

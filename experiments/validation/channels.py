@@ -1,17 +1,12 @@
-"""Real codes on the faded and unequal channels. Usage: python experiments/validation/channels.py [CHECK ...]"""
+"""A link in Rayleigh fading against a chain of Sionna's blocks. Usage: python experiments/validation/channels.py"""
 
-import sys
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import stats
 
 import linksim
-from linksim.schemes.timetable import fitting_array
-
-ALPHAS = [0.1, 0.3, 0.5]
 
 
 def faded_chain(k: int, n: int, bits: int, antennas: int, coherence: int, snr_db: float) -> Callable[[int], Any]:
@@ -67,31 +62,5 @@ def sionna() -> None:
         )
 
 
-def _print_shares(table: pd.DataFrame, columns: list[str]) -> None:
-    print((100 * table.pivot_table("share_of_bound", "scheme", columns, sort=False)).round(1).to_string())
-    print(f"highest BLER {table['bler'].max():.4f}", flush=True)
-
-
-def fading() -> None:
-    """Goodput in per cent of the bound, at 10 dB in fast Rayleigh fading."""
-    table = linksim.run(
-        array="line,hex", alpha=ALPHAS, fading="rayleigh", antennas=[1, 2], frames=20, out="results/faded-grid"
-    )
-    _print_shares(table, ["array", "antennas", "alpha"])
-
-
-def gains() -> None:
-    """The same without fading, on Wyner's matrices with each link changed by a normal 3 dB."""
-    random, tables = np.random.RandomState(0), []
-    for array in ("line", "hex"):
-        for alpha in ALPHAS:
-            matrix = fitting_array(None, array).gains(alpha).toarray()
-            matrix *= 10 ** (random.normal(0, 3, matrix.shape) / 20)
-            tables.append(linksim.run(array=array, gains=matrix, frames=50).assign(around=alpha))
-    _print_shares(pd.concat(tables), ["array", "around"])
-
-
 if __name__ == "__main__":
-    checks = {check.__name__: check for check in (sionna, fading, gains)}
-    for name in sys.argv[1:] or checks:
-        checks[name]()
+    sionna()

@@ -1,6 +1,6 @@
 """The default decoder against float sum-product, far down the curve and on the same frames.
 
-Usage: python experiments/validation/floors.py FOLDER, which has the public matrices that docs/validation.md names.
+Usage: python experiments/validation/floors.py FOLDER, which has the public matrices that the manual names.
 
 Only frames that the default decoder does not solve within a few iterations go to the others. Any error that they
 would make on the rest is missed, so the comparison cannot flatter the default.

@@ -1,14 +1,16 @@
 """Where each claim of the paper's comparison and discussion holds, in theory and in measured goodput.
 
-Usage: python experiments/validation/paper_claims.py [long]. It prints docs/paper.md's tables: the first two after
-`make figures studies`, and that of the long codes after `families.py long strong`.
+Usage: python experiments/validation/paper_claims.py, after `make figures studies` and `goodput.py`. It writes
+claims.csv and claims.png, which the manual has, into results.
 """
 
-import sys
-from collections.abc import Callable
-from itertools import groupby
+import textwrap
+from collections.abc import Callable, Iterator
 
+import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 import linksim
 
@@ -37,40 +39,54 @@ CLAIMS: dict[str, Callable[[pd.DataFrame], pd.Series]] = {
 }
 
 
-def ranges(holds: pd.Series) -> str:
-    if holds.all() or not holds.any():
-        return "all" if holds.all() else "none"
-    runs = [[x for x, _ in run] for true, run in groupby(holds.items(), lambda item: item[1]) if true]
-    return ", ".join(f"{run[0]:.3g}" + (f"-{run[-1]:.3g}" if len(run) > 1 else "") for run in runs)
+def rates() -> Iterator[tuple[str, str, str, pd.DataFrame]]:
+    """Yield each sweep, its axis, the kind of rates, and those rates with a column for each scheme."""
+    long = pd.read_csv("results/goodput/goodput.csv").query("grid == 'long'")
+    for sweep, (name, x) in SWEEPS.items():
+        lines, points = (linksim.load(f"results/{name}", table) for table in ("curves", "results"))
+        theory = lines.pivot(index=x, columns="scheme", values="bound")
+        yield sweep, x, "theory", theory.assign(wyner=lines.groupby(x)["capacity"].first())
+        yield sweep, x, "NR codes", points.pivot(index=x, columns="scheme", values="goodput")
+        if sweep.endswith(" 10 dB"):
+            rows = long[long["array"] == sweep.partition(",")[0]]
+            yield sweep, x, "long codes", rows.pivot(index=x, columns="scheme", values="goodput")
 
 
-def print_claims(title: str, sweeps: dict[str, pd.DataFrame]) -> None:
-    print(f"\n{title}:\n\n| claim | {' | '.join(sweeps)} |\n|---|{'---|' * len(sweeps)}")
-    for claim, test in CLAIMS.items():
-        print(f"| {claim} | {' | '.join(ranges(test(rates)) for rates in sweeps.values())} |")
+def draw(table: pd.DataFrame) -> Figure:
+    figure, claims = Figure(figsize=(10, 8.2), layout="constrained"), list(CLAIMS)
+    styles = {
+        "theory": (-0.27, "s", 3, "0.35"),
+        "NR codes": (0, "o", 5, "#0072b2"),
+        "long codes": (0.27, "^", 5, "#d55e00"),
+    }
+    for ax, (sweep, (_, x)) in zip(figure.subplots(2, 3, sharey=True).flat, SWEEPS.items(), strict=True):
+        for (kind, holds), rows in table[table["sweep"] == sweep].groupby(["rates", "holds"], sort=False):
+            shift, marker, size, colour = styles[kind]
+            look = {"color": colour} if holds else {"color": "0.85", "mfc": "none"}
+            ax.plot(rows["at"], rows["claim"].map(claims.index) + shift, marker, ms=size, **look)
+        ax.hlines(np.arange(len(claims)) + 0.5, 0, 1, "0.8", linewidth=0.6, transform=ax.get_yaxis_transform())
+        ax.set(title=sweep, xlabel="alpha" if x == "alpha" else "SNR (dB)", ylim=(len(claims) - 0.5, -0.5))
+        ax.set_yticks(range(len(claims)), [textwrap.fill(x.replace("`", ""), 34) for x in claims], fontsize="small")
+    keys = [Line2D([], [], color=c, marker=m, ls="", label=f"holds: {kind}") for kind, (_, m, _, c) in styles.items()]
+    keys.append(Line2D([], [], color="0.8", marker="o", mfc="none", ls="", label="does not hold"))
+    figure.legend(handles=keys, loc="outside lower center", ncols=4, frameon=False)
+    return figure
 
 
 def main() -> None:
-    for title, table, column in (("In theory", "curves", "bound"), ("With real codes", "results", "goodput")):
-        rates = []
-        for name, x in SWEEPS.values():
-            rows = linksim.load(f"results/{name}", table)
-            rates.append(rows.pivot(index=x, columns="scheme", values=column))
-            if column == "bound":  # that of wyner is of the simulated array
-                rates[-1]["wyner"] = rows.groupby(x)["capacity"].first()
-        print_claims(title, dict(zip(SWEEPS, rates, strict=True)))
-
-
-def with_long_codes() -> None:
-    """Beside theory at the same points, where wyner is also that of the simulated array."""
-    rows = pd.concat(pd.read_csv(f"results/families/{name}.csv") for name in ("long", "strong"))
-    sweeps = {
-        f"{array}, {name}": at_10_db.pivot(index="alpha", columns="scheme", values=column)
-        for array, at_10_db in rows[rows["snr_db"] == 10].groupby("array", sort=False)
-        for name, column in (("theory", "bound"), ("long codes", "goodput"))
-    }
-    print_claims("With long codes", sweeps)
+    table = pd.DataFrame(
+        {"claim": claim, "sweep": sweep, "rates": kind, "axis": x, "at": at, "holds": holds}
+        for sweep, x, kind, of_schemes in rates()
+        for claim, test in CLAIMS.items()
+        for at, holds in test(of_schemes).items()
+    )
+    draw(table).savefig("results/claims.png", dpi=120)
+    listed = table.assign(at=table["at"].map("{:g}".format).where(table["holds"], ""))
+    where = listed.groupby(["claim", "sweep", "rates", "axis"], sort=False)["at"].agg(
+        lambda x: " ".join(filter(None, x))
+    )
+    where.rename("holds_at").to_csv("results/claims.csv")
 
 
 if __name__ == "__main__":
-    (with_long_codes if sys.argv[1:] == ["long"] else main)()
+    main()

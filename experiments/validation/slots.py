@@ -1,6 +1,7 @@
 """Holds NR slots and link curves against reference data.
 
-Usage: python experiments/validation/slots.py FOLDER [PART ...]. docs/validation.md gives the files and their sources.
+Usage: python experiments/validation/slots.py FOLDER [PART ...].
+docs/results/validation.md gives the files and their sources.
 """
 
 import sys
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 from scipy import ndimage, sparse, stats
 
 import linksim
@@ -28,6 +30,7 @@ from linksim.standard import mcs
 AS_SIONNA: dict = {"decoder": "sum-product", "schedule": "flooding", "iterations": 20, "progress": False}
 FALSE_ALARM = 0.01  # for a whole file
 QAM = {2: "qpsk", 4: "16qam", 6: "64qam", 8: "256qam"}
+CASE = ["mcs", "channel", "streams", "antennas"]
 Verdict = tuple[bool, str]
 
 
@@ -128,16 +131,29 @@ def sionna_tdl(_: Path) -> Verdict:
     return min(chances) > FALSE_ALARM / len(chances), f"{len(chances)} points, lowest p {min(chances):.3f}"
 
 
+def _draw_margins(table: pd.DataFrame) -> Figure:
+    figure, place = Figure(figsize=(8, 4.2), layout="constrained"), table.groupby(CASE).ngroup()
+    ax = figure.add_subplot(xlabel="SNR that the standard allows, less the SNR that linksim needs (dB)", xlim=(0, 6))
+    for number, ((khz, prbs), rows) in enumerate(table.groupby(["scs_khz", "prbs"])):
+        places, label = place[rows.index] + (number - 2.5) / 9, f"{khz} kHz, {prbs} PRBs"
+        ax.plot(rows["margin_db"], places, "os^Dv<"[number], mfc="none", ms=5, label=label)
+    names = [f"MCS {m}, {channel}, {s} x {a}" for m, channel, s, a in table.groupby(CASE).groups]
+    ax.set_yticks(range(len(names)), names)
+    ax.set(ylim=(len(names) - 0.5, -0.5), ylabel="case, with streams x antennas")
+    ax.grid(color="0.9")
+    ax.legend(loc="lower left")
+    return figure
+
+
 def ts38104(folder: Path) -> Verdict:
     limits = pd.read_csv(folder / "ts38104_pusch.csv")
     limits = limits.rename(columns={"snr_db": "allowed", "layers": "streams", "rx": "antennas", "tbs_computed": "tbs"})
     ours = linksim.bler("ts38104", out="results/ts38104")
     both = limits.merge(ours, on=["scs_khz", "prbs", "streams", "antennas", "doppler_hz", "tbs"])
-    both["cell"] = [f"{x.allowed:g} / {x.allowed - x.snr_db:.1f}" for x in both.itertuples()]
-    print(
-        both.pivot(index=["mcs", "channel", "streams", "antennas"], columns=["scs_khz", "prbs"], values="cell").to_csv()
-    )
-    margins = both["allowed"] - both["snr_db"]
+    both["margin_db"] = margins = both["allowed"] - both["snr_db"]
+    columns = [*CASE, "scs_khz", "prbs", "allowed", "snr_db", "snr_db_low", "snr_db_high", "margin_db"]
+    both[columns].round(2).to_csv("results/ts38104/ts38104.csv", index=False)
+    _draw_margins(both).savefig("results/ts38104/ts38104.png", dpi=130)
     passed = len(both) == len(limits) and (both["snr_db_high"] < both["allowed"]).all()
     return passed, f"{len(both)} cases, with margins of {margins.min():.1f} to {margins.max():.1f} dB"
 

@@ -19,10 +19,10 @@ from linksim.modulation import pam
 class Decoding:
     """The result of decoding one stream."""
 
-    payload: np.ndarray  # [blocks, payload bits]
-    ok: np.ndarray  # [blocks]: the CRC holds
-    iterations: np.ndarray  # [blocks]
-    extrinsic: np.ndarray | None = None  # LLR planes, if soft output was asked for and a block failed
+    payload: np.ndarray  #: [blocks, payload bits]
+    ok: np.ndarray  #: [blocks]: the CRC holds
+    iterations: np.ndarray  #: [blocks]
+    extrinsic: np.ndarray | None = None  #: LLR planes, if soft output was asked for and a block failed
 
     def __post_init__(self) -> None:
         """A plug-in may give `ok` as numbers, on which `~` and indexing mean something else."""

@@ -1,6 +1,7 @@
 """Orders a sparse matrix's checks so that nearly all of them each give one new bit (Richardson and Urbanke's form).
 
 The others are the *gap*. They are met by a few *pivots* among the bits that were left free, through a dense matrix.
+So any matrix gets a sparse encoder, which works on 64 blocks at once.
 """
 
 import heapq

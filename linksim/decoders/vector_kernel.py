@@ -1,7 +1,8 @@
 """The SIMD belief-propagation kernel, generated for a check-node rule and a schedule.
 
 A `@traced` function runs once, in Python, and emits vector code; `loop`, `when` and `Variable` are its control flow. A
-*group* of blocks is decoded side by side in the *lanes* of a vector. The arrays are:
+*group* of blocks is decoded side by side in the *lanes* of a vector. One kernel serves all graphs: common row degrees
+are unrolled, and the others run in a loop. The arrays are:
 
 - `pool`: the beliefs (posterior LLRs), in a slot for each column of the lifted matrix. A row of checks reads a column
   with its cyclic shift and writes it to a spare slot. After an iteration, each is back in its own, *home* slot.

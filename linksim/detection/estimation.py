@@ -21,13 +21,13 @@ _BEST_PILOTS = 0.6
 class Pilots:
     """The pilots at one antenna: samples = gains.T @ sequences + noise, with gains [transmitters, fades]."""
 
-    samples: np.ndarray  # complex, [fades, pilot symbols]
-    sequences: np.ndarray  # complex, [transmitters, pilot symbols], as they were sent
-    mean: np.ndarray  # [transmitters], of the gains
-    variance: np.ndarray  # [transmitters], of the complex gains
-    noise_variance: float  # in a real dimension
-    places: np.ndarray | None = None  # in an NR slot, [fades, 2]: each one's OFDM symbol and first subcarrier
-    grid: tuple[int, int] | None = None  # and the slot's OFDM symbols and subcarriers
+    samples: np.ndarray  #: complex, [fades, pilot symbols]
+    sequences: np.ndarray  #: complex, [transmitters, pilot symbols], as they were sent
+    mean: np.ndarray  #: [transmitters], of the gains
+    variance: np.ndarray  #: [transmitters], of the complex gains
+    noise_variance: float  #: in a real dimension
+    places: np.ndarray | None = None  #: in an NR slot, [fades, 2]: each one's OFDM symbol and first subcarrier
+    grid: tuple[int, int] | None = None  #: and the slot's OFDM symbols and subcarriers
 
 
 class Estimator(Protocol):

@@ -15,13 +15,13 @@ class Observation:
     On a complex channel, `samples` is complex, and `gains` and `interference` have a further, last axis of symbols.
     """
 
-    samples: np.ndarray  # [signals, symbols], with what is known already subtracted
-    gains: np.ndarray  # [signals]
-    constellation: np.ndarray  # the amplitude of each label; a symbol's first bit is the label's highest
-    interference: np.ndarray  # [signals, interferers]
-    interferer_constellations: tuple[np.ndarray | None, ...]  # None for one that is partly cancelled
-    noise_variance: np.ndarray  # [signals]
-    priors: np.ndarray | None = None  # the probability of each label; the simulator always gives them
+    samples: np.ndarray  #: [signals, symbols], with what is known already subtracted
+    gains: np.ndarray  #: [signals]
+    constellation: np.ndarray  #: the amplitude of each label; a symbol's first bit is the label's highest
+    interference: np.ndarray  #: [signals, interferers]
+    interferer_constellations: tuple[np.ndarray | None, ...]  #: None for one that is partly cancelled
+    noise_variance: np.ndarray  #: [signals]
+    priors: np.ndarray | None = None  #: the probability of each label; the simulator always gives them
     interferer_priors: tuple[np.ndarray, ...] = ()
 
 

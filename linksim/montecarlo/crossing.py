@@ -2,7 +2,7 @@
 
 The curve is only assumed to fall. The interval runs from the last point that is surely above the target to the first
 that is surely below it, so no fit can narrow it. Each step depends only on the counts so far, and a search thus takes
-the same path on any workers, and after an interruption. Positions are in dB. docs/sweeps.md has the method.
+the same path on any workers, and after an interruption. Positions are in dB. docs/how-to/sweeps.md has the method.
 """
 
 import math

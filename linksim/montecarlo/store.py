@@ -1,4 +1,4 @@
-"""The SQLite store of a results folder. Its format is described in docs/long-runs.md."""
+"""The SQLite store of a results folder. Its format is described in docs/reference/store.md."""
 
 import contextlib
 import dataclasses

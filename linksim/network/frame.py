@@ -26,10 +26,10 @@ class Stream:
     amplitude: float
     time_slot: int
     transport: Transport
-    threshold_db: float  # the SINR at which the design expects it to decode
-    middle_db: float  # the SINR at which half of its blocks do
-    destination: int  # the cell that it must reach
-    wanted_by: tuple[int, ...]  # its destination, and the cells that subtract it
+    threshold_db: float  #: the SINR at which the design expects it to decode
+    middle_db: float  #: the SINR at which half of its blocks do
+    destination: int  #: the cell that it must reach
+    wanted_by: tuple[int, ...]  #: its destination, and the cells that subtract it
 
 
 @dataclass(frozen=True, eq=False)

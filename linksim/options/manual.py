@@ -1,6 +1,6 @@
 """The options in words: for docstrings, for a new experiment file, and for the manual.
 
-Run as a program, it prints docs/options.md.
+Run as a program, it prints docs/reference/options.md.
 """
 
 import inspect
@@ -17,9 +17,9 @@ from linksim.options.declared import COMMANDS, HEADINGS, OPTIONS
 Function = TypeVar("Function", bound=Callable[..., Any])
 _PAGE = """# Options
 
-Each is an option of the command line (`--snr-db`), a key of [an experiment file](experiment-files.md) (`snr-db`) and a
-keyword argument (`snr_db`). One marked *sweep* takes `a,b,c` or a list, and if it is a number also `start:stop:step`.
-One marked *key* is part of the keys under which [results are stored](long-runs.md#resuming).
+Each is an option of the command line (`--snr-db`), a key of [an experiment file](../how-to/experiment-files.md)
+(`snr-db`) and a keyword argument (`snr_db`). One marked *sweep* takes `a,b,c` or a list, and if it is a number also
+`start:stop:step`. One marked *key* is part of the keys under which [results are stored](store.md).
 """
 
 

@@ -205,7 +205,7 @@ def name_or_plugin(what: str, valid: Names, allowed: str = "", accepts: Callable
             return built_in.parse(value)
         plugin = loading.load(value) if isinstance(value, str) else value
         if not accepts(plugin):
-            raise ValueError(f"{value!r:.60} is not a {what}; see docs/plug-ins.md for what to pass")
+            raise ValueError(f"{value!r:.60} is not a {what}; see docs/how-to/plug-ins.md for what to pass")
         return plugin
 
     return replace(built_in, parse=parse, allowed=f"{built_in.allowed}, or module:name", loads_code=True)

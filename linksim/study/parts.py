@@ -46,7 +46,7 @@ def check_complex(role: str, name: str, choice: object) -> None:
     if not isinstance(choice, str) and not getattr(choice, "complex_channels", False):
         raise InputError(
             f"{role} {name!r} is written for real samples and fixed gains, and fading, antennas or slots bring complex "
-            "samples and a gain for each symbol; adapt it as docs/channels.md says, and set its complex_channels = True"
+            "samples and a gain for each symbol; see docs/how-to/plug-ins.md, and set its complex_channels = True"
         )
 
 

@@ -119,7 +119,7 @@ def test_commands_and_functions_take_the_declared_options(command):
 
 
 def test_the_manual_lists_the_declared_options():
-    page = Path(__file__).parents[2] / "docs/options.md"
+    page = Path(__file__).parents[2] / "docs/reference/options.md"
     assert page.read_text(encoding="utf-8") == manual.page() + "\n", "run make docs"
 
 
