@@ -42,6 +42,7 @@ from linksim.topology.lattice import CellArray
 _DEFAULT_SNR_DB = 10.0
 _CURVE_VALUES = 41
 _FILTER_ENTRIES = 15  # of a covariance matrix, which cost as much as the rest of a stream's decoding
+_GROWTH = 0.65  # measured: a design's time grows with a cell's work to the power 0.55, and a frame's to 0.8
 _MOST_CURVES = 8  # panels that get smooth lines; more are drawn through their measured points
 
 
@@ -146,7 +147,8 @@ def _work_a_symbol(timetable: Timetable, channel: Channel) -> float:
     """Return the streams that are decoded, each weighted by its filter, which in fading grows with the signals."""
     filters = [bool(channel.fading) * (len(x.observed) * channel.antennas) ** 2 for x in timetable.typical_tasks]
     each = (len(x.decodes) * (1 + y / _FILTER_ENTRIES) for x, y in zip(timetable.typical_tasks, filters, strict=True))
-    return sum(each) * len(timetable.tasks) / len(filters)
+    a_cell = sum(each) / len(filters) * len(timetable.tasks) / timetable.array.cells
+    return timetable.array.cells * a_cell**_GROWTH
 
 
 def _size(simulation: NetworkSimulation, timetable: Timetable) -> Size:
