@@ -4,7 +4,7 @@ import itertools
 import math
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +29,8 @@ class Study:
     command: str
     settings: Settings  # the options that affect no result
     cases: tuple[Case, ...]  # each has one `code` and one `channel`: a path, a matrix or None
-    chosen: tuple[dict[str, Any], ...] = ()  # the options that were set: of the whole run, and then all of each case
+    # The options that were set: of the whole run, and then all of each case.
+    chosen: tuple[dict[str, Any], ...] = field(default=(), compare=False)
 
     @property
     def search(self) -> str | None:

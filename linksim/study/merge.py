@@ -5,6 +5,7 @@ Merging it again starts from those source runs, so no batch is ever counted twic
 """
 
 import dataclasses
+import functools
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -51,8 +52,7 @@ def check_sources(sources: Sequence[Source]) -> None:
             raise InputError(f"{source.folder} is a search, whose points depend on its seed; merge sweeps over the SNR")
         ours, theirs = _conditions(first), _conditions(source)
         if names := [name for name in ours | theirs if ours.get(name) != theirs.get(name)]:
-            # Name the cause, and not a column that follows from it.
-            name = min(names, key=lambda x: (not x.startswith("the "), x not in OPTIONS, x in SNRS, x))
+            name = min(names, key=functools.partial(_causes_first, first.run))
             values = (", ".join(sorted(x.get(name, ["none"])))[:80] for x in (ours, theirs))
             raise _differ(first, source, "{} ({} against {})".format(name, *values))
         if {*map(_place, _measured(first))} != {*map(_place, _measured(source))}:
@@ -61,6 +61,12 @@ def check_sources(sources: Sequence[Source]) -> None:
         warnings.warn(f"{old[0]} has only the names of any matrices and plug-ins, and not their content", stacklevel=2)
     for points in _by_point(sources).values():
         _check_point(points)
+
+
+def _causes_first(run: Run, name: str) -> tuple[int, ...]:
+    """Order the differences so that a cause, such as the fading, comes before what follows from it."""
+    is_derived_snr = name in SNRS and not run.settings.get(name)
+    return not name.startswith("the "), name not in OPTIONS, name in SNRS, is_derived_snr, [*OPTIONS, name].index(name)
 
 
 def _differ(first: Source, other: Source, what: str) -> InputError:
