@@ -13,7 +13,7 @@ from linksim.cli.parameters import Experiment, taking
 from linksim.options.declared import COMMANDS
 
 app = typer.Typer(
-    help="Link-level simulation of cooperative cellular uplinks. Start with: linksim run quickstart",
+    help="Simulates LDPC links, NR slots and cooperative cellular uplinks. Start with: linksim run quickstart",
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["--help", "-h"]},
 )

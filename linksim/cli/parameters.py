@@ -38,7 +38,8 @@ def _parameter(key: str) -> inspect.Parameter:
     shown: dict[str, Any] = {"help": option.description, "rich_help_panel": HEADINGS[key], "show_default": False}
     if option.type.metavar or option.swept:
         metavar = option.given_as.metavar if option.type.metavar else "[false,true]"
-        complete = _completing(option.type.names) if option.type.names is not tuple else None
+        has_names = option.type.names is not tuple  # the default, which gives none
+        complete = _completing(option.type.names) if has_names else None
         declared = typer.Option(f"--{name}", metavar=metavar, autocompletion=complete, **shown)
         annotation: Any = Annotated[str | None, declared]
     else:
@@ -49,7 +50,7 @@ def _parameter(key: str) -> inspect.Parameter:
 def with_flag_values(words: list[str]) -> list[str]:
     """A flag that can be swept takes a list or nothing, which Typer cannot say. This gives a bare one its value."""
     flags = [dashed(key) for key, option in OPTIONS.items() if option.swept and not option.type.metavar]
-    bare = {f"--{no}{flag}": f"--{flag}={not no}" for flag in flags for no in ("", "no-")}
+    bare = {f"--{flag}": f"--{flag}=True" for flag in flags} | {f"--no-{flag}": f"--{flag}=False" for flag in flags}
     return [
         word if following.partition(",")[0].lower() in _FLAG_WORDS else bare.get(word, word)
         for word, following in zip(words, [*words[1:], ""], strict=True)

@@ -1,4 +1,8 @@
-"""The effective channel of one receiver's step of each role: its noise, and the signature of each stream in it."""
+"""What link design needs to predict an SINR: the noise on a receiver's signals, and each stream's gains to them.
+
+A task is one decoding step at one site, and a stream's gains to the signals that the task observes are its signature.
+Tasks that the array's symmetry makes alike are designed once, through the timetable's `typical_tasks`.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -16,10 +20,12 @@ from linksim.topology.pilot_reuse import pilot_colours
 
 
 def entries_of(task: Task) -> tuple[int, ...]:
+    """Return the streams that a task hears: those that it decodes, and then those that it takes for noise."""
     return task.decodes + task.noise
 
 
 def at_mean_gains(timetable: Timetable, gains: sparse.csr_array, power: float, fronthaul: Fronthaul) -> StaticSignals:
+    """Return the signatures without fading. Tasks that observe fewer signals than others are padded with zeros."""
     size = max(len(task.observed) for task in timetable.typical_tasks)
     noise, signature = [], []
     for task in timetable.typical_tasks:
@@ -32,6 +38,7 @@ def at_mean_gains(timetable: Timetable, gains: sparse.csr_array, power: float, f
 
 
 def _senders(timetable: Timetable, task: Task) -> np.ndarray:
+    """Return which users send in the task's time slot."""
     return np.array(timetable.time_slot) == timetable.time_slot[task.site]
 
 
@@ -42,12 +49,14 @@ def in_fading(
     fading, tasks, power = channel.fading, timetable.typical_tasks, power * timetable.time_slots
     assert fading
     mean = heard_at(channel.topology.gains, [cell for task in tasks for cell in task.observed])
-    gains, noise = fading.sample(mean.data, draws, seed=draws), np.repeat(noise, fading.antennas, axis=1)
-    if fading.pilots:
+    gains = fading.sample(mean.data, draws, seed=draws)  # never the run's seed, so that all seeds share a design
+    noise = np.repeat(noise, fading.antennas, axis=1)
+    if fading.pilots:  # the errors of the estimates count as noise
         gains, errors = _estimated(timetable, mean, fading, gains, power)
         for variances, task in zip(noise, tasks, strict=True):
             added = power * errors[list(task.observed)] @ _senders(timetable, task)
             variances[: len(added) * fading.antennas] *= np.repeat(1 + added, fading.antennas)
+    # The signatures are sparse. Each has a span of the two lists, which give a link's signal and its row of `gains`.
     span, signal, row = list[tuple[int, int]](), list[int](), list[int]()
     for task in tasks:
         links = links_at(mean, task.observed, fading.antennas)
@@ -65,13 +74,15 @@ def _estimated(
 ) -> tuple[np.ndarray, sparse.csr_array]:
     """Return the LMMSE estimates of these draws, and the mean square error of each link."""
     draws, antennas, found, errors = gains.shape[2], fading.antennas, gains.copy(), mean.copy()
-    sequences = estimation.sequences(fading, pilot_colours(timetable.array, fading.reuse), 2 * power)
+    complex_power = 2 * power  # a pilot has two real dimensions
+    sequences = estimation.sequences(fading, pilot_colours(timetable.array, fading.reuse), complex_power)
+    users = mean.indices  # of each link; a cell's links are one row of this sparse matrix
     slots = np.array(timetable.time_slot)
     for cell in np.flatnonzero(np.diff(mean.indptr)):
         heard = np.arange(mean.indptr[cell], mean.indptr[cell + 1])
-        for slot in np.unique(slots[mean.indices[heard]]):
-            links = heard[slots[mean.indices[heard]] == slot]
-            rows, sent = (links[:, None] * antennas + np.arange(antennas)).ravel(), sequences[mean.indices[links]]
+        for slot in np.unique(slots[users[heard]]):
+            links = heard[slots[users[heard]] == slot]
+            rows, sent = (links[:, None] * antennas + np.arange(antennas)).ravel(), sequences[users[links]]
             to_one_cell, no_data = sparse.csr_array([mean.data[links]]), np.zeros((len(links), 2, 0))
             random = RandomStream("design pilots", int(cell), int(slot))
             pilots = propagate_faded(

@@ -1,4 +1,8 @@
-"""One coded link in Gaussian noise: the chain behind `linksim bler` and the threshold tables."""
+"""One coded link in Gaussian noise: the chain behind `linksim bler` and the threshold tables.
+
+A `Carrier` is what carries information bits: a code with its modulation. It gives the coded bits as planes, one for
+each bit of a symbol's label, and takes their LLRs back in the same form.
+"""
 
 import math
 from typing import NamedTuple, cast
@@ -25,13 +29,14 @@ def blocks_a_pass(code: Code) -> int:
     If blocks share a vector, it fills them several times, so that the decoder can regroup the slow ones.
     """
     size, group = max(code.n, code.graph.variables), _WIDEST_VECTOR / code.graph.lifting
-    wanted = max(_VALUES_A_PASS / size, min(8 * group, _MOST_VALUES / size) if group > 1 else 1, group)
+    to_regroup = min(8 * group, _MOST_VALUES / size) if group > 1 else 1
+    wanted = max(_VALUES_A_PASS / size, to_regroup, group)
     return 2 ** math.ceil(math.log2(wanted))
 
 
 class Errors(NamedTuple):
-    blocks: int
-    bits: int  # of the information
+    blocks: int  # that are wrong
+    bits: int  # that are wrong, of the information
     iterations: int  # of all blocks
     raw: int  # coded bits whose LLR has the wrong sign
 
@@ -55,9 +60,9 @@ def send(modem: Modem, snr_db: float, blocks: int, random: RandomStream) -> tupl
 
 
 def _carried(link: Link, planes: np.ndarray, snr_db: float, random: RandomStream) -> np.ndarray:
-    """Send each block once, on a run of its own."""
-    runs = np.arange(len(planes))
-    return link.connect(len(runs), SYMBOLS_A_SLOT, snr_db, random)(planes, runs, 0 * runs)
+    """Send each block once. A link with fading gives each a channel of its own, which need last only one slot."""
+    runs, first_slot = np.arange(len(planes)), np.zeros(len(planes), int)
+    return link.connect(len(runs), SYMBOLS_A_SLOT, snr_db, random)(planes, runs, first_slot)
 
 
 def count_errors(

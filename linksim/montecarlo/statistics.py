@@ -1,6 +1,7 @@
 """What batches count, as sums that add up and give means and ratios.
 
-The store keeps a batch's sums as integers under the keys `variant/name`. Only this module knows how they are spelt.
+The store keeps a batch's sums as integers under the keys `variant/name`, where a variant is one of the receivers that
+decode the same frames. Only this module knows how the keys are spelt.
 """
 
 from collections import Counter
@@ -25,12 +26,17 @@ class Sums(Counter[str]):
         self.update({name: count, f"{name}^2": count})
 
     def add_parts(self, base: str, sizes: np.ndarray, parts: Mapping[str, np.ndarray]) -> None:
-        """Count trials of unequal `sizes`, and of each the `parts` that are to be shares of `base`."""
+        """Keep the moments of a ratio estimator, such as errors over blocks, where trials differ in their size.
+
+        `base` names the denominator, `sizes` has it for each trial, and `parts` has the numerators. The sums must be
+        new, since several denominators may describe the same trials, which count once.
+        """
         self["runs"] = len(sizes)
         for name, each in {**parts, base: sizes}.items():
             self.update({name: each.sum(), f"{name}^2": each @ each, f"{name}*{base}": each @ sizes})
 
     def mean(self, name: str, trials: int, scale: int = 1, reach: int | None = None) -> Mean:
+        """A trial counts up to `scale`, of which one failure can cause at most `reach`, if that is known."""
         return Mean(trials, self[name], self[f"{name}^2"], scale, reach)
 
     def ratio(self, name: str, base: str) -> Ratio:
@@ -49,5 +55,8 @@ def packed(variants: Sequence[Sums], common: Counts | None = None) -> Counts:
 
 def add_packed(counts: Counts, variants: Sequence[Sums], common: Sums) -> None:
     for key, value in counts.items():
-        number, slash, name = key.partition("/")
-        (variants[int(number)] if slash else common)[name or key] += value
+        number, has_variant, name = key.partition("/")
+        if has_variant:
+            variants[int(number)][name] += value
+        else:
+            common[key] += value

@@ -17,7 +17,10 @@ class LayerDesign:
 
 @dataclass(frozen=True)
 class Design:
-    """The powers, formats and decoding orders of a timetable's kinds of stream and roles of task."""
+    """The power and the code of each layer, and the order in which each decoding step takes its streams.
+
+    Streams that the array's symmetry makes alike are of one kind, and such steps (tasks) have one role.
+    """
 
     colours: int  # a multiple of the plan's, if its cells got unequal rates
     layers: tuple[LayerDesign | None, ...]  # for each kind; None is not sent
@@ -25,13 +28,17 @@ class Design:
     iterative: bool
     sic_rate: float  # of Gaussian codes with these powers and orders
     rate: float  # payload bits per real channel use per cell
-    pam_rate: float | None = None  # as `sic_rate`, with the layers' constellations; older stores lack it
+    pam_rate: float | None = None  # as `sic_rate`, with the layers' constellations; None in store format 1
     parts: int = 1  # the sub-layers of each layer of the plan
 
     def to_json(self) -> dict[str, Any]:
-        return vars(self) | {"layers": [x and vars(x) | {"format": format_to_json(x.format)} for x in self.layers]}
+        layers = [None if x is None else vars(x) | {"format": format_to_json(x.format)} for x in self.layers]
+        return vars(self) | {"layers": layers}
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Design":
-        layers = tuple(x and LayerDesign(**x | {"format": format_from_json(x["format"])}) for x in stored["layers"])
+        layers = tuple(
+            None if layer is None else LayerDesign(**layer | {"format": format_from_json(layer["format"])})
+            for layer in stored["layers"]
+        )
         return cls(**{**stored, "layers": layers, "orders": tuple(map(tuple, stored["orders"]))})

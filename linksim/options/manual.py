@@ -35,9 +35,9 @@ def documented(command: str) -> Callable[[Function], Function]:
         listing = "\n".join(textwrap.fill(line, 110, initial_indent="  ", subsequent_indent="      ") for line in lines)
         function.__doc__ = f"{inspect.getdoc(function)}\n\nOptions:\n{listing}"
         signature = inspect.signature(function)
-        *named, _ = signature.parameters.values()
-        named += (inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None) for key in COMMANDS[command])
-        function.__signature__ = signature.replace(parameters=named)  # type: ignore[attr-defined]
+        own = [x for x in signature.parameters.values() if x.kind != x.VAR_KEYWORD]
+        options = [inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None) for key in COMMANDS[command]]
+        function.__signature__ = signature.replace(parameters=own + options)  # type: ignore[attr-defined]
         return function
 
     return decorate
@@ -60,7 +60,7 @@ def template() -> str:
 def page() -> str:
     lines = [_PAGE.rstrip()]
     for heading, keys in itertools.groupby(OPTIONS, HEADINGS.get):
-        lines += ["", f"## {heading}", "", "| option | meaning | commands | |", "|---|---|---|---|"]
+        lines += ["", f"## {heading}", "", "| option | meaning | commands | marks |", "|---|---|---|---|"]
         for key in keys:
             option, commands = OPTIONS[key], ", ".join(name for name, takes in COMMANDS.items() if key in takes)
             marks = ", ".join(["sweep"] * option.swept + ["key"] * bool(option.affects))

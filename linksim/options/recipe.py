@@ -89,12 +89,8 @@ class Recipe:
 
     def _copy_modules(self) -> str:
         """Copy the user's modules behind the plug-ins, and return the folder from which they can be imported."""
-        sources = {}
-        for module in sorted(self._modules, key=lambda module: module.__name__):
-            file = Path(origin.file_of(module) or "")
-            if file.suffix == ".py" and file.is_file() and module.__name__ != "__main__" and origin.is_users(module):
-                name = module.__name__.replace(".", "/") + "/__init__" * (file.stem == "__init__")
-                sources[f"{name}.py"] = read_bytes(file, limits.COPIED_FILE_BYTES)
+        files = {name: file for module in self._modules for name, file in origin.sources_of(module).items()}
+        sources = {name: read_bytes(file, limits.COPIED_FILE_BYTES) for name, file in sorted(files.items())}
         return self._keep(sources, "").rstrip("/") if sources else ""
 
     def _keep(self, files: Mapping[str, bytes], name: str) -> str:

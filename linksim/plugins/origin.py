@@ -1,6 +1,8 @@
 """Tells a user's code from Python's, from installed libraries and from linksim."""
 
+import contextlib
 import functools
+import modulefinder
 import os
 import sys
 import sysconfig
@@ -41,6 +43,22 @@ def users_modules() -> dict[str, types.ModuleType]:
     """Return the user's modules that are loaded, except the main script, which cannot be imported."""
     loaded = {name: module for name, module in sys.modules.copy().items() if _namespace(module).get("__name__") == name}
     return {name: module for name, module in loaded.items() if not name.startswith("__") and is_users(module)}
+
+
+def sources_of(module: types.ModuleType) -> dict[str, Path]:
+    """Return the files of a user's module and of those beside it that it imports, by their path below `sys.path`."""
+    file = Path(file_of(module) or "")
+    if file.suffix != ".py" or not file.is_file() or module.__name__ == "__main__" or not is_users(module):
+        return {}
+    own = module.__name__.replace(".", "/") + "/__init__" * (file.stem == "__init__") + ".py"
+    if not file.as_posix().endswith(f"/{own}"):  # loaded under another name
+        return {own: file}
+    root = file.parents[own.count("/")]
+    finder = modulefinder.ModuleFinder([str(root)])
+    with contextlib.suppress(ImportError, SyntaxError, AttributeError):  # the last for a folder without __init__.py
+        finder.import_hook(module.__name__)
+    imported = (Path(vars(found)["__file__"] or "") for found in finder.modules.values())
+    return {own: file} | {path.relative_to(root).as_posix(): path for path in imported if path.suffix == ".py"}
 
 
 @functools.cache

@@ -81,9 +81,13 @@ def setting_columns(table: pd.DataFrame, x: str = "") -> list[str]:
     def but_the_steadiest(names: Sequence[str]) -> list[str]:
         return sorted((name for name in names if name in table), key=lambda name: table[name].nunique())[1:]
 
+    def looks_derived(name: str) -> bool:
+        return is_number(table[name]) and not table[name].round(4).equals(table[name])
+
     x = _SAME_AXIS.get(x, x)
     moving = {x, *_NO_SETTING}
-    moving |= set(SNRS if x in (*SNRS, "gap_db") or target_of(table) else but_the_steadiest(_snrs(table)))
+    given_first = sorted(_snrs(table), key=looks_derived)
+    moving |= set(SNRS if x in (*SNRS, "gap_db") or target_of(table) else but_the_steadiest(given_first))
     moving |= set(but_the_steadiest([size for size in _SIZES[::-1] if size != x]) if x in _SIZES else ["code_rate"])
     return [name for name in table if name not in moving and is_setting(name)]
 

@@ -1,11 +1,12 @@
 """The experiment.toml of a results folder."""
 
+import json
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from linksim.files.text import replacing
-from linksim.montecarlo.store import Run
+from linksim.montecarlo.store import Run, Store
 
 _FIRST_LINE = "# linksim wrote this file, and replaces it after each run in this folder."
 
@@ -21,14 +22,25 @@ def commands_of(run: Run, names: Sequence[str] = ()) -> list[str]:
     return [*commands, f"linksim merge {' '.join(folders)}"]
 
 
-def write_experiment_files(folder: Path, run: Run, inputs: Mapping[str, bytes]) -> list[Path]:
+def caveats_of(store: Store, run: Run) -> list[str]:
+    """Return what else the counts depend on, which the experiment file and its copies do not hold."""
+    caveats = ["With max-seconds, the number of frames depends on the machine."] * bool(run.settings.get("max_seconds"))
+    parts = [*map(store.run, run.settings.get("pooled_runs", []))] or [run]
+    if any(recipe["command"].startswith("PYTHONPATH=") for recipe in run.settings.get("recipes", [])):
+        caveats.append("The plug-ins are copied as files, without any values that a program set in them later.")
+    loaded = {path for part in parts for entry in part.entries for path, _ in store.inputs(entry.counts_key or "")}
+    if read := sorted({Path(path).name for path in loaded if Path(path).is_absolute() and not path.endswith(".py")}):
+        caveats.append(f"The plug-ins also read {', '.join(map(json.dumps, read))}, which you must copy yourself.")
+    return caveats
+
+
+def write_experiment_files(folder: Path, store: Store, run: Run, inputs: Mapping[str, bytes]) -> list[Path]:
     """Write a run's experiment file and its `inputs`. A merged run has a file for each of its parts."""
     recipes = run.settings.get("recipes", [])
     paths = [_free_path(folder, _name(number)) for number in range(len(recipes))]
     header = [_FIRST_LINE, "# To repeat the results, run here:"]
     header += (f"#   {command}" for command in commands_of(run, [path.name for path in paths]))
-    if run.settings.get("max_seconds"):
-        header.append("# With max-seconds, the number of frames depends on the machine.")
+    header += (f"# {caveat}" for caveat in caveats_of(store, run))
     texts = {path: "\n".join([*header, x["text"]]).encode() for path, x in zip(paths, recipes, strict=True)}
     for path, raw in ({folder / name: raw for name, raw in inputs.items()} | texts).items():
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -30,7 +30,7 @@ def write_folder(
     with writing_to(folder, remedy):
         for table, path in zip(tables.values(), written, strict=True):
             write_csv(table, path)
-        written += write_experiment_files(folder, run, inputs)
+        written += write_experiment_files(folder, store, run, inputs)
         if figures:
             written += write_figures(folder, tables, **looks_of(run) | looks)
         for name in store.replace_derived_files(path.name for path in written):

@@ -1,9 +1,10 @@
 """A paragraph of method for a paper, from what a run's tables and record say."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
+from linksim.decoders.check_rules import MIN_SUMS
 from linksim.families.catalogue import FAMILIES
 from linksim.montecarlo.store import Run
 from linksim.options.declared import OPTIONS
@@ -14,8 +15,6 @@ _MOST_LISTED = 6
 _DECODERS = {
     "fast": "a fixed-point sum-product decoder",
     "sum-product": "a floating-point sum-product decoder",
-    "min-sum": "a fixed-point offset min-sum decoder",
-    "normalised-min-sum": "a fixed-point normalised min-sum decoder",
 }
 _CODES = {
     "nr": "the LDPC codes of 5G NR",
@@ -23,7 +22,23 @@ _CODES = {
     "long": "long quasi-cyclic LDPC codes with probabilistic amplitude shaping",
     "uncoded": "no code",
 }
-_SAID_IN_WORDS = ("label", "decoder", "schedule", "iterations", "code", "seed", "scheme", "at_bler", "at_throughput")
+# A reader of a paper does not know linksim's defaults for these.
+_ALWAYS_SAID = (
+    *("modulation", "array", "cells", "alpha", "symbols", "path_loss", "shadowing_db"),
+    *("mcs_table", "scs_khz", "ofdm_symbols", "dmrs_symbols", "antennas"),
+)
+_SAID_IN_WORDS: tuple[str, ...] = (
+    "label",
+    "decoder",
+    "schedule",
+    "iterations",
+    "code",
+    "seed",
+    "scheme",
+    "at_bler",
+    "at_throughput",
+)
+_SAID_IN_WORDS += ("min_sum_factor", "min_sum_offset", "target_bler")
 
 
 def method_of(run: Run, tables: dict[str, pd.DataFrame]) -> str:
@@ -34,9 +49,9 @@ def method_of(run: Run, tables: dict[str, pd.DataFrame]) -> str:
     return " ".join(opening if run.command == "bounds" else [*opening, *_coding(table), *_statistics(run, table)])
 
 
-def _listed(values: object) -> str:
-    *rest, last = dict.fromkeys(map(str, values))  # type: ignore[call-overload]
-    return f"{', '.join(rest)} and {last}" if rest else str(last)
+def _listed(values: Iterable[object], joint: str = "and") -> str:
+    *rest, last = dict.fromkeys(map(str, values))
+    return f"{', '.join(rest)} {joint} {last}" if rest else last
 
 
 def _subject(run: Run, table: pd.DataFrame) -> str:
@@ -47,26 +62,34 @@ def _subject(run: Run, table: pd.DataFrame) -> str:
     rates = "in bit per real channel use per cell"
     if run.command == "bounds":
         return f"It computed the rates of {schemes} with Gaussian codes in a cellular uplink, {rates}."
+    targets = _listed(table.get("target_bler", [OPTIONS["target_bler"].usual]), "or")
     return (
         f"It simulated {schemes} in a cellular uplink, with powers, modulations and code rates that were designed for "
-        f"a block error rate (BLER) of at most {_listed(table.get('target_bler', [0.02]))}. Receivers cancelled only "
-        f"what they had decoded, and goodput counts the payload that arrived correctly, {rates}."
+        f"a block error rate (BLER) of at most {targets}. No receiver saw the sent bits, and goodput counts "
+        f"the payload that was decoded correctly, {rates}."
     )
 
 
 def _conditions(run: Run, table: pd.DataFrame) -> Iterator[str]:
-    table = curves.with_fixed_designs(table)
+    table = curves.with_fixed_designs(table).replace("", None)
     names = [x for x in curves.setting_columns(table) if x in OPTIONS and x not in _SAID_IN_WORDS]
     fixed = {x: table[x].iloc[0] for x in names if table[x].nunique(dropna=False) == 1 and table[x].notna().all()}
-    if words := labels.title(fixed).replace(r"\$", "$"):
+    said = {name: x for name, x in fixed.items() if name in _ALWAYS_SAID or not labels.is_usual(name, x)}
+    if said.pop("uncoded", False):
+        said.pop("n", None)
+    if words := labels.describe(said).replace(r"\$", "$"):
         yield f"The settings were: {words}."
+    if _drops(table):
+        yield "Users were dropped at random, and power control gave each the same SNR at its own base station."
     if "fading" not in table or table["fading"].eq("none").all():
         yield "The noise was white and Gaussian, and there was no fading."
     elif run.command == "bounds":
         yield "Rates in fading are ergodic, with gains that the receivers know."
     elif table["csi"].eq("perfect").all():
         yield "The receivers knew the channel gains."
-    swept = [x for x in names if table[x].nunique(dropna=False) > 1 and x not in curves.following(table)]
+    # A setting that only some rows have at all, such as a receiver's detector, was not varied.
+    counts = {x: table[x].nunique(dropna=x == "detector") for x in names}
+    swept = [x for x in names if counts[x] > 1 and x not in curves.following(table)]
     if ranges := [_range(name, table[name]) for name in sorted(swept, key=lambda name: name in SNRS)]:
         yield f"The study varied {_listed(ranges)}."
 
@@ -80,30 +103,57 @@ def _range(name: str, column: pd.Series) -> str:
 
 def _coding(table: pd.DataFrame) -> Iterator[str]:
     codes = table.get("code", ["nr"])
-    yield f"Coding used {_listed(_CODES.get(x) or f'the code {x}' + 's' * (x in FAMILIES) for x in codes)}."
-    if len(coded := table[~table["uncoded"].eq(True)] if "uncoded" in table else table):
-        on_sionna = coded.get("backend", pd.Series()).eq("sionna")
-        rules = coded["decoder"].map(lambda rule: _DECODERS.get(rule, f"the decoder {rule}"))
-        rules = rules.mask(on_sionna, "Sionna's " + coded["decoder"] + " decoder")
-        schedule = f"the {_listed(coded['schedule'])} schedule and " * bool(coded["decoder"].isin(_DECODERS).all())
-        yield f"Decoding used {_listed(rules)}, with {schedule}at most {_listed(coded['iterations'])} iterations."
+    coded = table[~table["uncoded"].eq(True)] if "uncoded" in table else table
+    if coded.empty:
+        yield "The bits were not coded."
+        return
+    yield f"The study used {_listed(_CODES.get(x) or f'the code {x}' + 's' * (x in FAMILIES) for x in codes)}."
+    own = [name for name in table.get("receiver", ()) if name not in OPTIONS["receiver"].type.names()]
+    # What a user's receiver does with the decoder is not known here.
+    opening = "Decoding used" if len(own) < len(table) else "The receiver was the user's own, and could call"
+    is_built_in = coded["decoder"].isin([*_DECODERS, *MIN_SUMS]).all()
+    schedule = f"the {_listed(coded['schedule'], 'or')} schedule and " if is_built_in else ""
+    decoders, iterations = _listed(_decoder(row) for _, row in coded.iterrows()), _listed(coded["iterations"], "or")
+    yield f"{opening} {decoders}, with {schedule}at most {iterations} iterations."
+
+
+def _decoder(row: pd.Series) -> str:
+    rule = row["decoder"]
+    if row.get("backend") == "sionna":
+        return f"Sionna's {rule} decoder"
+    if rule in MIN_SUMS:
+        factor, offset = MIN_SUMS[rule]
+        factor, offset = row.get("min_sum_factor", factor), row.get("min_sum_offset", offset)
+        return f"a fixed-point min-sum decoder with factor {factor:g} and offset {offset:g}"
+    return _DECODERS.get(rule, f"the decoder {rule}")
+
+
+def _drops(table: pd.DataFrame) -> list[int]:
+    """Return the number of drops in each row that has any."""
+    return [int(count) for count in table.get("drops", ()) if count > 0]
 
 
 def _statistics(run: Run, table: pd.DataFrame) -> Iterator[str]:
     if target := curves.target_of(table):
         aim = f"a {'BLER' if target == 'at_bler' else 'throughput share'} of {_listed(table[target])}"
-        yield f"The SNR for {aim} was found by a search, and is given with its 95% confidence interval."
+        yield f"The SNR for {aim} was sought by a search, and is given with its 95% confidence interval."
+        if len(failed := table["outcome"][table["outcome"].ne("found")]):
+            yield f"In {len(failed)} of {len(table)} cases it found none within its tolerance ({_listed(failed)})."
         return
-    unit = "frames" if "frames" in table else "blocks"
+    unit = "blocks" if run.command == "bler" else "frames"
     least, most = table[unit].min(), table[unit].max()
     count = f"{least:,}" if least == most else f"between {least:,} and {most:,}"
-    yield f"Each point had {count} {unit}{_stop_rule(run, table)}."
-    if "drops" in table and table["drops"].notna().all():
+    yield f"Each point had {count} {'transport ' * ('mcs' in table)}{unit}{_stop_rule(run, table)}."
+    if len(drops := _drops(table)) == len(table) and max(drops) == 1:
+        yield "One drop gives no confidence interval."
+    elif len(drops) == len(table):
         yield "Intervals are 95% confidence intervals from Student's t, with the random drops as independent trials."
     elif "mcs" in table:
-        yield "Intervals are 95% confidence intervals, with the realisations of the channel as independent trials."
+        trials = "the blocks, or the runs of blocks that share a slow channel,"
+        trials = trials if table["frames"].ne(table["blocks"]).any() else "the blocks"
+        yield f"Intervals are 95% confidence intervals, with {trials} as independent trials."
     elif run.command == "run":
-        trials = "the frames" + ", or the drops where there are any," * ("drops" in table)
+        trials = "the frames" + ", or the drops where there are any," * bool(drops)
         yield f"Intervals are 95% confidence intervals, with {trials} as independent trials."
     else:
         yield "Intervals are 95% Clopper-Pearson confidence intervals."
@@ -111,9 +161,9 @@ def _statistics(run: Run, table: pd.DataFrame) -> Iterator[str]:
 
 def _stop_rule(run: Run, table: pd.DataFrame) -> str:
     if "pooled_runs" in run.settings:
-        return f", pooled over the seeds {_listed(run.settings['seed'])}"
+        return f", pooled from those of the seeds {_listed(run.settings['seed'])} that reached it"
     ends = set(table["stopped_by"])
-    reasons = [f"at {run.rule.min_errors} independent errors"] * ("errors" in ends)
+    reasons = [f"after at least {run.rule.min_errors} independent errors"] * ("errors" in ends)
     reasons += [f"at a relative interval width of {run.rule.relative_width}"] * ("width" in ends)
     reasons += ["at the limit on frames"] * bool(reasons and "frames" in ends)
     reasons += ["when the run was cut short"] * ("unfinished" in ends)

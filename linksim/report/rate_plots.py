@@ -203,7 +203,7 @@ def plot_backhaul(table: pd.DataFrame, ax: Axes | None = None, *, sample_bits: i
     ax.set_xlim(-0.15, end)
     assumed = (table["fronthaul_bits"].isna() & (table["backhaul_samples"] > 0)).any()
     note = f"\nat {sample_bits} bits an unquantised sample" * bool(assumed)
-    return canvas.finish("goodput (bit/use/cell)", f"backhaul load (bit/use/cell){note}")
+    return canvas.finish("goodput (bit/use/cell)", f"backhaul load (bit/use/cell), logarithmic above 1{note}")
 
 
 def plot_cdf(table: pd.DataFrame, ax: Axes | None = None, **keywords: Any) -> Axes:

@@ -54,7 +54,7 @@ _OUTCOMES = {
     "given as low or high. It may have a floor; see results.csv.",
     "flat": "flat: the curve stays at the target from low to high, so no one SNR is the answer. Choose another target.",
     "not falling": "not falling: the errors rise with the SNR across the target; see results.csv.",
-    "out of frames": "out of frames: the interval is wider than asked; raise --max-frames.",
+    "out of frames": "out of frames: the interval is wider than asked, or still open; raise --max-frames.",
     "unfinished": "Time ran out before every point met its stop rule; the same command continues.",
 }
 
@@ -157,7 +157,10 @@ def _measures(table: pd.DataFrame, command: str) -> list[str]:
 def _remarks(table: pd.DataFrame, keys: list[str]) -> Iterator[str]:
     """Yield each remark with the first rows that it is about."""
     for remark, rows in table.groupby("remark", sort=False) if "remark" in table else ():
-        places = [" ".join(f"{key}={_cell(key, row[key], True)}" for key in keys) for _, row in rows.head(3).iterrows()]
+        places = [
+            " ".join(f"{key}={_cell(key, row[key], True)}" for key in keys if row[key] != "")
+            for _, row in rows.head(3).iterrows()
+        ]
         where = ", ".join(places) + f" and {len(rows) - 3} more" * (len(rows) > 3)
         if remark != NO_REMARK:
             yield f"At {where}: {remark}." if keys else f"Note: {remark}."

@@ -19,9 +19,10 @@ from threadpoolctl import threadpool_limits
 
 from linksim.montecarlo import store
 from linksim.montecarlo.plugin_versions import PluginVersions
-from linksim.montecarlo.tally import Batch, StopRule, Tally
+from linksim.montecarlo.tally import Batch, StopRule, SweepEnds, Tally
 from linksim.montecarlo.work import Point
 from linksim.options.study import SNRS, Study
+from linksim.report.tables import place_on_curve
 from linksim.study.points import prepare
 
 T = TypeVar("T")
@@ -62,6 +63,7 @@ class _Trials:
         self._by_kind = defaultdict[tuple[str, bool], list[tuple[float, float]]](list)  # seconds, and work
         self.errors_a_frame: dict[str | None, float] = {}
         self.most_values = 0
+        self.ends = SweepEnds([], place_on_curve)
 
     def sample(self, points: Sequence[Point], budget: float) -> None:
         """Start with the lightest point, which also pays for imports. Then draw points in proportion to their work."""
@@ -88,6 +90,10 @@ class _Trials:
             counts, seconds = _Stopwatch().timed(run)
             seconds = _Stopwatch().timed(run)[1] if seconds < 1 else seconds  # the first also builds the codes
             self._note(point, entry.counts_key, _FRAME, seconds / batch.frames)
+            # A few frames cannot prove that a curve ends here, so their BLER is taken as it is.
+            rule = StopRule(batch.frames, stop_below=self._rule.stop_below, weighs_errors=False)
+            (tally := Tally(entry, rule, {batch: counts})).learn(facts)
+            self.ends.note(tally)
             (tally := Tally(entry, StopRule(batch.frames), {batch: counts})).learn(facts)
             self.errors_a_frame[entry.counts_key] = tally.fewest_errors / batch.frames
             self.most_values = max(self.most_values, point.size.values)
@@ -112,6 +118,8 @@ def dry_run(study: Study, rule: StopRule) -> pd.DataFrame:
         points = list(map(PluginVersions(stored).current, points))
         tallies = [stored.tally(point.entry, rule) for point in points]
         trials, left = _Trials(stored, rule), [x for x, tally in zip(points, tallies, strict=True) if not tally.done]
+        for tally in tallies:
+            trials.ends.note(tally)
         trials.sample([point for point in left if not point.entry.curve], _SAMPLING_SECONDS)
         trials.sample([point for point in left if point.entry.curve], _LINES_SECONDS)
         rows, seen = dict[str, dict[str, Any]](), set[str]()
@@ -134,7 +142,7 @@ def dry_run(study: Study, rule: StopRule) -> pd.DataFrame:
 
 def _frames_left(tally: Tally, rule: StopRule, trials: _Trials) -> int:
     """A point that was not sampled, or had no errors there, is taken to run to its limit."""
-    if tally.done or tally.entry.counts_key is None:
+    if tally.done or tally.entry.counts_key is None or trials.ends.excludes(tally.entry):
         return 0
     frames = rule.max_frames
     rate = tally.fewest_errors / tally.frames if tally.frames else trials.errors_a_frame.get(tally.entry.counts_key)

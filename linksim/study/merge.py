@@ -9,6 +9,7 @@ import functools
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from linksim.base.errors import InputError
@@ -21,7 +22,7 @@ from linksim.options.study import SNRS
 from linksim.report.tables import place_on_curve
 
 _MAY_DIFFER = ("seed", "label", "channel")  # the last is a file's name, whose settings have columns of their own
-_ONLY_SEEDS = "only runs that differ in their seed and their stop rule can be merged"
+_ONLY_SEEDS = "only runs that differ in their seed, label and stop rule can be merged"
 
 
 class Source(NamedTuple):
@@ -107,16 +108,17 @@ def _by_point(sources: Sequence[Source]) -> dict[str, list[_Counted]]:
 
 
 def _check_point(points: list[_Counted]) -> None:
-    def files(counted: _Counted) -> set[str]:
-        return {digest for _, digest in counted.source.store.inputs(counted.tally.entry.counts_key or "")}
+    def files(counted: _Counted) -> set[tuple[str, str]]:
+        loaded = counted.source.store.inputs(counted.tally.entry.counts_key or "")
+        return {(Path(path).name, digest) for path, digest in loaded}
 
     first, *others = sorted(points, key=lambda counted: not counted.tally.frames)
     for other in others:
         designs = [(x.tally.entry.fact_keys, (x.tally.facts or {}).get("design")) for x in (first, other)]
         if designs[0] != designs[1]:
             raise _differ(first.source, other.source, "their gains, their plans or their link designs")
-        if other.tally.frames and files(first) != files(other):
-            raise _differ(first.source, other.source, "the modules or the files that their plug-ins loaded")
+        if other.tally.frames and (unequal := files(first) ^ files(other)):
+            raise _differ(first.source, other.source, f"{min(unequal)[0]}, which was loaded with their plug-ins")
 
 
 def merge_into(target: Store, sources: Sequence[Source]) -> Run:
@@ -129,9 +131,17 @@ def merge_into(target: Store, sources: Sequence[Source]) -> Run:
     if len(seeds) == 1:
         warnings.warn(f"all runs have seed {seeds[0]} and so the same frames, which count once", stacklevel=2)
     first = distinct[0].run
-    entries = [_pooled(target, points, seeds) for points in _by_point(distinct).values()]
+    names = defaultdict[str, dict[str, None]](dict)  # the labels that each point had, in order
+    for entry in (entry for source in distinct for entry in _measured(source) if entry.labels.get("label")):
+        names[_place(entry)][entry.labels["label"]] = None
+    entries = [
+        _pooled(target, points, seeds, " + ".join(names[_place(points[0].tally.entry)]))
+        for points in _by_point(distinct).values()
+    ]
     curves = {repr(entry): entry for source in distinct for entry in source.run.entries if entry.curve}
     settings = {key: value for key, value in first.settings.items() if all(_agree(key, value, distinct))}
+    for key in ("max_frames", "min_errors", "relative_width", "stop_below"):
+        settings[key] = sorted({getattr(source.run.rule, key) for source in distinct} - {None})
     settings |= {"seed": seeds, "pooled_runs": list(range(start, start + len(distinct)))}
     recipes = [source.run.settings.get("recipes") for source in distinct]
     settings["recipes"] = [recipe for (recipe,) in filter(None, recipes)] if all(recipes) else []
@@ -145,11 +155,12 @@ def _agree(key: str, value: Any, sources: Sequence[Source]) -> Iterator[bool]:
     return (source.run.settings.get(key) == value for source in sources)
 
 
-def _pooled(target: Store, points: list[_Counted], seeds: list[int]) -> Entry:
+def _pooled(target: Store, points: list[_Counted], seeds: list[int], label: str) -> Entry:
     """Store the sums of a point as one batch. Of two runs with one seed, the longer has the other's frames too."""
     longest = {x.tally.entry.labels["seed"]: x.tally for x in sorted(points, key=lambda x: x.tally.frames)}
     entry, frames = points[0].tally.entry, sum(tally.frames for tally in longest.values())
     labels: dict[str, Any] = entry.labels | {"seed": "+".join(map(str, seeds)) if len(seeds) > 1 else seeds[0]}
+    labels |= {"label": label} if label else {}
     if "drop" in labels:
         earlier = seeds.index(entry.labels["seed"]) * labels["drops"]
         labels |= {"drop": earlier + labels["drop"], "drops": len(seeds) * labels["drops"]}

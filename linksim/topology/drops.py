@@ -19,10 +19,11 @@ def _in_the_plane(position: Position) -> complex:
 def dropped(array: CellArray, path_loss: float, shadowing_db: float, seed: int, number: int) -> GainMatrix:
     """Users fall evenly on the ring or torus and join the site that hears them best, until each site has one.
 
-    Power control makes a user's gain to its own site 1.
+    Power control makes a user's gain to its own site 1. `number` tells the drops of one seed apart.
     """
     random = np.random.RandomState([seed >> 32, seed & 0xFFFFFFFF, number])
     sites = np.array([_in_the_plane(position) for position in array.positions])
+    # The array wraps around after its periods, so a site hears the nearest image of each user.
     periods = np.array([_in_the_plane(rotated(array.name, array.period, turns)) for turns in range(2)])
     periods = periods[: 1 if array.name == "line" else 2]
     images = np.array(list(itertools.product(range(-2, 2), repeat=len(periods)))) @ periods
@@ -35,4 +36,4 @@ def dropped(array: CellArray, path_loss: float, shadowing_db: float, seed: int, 
         for levels, site in zip(level_db, level_db.argmax(axis=1), strict=True):
             if not gains[site, site]:
                 gains[:, site] = 10 ** ((levels - levels[site]) / 20)
-    return GainMatrix(gains.round(9), "")  # rounded, so that other maths libraries give the same store key
+    return GainMatrix(gains.round(9), name="")  # rounded, so that other maths libraries give the same store key

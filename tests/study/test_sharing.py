@@ -85,11 +85,25 @@ def test_the_experiment_file_has_the_points_of_its_source(name):
 
 
 def test_a_plugin_is_copied_and_runs_only_if_it_is_asked_for(typed, refusal, monkeypatch):
-    Path("handed_on.py").write_text(DECODER.format(0))
+    late = "def keep(parity_check):\n    import imported_late\n    return imported_late.keep(parity_check)\n"
+    Path("handed_on.py").write_text(late)
+    Path("imported_late.py").write_text(DECODER.format(0))
     first = linksim.bler(**LINK, decoder="fast,handed_on:keep", frames=64, out="first")
     assert "pass --decoder fast,handed_on:keep yourself" in refusal("run", "first/experiment.toml")
-    del sys.modules["handed_on"]
+    del sys.modules["handed_on"], sys.modules["imported_late"]
     assert counts(repeated_elsewhere("first", typed, monkeypatch)) == counts(first)
+
+
+def test_a_file_that_a_plugin_reads_is_named():
+    def shifted(parity_check):
+        return lambda llr, iterations: llr + float(Path("shift.txt").read_text())
+
+    for seed in (0, 1):
+        Path("shift.txt").write_text(str(seed))
+        linksim.bler(**LINK, decoder=shifted, frames=8, seed=seed, out=str(seed))
+    assert '"shift.txt", which you must copy' in Path("0/experiment.toml").read_text()
+    with pytest.raises(linksim.InputError, match=r"differ in shift\.txt"):
+        linksim.merge("0", "1")
 
 
 def test_a_users_experiment_file_is_never_replaced():
@@ -130,8 +144,9 @@ def test_merged_seeds_give_the_sums_however_often_they_are_merged(command, optio
 
 def test_a_merged_link_has_the_exact_interval_and_repeats(typed, monkeypatch):
     for seed in (1, 2):
-        linksim.bler(**LINK, seed=seed, min_errors=10 * seed, out=str(seed))
+        linksim.bler(**LINK, seed=seed, min_errors=10 * seed, label=f"of {seed}", out=str(seed))
     merged = linksim.merge("1", "2", out="both", figures=False)
+    assert set(zip(merged.label, merged.stopped_by, strict=True)) == {("of 1 + of 2", "merged")}
     exact = stats.binomtest(int(merged.block_errors[1]), int(merged.blocks[1])).proportion_ci()
     assert (merged.bler_low[1], merged.bler_high[1], merged.seed[1]) == (*map(pytest.approx, exact), "1+2")
     pd.testing.assert_frame_equal(repeated_elsewhere("both", typed, monkeypatch), merged)
@@ -193,6 +208,21 @@ def test_a_report_stands_alone_and_keeps_text_as_text():
     assert not Path("a/report.html").exists()
 
 
+@pytest.mark.parametrize(
+    ("command", "options", "words"),
+    [
+        ("bler", LINK | {"decoder": "min-sum", "min_sum_offset": 0}, "min-sum decoder with factor 1 and offset 0,"),
+        ("bler", LINK | {"decoder": "normalised-min-sum"}, "with factor 0.75 and offset 0,"),
+        ("bler", LINK | {"n": 300, "ebn0_db": None, "snr_db": 1.5}, "SNR 1.5 dB"),
+        ("bler", LINK | {"ebn0_db": None, "at_bler": 1e-4, "frames": None, "max_frames": 200}, "found none"),
+        ("run", NETWORK | {"drops": 1, "design_snr_db": None}, "One drop gives no confidence interval"),
+    ],
+)
+def test_the_method_says_what_ran(command, options, words):
+    getattr(linksim, command)(**{key: x for key, x in ({"frames": 2} | options).items() if x is not None}, out="a")
+    assert words in linksim.write_report("a")[0].read_text(encoding="utf-8")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("dump", sorted(Path(__file__).parents[1].glob("released/*.sql")), ids=lambda path: path.stem)
 def test_every_released_run_has_a_report(dump):
@@ -212,6 +242,8 @@ def test_a_dry_run_lists_the_work_that_is_left_and_writes_nothing(typed):
     table = linksim.bler(**LINK, frames=2048, out="a", dry_run=True)
     assert (table.frames.tolist(), (table.cpu_seconds > 0).tolist()) == ([0, 2048], [False, True])
     assert {path: path.read_bytes() for path in Path("a").iterdir() if path.is_file()} == before
+    table = linksim.bler(**LINK | {"ebn0_db": [0, 3, 6]}, frames=2048, stop_below=0.1, dry_run=True)
+    assert table.frames.tolist() == [2048, 2048, 0]
 
 
 @pytest.mark.parametrize(

@@ -122,10 +122,10 @@ class Coding(TypedDict, total=False):
         column=ALWAYS, label="{}", unsaid=("fast",))]
     min_sum_factor: Annotated[OneOrMore[float] | None, Option(
         number(0.1, 1), "The factor that scales a min-sum message; 1 if not given, or 0.75 for normalised-min-sum.",
-        None, DESIGN, needs=_A_MIN_SUM, label="factor {}", unsaid=(1,))]
+        None, DESIGN, needs=_A_MIN_SUM, label="factor {}")]
     min_sum_offset: Annotated[OneOrMore[float] | None, Option(
         number(0, 4), "The offset that is taken from a min-sum message; 0.5 if not given, or 0 for normalised-min-sum.",
-        None, DESIGN, needs=_A_MIN_SUM, label="offset {}", unsaid=(0,))]
+        None, DESIGN, needs=_A_MIN_SUM, label="offset {}")]
     schedule: Annotated[OneOrMore[str] | None, Option(
         name("schedule", ["layered", "layered-in-order", "flooding"]),
         "The order in which the decoder updates its checks. If not given it is layered, with the lowest degrees "

@@ -1,4 +1,8 @@
-"""The work of `linksim bler --mcs`. A frame is a transport block, or with HARQ in slow fading a slot."""
+"""The work of `linksim bler --mcs`.
+
+The stop rules count frames: transport blocks, or with HARQ in slow fading, slots. A run is the frames that share one
+realisation of the channel. A pass is the runs that are computed together, and a batch is the passes of one job.
+"""
 
 import dataclasses
 from typing import Any
@@ -53,11 +57,21 @@ class SlotSimulation:
     def of(cls, point: Settings) -> "SlotSimulation":
         """The point has one detector, and it has `harq_slots` only with HARQ on a channel with memory."""
         key, (detector,) = key_of("slot", point, nr_tables.digest(point.backend)), point.detector
+        # A slot lasts 1 ms at 15 kHz.
         is_slow = point.harq_slots and point.doppler_hz * point.harq_slots * 15e-3 / point.scs_khz < _SLOW_CYCLES
-        plugins = estimator_of(point), None if isinstance(detector, str) else unwrapped(detector)
-        link = slot_of(point), fading_of(point) or Fading(NO_FADING), point.csi == "estimated", plugins
-        harq = point.harq, point.harq_slots or 1, _BLOCKS_A_RUN * point.harq if is_slow else 1
-        return cls(key, *link, coding_of(point), *harq, point.snr_db, point.seed)
+        return cls(
+            key,
+            slot_of(point),
+            fading_of(point) or Fading(NO_FADING),
+            is_estimated=point.csi == "estimated",
+            plugins=(estimator_of(point), None if isinstance(detector, str) else unwrapped(detector)),
+            coding=coding_of(point),
+            transmissions=point.harq,
+            slots_apart=point.harq_slots or 1,
+            frames_a_run=_BLOCKS_A_RUN * point.harq if is_slow else 1,  # a block may take `harq` slots
+            snr_db=point.snr_db,
+            seed=point.seed,
+        )
 
     def batch_sizes(self) -> tuple[int, int]:
         """Return the frames in the smallest batch, which runs as one pass, and in the largest."""
@@ -70,8 +84,8 @@ class SlotSimulation:
 
     def harq(self) -> Harq:
         format, trusts_llrs = self.slot.format, self.plugins == (None, None)
-        decoder = TransportCodec(format, self.coding)
-        return Harq(format, self.link(), decoder, self.transmissions, self.slots_apart, trusts_llrs)
+        codec = TransportCodec(format, self.coding)
+        return Harq(format, self.link(), codec, self.transmissions, self.slots_apart, trusts_llrs)
 
     def random(self, first: int, purpose: str = "slot") -> RandomStream:
         """Return a pass's random numbers. All receivers get the same, and so see the same first transmissions."""
@@ -80,7 +94,9 @@ class SlotSimulation:
     def __call__(self, facts: dict[str, Any], batch: Batch) -> Counts:
         harq, step, end, sums = kept(self.key, self.harq), self.batch_sizes()[0], batch.first + batch.frames, Sums()
         for first in range(batch.first, end, step):
-            lengths = np.minimum(min(step, end - first) - np.arange(0, step, self.frames_a_run), self.frames_a_run)
+            frames_left = min(step, end - first) - np.arange(0, step, self.frames_a_run)  # at each run's start
+            lengths = np.minimum(frames_left, self.frames_a_run)
             sums.update(harq.count(lengths[lengths > 0], self.snr_db, self.random(first)))
-        sums["iterations"] *= self.coding.backend == "numba"  # Sionna stops for a whole batch only
+        if self.coding.backend != "numba":
+            sums["iterations"] = 0  # Sionna stops for a whole batch only, so its count says nothing
         return packed([sums])
