@@ -75,8 +75,6 @@ def _conditions(run: Run, table: pd.DataFrame) -> Iterator[str]:
     names = [x for x in curves.setting_columns(table) if x in OPTIONS and x not in _SAID_IN_WORDS]
     fixed = {x: table[x].iloc[0] for x in names if table[x].nunique(dropna=False) == 1 and table[x].notna().all()}
     said = {name: x for name, x in fixed.items() if name in _ALWAYS_SAID or not labels.is_usual(name, x)}
-    if said.pop("uncoded", False):
-        said.pop("n", None)
     if words := labels.describe(said).replace(r"\$", "$"):
         yield f"The settings were: {words}."
     if _drops(table):
@@ -107,7 +105,7 @@ def _coding(table: pd.DataFrame) -> Iterator[str]:
     if coded.empty:
         yield "The bits were not coded."
         return
-    yield f"The study used {_listed(_CODES.get(x) or f'the code {x}' + 's' * (x in FAMILIES) for x in codes)}."
+    yield f"Coding used {_listed(_CODES.get(x) or f'the code {x}' + 's' * (x in FAMILIES) for x in codes)}."
     own = [name for name in table.get("receiver", ()) if name not in OPTIONS["receiver"].type.names()]
     # What a user's receiver does with the decoder is not known here.
     opening = "Decoding used" if len(own) < len(table) else "The receiver was the user's own, and could call"
