@@ -20,7 +20,7 @@ class Decoding:
     """The result of decoding one stream."""
 
     payload: np.ndarray  #: [blocks, payload bits]
-    ok: np.ndarray  #: [blocks]: the CRC holds
+    ok: np.ndarray  #: [blocks], whether the CRC holds
     iterations: np.ndarray  #: [blocks]
     extrinsic: np.ndarray | None = None  #: LLR planes, if soft output was asked for and a block failed
 

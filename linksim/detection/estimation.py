@@ -26,7 +26,7 @@ class Pilots:
     mean: np.ndarray  #: [transmitters], of the gains
     variance: np.ndarray  #: [transmitters], of the complex gains
     noise_variance: float  #: in a real dimension
-    places: np.ndarray | None = None  #: in an NR slot, [fades, 2]: each one's OFDM symbol and first subcarrier
+    places: np.ndarray | None = None  #: in an NR slot, [fades, 2], each one's OFDM symbol and first subcarrier
     grid: tuple[int, int] | None = None  #: and the slot's OFDM symbols and subcarriers
 
 

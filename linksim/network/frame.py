@@ -21,11 +21,11 @@ if TYPE_CHECKING:
 class Stream:
     """One layer of one cell. Its transmitter sends `amplitude` times the unit-energy symbols of `transport`."""
 
-    cell: int
-    layer: str
-    amplitude: float
-    time_slot: int
-    transport: Transport
+    cell: int  #: its transmitter
+    layer: str  #: its name in the plan
+    amplitude: float  #: against noise of unit variance
+    time_slot: int  #: 0, unless the plan shares time
+    transport: Transport  #: demaps, decodes and rebuilds it
     threshold_db: float  #: the SINR at which the design expects it to decode
     middle_db: float  #: the SINR at which half of its blocks do
     destination: int  #: the cell that it must reach

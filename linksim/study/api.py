@@ -128,7 +128,7 @@ def plot(
 def merge(*folders: PathOption, out: PathOption = "results/merged", figures: bool = True) -> pd.DataFrame:
     """Pool the counts of the folders' latest runs into `out`, and return the results.
 
-    The runs may differ in their seeds and their stop rules, and in nothing else. Frames that several have count once.
+    The runs may differ in their seeds, labels and stop rules, and in nothing else. Shared frames count once.
     """
     from linksim.study.merge import check_sources, merge_into, sources_of
 
