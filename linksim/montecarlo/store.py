@@ -141,6 +141,8 @@ class Store:
 
     def inputs(self, key: str) -> list[tuple[str, str]]:
         """Return the path and the digest of each file that a plug-in loaded for these counts."""
+        if self._query("PRAGMA user_version")[0][0] == 1:  # that format recorded none
+            return []
         rows = self._query("SELECT path, digest FROM inputs WHERE key = ?", key)
         return [(os.fsdecode(path), digest) for path, digest in rows]
 

@@ -28,7 +28,8 @@ def caveats_of(store: Store, run: Run) -> list[str]:
     parts = [*map(store.run, run.settings.get("pooled_runs", []))] or [run]
     if any(recipe["command"].startswith("PYTHONPATH=") for recipe in run.settings.get("recipes", [])):
         caveats.append("The plug-ins are copied as files, without any values that a program set in them later.")
-    loaded = {path for part in parts for entry in part.entries for path, _ in store.inputs(entry.counts_key or "")}
+    keys = {entry.counts_key for part in parts for entry in part.entries if entry.counts_key}
+    loaded = {path for key in keys for path, _ in store.inputs(key)}
     if read := sorted({Path(path).name for path in loaded if Path(path).is_absolute() and not path.endswith(".py")}):
         caveats.append(f"The plug-ins also read {', '.join(map(json.dumps, read))}, which you must copy yourself.")
     return caveats
