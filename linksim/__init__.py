@@ -5,8 +5,6 @@ They load on first use, so that importing linksim is instant.
 """
 
 import importlib
-import re
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from linksim.base.version import __version__
@@ -29,6 +27,25 @@ if TYPE_CHECKING:
     from linksim.study.api import bler, bounds, load, merge, plot, run, trace, write_report
     from linksim.study.training import frames
 
+_HOMES = {
+    "base.errors": ("InputError", "LinksimError", "PluginError"),
+    "blocks.channels": ("awgn", "fades", "wyner_gains"),
+    "blocks.codes": ("matrix_code", "nr_code"),
+    "blocks.modulation": ("Modulation",),
+    "blocks.transport_block": ("TransportBlock",),
+    "chain.modem": ("Decoder",),
+    "chain.transport": ("Decoding",),
+    "detection.estimation": ("Estimator", "Pilots"),
+    "detection.observation": ("Detector", "Observation"),
+    "network.frame": ("Frame", "Receiver", "Stream"),
+    "report.array_picture": ("plot_trace",),
+    "report.error_plots": ("plot_bler", "plot_required"),
+    "report.rate_plots": ("plot_backhaul", "plot_cdf", "plot_gap", "plot_goodput"),
+    "schemes.plan": ("Plan", "Step", "neighbours", "own"),
+    "study.api": ("bler", "bounds", "load", "merge", "plot", "run", "trace", "write_report"),
+    "study.training": ("frames",),
+}
+
 __all__ = [
     "Decoder", "Decoding", "Detector", "Estimator", "Frame", "InputError", "LinksimError", "Modulation", "Observation",
     "Pilots", "Plan", "PluginError", "Receiver", "Step", "Stream", "TransportBlock", "__version__", "awgn", "bler",
@@ -39,10 +56,9 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    """Import a public name from the module that the lines above take it from."""
-    for home, names in re.findall(r"^    from (linksim\S+) import (.*)", Path(__file__).read_text("utf-8"), re.M):
-        if name in names.split(", "):
-            return getattr(importlib.import_module(home), name)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"linksim.{home}"), name)
     raise AttributeError(f"module 'linksim' has no attribute {name!r}")
 
 

@@ -29,6 +29,7 @@ from linksim.decoders.vector import VectorDecoder
 from linksim.kernels.random_stream import RandomStream
 from linksim.link import awgn
 from linksim.link.faded import FadedLink
+from linksim.montecarlo.memory import keep_freed_arrays
 from linksim.montecarlo.tally import Batch
 from linksim.options.study import resolve
 from linksim.schemes.catalogue import LINE_ONLY, PLANS
@@ -361,7 +362,7 @@ def main() -> None:
         return
     if parts[asked[0]] not in ON_ALL_CORES and hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    bytes(30 * 2**20)  # as a simulation does, so that glibc keeps freed arrays  # as a simulation does
+    keep_freed_arrays()  # as a simulation does
     parts[asked[0]]()
 
 

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from linksim.base.version import ENGINE_REVISION
+from linksim.montecarlo.memory import keep_freed_arrays
 from linksim.montecarlo.statistics import Counts
 from linksim.montecarlo.tally import Batch, Entry
 
 T = TypeVar("T")
-_LARGE_BLOCK_BYTES = 30 * 2**20  # glibc adapts to blocks of up to 32 MiB
 _latest = threading.local()
 
 
@@ -63,9 +63,7 @@ def kept(key: str, build: Callable[[], T]) -> T:
     """Builds a point's chain once for a row of its batches. Only the latest is kept, so that memory does not grow."""
     if getattr(_latest, "key", None) != key:
         _latest.key = _latest.value = None
-        # Once glibc has freed a large block, it keeps that much for reuse. Otherwise it would give a chain's arrays
-        # back to the system after every pass, and page faults would take a tenth of the time.
-        bytes(_LARGE_BLOCK_BYTES)
+        keep_freed_arrays()
         _latest.value, _latest.key = build(), key
     return _latest.value
 
