@@ -1,8 +1,7 @@
 """Holds linksim against a folder of reference data. Usage: python experiments/validation/reference_files.py FOLDER
 
 The folder has rates.csv, rayleigh_rates.csv, nr_ldpc_vectors.zip and wimax_576_0.5.alist.
-docs/results/validation.md gives
-their sources.
+docs/results/validation.md gives their sources.
 """
 
 import io

@@ -134,7 +134,7 @@ def _substitute_back(triangle: Triangle, state: np.ndarray) -> None:
 
 @kernel
 def _eliminate(system: np.ndarray, width: int) -> np.ndarray:
-    """Run gauss-Jordan over GF(2) on the first `width` words. It returns each row's leading column, or -1.
+    """Run Gauss-Jordan over GF(2) on the first `width` words. It returns each row's leading column, or -1.
 
     Rows become pivots 64 at a time, so that each pass through the memory does the work of as many.
     """

@@ -1,7 +1,7 @@
 """Where the vectorised decoder keeps each belief, worked out ahead so that the kernel only follows offsets.
 
 Lanes run along the lifting dimension, which is also found in a plain matrix.
- `group` blocks are interleaved as [column][z][group], so that a small lifting
+`group` blocks are interleaved as [column][z][group], so that a small lifting
 size fills the vectors and a cyclic shift is still one offset. A column fills a slot of `width` = z * group values,
 followed by a copy of its first vector, so a load may run past the end. A row reads each column at an offset and
 writes it, aligned and in the row's rotation, to another slot. Its last write of an iteration goes to its home slot.

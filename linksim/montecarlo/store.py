@@ -53,6 +53,10 @@ class Run:
     entries: list[Entry]
     required: list[dict[str, Any]] = dataclasses.field(default_factory=list)  # what a search for an SNR has found
 
+    @property
+    def is_merged(self) -> bool:
+        return "pooled_runs" in self.settings
+
 
 class Store:
     """Every write is one transaction. Rows carry a checksum, since SQLite does not notice a flipped bit in a value."""
@@ -118,6 +122,10 @@ class Store:
     def put_run(self, number: int, run: Run) -> None:
         """A search writes its run again as it adds points."""
         self._put("runs", (number,), dataclasses.asdict(run), "REPLACE")
+
+    def parts_of(self, run: Run) -> list[Run]:
+        """Return the runs that were merged into a run, or else that run alone."""
+        return list(map(self.run, run.settings["pooled_runs"])) if run.is_merged else [run]
 
     def run_numbers(self) -> list[int]:
         return [number for (number,) in self._query("SELECT number FROM runs ORDER BY number")]

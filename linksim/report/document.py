@@ -109,7 +109,7 @@ def _data_address(kind: str, path: Path) -> str:
 def _settings(run: Run, results: pd.DataFrame) -> dict[str, str]:
     """Return every option with the values that it had. A column has them with the defaults filled in."""
     # A search has a stop rule of its own at each point, and a merged run records those of its parts.
-    rule = {} if run.required or "pooled_runs" in run.settings else {k: x for k, x in vars(run.rule).items() if x}
+    rule = {} if run.required or run.is_merged else {k: x for k, x in vars(run.rule).items() if x}
     found, parts = {}, [run.settings | rule, *run.settings.get("cases", [])]
     for key, option in OPTIONS.items():
         if key in results and option.affects and option.swept:

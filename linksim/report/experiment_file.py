@@ -16,7 +16,7 @@ def commands_of(run: Run, names: Sequence[str] = ()) -> list[str]:
     recipes = run.settings.get("recipes", [])
     names = names or [_name(number) for number in range(len(recipes))]
     commands = [recipe["command"].replace("{}", name, 1) for recipe, name in zip(recipes, names, strict=True)]
-    if "pooled_runs" not in run.settings or not commands:
+    if not run.is_merged or not commands:
         return commands
     folders = [f"results/{Path(name).stem}" for name in names]
     return [*commands, f"linksim merge {' '.join(folders)}"]
@@ -25,10 +25,9 @@ def commands_of(run: Run, names: Sequence[str] = ()) -> list[str]:
 def caveats_of(store: Store, run: Run) -> list[str]:
     """Return what else the counts depend on, which the experiment file and its copies do not hold."""
     caveats = ["With max-seconds, the number of frames depends on the machine."] * bool(run.settings.get("max_seconds"))
-    parts = [*map(store.run, run.settings.get("pooled_runs", []))] or [run]
     if any(recipe["command"].startswith("PYTHONPATH=") for recipe in run.settings.get("recipes", [])):
         caveats.append("The plug-ins are copied as files, without any values that a program set in them later.")
-    keys = {entry.counts_key for part in parts for entry in part.entries if entry.counts_key}
+    keys = {entry.counts_key for part in store.parts_of(run) for entry in part.entries if entry.counts_key}
     loaded = {path for key in keys for path, _ in store.inputs(key)}
     if read := sorted({Path(path).name for path in loaded if Path(path).is_absolute() and not path.endswith(".py")}):
         caveats.append(f"The plug-ins also read {', '.join(map(json.dumps, read))}, which you must copy yourself.")

@@ -27,18 +27,10 @@ _ALWAYS_SAID = (
     *("modulation", "array", "cells", "alpha", "symbols", "path_loss", "shadowing_db"),
     *("mcs_table", "scs_khz", "ofdm_symbols", "dmrs_symbols", "antennas"),
 )
-_SAID_IN_WORDS: tuple[str, ...] = (
-    "label",
-    "decoder",
-    "schedule",
-    "iterations",
-    "code",
-    "seed",
-    "scheme",
-    "at_bler",
-    "at_throughput",
+_SAID_IN_WORDS = (
+    *("label", "seed", "scheme", "target_bler", "at_bler", "at_throughput"),
+    *("code", "decoder", "schedule", "iterations", "min_sum_factor", "min_sum_offset"),
 )
-_SAID_IN_WORDS += ("min_sum_factor", "min_sum_offset", "target_bler")
 
 
 def method_of(run: Run, tables: dict[str, pd.DataFrame]) -> str:
@@ -86,8 +78,8 @@ def _conditions(run: Run, table: pd.DataFrame) -> Iterator[str]:
     elif table["csi"].eq("perfect").all():
         yield "The receivers knew the channel gains."
     # A setting that only some rows have at all, such as a receiver's detector, was not varied.
-    counts = {x: table[x].nunique(dropna=x == "detector") for x in names}
-    swept = [x for x in names if counts[x] > 1 and x not in curves.following(table)]
+    implied = curves.following(table)
+    swept = [x for x in names if table[x].nunique(dropna=x == "detector") > 1 and x not in implied]
     if ranges := [_range(name, table[name]) for name in sorted(swept, key=lambda name: name in SNRS)]:
         yield f"The study varied {_listed(ranges)}."
 
@@ -158,7 +150,7 @@ def _statistics(run: Run, table: pd.DataFrame) -> Iterator[str]:
 
 
 def _stop_rule(run: Run, table: pd.DataFrame) -> str:
-    if "pooled_runs" in run.settings:
+    if run.is_merged:
         return f", pooled from those of the seeds {_listed(run.settings['seed'])} that reached it"
     ends = set(table["stopped_by"])
     reasons = [f"after at least {run.rule.min_errors} independent errors"] * ("errors" in ends)

@@ -68,7 +68,7 @@ def derive(store: Store, run: Run) -> dict[str, pd.DataFrame]:
         rows["results"] = over_drops(rows["results"], rows["cells"], list(dict.fromkeys(settings)))
     if run.command == "run":
         rows["results"] = with_remarks(rows["results"])
-    if "pooled_runs" in run.settings:
+    if run.is_merged:
         rows["results"] = [row | {"stopped_by": "merged"} for row in rows["results"]]
     tables = {name: _with_usual_min_sums(pd.DataFrame(found)) for name, found in rows.items() if found}
     return {name: x.astype({key: float for key in ("alpha", "design_alpha") if key in x}) for name, x in tables.items()}

@@ -57,13 +57,13 @@ class _Stopwatch(event.Listener):
 class _Trials:
     """The seconds that the sampled calculations took, and that one frame took, with the errors that it had."""
 
-    def __init__(self, stored: store.Store, rule: StopRule) -> None:
+    def __init__(self, stored: store.Store, rule: StopRule, so_far: Sequence[Tally]) -> None:
         self._stored, self._rule, self._watch = stored, rule, _Stopwatch()
         self._seconds: dict[str, float] = {}  # by the key of the work
         self._by_kind = defaultdict[tuple[str, bool], list[tuple[float, float]]](list)  # seconds, and work
         self.errors_a_frame: dict[str | None, float] = {}
         self.most_values = 0
-        self.ends = SweepEnds([], place_on_curve)
+        self.ends = SweepEnds(so_far, place_on_curve)
 
     def sample(self, points: Sequence[Point], budget: float) -> None:
         """Start with the lightest point, which also pays for imports. Then draw points in proportion to their work."""
@@ -117,9 +117,8 @@ def dry_run(study: Study, rule: StopRule) -> pd.DataFrame:
     with store.copy_in_memory(out) if has_store else store.for_writing(None) as stored, threadpool_limits(1):
         points = list(map(PluginVersions(stored).current, points))
         tallies = [stored.tally(point.entry, rule) for point in points]
-        trials, left = _Trials(stored, rule), [x for x, tally in zip(points, tallies, strict=True) if not tally.done]
-        for tally in tallies:
-            trials.ends.note(tally)
+        trials = _Trials(stored, rule, tallies)
+        left = [point for point, tally in zip(points, tallies, strict=True) if not tally.done]
         trials.sample([point for point in left if not point.entry.curve], _SAMPLING_SECONDS)
         trials.sample([point for point in left if point.entry.curve], _LINES_SECONDS)
         rows, seen = dict[str, dict[str, Any]](), set[str]()

@@ -8,7 +8,7 @@ import dataclasses
 import functools
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -40,23 +40,24 @@ class _Counted(NamedTuple):
 
 def sources_of(folder: str, store: Store, run: Run) -> list[Source]:
     """Return a folder's run, or the runs that were merged into it."""
-    return [Source(folder, store, x) for x in [*map(store.run, run.settings.get("pooled_runs", []))] or [run]]
+    return [Source(folder, store, x) for x in store.parts_of(run)]
 
 
 def check_sources(sources: Sequence[Source]) -> None:
     """Refuse runs that differ in anything that can change a count, but for the seed."""
     first = sources[0]
+    ours, places = _conditions(first), {*map(_place, _measured(first))}
     for source in sources:
         if source.run.command == "bounds":
             raise InputError(f"{source.folder} has analytic rates, which have no counts to pool")
         if source.run.required:
             raise InputError(f"{source.folder} is a search, whose points depend on its seed; merge sweeps over the SNR")
-        ours, theirs = _conditions(first), _conditions(source)
+        theirs = _conditions(source)
         if names := [name for name in ours | theirs if ours.get(name) != theirs.get(name)]:
             name = min(names, key=functools.partial(_causes_first, first.run))
             values = (", ".join(sorted(x.get(name, ["none"])))[:80] for x in (ours, theirs))
             raise _differ(first, source, "{} ({} against {})".format(name, *values))
-        if {*map(_place, _measured(first))} != {*map(_place, _measured(source))}:
+        if places != {*map(_place, _measured(source))}:
             raise _differ(first, source, "the settings that their points combine")
     if old := [source.folder for source in sources if "digests" not in source.run.settings]:
         warnings.warn(f"{old[0]} has only the names of any matrices and plug-ins, and not their content", stacklevel=2)
@@ -139,7 +140,7 @@ def merge_into(target: Store, sources: Sequence[Source]) -> Run:
         for points in _by_point(distinct).values()
     ]
     curves = {repr(entry): entry for source in distinct for entry in source.run.entries if entry.curve}
-    settings = {key: value for key, value in first.settings.items() if all(_agree(key, value, distinct))}
+    settings = {key: x for key, x in first.settings.items() if all(y.run.settings.get(key) == x for y in distinct)}
     for key in ("max_frames", "min_errors", "relative_width", "stop_below"):
         settings[key] = sorted({getattr(source.run.rule, key) for source in distinct} - {None})
     settings |= {"seed": seeds, "pooled_runs": list(range(start, start + len(distinct)))}
@@ -149,10 +150,6 @@ def merge_into(target: Store, sources: Sequence[Source]) -> Run:
     run = Run(first.command, started, settings, first.versions, StopRule(), [*entries, *curves.values()])
     target.put_run(start + len(distinct), run)
     return run
-
-
-def _agree(key: str, value: Any, sources: Sequence[Source]) -> Iterator[bool]:
-    return (source.run.settings.get(key) == value for source in sources)
 
 
 def _pooled(target: Store, points: list[_Counted], seeds: list[int], label: str) -> Entry:
