@@ -68,7 +68,7 @@ def min_sum() -> Work:
 def batch(command: str, frames: int, **options: Any) -> Work:
     """Return one batch of a command's point, as a worker runs it."""
     (point,), _ = find("prepare", "study.points")(find("resolve", "options.study")(command, None, options))
-    facts = point.calculations[-1]() if command == "run" else {}
+    facts = point.calculations[1]() if command == "run" else {}
     run = partial(point.simulation, facts, find("Batch", "montecarlo.tally")(0, frames))
     return lambda: run().get("0/errors", 0)
 
@@ -78,7 +78,7 @@ def design(**options: Any) -> Work:
 
     def run() -> float:
         (point,), _ = prepare(study)
-        point.calculations[-1]()
+        point.calculations[1]()
         return 0
 
     return run
@@ -102,6 +102,8 @@ WORKS: dict[str, tuple[str, Callable[[], Work]]] = {
     "slot": ("slots of MCS 16 on TDL-C300, with estimation and HARQ", partial(batch, "bler", 64, **SLOT)),
     "network": ("frames of hex overlap-scheduled", partial(batch, "run", 6, **HEX)),
     "faded-network": ("the same in Rayleigh fading", partial(batch, "run", 2, **HEX, fading="rayleigh")),
+    "two-antennas": ("the same with 2 antennas", partial(batch, "run", 1, **HEX, fading="rayleigh", antennas=2)),
+    "four-antennas": ("the same with 4 antennas", partial(batch, "run", 1, **HEX, fading="rayleigh", antennas=4)),
     "design": ("link design for scheduled on the line", partial(design, scheme="scheduled", alpha=0.5, snr_db=10)),
 }
 

@@ -24,6 +24,11 @@ class Links(NamedTuple):
         found = self.transmitters.searchsorted(transmitters)
         return np.where(np.append(self.transmitters, -1)[found] == transmitters, found, -1)
 
+    @property
+    def column(self) -> np.ndarray:
+        """The column of each link."""
+        return np.repeat(np.arange(len(self.transmitters)), np.diff(self.starts))
+
     def of_column(self, column: int) -> slice:
         return slice(self.starts[column], self.starts[column + 1]) if column >= 0 else slice(0, 0)
 

@@ -17,6 +17,8 @@ from linksim.kernels.mixing import Mixer, Signal
 from linksim.kernels.random_stream import RandomStream
 from linksim.kernels.simd import Buffer, Vector, each_chunk, loop, traced, when
 
+_LEAST_FOR_BLAS = 1024, 16  # the links, and the symbols of a fade, from which a dense product is faster
+
 
 @dataclass(frozen=True)
 class Arrival:
@@ -51,10 +53,10 @@ def propagate_faded(
     cell = np.repeat(np.arange(mean_gains.shape[0]), np.diff(mean_gains.indptr))
     targets = (cell[:, None] * antennas + np.arange(antennas)).ravel()
     sources = np.repeat(mean_gains.indices, antennas).astype(np.int64)
+    channel = FadingMatrix((mean_gains.shape[0] * antennas, len(sent)), targets, sources, gains, timing)
 
     def received(symbols: np.ndarray, timing: Timing) -> np.ndarray:
-        samples = np.zeros((mean_gains.shape[0] * antennas, 2, timing.symbols), np.float32)
-        add_products(samples, targets, gains, np.arange(len(targets)), symbols, sources, timing)
+        samples = channel.times(symbols, timing)
         random.add_noise(samples, 1.0)
         return samples
 
@@ -62,6 +64,44 @@ def propagate_faded(
         return Arrival(received(sent, timing), None)
     pilot_timing = Timing(timing.fades, fading.pilots, timing.fades * fading.pilots)
     return Arrival(received(sent, timing), received(np.tile(as_planes(sequences), timing.fades), pilot_timing))
+
+
+class FadingMatrix:
+    """A complex matrix for each fade. Row i of the planar `gains` is its entry at `targets[i]`, `sources[i]`."""
+
+    def __init__(
+        self, shape: tuple[int, int], targets: np.ndarray, sources: np.ndarray, gains: np.ndarray, timing: Timing
+    ) -> None:
+        self._outputs, self._targets, self._sources, self._gains = shape[0], targets, sources, gains
+        self._dense = None
+        if len(targets) >= max(_LEAST_FOR_BLAS[0], shape[0] * shape[1] / 8) and timing.length >= _LEAST_FOR_BLAS[1]:
+            self._dense = np.zeros((timing.fades, shape[0], 2, shape[1], 2), np.float32)
+            _as_real_matrices(targets, sources, arrays.floats(gains, "gains", (len(targets), 2, None)), self._dense)
+
+    def times(self, signals: np.ndarray, timing: Timing) -> np.ndarray:
+        """Multiply planar signals, [sources, 2, symbols], each symbol by the matrix of its fade."""
+        totals = np.zeros((self._outputs, 2, timing.symbols), np.float32)
+        if self._dense is None:
+            add_products(
+                totals, self._targets, self._gains, np.arange(len(self._gains)), signals, self._sources, timing
+            )
+            return totals
+        inputs, outputs = (x.reshape(2 * len(x), timing.symbols) for x in (signals, totals))
+        for fade, matrix in enumerate(self._dense):
+            span = slice(fade * timing.length, (fade + 1) * timing.length)
+            np.matmul(matrix.reshape(len(outputs), len(inputs)), inputs[:, span], out=outputs[:, span])
+        return totals
+
+
+@lean_kernel()
+def _as_real_matrices(targets: np.ndarray, sources: np.ndarray, gains: np.ndarray, dense: np.ndarray) -> None:
+    """Write each gain a + ib as the block [[a, -b], [b, a]]. A few links at a time stay in the cache."""
+    for first in range(0, len(gains), 256):
+        for fade in range(len(dense)):
+            for link in range(first, min(first + 256, len(gains))):
+                target, source, real, imag = targets[link], sources[link], gains[link, 0, fade], gains[link, 1, fade]
+                dense[fade, target, 0, source, 0] = dense[fade, target, 1, source, 1] = real
+                dense[fade, target, 0, source, 1], dense[fade, target, 1, source, 0] = -imag, imag
 
 
 def add_products(

@@ -8,7 +8,7 @@ import numpy as np
 
 from linksim.base.errors import PluginError
 from linksim.channel.fading import Fading
-from linksim.kernels.complex_lanes import as_complex, as_planes, padded
+from linksim.kernels.complex_lanes import as_complex, padded
 from linksim.plugins import calls
 from linksim.plugins.loading import name_of
 
@@ -52,11 +52,16 @@ def sequences(fading: Fading, colours: np.ndarray, energy: float) -> np.ndarray:
 
 
 def lmmse(pilots: Pilots) -> tuple[np.ndarray, np.ndarray]:
-    weighted = pilots.variance[:, None] * pilots.sequences.conj()
-    system = weighted @ pilots.sequences.T + 2 * pilots.noise_variance * np.eye(len(weighted))
-    inverse = np.linalg.inv(system)
-    gains = pilots.mean[:, None] + inverse @ weighted @ (pilots.samples - pilots.mean @ pilots.sequences).T
-    return gains, 2 * pilots.noise_variance * inverse.diagonal().real * pilots.variance
+    """Solve a system with a row for each transmitter or for each pilot symbol, whichever are fewer."""
+    sent, noise = pilots.sequences, 2 * pilots.noise_variance
+    weighted = pilots.variance[:, None] * sent.conj()
+    if len(sent) <= sent.shape[1]:
+        inverse = np.linalg.inv(weighted @ sent.T + noise * np.eye(len(sent)))
+        filters, missed = inverse @ weighted, noise * inverse.diagonal().real
+    else:
+        filters = weighted @ np.linalg.inv(sent.T @ weighted + noise * np.eye(sent.shape[1]))
+        missed = np.maximum(1 - (filters * sent).sum(axis=1).real, 0)
+    return pilots.mean[:, None] + filters @ (pilots.samples - pilots.mean @ sent).T, missed * pilots.variance
 
 
 def estimate(
@@ -74,11 +79,15 @@ def estimate(
     fades = received.shape[2] // fading.pilots
     gains = np.zeros((len(amplitudes), fading.antennas, 2, padded(fades)), np.float32)
     errors = np.empty(gains.shape[:2])
-    for antenna, samples in enumerate(as_complex(received).reshape(-1, fades, fading.pilots)):
+    # Antennas with the same noise share their LMMSE filter, so they go as further fades of one.
+    at_once = 1 if estimator or np.ptp(noise_variance) else fading.antennas
+    for group, samples in enumerate(as_complex(received).reshape(-1, at_once * fades, fading.pilots)):
+        antennas = slice(group * at_once, (group + 1) * at_once)
         prior = fading.model.mean * amplitudes, fading.model.scattered * amplitudes**2
-        pilots = Pilots(samples, sent.copy(), *prior, float(noise_variance[antenna]))
-        found, errors[:, antenna] = plugged_in(estimator, pilots) if estimator else lmmse(pilots)
-        gains[:, antenna, :, :fades] = as_planes(found)
+        pilots = Pilots(samples, sent.copy(), *prior, float(noise_variance[antennas.start]))
+        found, error = plugged_in(estimator, pilots) if estimator else lmmse(pilots)
+        found, errors[:, antennas] = found.reshape(len(amplitudes), at_once, fades), error[:, None]
+        gains[:, antennas, 0, :fades], gains[:, antennas, 1, :fades] = found.real, found.imag
     return gains.reshape(-1, *gains.shape[2:]), errors
 
 

@@ -6,9 +6,9 @@ from linksim.channel.fading import Timing
 from linksim.channel.links import Links
 from linksim.channel.propagation import add_products
 from linksim.kernels import arrays
-from linksim.kernels.complex_lanes import STATES, Columns, Complex, Rows, as_complex, factorise, solve
+from linksim.kernels.complex_lanes import Columns, Rows, as_complex, factorise, scratch_of, solve
 from linksim.kernels.jit import lean_kernel
-from linksim.kernels.simd import Buffer, Vector, loop, traced
+from linksim.kernels.simd import F32, Buffer, Vector, loop, traced
 
 _LEAST_GAIN = 1e-20
 
@@ -23,7 +23,9 @@ class Signals:
         self, planes: np.ndarray, noise_variance: np.ndarray, links: Links, gains: np.ndarray, timing: Timing
     ) -> None:
         self._planes = arrays.floats(planes, "samples", (links.signals, 2, timing.symbols))
-        self._gains = arrays.floats(gains, "gains", (len(links.row), 2, None))
+        self._gains = arrays.floats(gains, "gains", (None, 2, None))
+        if links.row.max(initial=-1) >= len(gains):
+            raise ValueError("the links have more rows than the gains")
         self.noise_variance, self._links, self._timing = noise_variance, links, timing
 
     @property
@@ -40,13 +42,16 @@ class Signals:
 
 
 class Combiner:
-    """Cancels and filters. It takes the signals' samples over, and names transmitters by their column in `links`."""
+    """Cancels and filters. It takes the signals' samples over, and names transmitters by their column in `links`.
 
-    def __init__(self, signals: Signals) -> None:
+    The filters are computed in `precision`.
+    """
+
+    def __init__(self, signals: Signals, precision: type = np.float32) -> None:
         self.links, self.timing = signals._links, signals._timing
         self._planes, self._gains = signals._planes, signals._gains
-        self._noise = arrays.floats(signals.noise_variance, "noise_variance", (self.links.signals,))
-        self._scratch = np.empty((self.links.signals + 1, self.links.signals, 2, STATES), np.float32)
+        self._noise = arrays.floats(signals.noise_variance, "noise_variance", (self.links.signals,)).astype(precision)
+        self._matrix, self._vector = (scratch_of(self.links.signals**power, precision) for power in (2, 1))
 
     def add(self, column: int, sent: np.ndarray) -> None:
         """`sent` is real, with all in-phase parts first."""
@@ -62,8 +67,10 @@ class Combiner:
         """
         links, own, states = self.links, self.links.of_column(column), self._gains.shape[2]
         weights, sinr = np.empty((links.signals, 2, states), np.float32), np.empty(states, np.float32)
-        powers = arrays.floats(interference, "interference", links.transmitters.shape)
-        _filters(self._gains, links, powers, self._noise, own.start, own.stop, self._scratch, weights, sinr)
+        powers = arrays.floats(interference, "interference", links.transmitters.shape).astype(self._noise.dtype)
+        _filters(
+            self._gains, links, powers, self._noise, own.start, own.stop, self._matrix, self._vector, weights, sinr
+        )
         return weights, sinr[: self.timing.fades]
 
     def filtered(self, weights: np.ndarray) -> np.ndarray:
@@ -92,17 +99,16 @@ def _emit_filters(
     sinr: Buffer,
 ) -> None:
     matrix, vector = Rows.of_scratch(work), Rows.of_scratch(solution)
-    with loop(0, states, STATES) as first:
-        columns = Columns(Rows(gains, states, first, STATES), starts, signal, row)
+    with loop(0, states, matrix.lanes) as first:
+        columns = Columns(matrix.alike(gains, states, first), starts, signal, row)
         factorise(matrix, size, noise, columns, powers, count)
         with loop(0, size) as i:
             vector[i] = vector.real(0)
         with loop(first_link, end_link) as link:
             vector[signal.load(link)] = columns.gain(link)
-        sinr.store(first, gain := solve(matrix, size, vector).max(_LEAST_GAIN))
+        sinr.store(first, (gain := solve(matrix, size, vector).max(_LEAST_GAIN)).to(F32))
         with loop(0, size) as i:
-            unbiased = vector[i].scaled(1 / gain)
-            Rows(weights, states, first, STATES)[i] = Complex(unbiased.real, -unbiased.imag)
+            matrix.alike(weights, states, first)[i] = vector[i].scaled(1 / gain).conjugate()
 
 
 @lean_kernel()
@@ -113,11 +119,12 @@ def _filters(
     noise: np.ndarray,
     first_link: int,
     end_link: int,
-    scratch: np.ndarray,
+    matrix: np.ndarray,
+    vector: np.ndarray,
     weights: np.ndarray,
     sinr: np.ndarray,
 ) -> None:
     _emit_filters(
         gains, len(sinr), links.starts, links.signal, links.row, powers, len(powers), noise, len(noise),
-        first_link, end_link, scratch, scratch[links.signals], weights, sinr,
+        first_link, end_link, matrix, vector, weights, sinr,
     )  # fmt: skip

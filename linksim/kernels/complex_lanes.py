@@ -6,12 +6,14 @@ An array is planar, [rows, (real, imaginary), states], in float32 or float64. It
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from linksim.kernels.simd import F32, Buffer, Operand, Variable, Vector, loop, when
 
 STATES = 16
+_AHEAD = 3 * STATES
 
 
 def lanes_of(buffer: Buffer) -> int:
@@ -38,6 +40,9 @@ class Complex:
     def scaled(self, factor: Operand) -> Complex:
         return Complex(self.real * factor, self.imag * factor)
 
+    def conjugate(self) -> Complex:
+        return Complex(self.real, -self.imag)
+
     def dot(self, other: Complex) -> Vector:
         """Return the real part of `times_conjugate`."""
         return self.real * other.real + self.imag * other.imag
@@ -60,26 +65,36 @@ class Sum:
 
 @dataclass(frozen=True)
 class Rows:
-    """The lanes from state `first` of each row of a planar array."""
+    """The lanes from state `first` of each row of a planar array. They are read as `element`, if that is given."""
 
     buffer: Buffer
     states: Vector | int
     first: Vector | int
     lanes: int
+    element: Any = None
 
     @classmethod
     def of_scratch(cls, buffer: Buffer) -> Rows:
         """It holds one vector of states."""
         return cls(buffer, lanes_of(buffer), 0, lanes_of(buffer))
 
+    def alike(self, buffer: Buffer, states: Vector, first: Vector) -> Rows:
+        """Return the rows of another array, to be read with as many lanes and in the same precision."""
+        return Rows(buffer, states, first, self.lanes, self.buffer.element)
+
     def __getitem__(self, row: Vector) -> Complex:
-        at = row * self.states * 2 + self.first
-        return Complex(self.buffer.load(at, self.lanes), self.buffer.load(at + self.states, self.lanes))
+        at, element = row * self.states * 2 + self.first, self.element or self.buffer.element
+        return Complex(*(self.buffer.load(start, self.lanes).to(element) for start in (at, at + self.states)))
 
     def __setitem__(self, row: Vector, value: Complex) -> None:
         at = row * self.states * 2 + self.first
-        self.buffer.store(at, value.real)
-        self.buffer.store(at + self.states, value.imag)
+        self.buffer.store(at, value.real.to(self.buffer.element))
+        self.buffer.store(at + self.states, value.imag.to(self.buffer.element))
+
+    def prefetch(self, row: Vector) -> None:
+        """Ask for later lanes of the row, since the processor does not follow hundreds of rows by itself."""
+        for part in (0, 1):
+            self.buffer.prefetch((row * 2 + part) * self.states + self.first + _AHEAD)
 
     def real(self, value: Operand) -> Complex:
         """Return the same real number in every lane."""
@@ -112,6 +127,7 @@ def factorise(matrix: Rows, size: Vector, noise: Buffer, columns: Columns, power
     with loop(0, count) as column, when(powers.load(column) > 0):
         start = columns.starts.load(column)
         with loop(start, columns.starts.load(column + 1)) as link:
+            columns.gains.prefetch(columns.row.load(link))
             weighted, row = columns.gain(link).scaled(powers.load(column)), columns.signal.load(link) * size
             with loop(start, link + 1) as other:
                 at = row + columns.signal.load(other)
@@ -128,15 +144,21 @@ def factorise(matrix: Rows, size: Vector, noise: Buffer, columns: Columns, power
         matrix[i * size + i] = matrix.real(1 / pivot.get().max(noise.load(i)))  # less would be rounding error
 
 
-def solve(matrix: Rows, size: Vector, vector: Rows) -> Vector:
-    """With K factorised in `matrix`, replaces h in `vector` by K^-1 h, and returns h' K^-1 h."""
-    gain = Variable(matrix.real(0).real)
+def substitute(matrix: Rows, size: Vector, vector: Rows) -> None:
+    """With L D L' in `matrix`, replace h in `vector` by L^-1 h."""
     with loop(0, size) as i:
         entry = Sum(vector[i])
         with loop(0, i) as k:
             entry.subtract(matrix[i * size + k] * vector[k])
         vector[i] = entry.get()
-        gain.set(gain.get() + entry.get().dot(entry.get()) * matrix[i * size + i].real)
+
+
+def solve(matrix: Rows, size: Vector, vector: Rows) -> Vector:
+    """With K factorised in `matrix`, replaces h in `vector` by K^-1 h, and returns h' K^-1 h."""
+    gain = Variable(matrix.real(0).real)
+    substitute(matrix, size, vector)
+    with loop(0, size) as i:
+        gain.set(gain.get() + vector[i].dot(vector[i]) * matrix[i * size + i].real)
     with loop(0, size) as from_the_end:
         i = size - 1 - from_the_end
         entry = Sum(vector[i].scaled(matrix[i * size + i].real))
@@ -149,6 +171,13 @@ def solve(matrix: Rows, size: Vector, vector: Rows) -> Vector:
 def padded(fades: int) -> int:
     """Round a number of coherence blocks up to whole vectors."""
     return -(-fades // STATES) * STATES
+
+
+def scratch_of(rows: int, precision: type) -> np.ndarray:
+    """Return room for that many rows of one vector, at the start of a cache line."""
+    size = rows * 2 * STATES * 4
+    raw = np.empty(size + 64, np.uint8)
+    return raw[-raw.ctypes.data % 64 :][:size].view(precision)
 
 
 def in_whole_vectors(gains: np.ndarray) -> np.ndarray:

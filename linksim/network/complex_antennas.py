@@ -25,20 +25,17 @@ class TimeSlot:
     timing: Timing
     powers: np.ndarray  # of each cell's data
     sequences: np.ndarray | None  # each cell's pilots
-    _links: dict[tuple[int, ...], Links]
+    _links: dict[tuple[tuple[int, ...], bool], Links]
 
-    def links(self, cells: tuple[int, ...]) -> Links:
-        """Return the links to those sites. Their rows are those of the sites' gains, one site after the other."""
-        if cells not in self._links:
-            self._links[cells] = links_at(self.mean_gains[list(cells)], range(len(cells)), self.fading.antennas)
-        return self._links[cells]
+    def links(self, cells: tuple[int, ...], among_all: bool) -> Links:
+        """Return the links to those sites. Their rows are `among_all` sites' gains, or among those of these sites."""
+        if (key := (cells, among_all)) not in self._links:
+            rows = (self.mean_gains, cells) if among_all else (self.mean_gains[list(cells)], range(len(cells)))
+            self._links[key] = links_at(*rows, self.fading.antennas)
+        return self._links[key]
 
     def entries(self, cell: int) -> slice:
         return slice(self.mean_gains.indptr[cell], self.mean_gains.indptr[cell + 1])
-
-    def gains_at(self, cell: int, gains: np.ndarray) -> np.ndarray:
-        entries, antennas = self.entries(cell), self.fading.antennas
-        return gains[entries.start * antennas : entries.stop * antennas]
 
 
 class ComplexAntennas:
@@ -53,7 +50,7 @@ class ComplexAntennas:
         backhaul: Backhaul,
     ) -> None:
         self._slots, self._arrivals, self._known_gains, self._estimator = slots, arrivals, known_gains, estimator
-        self._backhaul, self._seen = backhaul, dict[tuple[int, int, bool], tuple[np.ndarray, np.ndarray, np.ndarray]]()
+        self._backhaul, self._seen = backhaul, dict[tuple[int, int, bool], tuple[np.ndarray, ...]]()
 
     def listen(self, cell: int, cells: Sequence[int], time_slot: int = 0) -> Signals:
         """Return what `cell` has of all antennas of those cells, one cell after the other.
@@ -67,8 +64,9 @@ class ComplexAntennas:
             if (key := (other, time_slot, other != cell and bool(backhaul.fronthaul.bits))) not in self._seen:
                 self._seen[key] = self._as_seen(*key)
             parts.append(self._seen[key])
-        samples, noise, gains = map(np.concatenate, zip(*parts, strict=True))
-        return Signals(samples, noise, slot.links(cells), gains, slot.timing)
+        samples, noise, *estimates = map(np.concatenate, zip(*parts, strict=True))
+        gains = estimates[0] if self._known_gains is None else self._known_gains[time_slot]
+        return Signals(samples, noise, slot.links(cells, among_all=not estimates), gains, slot.timing)
 
     def observe(self, site: int, sites: Sequence[int], time_slot: int) -> tuple[np.ndarray, np.ndarray]:
         signals = self.listen(site, sites, time_slot)
@@ -82,12 +80,12 @@ class ComplexAntennas:
         arrival, antennas = self._arrivals[time_slot], self._slots[time_slot].fading.antennas
         return [x[cell * antennas : (cell + 1) * antennas] for x in (arrival.data, arrival.pilots) if x is not None]
 
-    def _as_seen(self, cell: int, time_slot: int, compressed: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return one site's data, their noise variances, and its known or estimated gains."""
+    def _as_seen(self, cell: int, time_slot: int, compressed: bool) -> tuple[np.ndarray, ...]:
+        """Return one site's data, their noise variances, and its estimates of the gains if they are not known."""
         slot = self._slots[time_slot]
         (data, noise), *pilots = (self._forwarded(samples, compressed) for samples in self._received(cell, time_slot))
         if self._known_gains is not None:
-            return data, noise, slot.gains_at(cell, self._known_gains[time_slot])
+            return data, noise
         assert slot.sequences is not None
         senders, amplitudes = (part[slot.entries(cell)] for part in (slot.mean_gains.indices, slot.mean_gains.data))
         gains, errors = estimation.estimate(

@@ -70,7 +70,7 @@ class ComplexMedium:
     def in_full(self, received: Reception) -> tuple[np.ndarray, np.ndarray]:
         sites, users = self._slots[0].mean_gains.shape
         signals = [
-            Signals(arrival.data, np.empty(0), slot.links(tuple(range(sites))), gains, self.timing)
+            Signals(arrival.data, np.empty(0), slot.links(tuple(range(sites)), among_all=True), gains, self.timing)
             for slot, arrival, gains in zip(self._slots, *received, strict=True)
         ]
         gains = [np.stack([x.gains_of(user) for user in range(users)], axis=1) for x in signals]
