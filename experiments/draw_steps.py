@@ -6,8 +6,9 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from linksim.report.array_picture import draw_step
-from linksim.schemes.catalogue import LINE_ONLY, PLANS
-from linksim.schemes.timetable import fitting_array, unroll
+from linksim.schemes.catalogue import LINE_ONLY, PLANS, plan_named
+from linksim.schemes.fitting import fitting_array
+from linksim.schemes.unrolling import unroll
 
 LAYERS = 2  # of multilayer, to keep its picture small
 INCHES_A_CELL = 0.5
@@ -15,7 +16,9 @@ INCHES_A_CELL = 0.5
 
 def picture(scheme: str) -> Figure:
     """A row for the line and one for hex, with a panel for each step."""
-    plans = {array: PLANS[scheme](array, LAYERS) for array in (["line"] if scheme in LINE_ONLY else ["line", "hex"])}
+    plans = {
+        array: plan_named(scheme, array, LAYERS) for array in (["line"] if scheme in LINE_ONLY else ["line", "hex"])
+    }
     timetables = [unroll(plan, fitting_array(plan, array)) for array, plan in plans.items()]
     across = (2 * plans["line"].reach + 1) * INCHES_A_CELL
     heights = [1.1, across + 0.2][: len(timetables)]

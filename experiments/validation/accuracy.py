@@ -12,8 +12,9 @@ from scipy import optimize, special
 
 import linksim
 from linksim.kernels.random_stream import RandomStream
-from linksim.schemes.catalogue import LINE_ONLY, PLANS
-from linksim.schemes.timetable import fitting_array, unroll
+from linksim.schemes.catalogue import LINE_ONLY, PLANS, plan_named
+from linksim.schemes.fitting import fitting_array
+from linksim.schemes.unrolling import unroll
 from linksim.theory.bound import plan_bound
 from linksim.theory.region import best_rates, build_region, constraint_limits
 
@@ -81,9 +82,9 @@ def tails() -> None:
 
 def _shortfall(scheme: str, array: str, alpha: float, snr_db: float) -> float:
     """How far differential evolution, on another parameterisation, gets above the reported bound."""
-    plan, power = PLANS[scheme](array, 4), 10 ** (snr_db / 10)
+    plan, power = plan_named(scheme, array, 4), 10 ** (snr_db / 10)
     timetable = unroll(plan, fitting_array(plan, array))
-    region, cuts = build_region(timetable, timetable.array.gains(alpha), power), np.cumsum(timetable.split_sizes)[:-1]
+    region, cuts = build_region(timetable, timetable.lattice.gains(alpha), power), np.cumsum(timetable.split_sizes)[:-1]
 
     def minus_rate(roots: np.ndarray) -> float:
         shares = np.concatenate([part / part.sum() for part in np.split(roots**5 + 1e-30, cuts)])
@@ -99,8 +100,8 @@ def _shortfall(scheme: str, array: str, alpha: float, snr_db: float) -> float:
 def optimiser() -> None:
     random, executor = np.random.default_rng(1), loky.get_reusable_executor()
     for array in ("line", "hex"):
-        for scheme, build in PLANS.items():
-            if (array == "line" or scheme not in LINE_ONLY) and max(map(len, build(array, 4).layers)) > 1:
+        for scheme in PLANS:
+            if (array == "line" or scheme not in LINE_ONLY) and max(map(len, plan_named(scheme, array, 4).layers)) > 1:
                 points = [(round(random.uniform(0, 1), 3), round(random.uniform(-10, 30), 1)) for _ in range(24)]
                 gaps = [
                     job.result() for job in [executor.submit(_shortfall, scheme, array, *point) for point in points]

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 import linksim
 from linksim.report.style import PALETTE
-from linksim.schemes.timetable import fitting_array
+from linksim.schemes.fitting import fitting_array
 
 OUT, ALPHAS = Path("results/goodput"), [0.1, 0.3, 0.5]
 COLUMNS = "grid array scheme alpha snr_db frames bound sic_rate goodput goodput_low goodput_high share_of_bound bler"

@@ -14,7 +14,7 @@ from linksim.channel.fading import Fading
 from linksim.kernels.complex_lanes import as_complex
 from linksim.kernels.random_stream import RandomStream
 from linksim.options import values
-from linksim.schemes.timetable import fitting_array
+from linksim.schemes.fitting import fitting_array
 
 Seed = int | np.random.Generator | None
 

@@ -11,6 +11,7 @@ import numpy as np
 from linksim.channel.model import ChannelModel
 from linksim.kernels.complex_lanes import in_whole_vectors, padded
 from linksim.kernels.random_stream import RandomStream
+from linksim.topology.pilot_reuse import pilot_colours
 from linksim.topology.topology import Topology
 
 FEW_FADES = 256  # in a codeword; with more, outage is too rare and too steep to tell anything
@@ -85,6 +86,12 @@ class Channel:
 
     topology: Topology
     fading: Fading | None = None  # None is the real, static channel with one antenna
+    pilots: tuple[int, ...] | None = None  # each user's sequence, if the user of linksim has assigned them
+
+    def pilot_colours(self) -> np.ndarray:
+        """Return the number of each user's pilot sequence."""
+        assert self.fading
+        return np.array(self.pilots) if self.pilots else pilot_colours(self.topology.layout, self.fading.reuse)
 
     @property
     def antennas(self) -> int:
@@ -93,6 +100,10 @@ class Channel:
     @property
     def is_random(self) -> bool:
         return bool(self.fading and self.fading.model.scattered)
+
+    @property
+    def is_estimated(self) -> bool:
+        return bool(self.fading and self.fading.pilots)
 
     def data_symbols(self, symbols: int) -> int:
         """Return how many of a time slot's real channel uses carry data, and not pilots."""

@@ -8,11 +8,10 @@ import numpy as np
 
 from linksim.design import annealing, sinr_model, sublayers
 from linksim.design.complex_rates import ComplexRates
-from linksim.design.mcs_tables import McsTable
+from linksim.design.formats import layers_of
 from linksim.design.real_rates import RealRates
 from linksim.design.requirements import Requirements
-from linksim.modulation.information import carried
-from linksim.network.design import Design, LayerDesign
+from linksim.network.design import Design
 from linksim.schemes.timetable import Timetable
 
 # These trade design time against goodput. To set one again, change it and run `experiments/fit_design.py grid`.
@@ -120,7 +119,7 @@ class Designer:
 
     def fix_rates(self, candidate: Candidate, margins_db: np.ndarray | float = 0.0) -> Design:
         """Give each kind the best format that is `margins_db` short of its SINR. One too weak for any is not sent."""
-        table, kinds = self._rates.table(candidate.tight), np.arange(len(self._model.kind_share))
+        table, kinds = self._rates.formats.table(candidate.tight), np.arange(len(self._model.kind_share))
         # A share for each kind, so that one kind of a common split can fall silent.
         model = self._model._replace(kind_share=kinds, **sinr_model.mcs_table_fields(table))
         state = sinr_model.new_state(model, candidate.shares[self._model.kind_share], candidate.order)
@@ -149,26 +148,7 @@ class Designer:
                 break
             # One at a time, since its silence may lift the others; but a third at once of a stream for each cell.
             state.shares[too_weak[: 1 if self._needs.channel.topology.is_symmetric else len(too_weak) // 3 + 1]] = 0
-        layers = tuple(
-            _layer(float(share), *index) if index and share > 0 else None
-            for share, index in zip(state.shares, chosen, strict=True)
-        )
+        layers, colours = layers_of(state.shares, chosen), self.timetable.kinds[-1].colour + 1
         orders = tuple(tuple((candidate.order[x] - x.start).tolist()) for x in sinr_model.decoded_entries(model))
-        rate = float(model.kind_weight @ [layer.format.rate if layer else 0 for layer in layers])
-        in_use = self._rates.data_symbols / (self._needs.symbols // self.timetable.time_slots)  # pilots take the rest
-        colours = self.timetable.kinds[-1].colour + 1
-        sic_rate, pam_rate = (in_use * model.kind_weight @ list(map(_ideal_rates, layers, sic_sinrs))).tolist()
-        return Design(colours, layers, orders, candidate.iterative, sic_rate, rate * in_use, pam_rate, self._parts)
-
-
-def _ideal_rates(layer: LayerDesign | None, sinrs: np.ndarray) -> tuple[float, float]:
-    """Return the rates of ideal codes over these SINRs, with Gaussian symbols and with the layer's own."""
-    if not layer:
-        return 0.0, 0.0
-    return np.log2(1 + sinrs).mean(dtype=float) / 2, carried(
-        sinrs, layer.format.bits_per_symbol, layer.format.composition
-    )
-
-
-def _layer(share: float, table: McsTable, index: int) -> LayerDesign:
-    return LayerDesign(share, table.formats[index], float(table.sinr_db[index]), float(table.middle_db[index]))
+        rates = self._rates.formats.rates_of(layers, sic_sinrs)
+        return Design(colours, layers, orders, candidate.iterative, **rates._asdict(), parts=self._parts)

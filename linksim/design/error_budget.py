@@ -14,6 +14,7 @@ _SAFETY, _SAFETY_IF_FAILURES_SPREAD = 5, 15
 # Long codes are run on few frames, and validated on too few to see the 0.05 dB that discrete interference can cost.
 _LONG_SAFETY = 200
 _OUTAGE_SHARE = 0.5  # of the target. With one fade the rate is proportional to it, so safety is dear
+_OUTAGE_SAFETY = 3  # where a union bound gives none, and it costs little
 _STEPS_A_DECADE = 4  # budgets are rounded, so that designs share their MCS tables
 
 
@@ -35,9 +36,9 @@ def error_budget(
     return ErrorBudget(10 ** (round(_STEPS_A_DECADE * math.log10(error_rate)) / _STEPS_A_DECADE), exposure > 1)
 
 
-def outage_budget(timetable: Timetable, target_bler: float) -> float:
+def outage_budget(timetable: Timetable, target_bler: float, with_safety: bool) -> float:
     """Return how often the fades of one decoding may be too bad. That can befall any stream."""
-    return target_bler * _OUTAGE_SHARE / _exposure(timetable, len(timetable.streams))
+    return target_bler * _OUTAGE_SHARE / max(_exposure(timetable, len(timetable.streams)), _OUTAGE_SAFETY * with_safety)
 
 
 def _exposure(timetable: Timetable, tight_streams: int) -> int:
@@ -47,5 +48,5 @@ def _exposure(timetable: Timetable, tight_streams: int) -> int:
     for number, task in enumerate(timetable.tasks):
         rests_on = functools.reduce(operator.or_, (first_decoders[stream] for stream in task.known), 1 << number)
         first_decoders.update({stream: rests_on for stream in task.decodes if stream not in first_decoders})
-        exposure = max(exposure, rests_on.bit_count() * min(len(task.decodes), tight_streams))
+        exposure = max(exposure, rests_on.bit_count() * min(task.chained, tight_streams))
     return exposure

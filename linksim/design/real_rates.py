@@ -1,15 +1,12 @@
 """Link design's view of the real, static channel, on which a stream has one SINR."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from linksim.design import annealing, effective_channel, mcs_tables, sinr_model
-from linksim.design.error_budget import error_budget
-from linksim.design.mcs_tables import McsChoice, McsTable
+from linksim.design import annealing, effective_channel, sinr_model
+from linksim.design.formats import Formats
+from linksim.design.mcs_tables import McsChoice
 from linksim.design.requirements import Requirements
 from linksim.design.sinr_model import Model, State
-from linksim.modulation.shaping import Composition
 from linksim.schemes.timetable import Timetable
 
 # These trade design time against goodput. To set one again, change it and run `experiments/fit_design.py grid`.
@@ -24,17 +21,13 @@ class RealRates:
 
     def __init__(self, timetable: Timetable, needs: Requirements) -> None:
         self._timetable, self._needs, self._power = timetable, needs, 10 ** (needs.snr_db / 10)
-        self.data_symbols = needs.channel.data_symbols(needs.symbols // timetable.time_slots)
+        self.formats = Formats(timetable, needs)
         signals = effective_channel.at_mean_gains(timetable, needs.channel.topology.gains, self._power, needs.fronthaul)
         expected_tight = len(timetable.kinds) // len(timetable.typical_tasks) + 1
         # The models at the mean gains, for the search, and for the rates.
-        self.steady = self.rough = self.fine = sinr_model.build_model(timetable, signals, self.table(expected_tight))
-
-    def table(self, tight: int, modulations: tuple[int, ...] = (), only: Composition | None = None) -> McsTable:
-        """Return the MCS table that keeps the target BLER if a task decodes `tight` streams with no SINR to spare."""
-        needs = self._needs
-        budget = error_budget(self._timetable, needs.target_bler, tight, needs.family.is_near_capacity)
-        return mcs_tables.mcs_table(needs.family, self.data_symbols, modulations or needs.modulations, *budget, only)
+        self.steady = self.rough = self.fine = sinr_model.build_model(
+            timetable, signals, self.formats.table(expected_tight)
+        )
 
     def moves(self, iterative: bool) -> int:
         """Return as many annealing moves as the search has use for, or as it can afford."""
@@ -47,12 +40,12 @@ class RealRates:
         tasks, sizes = self.fine.tasks, np.array(self._timetable.split_sizes)
         return int((sizes - 1).sum() + (tasks["first_noise"] - tasks["first"] - 1).sum())
 
-    def sinrs(self, model: Model, state: State, margins_db: np.ndarray) -> Sequence[np.ndarray]:
+    def sinrs(self, model: Model, state: State, margins_db: np.ndarray) -> list[np.ndarray]:
         """Return each kind's SINRs at its worst receiver, with the margins given back. Here there is one."""
         return list((state.sinr * 10 ** (margins_db / 10))[:, None])
 
     def choose(
         self, model: Model, state: State, indices: np.ndarray, margins_db: np.ndarray, tight: int
-    ) -> Sequence[McsChoice | None]:
+    ) -> list[McsChoice | None]:
         """Return each kind's format, or None if it is too weak. `indices` are the model's choice from `table`."""
-        return [(self.table(tight), index) if index >= 0 else None for index in indices]
+        return [(self.formats.table(tight), index) if index >= 0 else None for index in indices]

@@ -1,10 +1,11 @@
 """What a link design is made for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from linksim.channel.fading import Channel
 from linksim.families.family import CodeFamily
 from linksim.fronthaul.fronthaul import Fronthaul
+from linksim.theory.conditions import Goal
 
 
 @dataclass(frozen=True)
@@ -16,3 +17,4 @@ class Requirements:
     target_bler: float
     fronthaul: Fronthaul
     family: CodeFamily
+    goal: Goal = field(default_factory=Goal)

@@ -1,19 +1,22 @@
 """Link design from end to end: the best candidate in the SINR model, checked on real frames."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 from linksim.base import limits
 from linksim.chain.modem import CodingOptions
+from linksim.design.by_user import UserDesigner
 from linksim.design.designer import Candidate, Designer, best_of
 from linksim.design.requirements import Requirements
 from linksim.design.validation import validated
 from linksim.network.design import Design
 from linksim.schemes.plan import Plan
 from linksim.schemes.sublayers import sublayered
-from linksim.schemes.timetable import timetable_on, unroll
+from linksim.schemes.unrolling import timetable_on, unroll
 from linksim.theory.bound import Bound
+from linksim.theory.programme import SUM
 from linksim.topology.lattice import CellArray
 
 # These trade design time against goodput. To set one again, change it and run `experiments/fit_design.py grid`.
@@ -25,18 +28,43 @@ _NEAR_ENOUGH_UNCUT, _PARTS, _MOST_COLOURS_WHEN_CUT = 0.985, (2, 3, 4), 21
 _MOST_DECODINGS, _PRICE_OF_A_DECODING = 50, 2e-4  # the price is a share of the rate
 
 
-def design_link(plan: Plan | None, needs: Requirements, bound: Bound, receiver: str, coding: CodingOptions) -> Design:
+def design_link(
+    plan: Plan | None, needs: Requirements, theory: Callable[[], Bound], receiver: str, coding: CodingOptions
+) -> Design:
     """`plan` is None for `wyner`. `receiver` is sic, iterative, or auto for the one that carries more."""
     # A family offers the formats of those that it includes, but the search may not find the same design again.
     families = needs.family, *needs.family.includes
-    designs = (_design(plan, replace(needs, family=family), bound, receiver, coding) for family in families)
-    return max(designs, key=lambda design: design.rate)
+    each = [replace(needs, family=family) for family in families]
+    if needs.channel.topology.by_user:
+        return max((_by_user(plan, x, receiver, coding) for x in each), key=lambda pair: pair[0])[1]
+    bound = theory()
+    return max((_design(plan, x, bound, receiver, coding) for x in each), key=lambda design: design.rate)
+
+
+def _by_user(plan: Plan | None, needs: Requirements, receiver: str, coding: CodingOptions) -> tuple[Any, Design]:
+    """Return a design with its value. The rates are those that SIC reaches, so a receiver that iterates has slack.
+
+    Fair rates lie between the corners of a MAC region. SIC gets there if each user is cut in two
+    (Rimoldi and Urbanke, 1996).
+    """
+    designers = [UserDesigner(whole := timetable_on(plan, topology := needs.channel.topology), needs)]
+    if needs.goal.objective != SUM and whole.has_joint_steps and max(whole.split_sizes) == 1:
+        designers.append(UserDesigner(timetable_on(sublayered(plan, 2), topology), needs, 2))
+    makers = [(x, functools.partial(x.fix_rates, x.search())) for x in designers]
+    designer, with_margins = max(makers, key=lambda pair: pair[0].value(pair[1]()))
+    iterate = receiver != "sic" and not needs.family.is_near_capacity
+    design = validated(designer.timetable, with_margins, needs, coding, iterate)
+    return designer.value(design), design
 
 
 def _design(plan: Plan | None, needs: Requirements, bound: Bound, receiver: str, coding: CodingOptions) -> Design:
     if needs.family.is_near_capacity and receiver == "auto":
         receiver = "sic"  # such a code tells next to nothing below its threshold, so iteration cannot start
-    checked = functools.partial(validated, needs=needs, coding=coding, iterate=receiver != "sic")
+
+    def checked(candidate: Candidate) -> Design:
+        with_margins = functools.partial(candidate.designer.fix_rates, candidate)
+        return validated(candidate.designer.timetable, with_margins, needs, coding, iterate=receiver != "sic")
+
     topology = needs.channel.topology
     designer = Designer(timetable_on(plan, topology), needs)
     sic = designer.for_sic(bound.shares)

@@ -5,17 +5,19 @@ interferers, quantised samples, fading, another decoder.
 """
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from linksim.chain.modem import CodingOptions
-from linksim.design.designer import Candidate
 from linksim.design.requirements import Requirements
 from linksim.kernels.random_stream import RandomStream
 from linksim.network.design import Design
 from linksim.network.network import Network, Setup
 from linksim.network.receiver import PlanReceiver
 from linksim.network.scoring import lost_blocks
+from linksim.schemes.timetable import Timetable
 
 # These trade design time and goodput against the risk of missing the target BLER.
 # To set one again, change it and run `experiments/fit_design.py grid`.
@@ -33,16 +35,22 @@ _MOST_ROUNDS = 80
 _STREAM_NAME = "pilot"  # selects the validation runs' random numbers, so another name would change designs
 
 
-def validated(candidate: Candidate, needs: Requirements, coding: CodingOptions, iterate: bool) -> Design:
-    designer, timetable = candidate.designer, candidate.designer.timetable
+def validated(
+    timetable: Timetable,
+    with_margins: Callable[[Any], Design],
+    needs: Requirements,
+    coding: CodingOptions,
+    iterate: bool,
+) -> Design:
+    """`with_margins` makes the design with a margin in dB for each kind, or with one for all."""
     setup = Setup(needs.channel, needs.snr_db, needs.symbols, needs.fronthaul, coding)
 
     # Errors come in bursts, so the independent trials are the receivers of the first phase and not the blocks.
-    trials_a_frame = sum(task.phase == 0 for task in timetable.tasks)
+    trials_a_frame = timetable.independent_decodings
     wanted_frames = math.ceil(_EXPECTED_ERRORS / needs.target_bler / trials_a_frame)
     margins_db, is_near_capacity = np.zeros(len(timetable.kinds)), needs.family.is_near_capacity
     for attempt in range(_MOST_ROUNDS):
-        design = designer.fix_rates(candidate, margins_db)
+        design = with_margins(margins_db)
         network = Network(timetable, design, setup)
         if not network.blocks:
             return design
@@ -60,13 +68,13 @@ def validated(candidate: Candidate, needs: Requirements, coding: CodingOptions, 
         return design
     # The error budget is a union bound, which is loose where iteration rescues a failed stream. A run can show
     # that only if the cells fail independently: a rare failure of a whole frame would escape it.
-    bonuses_db, pass_margin = _ITERATIVE_BONUSES if candidate.iterative and not timetable.failures_spread else ((), 1)
+    bonuses_db, pass_margin = _ITERATIVE_BONUSES if design.iterative and not timetable.failures_spread else ((), 1)
     # In fading and with shaping, the waterfalls are wider, and so is the slack. Steps of one stream are cheap to try.
     is_wide = needs.channel.fading or needs.family.has_wide_waterfalls
     if is_wide and not timetable.has_joint_steps:
         bonuses_db, pass_margin = _WIDE_BONUSES
     for bonus_db in bonuses_db:
-        bolder, allowed_bler = designer.fix_rates(candidate, -bonus_db), needs.target_bler / pass_margin
+        bolder, allowed_bler = with_margins(-bonus_db), needs.target_bler / pass_margin
         if _culprits(Network(timetable, bolder, setup), iterate, wanted_frames, allowed_bler, _MOST_ROUNDS + bonus_db):
             break
         design = max(design, bolder, key=lambda found: found.rate)

@@ -1,8 +1,8 @@
 """Reduces many antennas to one signal for each wanted user, with no loss, so that later filters are small.
 
 With the gains H and the noise N, factorise H' N^-1 H + diag(1 / p) = L D L', the interferers' columns first and with
-their powers p. The last rows of D^-1/2 L^-1 H' N^-1 y are then a sufficient statistic for the wanted users. Their noise,
-with all of the interference, is white, and their gains are the last block of D^1/2 L', which is triangular.
+their powers p. The last rows of D^-1/2 L^-1 H' N^-1 y are then a sufficient statistic for the wanted users. Their
+noise, with all of the interference, is white, and their gains are the last block of D^1/2 L', which is triangular.
 """
 
 import functools

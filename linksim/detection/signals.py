@@ -40,6 +40,13 @@ class Signals:
         gains[links.signal[own]] = as_complex(self._gains[links.row[own]])
         return self._timing.repeated(gains)
 
+    def _matrices(self) -> np.ndarray:
+        """Return all gains, as [fades, signals, columns of the links]."""
+        links, fades = self._links, self._timing.fades
+        gains = np.zeros((links.signals, len(links.transmitters), fades), np.complex64)
+        gains[links.signal, links.column] = as_complex(self._gains[links.row, :, :fades])
+        return gains.transpose(2, 0, 1)
+
 
 class Combiner:
     """Cancels and filters. It takes the signals' samples over, and names transmitters by their column in `links`.
@@ -50,7 +57,9 @@ class Combiner:
     def __init__(self, signals: Signals, precision: type = np.float32) -> None:
         self.links, self.timing = signals._links, signals._timing
         self._planes, self._gains = signals._planes, signals._gains
-        self._noise = arrays.floats(signals.noise_variance, "noise_variance", (self.links.signals,)).astype(precision)
+        self._noise: np.ndarray = arrays.floats(signals.noise_variance, "noise_variance", (self.links.signals,)).astype(
+            precision
+        )
         self._matrix, self._vector = (scratch_of(self.links.signals**power, precision) for power in (2, 1))
 
     def add(self, column: int, sent: np.ndarray) -> None:

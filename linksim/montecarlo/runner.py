@@ -72,6 +72,14 @@ class Runner:
             self._work_left -= self._open.popleft()[0].size.work
         return bool(self._open)
 
+    def _calculations(self, point: Point) -> dict[str, Callable[[], Any]]:
+        """Return those that the store lacks and that can start, by their keys."""
+        stored = [self._store.facts(calculation.key) for calculation in point.calculations]
+        if None in stored or not point.follow_up:
+            return {x.key: x for x, facts in zip(point.calculations, stored, strict=True) if facts is None}
+        facts = {name: value for part in stored for name, value in (part or {}).items()}
+        return {point.follow_up.key: functools.partial(point.follow_up, facts)}
+
     def _submit_next(self) -> bool:
         busy, index = set(self._under_way.values()), 0
         while index < len(self._open):
@@ -81,8 +89,8 @@ class Runner:
                 self._work_left -= point.size.work
                 continue
             if tally.facts is None:
-                for calculation in point.calculations:
-                    if (piece := _Piece(calculation.key, None)) not in busy and self._store.facts(piece.key) is None:
+                for name, calculation in self._calculations(point).items():
+                    if (piece := _Piece(name, None)) not in busy:
                         self._under_way[self._pool.submit(calculation, runs_plugins=False)] = piece
                         return True
             elif key := point.entry.counts_key:

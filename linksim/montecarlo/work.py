@@ -26,6 +26,14 @@ class Calculation(Protocol):
     def __call__(self) -> dict[str, Any]: ...
 
 
+class FollowUp(Protocol):
+    """Further facts, which rest on those of the point's calculations."""
+
+    @property
+    def key(self) -> str: ...
+    def __call__(self, facts: dict[str, Any]) -> dict[str, Any]: ...
+
+
 class Simulation(Protocol):
     def __call__(self, facts: dict[str, Any], batch: Batch) -> Counts: ...
 
@@ -47,6 +55,7 @@ class Point:
     moved: Callable[[float], "Point"] | None = None  # the same point at another place on its curve
     highest_snr_db: float = math.inf  # to which it can be moved
     size: Size = dataclasses.field(default_factory=Size)
+    follow_up: FollowUp | None = None
 
 
 def key_of(*parts: object) -> str:

@@ -39,6 +39,10 @@ class Backhaul:
             self._forwarded.add((sender, recipient, time_slot))
             self.samples += count
 
+    def count_estimates(self, count: int) -> None:
+        """Count real values that sites have estimated from their own samples."""
+        self.samples += count * self.connected
+
     def send_message(
         self, sender: int, recipient: int, stream: Stream, decoding: Decoding, held: Decoding | None = None
     ) -> Decoding | None:

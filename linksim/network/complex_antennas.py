@@ -14,6 +14,7 @@ from linksim.detection.signals import Signals
 from linksim.network.backhaul import Backhaul
 from linksim.network.complex_canceller import ComplexCanceller
 from linksim.network.frame import Job
+from linksim.network.local_cancellers import LocalComplexCanceller
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +31,8 @@ class TimeSlot:
     def links(self, cells: tuple[int, ...], among_all: bool) -> Links:
         """Return the links to those sites. Their rows are `among_all` sites' gains, or among those of these sites."""
         if (key := (cells, among_all)) not in self._links:
-            rows = (self.mean_gains, cells) if among_all else (self.mean_gains[list(cells)], range(len(cells)))
-            self._links[key] = links_at(*rows, self.fading.antennas)
+            gains = self.mean_gains if among_all else self.mean_gains[list(cells)]
+            self._links[key] = links_at(gains, cells if among_all else range(len(cells)), self.fading.antennas)
         return self._links[key]
 
     def entries(self, cell: int) -> slice:
@@ -57,10 +58,14 @@ class ComplexAntennas:
 
         Other cells' samples and pilots cross the backhaul, once, and are quantised. If it is cut, they are left out.
         """
+        return self._signals(cell, cells, time_slot, with_data=True)
+
+    def _signals(self, cell: int, cells: Sequence[int], time_slot: int, with_data: bool) -> Signals:
         slot, backhaul, parts = self._slots[time_slot], self._backhaul, []
-        cells = tuple(int(other) for other in cells if other == cell or backhaul.connected)
+        cells = tuple(int(other) for other in cells if other == cell or backhaul.connected) or (cell,)
         for other in cells:
-            backhaul.count_samples(other, cell, time_slot, sum(x.size for x in self._received(other, time_slot)))
+            crossing = self._received(other, time_slot)[not with_data :]
+            backhaul.count_samples(other, cell, time_slot, sum(x.size for x in crossing))
             if (key := (other, time_slot, other != cell and bool(backhaul.fronthaul.bits))) not in self._seen:
                 self._seen[key] = self._as_seen(*key)
             parts.append(self._seen[key])
@@ -73,7 +78,10 @@ class ComplexAntennas:
         return signals.samples, signals.noise_variance
 
     def canceller(self, job: Job) -> ComplexCanceller:
-        return ComplexCanceller(job, self.listen(job.cell, job.observed, job.streams[0].time_slot))
+        slot, is_local = self._slots[number := job.streams[0].time_slot], job.site_weights is not None
+        self._backhaul.count_estimates(job.estimates * 2 * slot.timing.symbols)
+        signals = self._signals(job.cell, job.observed, number, with_data=not is_local)
+        return (LocalComplexCanceller if is_local else ComplexCanceller)(job, signals, slot.fading.antennas)
 
     def _received(self, cell: int, time_slot: int) -> list[np.ndarray]:
         """Return one site's samples of the data, and of any pilots."""

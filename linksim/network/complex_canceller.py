@@ -21,7 +21,8 @@ class ComplexCanceller:
     that the job does not decode must be cancelled before that.
     """
 
-    def __init__(self, job: Job, signals: Signals) -> None:
+    def __init__(self, job: Job, signals: Signals, antennas: int) -> None:
+        self._antennas = antennas  # of each site
         self._job, self._signals, self._users = job, signals, [stream.cell for stream in job.streams]
         self._powers = np.array([stream.amplitude**2 for stream in job.streams])
         self._precision = np.float32 if (job.signatures**2).max() <= _FLOAT32_SNR else np.float64
@@ -54,10 +55,9 @@ class ComplexCanceller:
         job, links, powers = self._job, self._combiner.links, self._by_column(self.remaining * self._powers)
         wanted = np.setdiff1d(self._columns[: job.decode_count], -1)
         if len(wanted) and is_worth_reducing(
-            links, len(wanted), np.count_nonzero(powers) - len(wanted), job.decode_count
+            links, len(wanted), int(np.count_nonzero(powers)) - len(wanted), job.decode_count
         ):
-            antennas = links.signals / len(job.observed)
-            highest_snr = antennas * np.bincount(self._users, (job.signatures**2).sum(axis=1)).max()
+            highest_snr = self._antennas * np.bincount(self._users, (job.signatures**2).sum(axis=1)).max()
             self._combiner = Combiner(reduced(self._signals, wanted, powers, highest_snr), self._precision)
             self._columns = self._combiner.links.columns(self._users)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from linksim.channel.fading import Fading, Timing
+from linksim.channel.fading import Channel, Timing
 from linksim.channel.propagation import Arrival, propagate_faded
 from linksim.detection import estimation
 from linksim.detection.signals import Signals
@@ -15,8 +15,6 @@ from linksim.fronthaul.fronthaul import Fronthaul
 from linksim.kernels.random_stream import RandomStream
 from linksim.network.backhaul import Backhaul
 from linksim.network.complex_antennas import ComplexAntennas, TimeSlot
-from linksim.topology.pilot_reuse import pilot_colours
-from linksim.topology.topology import Topology
 
 
 class Reception(NamedTuple):
@@ -31,16 +29,17 @@ class ComplexMedium:
 
     def __init__(
         self,
-        topology: Topology,
-        fading: Fading,
+        channel: Channel,
         powers: np.ndarray,
         symbols: int,
         pilot_power: float,
         estimator: estimation.Estimator | None,
     ) -> None:
+        topology, fading = channel.topology, channel.fading
+        assert fading
         self._fading, self._estimator, self.timing, self._slots = fading, estimator, fading.within(symbols), []
-        self.has_outage, colours = fading.has_outage(self.timing), pilot_colours(topology.lattice, fading.reuse)
-        sequences = estimation.sequences(fading, colours, 2 * pilot_power) if fading.pilots else None
+        self.has_outage = fading.has_outage(self.timing)
+        sequences = estimation.sequences(fading, channel.pilot_colours(), 2 * pilot_power) if fading.pilots else None
         for of_slot in powers.T:
             gains = sparse.csr_array(topology.gains * (of_slot > 0))
             gains.eliminate_zeros()

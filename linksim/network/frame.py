@@ -21,14 +21,14 @@ if TYPE_CHECKING:
 class Stream:
     """One layer of one cell. Its transmitter sends `amplitude` times the unit-energy symbols of `transport`."""
 
-    cell: int  #: its transmitter
+    cell: int  #: its transmitter, which in a deployment is the user's number
     layer: str  #: its name in the plan
     amplitude: float  #: against noise of unit variance
     time_slot: int  #: 0, unless the plan shares time
     transport: Transport  #: demaps, decodes and rebuilds it
     threshold_db: float  #: the SINR at which the design expects it to decode
     middle_db: float  #: the SINR at which half of its blocks do
-    destination: int  #: the cell that it must reach
+    destination: int  #: the cell or site that it must reach
     wanted_by: tuple[int, ...]  #: its destination, and the cells that subtract it
 
 
@@ -44,6 +44,13 @@ class Job:
     decode_count: int
     known: tuple[int, ...]  # positions in `streams` that earlier phases should have delivered
     shares: bool
+    cancels: bool = True  # False if it filters each stream with all the others that it decodes as noise
+    site_weights: np.ndarray | None = None  # [observed, streams to decode], if it adds up the sites' own estimates
+
+    @property
+    def estimates(self) -> int:
+        """The local estimates that other sites send it for each symbol, in the place of their samples."""
+        return 0 if self.site_weights is None else int(np.count_nonzero(self.site_weights[1:]))
 
     def observation(self, position: int, others: np.ndarray, is_whole: np.ndarray, *signals: np.ndarray) -> Observation:
         """Return a detector's input for one stream, from the samples, its gains, the others' gains and the noise.

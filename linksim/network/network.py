@@ -18,6 +18,7 @@ from linksim.network.complex_medium import ComplexMedium
 from linksim.network.design import Design
 from linksim.network.frame import Antennas, Frame, Job, Stream
 from linksim.network.real_medium import RealMedium
+from linksim.schemes.plan import SIC
 from linksim.schemes.timetable import Task, Timetable
 
 
@@ -79,15 +80,16 @@ class Network:
         for stream in self.kind:
             self._layers[stream.cell, stream.time_slot].append(stream)
             powers[stream.cell, stream.time_slot] += stream.amplitude**2
-        topology, fading, symbols = setup.channel.topology, setup.channel.fading, setup.symbols // timetable.time_slots
+        symbols = setup.symbols // timetable.time_slots
         self.medium: Medium = (
-            ComplexMedium(topology, fading, powers, symbols // 2, power, setup.estimator)
-            if fading
+            ComplexMedium(setup.channel, powers, symbols // 2, power, setup.estimator)
+            if setup.channel.fading
             else RealMedium(self._gains, powers)
         )
 
     def _job(self, task: Task) -> Job:
-        ordered = [task.decodes[position] for position in self._design.orders[task.role]]
+        order = [x for x in self._design.orders[task.role] if task.decodes[x] in self._streams]
+        ordered = [task.decodes[position] for position in order]
         decodes, known, noise = (
             [self._streams[index] for index in group if index in self._streams]
             for group in (ordered, task.known, task.noise)
@@ -97,7 +99,9 @@ class Network:
         signatures = np.ascontiguousarray((heard * [stream.amplitude for stream in streams]).T)
         signatures.flags.writeable = False
         positions = tuple(range(len(decodes), len(decodes) + len(known)))
-        return Job(task.phase, task.site, task.observed, streams, signatures, len(decodes), positions, task.shares)
+        weights = self._design.site_weights and self._design.site_weights[task.role]
+        how = task.shares, task.combining == SIC, np.array(weights)[:, order] if weights else None
+        return Job(task.phase, task.site, task.observed, streams, signatures, len(decodes), positions, *how)
 
     def transmit(self, random: RandomStream) -> tuple[dict[Stream, np.ndarray], Any]:
         """Send random payloads. Return them, for the scorer alone, and what is received, for `frame`."""

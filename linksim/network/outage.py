@@ -26,7 +26,7 @@ def blocks_in_outage(network: Network, received: Reception) -> int:
             tried += 1
             if weights @ np.log2(1 + canceller.sinrs(position)[1]) >= stream.transport.format.rate:
                 pending.remove(position)
-                canceller.remaining[position] = tried = 0
+                canceller.remaining[position], tried = not job.cancels, 0 if job.cancels else tried - 1
                 for cell in (job.cell, *stream.wanted_by * (job.shares and connected)):
                     held[cell].add(stream)
     return sum(stream.transport.format.blocks for stream in network.kind if stream not in held[stream.destination])

@@ -8,6 +8,7 @@ from linksim.kernels.mixing import Mixer, Signal
 from linksim.network.frame import Filter, Job
 
 _LEAST_SINR = 1e-12
+_FEW_SIGNALS = 32
 
 
 class RealCanceller:
@@ -26,6 +27,10 @@ class RealCanceller:
         for place, signal in enumerate(samples, len(job.streams)):
             self._mixer.put(place, signal)
         self.remaining = np.ones(len(job.streams))  # the share of each stream's power that is still in the signal
+        self._span: tuple[np.ndarray | None, np.ndarray, np.ndarray] = None, self._signatures, self._noise
+        if len(samples) > max(_FEW_SIGNALS, len(job.streams)):  # the filters then lie in the span of the signatures
+            basis, triangle = np.linalg.qr((self._signatures / np.sqrt(self._noise)).T)
+            self._span = basis / np.sqrt(self._noise)[:, None], np.ascontiguousarray(triangle.T), np.ones(len(triangle))
 
     def cancel(self, position: int, symbols: Signal, remaining: float) -> None:
         self._mixer.put(position, symbols)
@@ -43,9 +48,9 @@ class RealCanceller:
         return shares
 
     def mmse(self, position: int) -> Filter:
-        weights = np.empty(len(self._noise))
-        sinr = _mmse(self._signatures, self.remaining, self._noise, position, weights)
-        return Filter(weights, sinr, 1 / sinr)
+        basis, signatures, noise = self._span
+        sinr = _mmse(signatures, self.remaining, noise, position, weights := np.empty(len(noise)))
+        return Filter(weights if basis is None else basis @ weights, sinr, 1 / sinr)
 
     def estimate(self, position: int, weights: np.ndarray) -> np.ndarray:
         return self._filtered(position, weights[None])[0]

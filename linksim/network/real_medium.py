@@ -11,6 +11,7 @@ from linksim.kernels.mixing import Signal
 from linksim.kernels.random_stream import RandomStream
 from linksim.network.backhaul import Backhaul
 from linksim.network.frame import Job
+from linksim.network.local_cancellers import LocalRealCanceller
 from linksim.network.real_canceller import RealCanceller
 
 
@@ -44,7 +45,12 @@ class RealAntennas:
         return np.array([x.values for x in signals], np.float32).reshape(len(noise), self._samples.shape[2]), noise
 
     def canceller(self, job: Job) -> RealCanceller:
-        return RealCanceller(job, *self.fetch(job.cell, job.observed, job.streams[0].time_slot))
+        time_slot = job.streams[0].time_slot
+        if job.site_weights is None:
+            return RealCanceller(job, *self.fetch(job.cell, job.observed, time_slot))
+        self._backhaul.count_estimates(job.estimates * self._samples.shape[2])
+        signals, noise = zip(*(self._as_seen(x, time_slot, x != job.cell) for x in job.observed), strict=True)
+        return LocalRealCanceller(job, list(signals), np.array(noise))
 
     def fetch(self, site: int, sites: Sequence[int], time_slot: int) -> tuple[list[Signal], np.ndarray]:
         """The samples are not copied, since the built-in receivers change none."""

@@ -53,10 +53,11 @@ class PlanReceiver:
             for position in job.known:
                 if (message := held[job.cell].get(job.streams[position])) is not None:
                     self._cancel(canceller, job, position, message)
-            receive = self._iterate if self._iterative and job.decode_count > 1 else self._sic
+            receive = self._iterate if self._iterative and job.cancels and job.decode_count > 1 else self._sic
             decodings = receive(canceller, job)
             results = [(job.streams[position], decodings[position]) for position in range(job.decode_count)]
-            self.first_failures += [(job.phase, stream) for stream, decoding in results if not decoding.complete][:1]
+            failures = [(job.phase, stream) for stream, decoding in results if not decoding.complete]
+            self.first_failures += failures[:1] if job.cancels else failures
             before = len(frame.backhaul.messages)
             for stream, decoding in results:
                 self._deliver(frame, job, stream, decoding, held)
@@ -113,7 +114,7 @@ class PlanReceiver:
     def _sic(self, canceller: Canceller, job: Job) -> dict[int, Decoding]:
         decodings: dict[int, Decoding] = {}
         for position in range(job.decode_count):
-            if position:
+            if position and job.cancels:
                 self._cancel(canceller, job, position - 1, decodings[position - 1])
             decodings[position] = self._decode(canceller, job, position, canceller.mmse(position))
         return decodings

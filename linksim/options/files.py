@@ -1,9 +1,10 @@
 """Reads experiment, code and channel files."""
 
+import functools
 import os
 import re
 import tomllib
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ _CODE_KEYS = {
     "family", "bits_per_use", "symbols", "modulations", "target_bler", "k", "n", "code_rate", "base_graph",
     "modulation", "decoder", "schedule", "iterations", "min_sum_factor", "min_sum_offset",
 }  # fmt: skip
+_MATRICES = "gains", "deployment", "serving"
 _CHANNEL_KEYS = {"array", "cells", "fronthaul_bits"}
 CASE_KEYS = {"label", *(key for key, option in OPTIONS.items() if option.affects)}
 _DECIMAL_COMMA = re.compile(r"[0-9],[0-9]")
@@ -60,10 +62,10 @@ def read_experiment(path: Path, given: Collection[str] = ()) -> tuple[str, dict[
 
 
 def with_files_located(settings: dict[str, Any], beside: Path = Path()) -> dict[str, Any]:
-    readers = {
+    readers: dict[str, Callable[..., tuple[Any, ...]]] = {
         "code": _codes,
         "channel": lambda names, beside: locate_all(names, "channels", beside),
-        "gains": _matrices,
+        **{key: functools.partial(_matrices, key) for key in (*_MATRICES, "sites", "users", "pilots")},
     }
     return settings | {key: read(settings[key], beside) for key, read in readers.items() if key in settings}
 
@@ -77,15 +79,19 @@ def _codes(given: tuple[Any, ...], beside: Path) -> tuple[Any, ...]:
     return tuple(code for codes in found for code in codes)
 
 
-def _matrices(given: tuple[Any, ...], beside: Path) -> tuple[Any, ...]:
-    from linksim.topology.gain_files import gains_from, read_gains
+def _matrices(key: str, given: tuple[Any, ...], beside: Path) -> tuple[Any, ...]:
+    from linksim.topology.gain_files import read_matrix
+    from linksim.topology.list_files import read_list
 
+    if key in ("sites", "users") and all(isinstance(item, int) for item in given):
+        return given
+    read = read_matrix if key in _MATRICES else read_list
     items: list[Any] = []
     for item in given:
         is_list = isinstance(item, Path) and not os.path.isfile(beside / item)
         items += [Path(part.strip()) for part in str(item).split(",")] if is_list else [item]
     names = short_names([item for item in items if isinstance(item, Path)])
-    return tuple(read_gains(beside / x, names[x]) if isinstance(x, Path) else gains_from(x) for x in items)
+    return tuple(read(beside / x, key, names[x]) if isinstance(x, Path) else read(x, key) for x in items)
 
 
 def read_code_profile(path: Path) -> dict[str, Any]:

@@ -68,7 +68,7 @@ class Recipe:
             return items[0] if len(items) == 1 and key != "modulations" else items
         if isinstance(value, Path):
             return value.stem if is_shipped(value) else self._copy_file(key, value)
-        if isinstance(value, SavedGains) and value.place != "gains":
+        if isinstance(value, SavedGains) and value.place != key:
             return self._copy_file(key, Path(value.place))
         if isinstance(value, SavedGains | SavedMatrix):
             return self._copy_array(value.name, value.values)

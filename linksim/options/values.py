@@ -21,6 +21,7 @@ Names = Iterable[str] | Callable[[], Iterable[str]]  # a function, if the names 
 _NUMBER = re.compile(r"[+-]?([0-9]+(_[0-9]+)*\.?[0-9_]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(\.[0-9]{3})+")
 _GROUP_OF_THOUSANDS = re.compile(r"[0-9],0[0-9]{2}(?![0-9])")
+_COUNTS = re.compile(r"[-+0-9.,:_\s]+")
 _TRUTH = dict.fromkeys(("true", "t", "yes", "y", "on", "1", "1.0"), True)
 _TRUTH |= dict.fromkeys(("false", "f", "no", "n", "off", "0", "0.0"), False)
 
@@ -227,17 +228,40 @@ def or_word(kind: ValueType, word: str) -> ValueType:
     return replace(kind, parse=parse, allowed=f"{kind.allowed}, or {word}")
 
 
-def several_matrices(kind: ValueType) -> ValueType:
-    """Take files, arrays or rows of numbers. They are read and checked where the files are looked up."""
+def several_matrices(kind: ValueType, depth: int = 2) -> ValueType:
+    """Take files, or arrays of that depth. They are read and checked where the files are looked up."""
 
     def is_name(value: Any) -> bool:
         return isinstance(value, os.PathLike) or (isinstance(value, str) and not _NUMBER.fullmatch(value))
 
     def parse(value: Any) -> tuple[Any, ...]:
-        is_several = _depth(value) > 2 or (isinstance(value, list | tuple) and any(map(is_name, value)))
+        is_several = _depth(value) > depth or (isinstance(value, list | tuple) and any(map(is_name, value)))
         return tuple(kind.parse(item) if is_name(item) else item for item in (_items(value) if is_several else [value]))
 
     return replace(kind, parse=parse, metavar=f"{kind.metavar},...")
+
+
+def several_vectors(kind: ValueType) -> ValueType:
+    """An array or a data frame is one, even as a column."""
+    nested, whole_arrays = several_matrices(kind, 1), several_matrices(kind)
+    return replace(nested, parse=lambda value: (whole_arrays if hasattr(value, "shape") else nested).parse(value))
+
+
+def count_or_path(most: int) -> ValueType:
+    counted = whole(1, most)
+    return replace(counted, metavar="N|PATH", allowed=f"{counted.allowed}, or a file", numeric=False)
+
+
+def counts_or_matrices(kind: ValueType) -> ValueType:
+    """Take counts as `several` does, or else files or arrays as `several_matrices` does."""
+    counts, matrices = several(replace(kind, numeric=True)), several_matrices(PATH)
+
+    def is_count(value: Any) -> bool:
+        if is_list(value):
+            return _depth(value) < 2 and all(map(is_count, value))
+        return isinstance(value, numbers.Real) or (isinstance(value, str) and bool(_COUNTS.fullmatch(value)))
+
+    return replace(counts, parse=lambda value: (counts if is_count(value) else matrices).parse(value), numeric=False)
 
 
 def _text(value: Any) -> str:

@@ -11,11 +11,14 @@ from matplotlib.patches import Patch, RegularPolygon
 from linksim.base.errors import InputError
 from linksim.base.limits import RADIUS
 from linksim.report.canvas import axes_or_new
+from linksim.report.deployment_map import draw_phase
 from linksim.report.labels import plain
 from linksim.schemes.timetable import Timetable
+from linksim.topology.graph import CellGraph
 from linksim.topology.lattice import CellArray, Position, offsets
 
 _IDLE, _GOOD, _BAD, _OBSERVED = "#f2f2f2", "#b5e3d4", "#e58a45", "#cfe3f5"
+_KEYS = {"every CRC holds": _GOOD, "a CRC fails": _BAD, "does not decode": _IDLE}
 _CORNER = 1 / math.sqrt(3)
 
 
@@ -41,10 +44,13 @@ def _frame(ax: Axes, title: str) -> Axes:
 def plot_trace(table: pd.DataFrame, ax: Axes | None = None, *, phase: int = 1) -> Axes:
     """Draw one phase of a `trace`: each cell's own layers with predicted / measured SINR, its CRCs and its messages."""
     array = table.attrs.get("array")
-    if not isinstance(array, CellArray):
+    if not isinstance(array, CellArray | CellGraph):
         raise InputError("this table is not a trace; pass the result of linksim.trace")
     ax = axes_or_new(ax)
     final = table[table["phase"] == phase].drop_duplicates(["cell", "source", "layer"], keep="last")
+    if isinstance(array, CellGraph):
+        ax.set_title(f"phase {phase}", fontsize="small", loc="left")
+        return draw_phase(ax, array, final, _KEYS)
     for cell, position in enumerate(array.positions):
         rows = final[final["cell"] == cell]
         lines = [f"cell {cell}"]
@@ -77,22 +83,25 @@ def plot_trace(table: pd.DataFrame, ax: Axes | None = None, *, phase: int = 1) -
 
 def trace_figure(table: pd.DataFrame) -> Figure:
     array, phases = table.attrs["array"], sorted(table["phase"].unique())
-    width, height = np.minimum((np.ptp([_point(p) for p in array.positions], axis=0) + 1.5) * 1.0, 30)
+    is_lattice = isinstance(array, CellArray)
+    width, height = (
+        np.minimum(np.ptp([_point(p) for p in array.positions], axis=0) + 1.5, 30) if is_lattice else (4.5, 4.5)
+    )
     columns = 1 if array.name == "line" else min(len(phases), 3)
     rows = math.ceil(len(phases) / columns)
     figure = Figure(figsize=(max(columns * width, 8), min(rows * height, 100) + 0.9), layout="constrained")
     for number, phase in enumerate(phases, 1):
         plot_trace(table, figure.add_subplot(rows, columns, number), phase=phase)
-    figure.suptitle("Own layers: iterations, and predicted / measured SINR. Arrows are messages.", fontsize="medium")
-    keys = {"every CRC holds": _GOOD, "a CRC fails": _BAD, "does not decode": _IDLE}
-    handles = [Patch(color=colour, label=name) for name, colour in keys.items()]
+    own = "Own layers: iterations, and predicted / measured SINR. Arrows are messages."
+    figure.suptitle(own if is_lattice else "The sites in each phase. Lines are messages.", fontsize="medium")
+    handles = [Patch(color=colour, label=name) for name, colour in _KEYS.items()]
     figure.legend(handles=handles, loc="outside lower center", ncols=3, fontsize="small", frameon=False)
     return figure
 
 
 def draw_step(ax: Axes, timetable: Timetable, role: int) -> Axes:
     """Draw what one receiver observes (blue), decodes (named) and has been told (ticked)."""
-    task, array = timetable.typical_tasks[role], timetable.array
+    task, array = timetable.typical_tasks[role], timetable.lattice
     for offset in offsets(array.name, 2 if len(task.observed) > 1 else 1):
         cell = array.at(task.site, offset)
         decoded = [

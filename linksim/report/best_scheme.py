@@ -9,6 +9,7 @@ from scipy import ndimage
 from linksim.report.canvas import AXIS_LABELS, visible
 from linksim.report.labels import plain
 from linksim.report.style import look_of
+from linksim.schemes.catalogue import AS_PRINTED, WYNER
 
 _AS_GOOD = 0.99  # share of the best rate
 _TINT = 0.35
@@ -22,7 +23,7 @@ _SIMPLEST_FIRST = [
 
 def contenders(table: pd.DataFrame) -> pd.DataFrame:
     """`wyner` is the limit that the others approach."""
-    return table[table["scheme"].ne("wyner") & table.get("achievable", True)]
+    return table[~table["scheme"].isin([WYNER, AS_PRINTED])]
 
 
 def winners(table: pd.DataFrame) -> pd.DataFrame:

@@ -20,12 +20,14 @@ from linksim.report.curves import Curve, CurveLabels, is_line, is_number
 from linksim.report.legends import place_legend, unless_styled, wrapped
 from linksim.report.style import Look, looks
 
-RATE_LABEL = "rate (bit/use/cell)"
 AXIS_LABELS = {
     "alpha": r"interference gain $\alpha$",
     "snr_db": "SNR (dB)",
     "ebn0_db": "$E_b/N_0$ (dB)",
     "esn0_db": "$E_s/N_0$ (dB)",
+    "power_dbm": "a user's full power (dBm)",
+    "area_m": "side of the square (m)",
+    "message_inr_db": "INR from which a message is sent (dB)",
     "gap_db": "gap to the Shannon limit (dB)",
     "bits_per_use": "payload (bit/use)",
     "k": "information bits $k$",
@@ -52,6 +54,11 @@ class _Record(NamedTuple):
     x: str
     label: str = ""  # as we last set them; the caller's own stay
     title: str = ""
+
+
+def per_use(table: pd.DataFrame) -> str:
+    """Return the unit of a network's rates."""
+    return f"bit/use/{'user' if table.get('array', pd.Series()).eq('deployment').any() else 'cell'}"
 
 
 def axes_or_new(ax: Axes | None) -> Axes:

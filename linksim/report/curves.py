@@ -4,6 +4,7 @@ import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
@@ -18,7 +19,13 @@ from linksim.options.study import SEARCHES, SNRS
 CurveLabels = dict[str, Any]
 # Where these are empty, that is a setting too.
 MAY_BE_NONE = ("fronthaul_bits", "design_alpha", "design_snr_db")
-_FOLLOWS = {"base_graph": ["k", "n"], "cells": ["array"], "layers": ["scheme"]}  # unless it was set
+_FOLLOWS = {
+    "base_graph": ["k", "n"],
+    "cells": ["array"],
+    "layers": ["scheme"],
+    "colours": ["scheme"],
+}  # unless it was set
+_FOLLOWS |= {"sites": ["deployment"], "users": ["deployment"]}
 _FOLLOWS |= {"pilot_reuse": ["array", "csi"], "pilot_symbols": ["csi", "coherence", "pilot_reuse"]}
 _FOLLOWS |= {"harq_slots": ["harq", "fading"], "uncoded": ["code"]}
 _OF_A_FAMILY = {"symbols": OPTIONS["symbols"].usual, "iterations": LAYERED_ITERATIONS}
@@ -28,7 +35,8 @@ _PICK_THE_CODE += ("mcs_table", "prbs", "ofdm_symbols", "dmrs_symbols", "streams
 _SIZES = ("k", "n", "code_rate")  # any two give the third
 _SAME_AXIS = {"channel_uses": "n", "lifting": "k"}
 # The last two only give other settings.
-_NO_SETTING = ("stopped_by", "designed_for", "outcome", "remark", "channel", "lifting")
+_NO_SETTING: tuple[str, ...] = ("stopped_by", "designed_for", "outcome", "remark", "channel", "lifting")
+_NO_SETTING += ("observes",)
 
 
 class Curve(NamedTuple):
@@ -52,6 +60,12 @@ def target_of(table: pd.DataFrame) -> str | None:
 
 def has_uncoded(table: pd.DataFrame) -> bool:
     return "uncoded" in table and bool(table["uncoded"].any())
+
+
+def has_achievable(table: pd.DataFrame) -> bool:
+    """Tell whether the table has achievable rates that say more than its bounds."""
+    has_rates = "achievable" in table and table["achievable"].dtype.kind == "f"
+    return has_rates and bool(table["achievable"].sub(table["bound"]).abs().gt(1e-9).any())
 
 
 def is_number(column: pd.Series) -> bool:
@@ -85,7 +99,8 @@ def setting_columns(table: pd.DataFrame, x: str = "") -> list[str]:
         return is_number(table[name]) and not table[name].round(4).equals(table[name])
 
     x = _SAME_AXIS.get(x, x)
-    moving = {x, *_NO_SETTING}
+    x = "snr_db" if x == "power_dbm" else x
+    moving = {x, *_NO_SETTING, "power_dbm" if x == "snr_db" or target_of(table) else x}
     given_first = sorted(_snrs(table), key=looks_derived)
     moving |= set(SNRS if x in (*SNRS, "gap_db") or target_of(table) else but_the_steadiest(given_first))
     moving |= set(but_the_steadiest([size for size in _SIZES[::-1] if size != x]) if x in _SIZES else ["code_rate"])
@@ -106,6 +121,7 @@ def following(table: pd.DataFrame) -> set[str]:
         for name, usual in _OF_A_FAMILY.items()
         if len(values := {x.get(name, [usual])[0] for x in profiles}) > 1 and set(table.get(name, ())) == values
     }
+    follows |= {"snr_db": ["power_dbm"]}
     if any(name in table for name in _PICK_THE_CODE[:2]):
         follows = follows | {name: [x for x in _PICK_THE_CODE if x in table] for name in ("k", "n", "modulation")}
     return {
@@ -128,6 +144,11 @@ def sweep_axis(table: pd.DataFrame) -> str:
     snrs = _snrs(table)
     if "alpha" in table:
         usual = "snr_db" if "snr_db" in table and table["snr_db"].nunique() > table["alpha"].nunique() else "alpha"
+        usual = (
+            "power_dbm"
+            if usual == "snr_db" and table.get("power_dbm", table["alpha"] * np.nan).notna().all()
+            else usual
+        )
     elif snrs:
         usual = max(snrs, key=lambda name: table[name].count())
     else:

@@ -17,7 +17,9 @@ def over_drops(rows: list[Row], cells: list[Row], settings: list[str]) -> list[R
     def grouped(found: list[Row]) -> dict[str, list[Row]]:
         groups = defaultdict(list)
         for number, row in enumerate(found):
-            groups[repr([row.get(name) for name in settings] if "drop" in row else number)].append(row)
+            groups[
+                repr([row.get(name) for name in settings if name != "achievable"] if "drop" in row else number)
+            ].append(row)
         return groups
 
     cells_of = grouped(cells)
@@ -42,10 +44,10 @@ def _joined(drops: list[Row], cells: list[Row], settings: list[str]) -> Row:
             row[name] = "unfinished" if "unfinished" in each else max(each, key=each.count)
         else:
             row[name] = sum(each) if name in _SUMS else float(np.mean(values(name))) if len(values(name)) else math.nan
-        if name == "bound":
-            row |= _interval("bound", values("bound"))
-        if name == ("goodput_high" if "goodput" in drops[0] else "capacity"):
-            row |= _fifth_percentile(cells, "goodput" if "goodput" in drops[0] else "bound")
+        if name in ("bound", "achievable") and name not in settings:
+            row |= _interval(name, values(name))
+        if name.endswith("_p5"):
+            row |= _fifth_percentile(cells, name.removesuffix("_p5"), len(drops))
     for name, lowest, highest in (("goodput", 0, math.inf), ("goodput_gain", -math.inf, math.inf), ("bler", 0, 1)):
         if len(found := values(name)):
             # Drops that agree by chance must not hide what their few frames leave open.
@@ -53,8 +55,8 @@ def _joined(drops: list[Row], cells: list[Row], settings: list[str]) -> Row:
             row |= _interval(name, found, least, lowest, highest)
     if "bound_error" in row:
         row["bound_error"] = float(np.linalg.norm(values("bound_error"))) / len(drops)
-    if "goodput" in row:
-        row["share_of_bound"] = row["goodput"] / row["bound"] if row["bound"] else math.nan
+    for name in (name for name in ("bound", "achievable") if f"share_of_{name}" in row):
+        row[f"share_of_{name}"] = row["goodput"] / row[name] if row[name] else math.nan
     if len(drops) < row["drops"]:
         row |= {"drops": len(drops), "stopped_by": "unfinished"}
     return row
@@ -68,12 +70,12 @@ def _interval(name: str, values: np.ndarray, least: Any = (0, 0), lowest: float 
     return {f"{name}_low": low, f"{name}_high": high}
 
 
-def _fifth_percentile(cells: list[Row], name: str) -> Row:
-    """Return the 5th percentile over all cells of all drops.
+def _fifth_percentile(cells: list[Row], name: str, drops: int) -> Row:
+    """Return the 5th percentile over all users of all drops.
 
     Its interval is the bootstrap's, which draws whole drops.
     """
-    rates = np.reshape([cell[name] for cell in cells], (-1, cells[0]["cells"]))
+    rates = np.reshape([cell[name] for cell in cells], (drops, -1))
     low = high = math.nan
     if len(rates) >= _LEAST_FOR_BOOTSTRAP:
         chosen = np.random.RandomState(0).randint(len(rates), size=(_RESAMPLES, len(rates)))

@@ -9,16 +9,19 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from linksim.options.declared import OPTIONS
 from linksim.options.study import SNRS
 from linksim.report import best_scheme, curves, slot_plots
+from linksim.report.deployment_map import plot_map
 from linksim.report.error_plots import mark_crossings, plot_bler, plot_required
 from linksim.report.rate_plots import backhaul_load, plot_backhaul, plot_cdf, plot_gain, plot_gap, plot_goodput
 from linksim.report.style import SCHEME_GROUPS
 
 _AROUND_DB = 6
 # Each of their values gets a panel.
-_CHANNEL = ("gains", "drops", "path_loss", "shadowing_db", "fading", "k_factor_db", "antennas", "csi")
-_SCHEMES_A_PANEL = 5
+_CHANNEL: tuple[str, ...] = ("gains", "drops", "path_loss", "shadowing_db", "fading", "k_factor_db", "antennas", "csi")
+_CHANNEL += ("deployment", "sites", "users", "area_m")
+_SCHEMES_A_PANEL, _MAPS = 5, 4
 _CURVES_A_PANEL = 32
 _PANELS_A_PAGE = 6
 _MOST_VALUES = 4  # of alpha or the SNR, whichever is not along the axis; the tables hold every point
@@ -94,7 +97,10 @@ def _near(points: pd.DataFrame, required: pd.DataFrame) -> pd.DataFrame:
 
 def _network_figures(tables: dict[str, pd.DataFrame], x: str, chosen: bool) -> Iterator[FigureSpec]:
     results = tables["results"]
-    is_swept, places = results[x].nunique() > 1, [name for name in ("snr_db", "alpha") if name != x]
+    is_swept, places = (
+        results[x].nunique() > 1,
+        [name for name in ("snr_db", "alpha") if name != x.replace("power_dbm", "snr_db")],
+    )
     channels = [name for name in _CHANNEL if name != x and name in results and results[name].nunique(dropna=False) > 1]
     by = ["array", *places, *channels]
     shown = _thinned(results, places, _MOST_VALUES)
@@ -114,9 +120,11 @@ def _network_figures(tables: dict[str, pd.DataFrame], x: str, chosen: bool) -> I
         axis = x if is_swept or chosen else "scheme"
         yield FigureSpec("gain", _pages(shown.dropna(subset="goodput_gain"), by), partial(plot_gain, x=axis), axis)
     yield from _best_figures(results)
-    if "cells" in tables and "required" not in tables:
-        cells = _thinned(tables["cells"], ["snr_db"], _MOST_VALUES)
-        yield FigureSpec("cdf", _by_group(cells, list(dict.fromkeys([*by, "snr_db"]))), plot_cdf, "cell")
+    if "users" in tables and "required" not in tables:
+        users = _thinned(tables["users" if "sites" in tables else "cells"], ["snr_db"], _MOST_VALUES)
+        yield FigureSpec("cdf", _by_group(users, list(dict.fromkeys([*by, "snr_db"]))), plot_cdf, "cell")
+    if "x_m" in tables.get("sites", ()):
+        yield FigureSpec("map", _chunks(_maps(tables["sites"], tables["users"]), _MAPS)[:1], plot_map, "x_m")
     if name == "rates" or not (sent := results[results["designed_rate"] > 0]).size:
         return
 
@@ -138,6 +146,21 @@ def _network_figures(tables: dict[str, pd.DataFrame], x: str, chosen: bool) -> I
             .filter(lambda rows: rows["block_errors"].any() and len(rows[["phase", "layer"]].drop_duplicates()) > 1)
         )
         yield FigureSpec("bler-layers", _pages(telling, [*by, "scheme"]), partial(plot_bler, x=x), x)
+
+
+def _maps(sites: pd.DataFrame, users: pd.DataFrame) -> list[Panel]:
+    """Return a panel for each different picture of a first drop. The schemes with the largest clusters come first."""
+    points = [x[x["x_m"].notna() & ~x.get("drop", 0 * x["x_m"]).gt(0)] for x in (sites, users)]
+    homes = {}
+    for _, rows in points[1].groupby(points[1]["user"].eq(0).cumsum()):
+        homes[str(rows.filter(_CHANNEL).iloc[0].tolist())] = rows[["user", "home", "x_m", "y_m"]]
+    panels: dict[str, Panel] = {}
+    for _, rows in points[0].groupby(points[0]["site"].eq(0).cumsum()):
+        key = str(rows[["colour", "observes", "x_m", "y_m"]].to_numpy().tolist())
+        its = homes[str(rows.filter(_CHANNEL).iloc[0].tolist())]
+        steady = {name: rows[name].iloc[0] for name in rows if name in OPTIONS}
+        panels.setdefault(key, Panel(pd.concat([rows, its.assign(**steady)])))
+    return sorted(panels.values(), key=lambda panel: -panel.table["observes"].str.count(" ").sum())
 
 
 def _typical(table: pd.DataFrame) -> pd.DataFrame:
@@ -184,7 +207,7 @@ def _pages(table: pd.DataFrame, by: list[str]) -> list[list[Panel]]:
 
 def _by_group(table: pd.DataFrame, by: list[str]) -> list[list[Panel]]:
     """Give each family of schemes a panel. With many schemes, what would be a panel becomes a page."""
-    if table["scheme"].nunique() <= _SCHEMES_A_PANEL:
+    if table["scheme"].nunique() <= _SCHEMES_A_PANEL + 3 * table["array"].eq("deployment").all():
         return _pages(table, by)
     pages = []
     for _, rows in table.groupby(by, sort=False, dropna=False):

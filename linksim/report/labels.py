@@ -12,7 +12,20 @@ from linksim.options.study import SEARCHES
 from linksim.report.curves import CurveLabels, following
 
 # The order in which settings are worded. `name` is a caller's own word for a curve, and `size` stands for k and n.
-_FIRST = "name", "label", "array", "scheme", "layers", "cells", "code", "bits_per_use", "mcs", "mcs_table", "prbs"
+_FIRST: tuple[str, ...] = (
+    "name",
+    "label",
+    "array",
+    "deployment",
+    "sites",
+    "users",
+    "scheme",
+    "layers",
+    "cells",
+    "code",
+    "bits_per_use",
+)
+_FIRST += "mcs", "mcs_table", "prbs"
 _THEN = "size", "k", "n", "code_rate", "base_graph", "modulation", "alpha", "gains", "gain_unit", "drops", "fading"
 _ORDER = [*_FIRST, *_THEN, *OPTIONS, "transmissions", "phase", "layer"]
 _OTHER_LABELS = {"transmissions": "after transmission {}", "phase": "phase {}"}
@@ -41,6 +54,8 @@ def describe(settings: CurveLabels) -> str:
     if {"k", "n"} <= settings.keys():
         size = f"({_text('k', settings['k'])}, {_text('n', settings['n'])})"
         settings = {name: value for name, value in settings.items() if name not in ("k", "n")} | {"size": size}
+    if settings.get("power_dbm") is not None:  # the SNR is then the same number
+        settings = {name: value for name, value in settings.items() if name != "snr_db"}
     names = sorted(settings, key=lambda name: [*_ORDER, name].index(name) + (name == "note"))
     return ", ".join(_worded(name, settings[name]) for name in names)
 

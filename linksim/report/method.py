@@ -25,6 +25,7 @@ _CODES = {
 # A reader of a paper does not know linksim's defaults for these.
 _ALWAYS_SAID = (
     *("modulation", "array", "cells", "alpha", "symbols", "path_loss", "shadowing_db"),
+    *("neighbours", "area_m", "power_dbm", "bandwidth_mhz", "noise_figure_db", "gain_at_1m_db", "height_m"),
     *("mcs_table", "scs_khz", "ofdm_symbols", "dmrs_symbols", "antennas"),
 )
 _SAID_IN_WORDS = (
@@ -51,7 +52,7 @@ def _subject(run: Run, table: pd.DataFrame) -> str:
         sent = "NR transport blocks were sent on the OFDM grid of the PUSCH" if "mcs" in table else "Blocks were sent"
         return f"{sent} over a single link, with random information bits."
     schemes = f"the scheme{'s' * (table['scheme'].nunique() > 1)} {_listed(table['scheme'])}"
-    rates = "in bit per real channel use per cell"
+    rates = f"in bit per real channel use per {'user' if table['array'].eq('deployment').any() else 'cell'}"
     if run.command == "bounds":
         return f"It computed the rates of {schemes} with Gaussian codes in a cellular uplink, {rates}."
     targets = _listed(table.get("target_bler", [OPTIONS["target_bler"].usual]), "or")
@@ -69,12 +70,15 @@ def _conditions(run: Run, table: pd.DataFrame) -> Iterator[str]:
     said = {name: x for name, x in fixed.items() if name in _ALWAYS_SAID or not labels.is_usual(name, x)}
     if words := labels.describe(said).replace(r"\$", "$"):
         yield f"The settings were: {words}."
-    if _drops(table):
+    if "power_dbm" in table:
+        yield "The gains followed from the positions, by a power law with log-normal shadowing."
+    elif _drops(table):
         yield "Users were dropped at random, and power control gave each the same SNR at its own base station."
     if "fading" not in table or table["fading"].eq("none").all():
         yield "The noise was white and Gaussian, and there was no fading."
     elif run.command == "bounds":
-        yield "Rates in fading are ergodic, with gains that the receivers know."
+        estimated = "; in the achievable rates, LMMSE estimates take their place" * curves.has_achievable(table)
+        yield f"Rates in fading are ergodic, with gains that the receivers know{estimated}."
     elif table["csi"].eq("perfect").all():
         yield "The receivers knew the channel gains."
     # A setting that only some rows have at all, such as a receiver's detector, was not varied.

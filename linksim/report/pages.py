@@ -16,6 +16,7 @@ from linksim.files.text import replacing
 from linksim.report import curves, labels
 from linksim.report.best_scheme import plot_best
 from linksim.report.canvas import entries, set_title, with_grid
+from linksim.report.deployment_map import plot_map
 from linksim.report.figure_specs import FigureSpec, Panel
 from linksim.report.legends import place_legend, wide_legend, wrapped
 from linksim.report.rate_plots import gap_bars, plot_gap
@@ -82,10 +83,12 @@ def _page(spec: FigureSpec, panels: list[Panel], size: _Size) -> Figure:
     if spec.draw is plot_gap:
         bars = max(len(gap_bars(panel.table)) for panel in panels)
         height = min((bars + 3) * _BAR_HEIGHT * matplotlib.rcParams["font.size"] / 72, _TALLEST / rows)
+    if spec.draw is plot_map:
+        height = 0.85 * width
     figure = Figure(figsize=(columns * width, rows * height))
     axes: list[Axes] = []
     for number, panel in enumerate(panels):
-        is_free = not axes or spec.draw is plot_gap or spec.x == "scheme"
+        is_free = not axes or spec.draw in (plot_gap, plot_map) or spec.x == "scheme"
         axes.append(ax := with_grid(figure.add_subplot(rows, columns, number + 1)))
         spec.draw(panel.table, ax)
         ax.legend([], []).remove()
@@ -99,7 +102,7 @@ def _page(spec: FigureSpec, panels: list[Panel], size: _Size) -> Figure:
             ax.set_xlabel("")
     figure.set_layout_engine("constrained")
     _title(figure, axes, spec, panels)
-    _legends(figure, axes, apart=spec.draw in (plot_gap, plot_best))
+    _legends(figure, axes, apart=spec.draw in (plot_gap, plot_best, plot_map))
     return figure
 
 

@@ -11,20 +11,24 @@ from matplotlib.axes import Axes
 from linksim.options.declared import OPTIONS
 from linksim.options.option import Stage
 from linksim.report import labels
-from linksim.report.canvas import RATE_LABEL, Canvas, axes_or_new, axis_in_use, set_title
-from linksim.report.curves import Curve, is_line, require, split, sweep_axis
+from linksim.report.canvas import Canvas, axes_or_new, axis_in_use, per_use, set_title
+from linksim.report.curves import Curve, has_achievable, is_line, require, split, sweep_axis
 from linksim.report.legends import place_legend
 from linksim.report.style import MANY_COLOURS, Look
+from linksim.schemes.catalogue import AS_PRINTED
 
 _THEORY_SETTINGS = [name for name, option in OPTIONS.items() if option.affects == Stage.BOUND]
 _THEORY_SETTINGS.remove("coherence")
-_CHANNEL_SETTINGS = [name for name in _THEORY_SETTINGS if name not in ("scheme", "layers")]
+_OF_A_SCHEME = ("scheme", "layers", "colours", "neighbours", "serving", "message_inr_db", "objective", "power_control")
+_CHANNEL_SETTINGS = [name for name in _THEORY_SETTINGS if name not in _OF_A_SCHEME]
+_CONDITIONS = ["csi", "coherence", "pilot_symbols", "pilot_reuse", "fronthaul_bits"]  # that `achievable` rests on
 _MARKERS_ON_A_LINE = 5
 _KNOT = 0.5  # a measurement's marker stands again on its theory, at this share of its size
 _LEVEL: dict[str, Any] = {"marker": "_", "markersize": 18, "linestyle": "none"}  # theory that has no line to follow
 _GAP_STAGES = {
     "capacity": ("capacity", "#e4e4e4"),
     "bound": ("the scheme's rate", "#b5d3ea"),
+    "achievable": ("with the estimates, fronthaul and powers used", "#b79ad1"),
     "sic_rate": ("Gaussian codes with SIC", "#5a9fcf"),
     "pam_rate": ("ideal codes on the sent PAM", "#8fce9c"),
     "designed_rate": ("designed rate", "#fdc98b"),
@@ -35,12 +39,14 @@ _GAP_STAGES = {
 def plot_goodput(table: pd.DataFrame, ax: Axes | None = None, *, x: str | None = None, **keywords: Any) -> Axes:
     """Draw analytic rates and capacity as lines. Measured goodput hangs from its line as markers, with 95% intervals.
 
-    `x` is the column along the axis, and `keywords` go to `Axes.plot`.
+    The rates are the `achievable` ones. `x` is the column along the axis, and `keywords` go to `Axes.plot`.
     """
     require(table, "bound", "capacity")
     ax = axes_or_new(ax)
     canvas = Canvas(ax, x := x or axis_in_use(ax, table) or sweep_axis(table), keywords)
-    table = table.reset_index(drop=True)
+    table, by_conditions = table.reset_index(drop=True), has_achievable(table)
+    if by_conditions:  # the rows that only draw lines have no such rate
+        table = table.assign(bound=table["achievable"].fillna(table["bound"]))
     measured = split(table, x, "goodput") if "goodput" in table else []
     channel = table.filter(dict.fromkeys([*_CHANNEL_SETTINGS, x, "capacity"])).round({"capacity": 6})
     for _, rows in split(channel, x, "capacity"):
@@ -48,7 +54,7 @@ def plot_goodput(table: pd.DataFrame, ax: Axes | None = None, *, x: str | None =
         canvas.guide("capacity", rows[x], rows["capacity"], **style | ({} if is_line(rows[x]) else _LEVEL))
 
     drawn: list[tuple[Curve, Curve | None]] = []  # each with the theory that it draws
-    for theory in _theory(table, x, alone=not measured):
+    for theory in _theory(table, x, not measured, by_conditions):
         tied = [curve for curve in measured if _is_of(curve, theory)]
         measured = [curve for curve in measured if not _is_of(curve, theory)]
         if len(tied) > 1:
@@ -72,7 +78,7 @@ def plot_goodput(table: pd.DataFrame, ax: Axes | None = None, *, x: str | None =
         for line in ax.lines:
             line.sticky_edges.y[:] = [0]
     canvas.scale_x(table[x])
-    return canvas.finish(RATE_LABEL)
+    return canvas.finish(f"rate ({per_use(table)})")
 
 
 def _shifts(canvas: Canvas, curves: list[Curve]) -> Iterator[float]:
@@ -81,14 +87,15 @@ def _shifts(canvas: Canvas, curves: list[Curve]) -> Iterator[float]:
     yield from canvas.shifts(len(curves)) * (len(set(places)) < len(places))
 
 
-def _theory(table: pd.DataFrame, x: str, alone: bool) -> list[Curve]:
+def _theory(table: pd.DataFrame, x: str, alone: bool, by_conditions: bool) -> list[Curve]:
     """Return the curves of the analytic rates. Only the rate of `wyner` depends on the size of the array."""
-    rows = table if alone else table.filter(dict.fromkeys([*_THEORY_SETTINGS, x, "bound", "achievable", "cells"]))
+    names = [*_THEORY_SETTINGS, *_CONDITIONS * by_conditions, x, "bound", "cells"]
+    rows = table if alone else table.filter(dict.fromkeys(names))
     if "cells" in rows and x != "cells":
         rows = rows.assign(cells=rows["cells"].where(rows["scheme"] == "wyner"))
     curves = split(rows.drop(columns="goodput", errors="ignore").round({"bound": 6}), x, "bound")
-    for settings, points in curves:
-        if "achievable" in points and points["achievable"].eq(False).any():
+    for settings, _ in curves:
+        if settings.get("scheme") == AS_PRINTED:
             settings["note"] = "not achievable"
     return curves
 
@@ -144,19 +151,20 @@ def plot_gap(table: pd.DataFrame, ax: Axes | None = None, **keywords: Any) -> Ax
 
     `keywords` go to `Axes.barh`.
     """
-    require(table, *(column for column in _GAP_STAGES if column != "pam_rate"))  # release 1.0 did not store it
+    require(table, *(x for x in _GAP_STAGES if x not in ("pam_rate", "achievable")))  # earlier releases lack them
+    table = table if has_achievable(table) else table.drop(columns="achievable", errors="ignore")
     ax = axes_or_new(ax)
     bars = gap_bars(table)
     settings = [labels.shared([row.settings for row in same]) for same in bars]
     values, places = pd.concat([same[0].rows.head(1) for same in bars]), np.arange(len(bars))
-    for depth, (column, (name, colour)) in enumerate(_GAP_STAGES.items()):
-        style: dict[str, Any] = {"height": 0.5 - 0.075 * depth, "color": colour, "label": name} | keywords
-        if column in values:
-            ax.barh(places, values[column], **style)
+    stages = [column for column in _GAP_STAGES if column in values]
+    for column, height in zip(stages, np.linspace(0.5, 0.125, len(stages)), strict=True):
+        style: dict[str, Any] = dict(zip(("label", "color"), _GAP_STAGES[column], strict=True), height=height)
+        ax.barh(places, values[column], **style | keywords)
     ax.set_yticks(places - 0.26, labels.names(settings), fontsize="small", ha="left", va="bottom")
     ax.tick_params("y", length=0, pad=-3)  # the names stand over their bars, and take none of the width
     ax.yaxis.grid(False)
-    ax.set(ylim=(len(bars) - 0.6, -0.85), xlabel=ax.get_xlabel() or RATE_LABEL)
+    ax.set(ylim=(len(bars) - 0.6, -0.85), xlabel=ax.get_xlabel() or f"rate ({per_use(table)})")
     set_title(ax, labels.title(labels.shared(settings)))
     place_legend(ax, ax.get_legend_handles_labels()[0])
     return ax
@@ -176,7 +184,7 @@ def plot_gain(table: pd.DataFrame, ax: Axes, x: str) -> Axes:
     canvas.guide(f"the same as {labels.plain(names.iloc[0])}", [0, 1], [0, 0], **across)
     ax.update_datalim([(0, 0)], updatex=False)
     canvas.scale_x(table[x])
-    return canvas.finish("gain in goodput (bit/use/cell)")
+    return canvas.finish(f"gain in goodput ({per_use(table)})")
 
 
 def backhaul_load(table: pd.DataFrame, sample_bits: int = 16) -> pd.Series:
@@ -203,16 +211,17 @@ def plot_backhaul(table: pd.DataFrame, ax: Axes | None = None, *, sample_bits: i
     ax.set_xlim(-0.15, end)
     assumed = (table["fronthaul_bits"].isna() & (table["backhaul_samples"] > 0)).any()
     note = f"\nat {sample_bits} bits an unquantised sample" * bool(assumed)
-    return canvas.finish("goodput (bit/use/cell)", f"backhaul load (bit/use/cell), logarithmic above 1{note}")
+    return canvas.finish(f"goodput ({per_use(table)})", f"backhaul load ({per_use(table)}), logarithmic above 1{note}")
 
 
 def plot_cdf(table: pd.DataFrame, ax: Axes | None = None, **keywords: Any) -> Axes:
-    """Draw the distribution of the cells' goodput, or of their bounds, from the `cells` table.
+    """Draw the distribution of the users' goodput, or of their rates in theory, from the table `users` or `cells`.
 
-    `keywords` go to `Axes.plot`.
+    A second axis has bit/s/Hz. `keywords` go to `Axes.plot`.
     """
-    require(table, "cell", "bound")
-    ax, x = axes_or_new(ax), "goodput" if "goodput" in table else "bound"
+    who = "user" if "user" in getattr(table, "columns", ()) else "cell"
+    require(table, who, "bound")
+    ax, x = axes_or_new(ax), "goodput" if "goodput" in table else "achievable" if has_achievable(table) else "bound"
     curves = []
     for settings, rows in split(table.assign(place=range(len(table))), "place", x):
         rates = np.sort(rows[x])
@@ -231,4 +240,7 @@ def plot_cdf(table: pd.DataFrame, ax: Axes | None = None, **keywords: Any) -> Ax
     )
     if ax.get_autoscaley_on():
         ax.set_ylim(0, 1)
-    return canvas.finish("share of the cells", f"a cell's {'goodput' if x == 'goodput' else 'rate'} (bit/use)")
+    if not ax.child_axes:  # a complex symbol is two real uses
+        top = ax.secondary_xaxis("top", (lambda rate: np.multiply(rate, 2), lambda rate: np.divide(rate, 2)))
+        top.set_xlabel("bit/s/Hz", fontsize="small")
+    return canvas.finish(f"share of the {who}s", f"a {who}'s {'goodput' if x == 'goodput' else 'rate'} (bit/use)")

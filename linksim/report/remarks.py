@@ -5,6 +5,7 @@ from typing import Any
 
 NO_REMARK = "none"  # an empty cell would cost a program that calls dropna() its row
 MISSED_TARGET = "the BLER is above target_bler"
+_FORGETFUL = ("local-mmse", "lsfd")
 
 
 def with_remarks(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -14,6 +15,7 @@ def with_remarks(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def _remarks(row: Mapping[str, Any]) -> Iterator[str]:
+    sender, whole = ("cell", f"of {row['cells']} cells") if "cells" in row else ("user", "of the users")
     if not row["designed_rate"]:
         yield (
             "nothing is sent, since no code with the allowed modulations meets target_bler at this SINR; "
@@ -21,11 +23,13 @@ def _remarks(row: Mapping[str, Any]) -> Iterator[str]:
         )
     elif row["silent_cells"]:
         yield (
-            f"{row['silent_cells']:.3g} of {row['cells']} cells silent{' on average' * ('drops' in row)}, since link "
-            "design finds no code for a cell, or gains by its silence"
+            f"{row['silent_cells']:.3g} {whole} silent{' on average' * ('drops' in row)}, since link design finds no "
+            f"code for a {sender}, or gains by its silence"
         )
-    if row["goodput"] > row["bound"]:
-        yield "goodput is above bound, which takes every cell for a Gaussian interferer at full power"
+    if row["scheme"] in _FORGETFUL and row["goodput"] > row.get("achievable", row["bound"]):
+        yield "goodput is above achievable, a use-and-then-forget rate, since the receiver knows each fade's gain"
+    elif row["goodput"] > row["bound"]:
+        yield f"goodput is above bound, which takes every {sender} for a Gaussian interferer and lets none fall silent"
     if row["bler_low"] > row.get("target_bler", 1):  # release 1.0 did not record it
         yield MISSED_TARGET + (", on another channel than the design's" if _is_off_design(row) else "")
 

@@ -47,6 +47,13 @@ SCHEME_GROUPS = {
         "overlap-scheduled-3": Look("#cc79a7", "<", _DOTTED),
         "overlap-scheduled-4": Look("#222255", ">", _DASH_DOTS),
     },
+    "cell-free baselines": {
+        "small-cells": Look("#888888", "8"),
+        "local-mmse": Look("#e69f00", "2", _DOTTED),
+        "lsfd": Look("#882255", "d", _DASH_DOTS),
+        "user-centric": Look("#117733", "H"),
+        "central-mmse": Look("#332288", "3", _DASH_DOT),
+    },
 }
 _SCHEMES = {scheme: look for family in SCHEME_GROUPS.values() for scheme, look in family.items()}
 

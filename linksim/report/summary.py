@@ -12,14 +12,14 @@ from linksim.options.study import SNRS
 from linksim.report import curves
 from linksim.report.labels import is_usual
 from linksim.report.remarks import NO_REMARK
+from linksim.schemes.catalogue import AS_PRINTED
 
 # Groups of columns, in the order of their importance. The first always stays.
 _MEASURES = {
-    "bounds": ["bound", "bound_low bound_high", "bound_p5", "capacity", "bound_error"],
+    "bounds": ["bound", "bound_low bound_high", "bound_min", "bound_p5", "bound_jain", "capacity", "bound_error"],
     "run": [
-        *("goodput", "goodput_gain goodput_gain_low goodput_gain_high", "goodput_p5", "bound", "bler", "outage"),
-        "goodput_low goodput_high",
-        *("share_of_bound", "frames", "capacity"),
+        *("goodput", "goodput_gain goodput_gain_low goodput_gain_high", "goodput_p5", "bound", "bler"),
+        *("goodput_low goodput_high", "share_of_bound", "goodput_min goodput_jain", "outage", "frames", "capacity"),
     ],
     "bler": [
         "bler", "gap_db", "outage", "block_errors blocks", "bler_low bler_high", "base_graph lifting",
@@ -38,6 +38,7 @@ _THE_CODE = ("code", "mcs", "tbs", "code_blocks", "bits_per_use", "k", "n", "cod
 _ALWAYS_SAID = (*_THE_CODE, "modulation", "decoder", "schedule", "iterations")
 _HEADINGS = {
     "share_of_bound": "share",
+    "share_of_achievable": "share",
     "throughput_share": "throughput",
     "code_block_bler": "cb_bler",
     "throughput_mbps": "Mbit/s",
@@ -76,7 +77,7 @@ def summarise(table: pd.DataFrame, command: str, rule: StopRule | None, most_row
     unsaid = [name for name in table if name not in keys and name not in constants]
     groups = [[name for name in group.split() if name in unsaid] for group in _measures(table, command)]
     cells = {
-        name: [re.sub(r".*_(low|high)$", r"\1", _HEADINGS.get(name, name))]
+        name: [re.sub(r".*_(low|high|min|jain)$", r"\1", _HEADINGS.get(name, name))]
         + [_cell(name, value, name in (*keys, "code_rate")) for value in table[name].head(most_rows)]
         for name in [*keys, *(name for group in groups for name in group)]
     }
@@ -102,7 +103,7 @@ def _cell(column: str, value: Any, is_setting: bool = False) -> str:
         return f"{value:.2e}" if value else "0"
     if column in ("cpu_seconds", "frame_ms"):
         return f"{float(f'{value:.2g}'):.10g}"
-    if column in ("share_of_bound", "throughput_share"):
+    if column.startswith("share_of_") or column == "throughput_share":
         return f"{value:.1%}"
     return f"{value:.{3 if column.startswith((*SNRS, 'gap_db')) else 2 if '_db' in column or 'iter' in column else 4}f}"
 
@@ -136,6 +137,7 @@ def _measures(table: pd.DataFrame, command: str) -> list[str]:
     picked = ["modulation entropy channel_uses"] * ("bits_per_use" in table)  # by the family
     if not curves.target_of(table):
         usual = _MEASURES["slot" if "mcs" in table else "uncoded" if curves.has_uncoded(table) else command]
+        usual = _with_achievable(usual, table)
         snrs = [name for name in SNRS if command == "bler" and name not in curves.setting_columns(table)]
         return usual[:5] + picked + usual[5:] + snrs
     main, other = ("ebn0_db", "snr_db") if command == "bler" and "mcs" not in table else ("snr_db", "ebn0_db")
@@ -152,6 +154,15 @@ def _measures(table: pd.DataFrame, command: str) -> list[str]:
         "esn0_db" if "mcs" in table or not picked else "snr_db",
         "code_rate",
     ]
+
+
+def _with_achievable(measures: list[str], table: pd.DataFrame) -> list[str]:
+    """The share is of `achievable`. Where that rate differs from `bound`, it also comes before it."""
+    if "share_of_achievable" in table:
+        measures = [name.replace("share_of_bound", "share_of_achievable") for name in measures]
+    if not curves.has_achievable(table):
+        return measures
+    return [re.sub(r"\bbound(?!_error)", "achievable", group) for group in measures] + ["bound"]
 
 
 def _remarks(table: pd.DataFrame, keys: list[str]) -> Iterator[str]:
@@ -174,7 +185,7 @@ def _notes(table: pd.DataFrame, rule: StopRule | None) -> list[str]:
             f"{short} of {len(table)} rows ended at the limit of {rule.max_frames} frames, with fewer than "
             f"{rule.min_errors} independent errors; raise --max-frames to go on."
         )
-    if "achievable" in table and not table["achievable"].all():
+    if "achievable" in table and table["scheme"].eq(AS_PRINTED).any():
         notes.append("overlap-scheduled-as-printed is the paper's uncorrected formula: it is not achievable.")
     return notes + list(_estimates(**table.attrs) if "cpu_seconds" in table else ())
 

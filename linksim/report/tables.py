@@ -17,9 +17,11 @@ from linksim.montecarlo.tally import Entry, SweepEnds, Tally
 from linksim.options.study import SNRS
 from linksim.report.drops import over_drops
 from linksim.report.remarks import with_remarks
+from linksim.report.users import cell_rows, fairness, site_rows, user_rows
+from linksim.schemes.catalogue import AS_PRINTED
 from linksim.theory.single_link import shannon_limit_db
 
-TABLES = ("results", "layers", "design", "curves", "required", "cells")
+TABLES = ("results", "layers", "design", "curves", "required", "cells", "users", "sites")
 Row = dict[str, Any]
 _POINT_COLUMNS = ("array", "scheme", "alpha", "mcs", "snr_db", "ebn0_db")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -27,7 +29,9 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 def place_on_curve(entry: Entry) -> tuple[str, float]:
     """Curves run along the SNR."""
-    return repr([value for name, value in entry.labels.items() if name not in SNRS]), entry.labels["snr_db"]
+    return repr([value for name, value in entry.labels.items() if name not in (*SNRS, "power_dbm")]), entry.labels[
+        "snr_db"
+    ]
 
 
 def result_so_far(tally: Tally) -> str:
@@ -36,7 +40,7 @@ def result_so_far(tally: Tally) -> str:
     result = f"BLER {errors.estimate().value:.2g} ({errors.total} errors in {tally.frames} frames)"
     if "design" not in (tally.facts or {}):
         return result
-    uses = tally.frames * tally.entry.labels["cells"] * tally.entry.labels["symbols"]
+    uses = tally.frames * user_count(tally) * tally.entry.labels["symbols"]
     return f"goodput {tally.sums[0]['delivered_bits'] / uses:.3f}, {result}"
 
 
@@ -50,28 +54,49 @@ def derive(store: Store, run: Run) -> dict[str, pd.DataFrame]:
         if tally.facts is None or ends.excludes(entry) or not (tally.frames or tally.done):
             continue
         if entry.counts_key is None:
-            numbers = {name: value for name, value in tally.facts.items() if name != "cells"}
-            rows["curves" if entry.curve else "results"].append(_labelled(tally, numbers))
-            rows["cells"] += [_labelled(tally, {"cell": i} | x) for i, x in enumerate(tally.facts.get("cells", []))]
+            users = list(user_rows(tally.facts))
+            rows["curves" if entry.curve else "results"].append(_labelled(tally, _theory_row(tally) | fairness(users)))
+            _add_users(rows, tally, users, {})
         elif run.command == "bler":
             rows["results"].append(_labelled(tally, _link_row(tally)))
         else:
             rows["design"] += [_labelled(tally, layer) for layer in tally.facts["layers"]]
             for number, variant in enumerate(entry.variants):
-                rows["results"].append(_labelled(tally, {**_network_row(tally, tally.facts, number), **variant}))
+                users = list(user_rows(tally.facts, list(_measured_users(tally, tally.facts, number))))
+                row = _network_row(tally, tally.facts, number) | fairness(users)
+                rows["results"].append(_labelled(tally, row | variant))
                 rows["layers"] += [
                     _labelled(tally, {**row, **variant}) for row in _layer_rows(tally, tally.facts, number)
                 ]
-                rows["cells"] += [_labelled(tally, row | variant) for row in _cell_rows(tally, tally.facts, number)]
+                _add_users(rows, tally, users, variant)
+        rows["sites"] += [_labelled(tally, row) for row in site_rows(tally.facts)]
     if any("drop" in row for row in rows["results"]):
         settings = [name for entry in run.entries for name in (*entry.labels, *entry.variants[0]) if name != "drop"]
-        rows["results"] = over_drops(rows["results"], rows["cells"], list(dict.fromkeys(settings)))
+        rows["results"] = over_drops(rows["results"], rows["users"], list(dict.fromkeys(settings)))
     if run.command == "run":
         rows["results"] = with_remarks(rows["results"])
     if run.is_merged:
         rows["results"] = [row | {"stopped_by": "merged"} for row in rows["results"]]
     tables = {name: _with_usual_min_sums(pd.DataFrame(found)) for name, found in rows.items() if found}
     return {name: x.astype({key: float for key in ("alpha", "design_alpha") if key in x}) for name, x in tables.items()}
+
+
+def _add_users(rows: dict[str, list[Row]], tally: Tally, users: list[Row], variant: Row) -> None:
+    rows["users"] += [_labelled(tally, row | variant) | row for row in users]
+    rows["cells"] += [_labelled(tally, row | variant) for row in cell_rows(users)]
+
+
+def _theory_row(tally: Tally) -> Row:
+    """With known gains, all of `bound` is achievable. A label of that name is the flag that earlier releases had."""
+    facts, labels = tally.facts or {}, tally.entry.labels
+    row = {name: facts[name] for name in ("bound", "capacity", "bound_error") if name in facts}
+    usual = math.nan if labels["scheme"] == AS_PRINTED else facts["bound"]
+    return row | {"achievable": facts.get("achievable", usual)}
+
+
+def user_count(tally: Tally) -> int:
+    """Return the users of a network, over which its rates are means."""
+    return int(tally.entry.labels.get("cells") or len((tally.facts or {})["cell_bits"]))
 
 
 def _with_usual_min_sums(table: pd.DataFrame) -> pd.DataFrame:
@@ -130,7 +155,7 @@ def _rest(lost: Estimate, whole: float = 1) -> Estimate:
 
 def _network_row(tally: Tally, facts: Row, variant: int) -> Row:
     labels, frames, sums = tally.entry.labels, tally.frames, tally.sums[variant]
-    uses = labels["cells"] * labels["symbols"]
+    uses = user_count(tally) * labels["symbols"]
     offered = sum(layer["streams"] * layer["blocks_per_stream"] * layer["payload_bits"] for layer in facts["layers"])
 
     def per_use(name: str) -> float:
@@ -144,7 +169,10 @@ def _network_row(tally: Tally, facts: Row, variant: int) -> Row:
         **_block_columns(tally, variant, facts["blocks"]),
         **({"outage": tally.common["outage"] / frames / facts["blocks"]} if tally.common["outage_frames"] else {}),
         **_interval("goodput", (goodput, min(goodput, low), max(goodput, high))),
-        "share_of_bound": goodput / facts["bound"] if facts["bound"] else math.nan,
+        **({"achievable": facts["achievable"]} if "achievable" in facts else {}),
+        **{
+            f"share_of_{x}": goodput / facts[x] if facts[x] else math.nan for x in ("bound", "achievable") if x in facts
+        },
         **{name: facts["design"][name] for name in ("sic_rate", "pam_rate") if name in facts["design"]},
         "designed_rate": offered / uses,
         "silent_cells": silent_cells(tally),
@@ -162,9 +190,12 @@ def _network_row(tally: Tally, facts: Row, variant: int) -> Row:
 
 
 def silent_cells(tally: Tally) -> int:
-    """Return the number of a network's cells to which link design gave no layer."""
-    senders = {layer.get("cell", layer["colour"]): layer["streams"] for layer in (tally.facts or {})["layers"]}
-    return int(tally.entry.labels["cells"] - sum(senders.values()))
+    """Return the number of a network's cells, or a deployment's users, to which link design gave no layer."""
+    senders = {
+        layer.get("user", layer.get("cell", layer["colour"])): layer["streams"]
+        for layer in (tally.facts or {})["layers"]
+    }
+    return int(user_count(tally) - sum(senders.values()))
 
 
 def _gain_interval(tally: Tally, variant: int, offered: int) -> tuple[float, float]:
@@ -184,11 +215,11 @@ def _layer_rows(tally: Tally, facts: Row, variant: int) -> Iterator[Row]:
         yield {"phase": phase, "layer": name, **_block_columns(tally, variant, count, f"errors/{phase}/{name}")}
 
 
-def _cell_rows(tally: Tally, facts: Row, variant: int) -> Iterator[Row]:
-    for cell, (theory, offered) in enumerate(zip(facts.get("cells", []), facts.get("cell_bits", []), strict=True)):
+def _measured_users(tally: Tally, facts: Row, variant: int) -> Iterator[Row]:
+    for cell, offered in enumerate(facts.get("cell_bits", [])):
         lost = tally.mean(variant, f"lost_bits/{cell}", offered).estimate() if offered else Estimate(0, 0, 0)
         rate = offered / tally.entry.labels["symbols"]
-        yield {"cell": cell, **theory, "designed_rate": rate, **_interval("goodput", _rest(lost, rate))}
+        yield {"designed_rate": rate, **_interval("goodput", _rest(lost, rate))}
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

@@ -3,13 +3,16 @@
 A *colour* is a class of cells that behave alike, repeated over the lattice as in a frequency-reuse pattern.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
 from linksim.base import limits
 from linksim.base.errors import InputError, unknown_name
+
+ALL = "all"  # in the place of a distance
+SIC, LINEAR, LOCAL, LSFD = COMBININGS = "sic", "linear", "local-mmse", "lsfd"
 
 
 def _as_tuple(value: Any, single: type) -> tuple[Any, ...]:
@@ -52,29 +55,42 @@ class Step:
     It observes the signals of all cells within the distance `observes`, subtracts what it knows, decodes those of
     `decodes` that it does not know yet, and treats the rest as noise. With `shares`, it then passes the messages to
     every cell that needs them. `subtracts` narrows what is subtracted, from everything known to just those layers.
+
+    With `observes="all"`, one central processor takes the step for all those cells at once, from every signal.
+    `combining` is "sic", or "linear" for MMSE filters that cancel nothing of what the step decodes. A central step can
+    also have "local-mmse", the sum of each site's own MMSE estimates, or "lsfd", that sum with the best fixed weights.
     """
 
     colours: tuple[int, ...]
     decodes: tuple[Layers, ...]
-    observes: int
+    observes: int | str
     shares: bool
     subtracts: tuple[Layers, ...] | None
+    combining: str
 
     def __init__(
         self,
         colours: int | Sequence[int],
         decodes: Layers | Sequence[Layers],
         *,
-        observes: int = 0,
+        observes: int | str = 0,
         shares: bool = False,
         subtracts: Layers | Sequence[Layers] | None = None,
+        combining: str = SIC,
     ) -> None:
-        if not _whole(observes, 0, limits.RADIUS):
-            raise InputError(f"observes={observes!r} is not a distance; use a whole number from 0 to {limits.RADIUS}")
+        if not (is_central := isinstance(observes, str) and observes == ALL) and not _whole(observes, 0, limits.RADIUS):
+            raise InputError(
+                f"observes={observes!r} is not a distance; use a whole number from 0 to {limits.RADIUS}, or {ALL!r}"
+            )
+        if combining not in COMBININGS:
+            raise unknown_name("combining", combining, COMBININGS)
+        if combining in (LOCAL, LSFD) and not is_central:
+            raise InputError(f"combining={combining!r} adds up estimates at a central processor; use observes={ALL!r}")
         vars(self).update(
             colours=_as_tuple(colours, int),
             decodes=_as_tuple(decodes, str),
-            observes=int(observes),
+            observes=ALL if is_central else int(observes),
+            combining=combining,
             shares=bool(shares),
             subtracts=None if subtracts is None else _as_tuple(subtracts, str),
         )
@@ -85,6 +101,17 @@ class Step:
     @property
     def selections(self) -> tuple[Layers, ...]:
         return self.decodes + (self.subtracts or ())
+
+    @property
+    def reach(self) -> int:
+        """The distance of the farthest transmitter that it hears, or in a central step that it names."""
+        return 1 + self.observes if isinstance(self.observes, int) else max(1, *(x.distance for x in self.selections))
+
+    def reselected(self, colours: Sequence[int], change: Callable[[Layers], Layers]) -> "Step":
+        """Return the step for other colours, with each of its selections changed."""
+        decodes, subtracts = ([*map(change, x)] if x else x for x in (self.decodes, self.subtracts))
+        how: dict[str, Any] = {"observes": self.observes, "shares": self.shares, "combining": self.combining}
+        return Step(colours, decodes or (), subtracts=subtracts, **how)
 
 
 @dataclass(frozen=True, init=False)
@@ -133,7 +160,17 @@ class Plan:
     @property
     def reach(self) -> int:
         """The distance of the farthest transmitter that a receiver hears."""
-        return 1 + max(step.observes for phase in self.phases for step in phase)
+        return max(step.reach for phase in self.phases for step in phase)
+
+    @property
+    def is_local_sic(self) -> bool:
+        """Whether it has no central step, and no linear one with several streams. Only such a plan has symmetries."""
+        is_single = all(len(names) == 1 for names in self.layers)
+        return all(
+            step.observes != ALL and (step.combining == SIC or (is_single and step.decodes == (own(),)))
+            for phase in self.phases
+            for step in phase
+        )
 
     def recoloured(self, colours: int) -> "Plan":
         """Return the same steps and power splits with more colours, each of which can then have rates of its own.
@@ -144,14 +181,8 @@ class Plan:
         def split(group: Sequence[int]) -> tuple[int, ...]:
             return tuple(colour for colour in range(colours) if colour % self.colours in group)
 
-        def widened(selections: tuple[Layers, ...]) -> list[Layers]:
-            return [Layers(x.names, x.distance, x.colours and split(x.colours)) for x in selections]
-
         def step(old: Step) -> Step:
-            subtracts = old.subtracts and widened(old.subtracts)
-            return Step(
-                split(old.colours), widened(old.decodes), observes=old.observes, shares=old.shares, subtracts=subtracts
-            )
+            return old.reselected(split(old.colours), lambda x: replace(x, colours=x.colours and split(x.colours)))
 
         if colours == self.colours:
             return self

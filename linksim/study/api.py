@@ -28,7 +28,7 @@ from linksim.study.execution import execute, publish
 
 @documented("bounds")
 def bounds(experiment: PathOption | None = None, **options: Unpack[BoundsOptions]) -> pd.DataFrame:
-    """Return the schemes' rates with Gaussian codes, in bit per real channel use per cell.
+    """Return the schemes' rates with Gaussian codes, in bit per real channel use per cell or user.
 
     >>> round(float(bounds(scheme="scheduled", alpha=0.5, snr_db=10).bound[0]), 3)
     1.219
@@ -81,7 +81,7 @@ def trace(experiment: PathOption | None = None, *, frame: int = 0, **options: Un
 
 
 def load(folder: PathOption, table: str = "results", *, run: int | None = None) -> pd.DataFrame:
-    """Return a table of a results folder: results, required, cells, layers, design or curves.
+    """Return a table of a results folder: results, required, users, sites, cells, layers, design or curves.
 
     Runs count from 1; the default is the latest.
     """

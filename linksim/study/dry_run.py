@@ -84,6 +84,9 @@ class _Trials:
                 self._note(point, calculation.key, type(calculation).__name__, seconds)
             facts.append(found)
         (tally := Tally(entry, self._rule, {})).learn(facts)
+        if (later := point.follow_up) and self._stored.facts(later.key) is None:
+            seconds = _Stopwatch().timed(functools.partial(later, tally.facts or {}))[1]
+            self._note(point, later.key, type(later).__name__, seconds)
         if point.simulation and entry.counts_key and tally.blocks_a_frame:
             batch = Batch(0, entry.smallest_batch)
             run = functools.partial(point.simulation, tally.facts or {}, batch)
@@ -123,7 +126,11 @@ def dry_run(study: Study, rule: StopRule) -> pd.DataFrame:
         trials.sample([point for point in left if point.entry.curve], _LINES_SECONDS)
         rows, seen = dict[str, dict[str, Any]](), set[str]()
         for point, tally in zip(points, tallies, strict=True):
-            new = [x for x in point.calculations if x.key not in seen and stored.facts(x.key) is None]
+            new = [
+                x
+                for x in (*point.calculations, point.follow_up)
+                if x and x.key not in seen and stored.facts(x.key) is None
+            ]
             seen.update(x.key for x in new)
             frames = math.nan if study.search else _frames_left(tally, rule, trials)
             seconds = sum(trials.seconds(point, x.key, type(x).__name__) for x in new)

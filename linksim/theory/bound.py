@@ -8,8 +8,10 @@ from scipy import optimize
 
 from linksim.kernels.jit import kernel
 from linksim.schemes import catalogue
+from linksim.schemes.fitting import fitting_array
 from linksim.schemes.plan import Plan
-from linksim.schemes.timetable import Task, fitting_array, unroll
+from linksim.schemes.timetable import Task
+from linksim.schemes.unrolling import unroll
 from linksim.theory import symmetry
 from linksim.theory.region import Region, ShareOf, best_rates, build_region, constraint_limits
 from linksim.theory.splits import distinct_best, sample_points, shares_at
@@ -27,8 +29,8 @@ class Bound:
 
 
 def plan_bound(plan: Plan, array: str, alpha: float, power: float, share_of: ShareOf | None = None) -> Bound:
-    timetable = unroll(plan, fitting_array(plan, array))
-    region = build_region(timetable, timetable.array.gains(alpha), power, share_of)
+    timetable = unroll(plan, lattice := fitting_array(plan, array))
+    region = build_region(timetable, lattice.gains(alpha), power, share_of)
     span = math.log1p(power * (1 + alpha**2))
     shares = _search(region, np.array(timetable.split_sizes), span)
     # The search only proposes the split. The reported rate is SciPy's, so it is feasible whatever the search did.
@@ -42,7 +44,7 @@ def as_printed_bound(alpha: float, power: float) -> float:
     """Return the rate of overlap with scheduling as the paper has it: the first phase hears the other even cells at 1 -
     lambda.
     """
-    plan = catalogue.overlap_scheduled("line", 1)
+    plan = catalogue.plan_named("overlap-scheduled", "line", 1)
     undecoded_share = unroll(plan, fitting_array(plan, "line")).kinds[-1].share
 
     def share_of(task: Task, stream: int) -> int:

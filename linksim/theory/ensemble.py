@@ -1,67 +1,130 @@
-"""Draws of a channel's gains, and the mean log-determinants that rates are differences of."""
+"""Draws of a channel's gains as the receivers know them, with the noise that estimation and the fronthaul add."""
 
-import math
+import functools
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 
 from linksim.channel.fading import Fading
-from linksim.channel.links import Links
-from linksim.kernels import elementary
-from linksim.kernels.complex_lanes import STATES, Columns, Rows, factorise
-from linksim.kernels.jit import kernel
-from linksim.kernels.simd import F32, F64, Buffer, Variable, Vector, loop, traced
+from linksim.channel.links import Links, heard_at, links_at
+from linksim.channel.model import NO_FADING
+from linksim.kernels.complex_lanes import STATES
+from linksim.kernels.random_stream import RandomStream
+from linksim.schemes.timetable import Task, Timetable
+from linksim.theory.conditions import Conditions
 
-_LANES = STATES // 2  # of float64
-
-
-def draws_of(gains: sparse.csr_array, fading: Fading, count: int, seed: int) -> np.ndarray:
-    """A channel that does not fade needs only one vector of them."""
-    return fading.sample(gains.data, count if fading.model.scattered else _LANES, seed)
+_MOST_STRATIFIED = 1024  # links x antennas; with more, the even spread of `sample` costs more than it gains
+_VALUES_AT_ONCE = 2**18
 
 
-def work_of(links: Links) -> float:
-    """Return the complex multiplications of one determinant."""
-    return float((np.diff(links.starts) ** 2).sum() / 2 + links.signals**3 / 6 + 8 * links.signals)
+class Ensemble:
+    """The law of what a timetable's receivers know. Sites and users stand in the layout's own order, by their *rank*.
+
+    With pilots, the LMMSE estimates take the place of the gains, and their errors count as noise. A site's signal has
+    two versions, the site's own and the one that it forwards, since the fronthaul also disturbs the pilots.
+    """
+
+    def __init__(self, timetable: Timetable, conditions: Conditions) -> None:
+        channel, layout = conditions.channel, timetable.array
+        self.fading, self.power = channel.fading or Fading(NO_FADING), conditions.power * timetable.time_slots
+        self.site_rank, self.user_rank = layout.site_order.argsort(), layout.user_order.argsort()
+        heard = heard_at(channel.topology.gains, [site for task in timetable.typical_tasks for site in task.observed])
+        self.mean = mean = sparse.csr_array(heard[layout.site_order][:, layout.user_order]).sorted_indices()
+        self.time_slot = np.array(timetable.time_slot)[layout.user_order]
+        self.is_by_user, self.site = channel.topology.by_user, np.repeat(np.arange(mean.shape[0]), np.diff(mean.indptr))
+        self._sends = (conditions.highest_levels() > 0)[layout.user_order]  # pilots always go at full power
+        self.pilot = channel.pilot_colours()[layout.user_order] if self.fading.pilots else np.arange(mean.shape[1])
+        self._added = np.array([0, *[conditions.fronthaul.noise(1)] * bool(conditions.fronthaul.bits)])
+        # For each version and link, the share of the pilot's sample that makes the estimate, and the noise in that.
+        self._estimators = [self._estimator(added) for added in self._added] if self.fading.pilots else []
+        scattered = self.fading.model.scattered * mean.data**2
+        errors = [scattered * (1 - shares) for shares, _ in self._estimators] or [0] * len(self._added)
+        self._leaks = [
+            sparse.csr_array((self.power * (error + added * mean.data**2), mean.indices, mean.indptr), mean.shape)
+            for error, added in zip(errors, self._added, strict=True)
+        ]
+
+    @property
+    def size(self) -> int:
+        """The gains in one draw."""
+        return int((np.prod(self.mean.shape) if self.is_by_user else self.mean.nnz) * self.fading.antennas)
+
+    @functools.cached_property
+    def _groups(self) -> np.ndarray:
+        """For each link, the number of the pilot sample in which it arrives: one for each site, slot and sequence."""
+        users = self.mean.indices
+        return np.unique([self.site, self.time_slot[users], self.pilot[users]], axis=1, return_inverse=True)[1].ravel()
+
+    def _estimator(self, added: float) -> tuple[np.ndarray, np.ndarray]:
+        users = self.mean.indices
+        received, place = self.mean.data**2 * self._sends[users], self.site * self.mean.shape[1] + self.time_slot[users]
+        noise = (1 + added * (1 + self.power * np.bincount(place, received)[place])) / (self.power * self.fading.pilots)
+        scattered = self.fading.model.scattered * received
+        return scattered / (np.bincount(self._groups, scattered)[self._groups] + noise), noise
+
+    def version(self, task: Task) -> np.ndarray:
+        """Return, for each site that a task observes, 1 if its signal has been compressed, and otherwise 0."""
+        return (np.array(task.observed) != task.site) * (len(self._added) - 1)
+
+    def noise(self, task: Task) -> tuple[np.ndarray, np.ndarray]:
+        """Return the noise at each observed site: with nobody sending, and what each user adds at full power."""
+        ranks, version = self.site_rank[list(task.observed)], self.version(task)
+        leaks = np.array([leak[ranks].toarray() for leak in self._leaks])[version, np.arange(len(ranks))]
+        return 1 + self._added[version], leaks * (self.time_slot == task.time_slot)
+
+    def links(self, task: Task) -> Links:
+        """Return the links to a task's sites. Their rows are those of `planar`."""
+        links = links_at(self.mean, self.site_rank[list(task.observed)].tolist(), antennas := self.fading.antennas)
+        offsets = self.version(task) * bool(self._estimators) * self.mean.nnz * antennas
+        return links._replace(row=links.row + offsets[links.signal // antennas])
+
+    def planar(self, count: int, seed: int) -> np.ndarray:
+        """Draw the known gains, as [versions x links x antennas, 2, draws]. Without fading, one vector is enough."""
+        fading, amplitudes = self.fading, self.mean.data
+        count = count if fading.model.scattered else min(count, STATES)
+        if self.is_by_user and self.size > _MOST_STRATIFIED and not fading.model.has_memory:
+            gains = fading.model.draw(amplitudes, (fading.antennas, count), 1, RandomStream("expectation", seed))
+        else:
+            gains = fading.sample(amplitudes, count, seed)
+        if not self._estimators:
+            return gains
+        gains, steady = gains.reshape(len(amplitudes), -1, 2, count), fading.model.mean * amplitudes[:, None, None]
+        gains[:, :, 0] -= steady
+        arriving = self._sends[self.mean.indices].astype(gains.dtype), (self._groups, np.arange(len(gains)))
+        samples = sparse.csr_array(arriving) @ gains.reshape(len(gains), -1)
+        RandomStream("pilot noise", seed).add_noise(unit := np.zeros(samples.shape, np.float32), 0.5**0.5)
+        estimates, firsts = [], np.unique(self._groups, return_index=True)[1]
+        for shares, noise in self._estimators:
+            noisy = samples + unit * np.sqrt(noise[firsts, None]).astype(gains.dtype)
+            estimates.append(found := noisy[self._groups].reshape(gains.shape))
+            found *= shares.astype(gains.dtype)[:, None, None, None]
+            found[:, :, 0] += steady
+        return (np.concatenate(estimates) if len(estimates) > 1 else estimates[0]).reshape(-1, 2, count)
+
+    def dense(self, count: int, seed: int) -> "DenseDraws":
+        """Draw the same as whole matrices, at full power."""
+        planes, (sites, users), antennas = self.planar(count, seed), self.mean.shape, self.fading.antennas
+        count = planes.shape[2] if self.fading.model.scattered else 1
+        planes = planes.reshape(max(len(self._estimators), 1), self.mean.nnz, antennas, 2, -1)[..., :count]
+        gains = np.zeros((len(planes), sites, count, antennas, users), np.complex64)
+        for version, site in np.ndindex(len(planes), sites):
+            links, own = slice(self.mean.indptr[site], self.mean.indptr[site + 1]), gains[version, site]
+            heard = slice(None) if links.stop - links.start == users else self.mean.indices[links]
+            own.real[:, :, heard], own.imag[:, :, heard] = planes[version, links].transpose(2, 3, 1, 0)
+            own *= np.float32(self.power**0.5)
+        return DenseDraws(self, gains)
 
 
-def half_log_dets(links: Links, draws: np.ndarray, powers: np.ndarray) -> np.ndarray:
-    """Return E log2 det(I + H diag(p) H') / 2 for each row p of `powers`, which has one for each column of `links`."""
-    if powers.shape[1] != len(links.transmitters) or draws.shape[2] % _LANES or draws.dtype != np.float64:
-        raise ValueError("half_log_dets got arrays that do not match")
-    return _log_dets(links, draws, np.ascontiguousarray(powers, np.float64)) / (2 * math.log(2) * draws.shape[2])
+class DenseDraws:
+    def __init__(self, ensemble: Ensemble, gains: np.ndarray) -> None:
+        self._ensemble, self._gains, self.count = ensemble, gains, gains.shape[2]
 
-
-@traced
-def _emit_log_dets(
-    draws: Buffer,
-    states: Vector,
-    first: Vector,
-    starts: Buffer,
-    signal: Buffer,
-    row: Buffer,
-    powers: Buffer,
-    count: Vector,
-    noise: Buffer,
-    size: Vector,
-    work: Buffer,
-    totals: Buffer,
-) -> None:
-    matrix, total = Rows.of_scratch(work), Variable(totals.load(0, _LANES))
-    factorise(matrix, size, noise, Columns(Rows(draws, states, first, _LANES), starts, signal, row), powers, count)
-    with loop(0, size) as i:
-        total.set(total.get() - elementary.log(matrix[i * size + i].real.to(F32)).to(F64))
-    totals.store(0, total.get())
-
-
-@kernel
-def _log_dets(links: Links, draws: np.ndarray, powers: np.ndarray) -> np.ndarray:
-    size, (sets, columns), states = links.signals, powers.shape, draws.shape[2]
-    noise, work, totals = np.ones(size), np.empty(size * size * 2 * _LANES), np.zeros((sets, _LANES))
-    for first in range(0, states, _LANES):
-        for index in range(sets):
-            _emit_log_dets(
-                draws, states, first, links.starts, links.signal, links.row, powers[index], columns, noise, size, work,
-                totals[index],
-            )  # fmt: skip
-    return totals.sum(axis=1)
+    def whitened(self, task: Task, noise: np.ndarray) -> Iterator[np.ndarray]:
+        """Yield a task's gains over the noise of its sites, some draws at a time: [draws, sites, antennas, users]."""
+        version = self._ensemble.version(task) * (len(self._gains) - 1)
+        ranks = self._ensemble.site_rank[list(task.observed)]
+        step = max(_VALUES_AT_ONCE // (len(ranks) * self._gains[0, 0, 0].size), 1)
+        for first in range(0, self.count, step):
+            chosen = self._gains[version, ranks, first : first + step].swapaxes(0, 1)
+            yield np.multiply(chosen, noise[:, None, None] ** -0.5, order="C")

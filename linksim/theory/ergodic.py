@@ -1,68 +1,117 @@
-"""Rates on a fading or unequal channel, with E log det by Monte Carlo. A colour has one power split."""
+"""Rates on a fading or unequal channel, with E log det by Monte Carlo, and with estimation and fronthaul noise."""
 
+import functools
 import itertools
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, sparse
 
-from linksim.channel.fading import Channel, Fading
-from linksim.channel.links import heard_at, links_at
-from linksim.channel.model import NO_FADING
-from linksim.schemes.timetable import Timetable
+from linksim.schemes.timetable import Task, Timetable
+from linksim.theory import symmetry
 from linksim.theory.bound import Bound
-from linksim.theory.centre import centre
-from linksim.theory.constraints import Constraints
-from linksim.theory.ensemble import draws_of, half_log_dets, work_of
-from linksim.theory.splits import distinct_best, sample_points, shares_at
+from linksim.theory.by_user import user_bound
+from linksim.theory.conditions import Conditions
+from linksim.theory.constraints import Constraints, Step
+from linksim.theory.ensemble import Ensemble
+from linksim.theory.log_dets import half_log_dets, work_of
+from linksim.theory.programme import Programme
+from linksim.theory.split_search import SplitSearch
+from linksim.theory.splits import Splits
 
 _ERROR = 5e-4  # the standard error at which sampling stops
 _LEAST_BATCHES, _MOST_BATCHES = 8, 128
 # Complex multiplications: for one evaluation while searching, for one near the optimum, and for the final sample.
 _ROUGH_WORK, _FINE_WORK, _FINAL_WORK = 1e6, 1e7, 3e9
 _ROUGH_DRAWS, _FINE_DRAWS = (32, 256), (128, 2048)  # the least and the most
-_ROUGH_TOLERANCE, _FINE_TOLERANCE = 0.02, 1e-3  # by which a constraint may be broken, in bit
-_SAMPLES_A_DIMENSION, _MOST_STARTS = 16, 6
-_GRADIENT_STEP = 1e-3
 
 
-def ergodic_bound(timetable: Timetable, channel: Channel, power: float) -> Bound:
+class _SparseStep:
+    """A step on a lattice, where a colour has one power split. Its groups of streams each have one rate."""
+
+    def __init__(
+        self, timetable: Timetable, task: Task, groups: list[list[int]], ensemble: Ensemble, levels: np.ndarray
+    ) -> None:
+        self.links, (floor, leak) = ensemble.links(task), ensemble.noise(task)
+        self.noise = np.repeat(floor + leak @ levels, ensemble.fading.antennas)
+        # The share of each transmitter's power that the noise and then each group hold, and a column for the unheard.
+        loads = np.zeros((1 + len(groups), len(self.links.transmitters) + 1, sum(timetable.split_sizes)))
+        for load, streams in zip(loads, [task.noise, *groups], strict=True):
+            sources = [timetable.streams[stream] for stream in streams]
+            for column, source in zip(self.links.columns([source.user for source in sources]), sources, strict=True):
+                load[column, timetable.kinds[source.kind].share] += ensemble.power * levels[source.user]
+        self.loads = loads[:, :-1]
+
+
+class _SparseView:
+    def __init__(self, step: _SparseStep, shares: np.ndarray, draws: np.ndarray) -> None:
+        self._step, self._heard, self._draws = step, step.loads @ shares, draws
+
+    def rates(self, subsets: np.ndarray) -> np.ndarray:
+        step, heard = self._step, self._heard
+        found = half_log_dets(
+            step.links, self._draws, np.vstack([heard[0], heard[0] + subsets @ heard[1:]]), step.noise
+        )
+        return (found[1:] - found[0])[:, None]
+
+    def prefixes(self, order: np.ndarray) -> np.ndarray:
+        return self.rates(np.eye(len(self._heard) - 1)[order].cumsum(axis=0))[:, 0]
+
+
+def ergodic_bound(timetable: Timetable, conditions: Conditions) -> Bound:
     """Return a plan's best ergodic rate. With unequal gains, the timetable must have a kind for each stream."""
-    fading, sizes = channel.fading or Fading(NO_FADING), np.array(timetable.split_sizes)
-    gains = heard_at(channel.topology.gains, [x for task in timetable.typical_tasks for x in task.observed])
-    constraints = Constraints(timetable, gains, power, fading.antennas, channel.topology.is_symmetric)
-    span = np.log1p(power * fading.antennas * 2 * gains.max() ** 2)
+    if (topology := conditions.channel.topology).by_user:
+        return user_bound(timetable, conditions)
+    ensemble, sizes, levels = (
+        Ensemble(timetable, conditions),
+        np.array(timetable.split_sizes),
+        conditions.highest_levels(),
+    )
+    classes = symmetry.rate_classes(timetable) if topology.is_symmetric else list(range(len(timetable.kinds)))
+    rate_of_kind, steps, works = np.unique(classes, return_inverse=True)[1], [], []
+    for task in timetable.typical_tasks:
+        groups = symmetry.orbits(timetable, task, classes) if topology.is_symmetric else [[x] for x in task.decodes]
+        view = functools.partial(_SparseView, step := _SparseStep(timetable, task, groups, ensemble, levels))
+        steps.append(Step([timetable.streams[group[0]].kind for group in groups], list(map(len, groups)), view, True))
+        works.append(work_of(step.links))
+    weights = np.bincount(rate_of_kind, timetable.kind_weights)
+    constraints = Constraints(steps, rate_of_kind, programme := Programme(sparse.csr_array([weights])))
 
-    def draws(work: float, least_and_most: tuple[int, int], seed: int) -> np.ndarray:
-        return draws_of(gains, fading, _affordable(work / constraints.work, *least_and_most), seed)
+    def work() -> float:
+        """Return the multiplications that the limits take for each draw."""
+        return sum((len(step.subsets) + 1) * each for step, each in zip(steps, works, strict=True))
 
-    search = _Search(constraints, sizes, span)
-    point = search.widely(draws(_ROUGH_WORK, _ROUGH_DRAWS, 0))
-    shares = search.shares(search.closely(point, fine := draws(_FINE_WORK, _FINE_DRAWS, 1)))
+    span = np.log1p(conditions.power * ensemble.fading.antennas * 2 * ensemble.mean.max() ** 2)
+    splits = Splits(sizes, np.full(len(sizes), span), sparse.eye_array(sizes.sum(), format="csr"))
+    search = SplitSearch(constraints, splits)
+    point = search.widely(ensemble.planar(_affordable(_ROUGH_WORK / work(), *_ROUGH_DRAWS), 0))
+    count = _affordable(_FINE_WORK / work(), *_FINE_DRAWS)
+    shares = splits.shares(search.closely(point, ensemble.planar(count, 1)))
 
     # Fresh draws, since the search has fitted itself to its own.
-    batches = (constraints.limits(shares, draws_of(gains, fading, fine.shape[2], seed)) for seed in itertools.count(2))
-    most = _FINAL_WORK / constraints.work / fine.shape[2] if fading.model.scattered else 0
-    limits, error = _mean(batches, most, lambda mean: centre(constraints.weights, constraints.matrix, mean)[1])
-    rate = -float(optimize.linprog(-constraints.weights, constraints.matrix, limits).fun)
-    rates = centre(constraints.weights, constraints.matrix, limits)[0][constraints.rate_of_kind]
-    return Bound(max(0.0, rate), shares, rates, error)
+    batches = (constraints.limits(constraints.at(shares, ensemble.planar(count, seed))) for seed in itertools.count(2))
+    most = _FINAL_WORK / work() / count if conditions.channel.is_random else 0
+    limits, error = _mean(batches, most, lambda mean: programme.solve(constraints.matrix, mean).prices)
+    rate = -float(optimize.linprog(-weights, constraints.matrix, limits).fun)
+    return Bound(max(0.0, rate), shares, programme.solve(constraints.matrix, limits).variables[rate_of_kind], error)
 
 
-def ergodic_capacity(channel: Channel, power: float) -> Bound:
-    """Return the sum capacity of one central receiver. A user's rate is its mean over two opposite decoding orders."""
-    fading, gains = channel.fading or Fading(NO_FADING), channel.topology.gains
-    links, cells = links_at(gains, range(gains.shape[0]), fading.antennas), gains.shape[1]
-    first_cells = (
-        np.tri(cells)[-1:] if channel.topology.is_symmetric else np.vstack([np.tri(cells), np.tri(cells)[:, ::-1]])
+def ergodic_capacity(timetable: Timetable, conditions: Conditions) -> Bound:
+    """Return the rates of `wyner`. For their sum, a user's rate is its mean over two opposite decoding orders."""
+    if (topology := conditions.channel.topology).by_user:
+        return user_bound(timetable, conditions)
+    ensemble, cells, levels = Ensemble(timetable, conditions), timetable.users, conditions.highest_levels()
+    step = _SparseStep(timetable, timetable.tasks[0], [], ensemble, levels)
+    firsts = np.tri(cells)[-1:] if topology.is_symmetric else np.vstack([np.tri(cells), np.tri(cells)[:, ::-1]])
+    work, powers = work_of(step.links) * len(firsts), (conditions.power * levels * firsts)[:, step.links.transmitters]
+    count, alone = _affordable(_FINE_WORK / work, 8, _FINE_DRAWS[1]), np.log2(step.noise).sum() / 2
+    batches = (
+        half_log_dets(step.links, ensemble.planar(count, x), powers, step.noise) - alone for x in itertools.count()
     )
-    work = work_of(links) * len(first_cells)
-    count, powers = _affordable(_FINE_WORK / work, 8, _FINE_DRAWS[1]), power * first_cells[:, links.transmitters]
-    batches = (half_log_dets(links, draws_of(gains, fading, count, seed), powers) for seed in itertools.count())
-    most = _FINAL_WORK / work / count if fading.model.scattered else 0
+    most = _FINAL_WORK / work / count if conditions.channel.is_random else 0
     sums, error = _mean(batches, most, lambda mean: np.eye(len(mean))[-1] / cells)
     rates = np.full(cells, rate := float(sums[-1]) / cells)
-    if not channel.topology.is_symmetric:
+    if not topology.is_symmetric:
         forwards, backwards = np.diff(sums.reshape(2, -1), prepend=0)
         rates = (forwards + backwards[::-1]) / 2
     return Bound(rate, np.ones(1), rates, error)
@@ -85,68 +134,3 @@ def _mean(
         error = float(np.std(found @ worth(mean), ddof=1)) / len(found) ** 0.5
         if error <= _ERROR or len(found) >= min(most, _MOST_BATCHES):
             return mean, error
-
-
-class _Search:
-    """The search for the best power split. Each point's value is an upper limit until its constraints are tightened."""
-
-    def __init__(self, constraints: Constraints, sizes: np.ndarray, span: float) -> None:
-        self._constraints, self._sizes, self._span = constraints, sizes, span
-        self._dimensions = int(sizes.sum()) - len(sizes)
-
-    def shares(self, point: np.ndarray) -> np.ndarray:
-        return shares_at(point, self._sizes, self._span)
-
-    def widely(self, draws: np.ndarray) -> np.ndarray:
-        constraints, middle = self._constraints, np.full(self._dimensions, 0.6)
-        if not self._dimensions:
-            return middle
-        constraints.tighten(self.shares(middle), draws, _ROUGH_TOLERANCE)
-        points, depths = sample_points(self._sizes, _SAMPLES_A_DIMENSION * self._dimensions)
-        values = np.array([constraints.value(constraints.limits(self.shares(point), draws)) for point in points])
-        starts = points[distinct_best(values, depths, min(2 + self._dimensions, _MOST_STARTS))]
-        ends = [self._settled(start, draws, 0.2, _ROUGH_TOLERANCE) for start in starts]
-        return max(ends, key=lambda end: end[1])[0]
-
-    def closely(self, point: np.ndarray, draws: np.ndarray) -> np.ndarray:
-        return self._settled(point, draws, 0.05, _FINE_TOLERANCE)[0]
-
-    def _settled(
-        self, point: np.ndarray, draws: np.ndarray, radius: float, tolerance: float
-    ) -> tuple[np.ndarray, float]:
-        """Climbs and tightens in turn, until tightening costs next to nothing."""
-        for _ in range(4):
-            point, hoped = self._climb(point, draws, radius, tolerance / 30)
-            if (value := self._constraints.tighten(self.shares(point), draws, tolerance)) > hoped - tolerance / 2:
-                break
-        return point, value
-
-    def _climb(
-        self, point: np.ndarray, draws: np.ndarray, radius: float, least_gain: float
-    ) -> tuple[np.ndarray, float]:
-        """Improve a power split.
-
-        Each step solves the program with its limits linear in the split, within `radius`. That follows ridges.
-        """
-        constraints, count = self._constraints, self._dimensions
-        value, slopes = constraints.value(limits := constraints.limits(self.shares(point), draws)), None
-        for _ in range(30 if count else 0):
-            if slopes is None:
-                steps = np.diag(np.where(point < 0.5, _GRADIENT_STEP, -_GRADIENT_STEP))
-                slopes = np.column_stack(
-                    [(constraints.limits(self.shares(point + x), draws) - limits) / x.sum() for x in steps]
-                )
-            low, high = np.maximum(point - radius, 0), np.minimum(point + radius, 1)
-            matrix = np.block(
-                [[constraints.matrix, -slopes], [np.zeros((count, len(constraints.weights))), np.eye(count)]]
-            )
-            gain = np.append(constraints.weights, np.zeros(count))
-            found = centre(gain, matrix, np.append(limits + slopes @ (low - point), high - low))[0]
-            if (hoped := gain @ found - value) < least_gain:
-                break
-            moved = (low + found[-count:]).clip(0, 1).round(4)  # so that a layer can be quite empty
-            gained = constraints.value(there := constraints.limits(self.shares(moved), draws)) - value
-            if gained > 0:
-                point, value, limits, slopes = moved, value + gained, there, None
-            radius *= 1.5 if gained > 0.75 * hoped else 0.4 if gained < 0.4 * hoped else 1
-        return point, value

@@ -1,5 +1,7 @@
 """How often the mean information over a few fades falls short."""
 
+import functools
+
 import numpy as np
 from scipy import signal, special, stats
 
@@ -54,6 +56,7 @@ def outage_rate(shares: np.ndarray, values: np.ndarray, fades: float, risk: floa
     return np.array(found)
 
 
+@functools.lru_cache(maxsize=16)
 def independent_fades(fading: Fading, timing: Timing) -> float:
     """Return the number of independent fades in a frame. A shorter last one weighs less.
 

@@ -17,7 +17,7 @@ _View = dict[tuple[Position, str], tuple[str, int]]  # (offset, layer): (what th
 
 def _view(timetable: Timetable, task: Task) -> _View:
     """Return each stream that a task hears, by its cell's position relative to the receiver."""
-    array, radius = timetable.array, 0
+    array, radius = timetable.lattice, 0
     while len(offsets(array.name, radius)) < len(task.observed):
         radius += 1
     offset = {array.at(task.site, position): position for position in offsets(array.name, radius + 1)}
@@ -33,7 +33,7 @@ def rate_classes(timetable: Timetable) -> list[int]:
 
     Kinds that a rotation of the whole plan swaps can have one rate at no loss.
     """
-    array, kinds = timetable.array, timetable.kinds
+    array, kinds = timetable.lattice, timetable.kinds
     colour = {stream.user: kinds[stream.kind].colour for stream in timetable.streams}
     index = {kind[:2]: number for number, kind in enumerate(kinds)}
     views = {(task.phase, colour[task.site]): _view(timetable, task) for task in timetable.typical_tasks}

@@ -6,7 +6,7 @@ import itertools
 import numpy as np
 
 from linksim.topology.lattice import CellArray, Position, rotated
-from linksim.topology.topology import GainMatrix
+from linksim.topology.matrix import GainMatrix
 
 _MAST = 0.05  # an antenna's height above the users, in distances between sites
 

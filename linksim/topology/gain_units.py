@@ -7,12 +7,12 @@ import numpy as np
 
 from linksim.base import limits
 from linksim.base.errors import InputError
-from linksim.topology.topology import GainMatrix
+from linksim.topology.matrix import GainMatrix
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SavedGains(GainMatrix):
-    """A matrix of gains as the user gave it, before its unit is applied."""
+    """A matrix as the user gave it. If it has gains, their unit is not yet applied."""
 
     place: str
     says_db: bool = False  # its cells do
@@ -22,13 +22,13 @@ class SavedGains(GainMatrix):
         return f"{self.place}: row {row + 1}, column {column + 1} is {self.values[row, column]:g}"
 
 
-def as_amplitudes(saved: SavedGains, unit: str | None) -> GainMatrix:
+def as_amplitudes(saved: SavedGains, unit: str | None, own_on_diagonal: bool = True) -> GainMatrix:
     """`unit` is amplitude, power or db. None stands for amplitude."""
     given, place = saved.values, saved.place
     if np.isnan(given).any():
         no_link = "-inf" if unit == "db" else "0"
         raise InputError(f"{saved.first(np.isnan(given))} or empty; write {no_link} where there is no link")
-    if _is_path_loss(given):
+    if own_on_diagonal and _is_path_loss(given):
         raise InputError(
             f"{place}: each cell's own link is its smallest, so the values look like losses in dB; "
             "negate them, and add --gain-unit db"
@@ -41,11 +41,14 @@ def as_amplitudes(saved: SavedGains, unit: str | None) -> GainMatrix:
     if (values > limits.GAIN).any():
         raise InputError(
             f"{saved.first(values > limits.GAIN)}, above the limit of {limits.GAIN:g} in amplitude; "
-            "check --gain-unit, or scale the gains down and raise --snr-db"
+            "check --gain-unit, negate any losses in dB, or scale the gains down and raise --snr-db"
         )
     if not values.any():
         raise InputError(f"{place}: all gains are 0; give at least one link")
-    _warn_if_doubtful(saved, values, unit)
+    if own_on_diagonal:
+        _warn_if_doubtful(saved, values, unit)
+    elif unit == "db" and (given == 0).mean() > 0.1 and given.max() == 0:
+        warnings.warn(f"{saved.first(given == 0)} dB, a gain of 1; write -inf where there is no link", stacklevel=2)
     return GainMatrix(values, saved.name)
 
 

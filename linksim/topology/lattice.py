@@ -65,6 +65,13 @@ class CellArray:
         a, b = self.period
         return a if self.name == "line" else a * a + a * b + b * b
 
+    @property
+    def site_order(self) -> np.ndarray:
+        """The order in which theory goes through the sites, and through the users."""
+        return np.arange(self.cells)
+
+    user_order = home = site_order
+
     def _wrapped(self, position: Position) -> Position:
         (a, b), (q, r) = self.period, position
         if self.name == "line":

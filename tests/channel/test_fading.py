@@ -13,7 +13,7 @@ from linksim.kernels.complex_lanes import as_complex
 from linksim.kernels.random_stream import RandomStream
 from linksim.link.faded import FadedLink
 from linksim.modulation import pam
-from linksim.schemes.timetable import fitting_array
+from linksim.schemes.fitting import fitting_array
 from linksim.topology.drops import dropped
 
 MEAN = sparse.csr_array([[1, 0.5, 0, 0.2], [0, 1, 0.7, 0], [0.3, 0, 0, 2]])

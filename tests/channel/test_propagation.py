@@ -5,7 +5,7 @@ from scipy import sparse
 from linksim.channel.propagation import propagate
 from linksim.kernels.random_stream import RandomStream
 from linksim.modulation import pam
-from linksim.schemes.timetable import fitting_array
+from linksim.schemes.fitting import fitting_array
 
 
 def normals(count, *identity):

@@ -15,7 +15,7 @@ def test_new_writes_an_experiment_and_overwrites_nothing(command, refusal):
 
 def test_help_version_and_schemes_import_nothing_heavy(command):
     assert command("--version").stdout == f"linksim {linksim.__version__}\n"
-    assert len(command("schemes").stdout.splitlines()) == 15
+    assert len(command("schemes").stdout.splitlines()) == 20
     imports = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "linksim", "--help"], capture_output=True, text=True
     )

@@ -18,8 +18,9 @@ from linksim.families.nr import NR
 from linksim.fronthaul.fronthaul import Fronthaul
 from linksim.kernels.random_stream import RandomStream
 from linksim.link import awgn
-from linksim.schemes.catalogue import PLANS
-from linksim.schemes.timetable import fitting_array, timetable_on
+from linksim.schemes.catalogue import plan_named
+from linksim.schemes.fitting import fitting_array
+from linksim.schemes.unrolling import timetable_on
 from linksim.theory.single_link import shannon_limit_db
 from linksim.topology.topology import Topology
 
@@ -27,7 +28,7 @@ POWER, ALL = 10.0, (1, 2, 3, 4, 5)
 
 
 def problem(scheme, alpha=0.5, fading=None, bits=None):
-    plan = PLANS[scheme]("line", 3)
+    plan = plan_named(scheme, "line", 3)
     topology = Topology(fitting_array(plan, "line"), alpha)
     needs = Requirements(Channel(topology, fading), 10, 16896, ALL, 0.02, Fronthaul(bits), NR)
     return timetable_on(plan, topology), needs

@@ -8,7 +8,7 @@ from linksim.detection import estimation
 from linksim.network.design import Design
 from linksim.network.receiver import PlanReceiver
 from linksim.options.study import resolve
-from linksim.schemes.timetable import fitting_array
+from linksim.schemes.fitting import fitting_array
 from linksim.study.points import prepare
 
 SMALL = {"symbols": 1536, "cells": 6, "frames": 10, "workers": 1, "target_bler": 0.1}

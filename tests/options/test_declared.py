@@ -27,8 +27,11 @@ OTHER_VALUES = {
     "decoder": "min-sum", "schedule": "flooding", "n": 300, "out": "folder", "base_graph": 1, "figure_size": "page",
     "fading": "rayleigh", "csi": "estimated", "estimator": lambda pilots: 0, "coherence": 50, "pilot_reuse": 4,
     "gains": np.eye(12) + 0.1, "scs_khz": 30, "min_sum_offset": 0.3, "lifting": 5, "puncture": "last:2",
-    "gain_unit": "power",
+    "gain_unit": "power", "pilots": np.arange(12) % 3, "deployment": np.eye(3, 2) + 0.1, "serving": np.ones((4, 2)),
+    "neighbours": 1, "colours": 2, "objective": "max-min", "power_control": "optimal",
 }  # fmt: skip
+PLACED = "neighbours", "colours", "message_inr_db", "area_m", "power_dbm", "bandwidth_mhz", "noise_figure_db"
+PLACED += "gain_at_1m_db", "height_m", "shadowing_distance_m"
 SECOND_VALUES = {
     "scheme": "overlap", "snr_db": 2, "ebn0_db": 2, "esn0_db": 2, "channel": "ring-12", "cells": 8, "design_alpha": 0.2,
     "design_snr_db": 2, "k": 80, "n": 400, "code_rate": "1/2", "base_graph": 2, "code": "nr", "decoder": "fast",
@@ -37,12 +40,15 @@ SECOND_VALUES = {
     "streams": 2, "harq": 2, "harq_slots": 2, "min_sum_factor": 0.8, "min_sum_offset": 0.2,
     "path_loss": 4, "bits_per_use": 1, "shadowing_db": 4, "gains": np.eye(12) + 0.2,
     "lifting": 7, "puncture": "first:1", "generator": False, "rows_first": False, "gain_unit": "amplitude",
+    "pilots": np.arange(12) % 4, "deployment": np.eye(3, 2) + 0.2, "serving": np.eye(4, 2), "sites": 5, "users": 5,
+    **dict.fromkeys(PLACED, 4),
 }  # fmt: skip
 OTHER_VALUES["detector"].complex_channels = True
 FADED = {"fading": "rician", "coherence": 100}
 BRINGS_INTO_PLAY = dict.fromkeys(("k_factor_db", "csi"), FADED) | {"coherence": {"fading": "rayleigh"}}
-BRINGS_INTO_PLAY |= dict.fromkeys(("pilot_symbols", "pilot_reuse", "estimator"), FADED | {"csi": "estimated"})
+BRINGS_INTO_PLAY |= dict.fromkeys(("pilot_symbols", "pilot_reuse", "pilots", "estimator"), FADED | {"csi": "estimated"})
 BRINGS_INTO_PLAY |= {key: {"drops": 1} for key in ("path_loss", "shadowing_db")}
+BRINGS_INTO_PLAY |= {key: {"sites": 4, "users": 2, "area_m": 20} for key in ("sites", "users", "serving", *PLACED)}
 BRINGS_INTO_PLAY |= {"gain_unit": {"gains": np.eye(12) + 0.1}}
 BRINGS_INTO_PLAY |= {("bler", "symbols"): {"k": None, "n": None, "bits_per_use": 0.5}}
 SLOT = {"k": None, "n": None, "mcs": 2, "antennas": 4, "fading": "tdl-a30", "harq": 4, "dmrs_symbols": 1}
@@ -64,7 +70,7 @@ def another_value(key):
     option = OPTIONS[key]
     for value in (OTHER_VALUES.get(key), 3, 0.3, 2000, not option.default):
         try:
-            if value is not None and (key == "gains" or option.type.parse(value) != option.usual):
+            if value is not None and (isinstance(value, np.ndarray) or option.type.parse(value) != option.usual):
                 return value
         except ValueError:
             continue
@@ -104,7 +110,7 @@ def test_an_option_is_in_the_keys_that_it_says(command, key):
     before, after, first = entry(point), entry(point | change), OPTIONS[key].affects
     first = Stage.DESIGN if key == "coherence" else first  # `bounds` takes it, but a bound is ergodic
     assert (before.counts_key != after.counts_key) == bool(first)
-    for stage, one, other in zip(Stage, before.fact_keys * (command == "run"), after.fact_keys, strict=False):
+    for stage, one, other in zip(Stage, before.fact_keys[:2] * (command == "run"), after.fact_keys, strict=False):
         assert (one != other) == bool(first and first <= stage), stage
 
 
@@ -124,7 +130,7 @@ def test_the_manual_lists_the_declared_options():
 
 
 def test_the_template_offers_every_key_with_its_default():
-    offered = dict(re.findall(r"^(?:# )?([a-z-]+) = ([^#\n]*)", manual.template(), re.M))
+    offered = dict(re.findall(r"^(?:# )?([a-z0-9-]+) = ([^#\n]*)", manual.template(), re.M))
     assert offered.keys() - {"format"} == {manual.dashed(key) for key in COMMANDS["run"] if key != "scheduler"}
     Path("plain.toml").write_text(manual.template())
     Path("full.toml").write_text("".join(f"{key} = {value}\n" for key, value in offered.items() if value.strip()))

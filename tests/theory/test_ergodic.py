@@ -2,16 +2,19 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy import optimize, special, stats
+from scipy import optimize, sparse, special, stats
 
 import linksim
 from linksim.channel.fading import Channel
-from linksim.schemes.catalogue import PLANS
-from linksim.schemes.timetable import fitting_array, timetable_on
-from linksim.theory.centre import centre
+from linksim.schemes.catalogue import plan_named
+from linksim.schemes.fitting import fitting_array
+from linksim.schemes.unrolling import timetable_on
+from linksim.theory.conditions import Conditions
 from linksim.theory.ergodic import ergodic_bound
 from linksim.theory.outage import outage_rate
-from linksim.topology.topology import GainMatrix, Topology
+from linksim.theory.programme import Programme
+from linksim.topology.matrix import GainMatrix
+from linksim.topology.topology import Topology
 
 
 def bounds(**options):
@@ -40,11 +43,11 @@ def test_nearly_wyners_matrix_has_nearly_its_rates(array, scheme):
 
 
 def test_the_constraints_that_are_found_give_the_rate_of_all_constraints():
-    plan, random = PLANS["overlap-full"]("line", 4), np.random.default_rng(1)
+    plan, random = plan_named("overlap-full", "line", 4), np.random.default_rng(1)
     array = fitting_array(plan, "line", 6)
     gains = array.gains(0.7).toarray() * random.uniform(0.5, 1.5, (6, 6)) + random.uniform(0, 0.1, (6, 6))
     timetable = timetable_on(plan, topology := Topology(array, GainMatrix(gains, "")))
-    found = ergodic_bound(timetable, Channel(topology), 30)
+    found = ergodic_bound(timetable, Conditions(Channel(topology), 30))
     columns = np.array(
         [gains[:, cell] * (30 * found.shares[timetable.kinds[kind].share]) ** 0.5 for cell, kind in timetable.streams]
     ).T
@@ -61,7 +64,9 @@ def test_the_constraints_that_are_found_give_the_rate_of_all_constraints():
 
 
 def test_the_centre_is_the_fair_one_of_the_best_points():
-    rates, prices = centre(np.ones(2), np.array([[1.0, 0], [0, 1], [1, 1]]), np.array([2, 2, 3]))
+    rates, prices, _ = Programme(sparse.csr_array(np.ones((1, 2)))).solve(
+        np.array([[1.0, 0], [0, 1], [1, 1]]), np.array([2, 2, 3])
+    )
     assert [*rates, *prices] == pytest.approx([1.5, 1.5, 0, 0, 1], abs=1e-4)
 
 

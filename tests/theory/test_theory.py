@@ -8,8 +8,9 @@ from scipy import optimize
 
 import linksim
 from linksim import Plan, Step, neighbours, own
-from linksim.schemes.catalogue import PLANS
-from linksim.schemes.timetable import fitting_array, unroll
+from linksim.schemes.catalogue import PLANS, plan_named
+from linksim.schemes.fitting import fitting_array
+from linksim.schemes.unrolling import unroll
 from linksim.theory.bound import plan_bound
 from linksim.theory.capacity import array_capacity, wyner_capacity
 from linksim.theory.region import best_rates, build_region, constraint_limits
@@ -134,7 +135,7 @@ SMALL_CASES += [("hex", name) for name in ("han-kobayashi", "overlap", "cluster-
 
 @pytest.mark.parametrize(("array", "scheme"), SMALL_CASES)
 def test_orbit_reduction_and_our_simplex_equal_brute_force(array, scheme):
-    plan, random = PLANS[scheme](array, 2), np.random.default_rng(0)
+    plan, random = plan_named(scheme, array, 2), np.random.default_rng(0)
     timetable = unroll(plan, fitting_array(plan, array))
     for _ in range(4):
         gains, power = timetable.array.gains(random.uniform()), 10 ** random.uniform(-1, 3)
@@ -145,7 +146,7 @@ def test_orbit_reduction_and_our_simplex_equal_brute_force(array, scheme):
 
 
 def test_a_rate_for_each_colour_does_not_raise_the_bound():
-    plan = PLANS["overlap"]("line", 1)
+    plan = plan_named("overlap", "line", 1)
     assert plan_bound(plan.recoloured(3), "line", 0.7, 10).rate == pytest.approx(
         plan_bound(plan, "line", 0.7, 10).rate, abs=1e-6
     )

@@ -6,7 +6,7 @@ import pytest
 from scipy import io, sparse
 
 import linksim
-from linksim.topology.gain_files import read_gains
+from linksim.topology.gain_files import read_matrix
 
 GAINS = np.array([[1, 0.5, 0, 0.25], [0.125, 1, 0.5, 0], [0, 0.75, 2, 0.5], [0.5, 0, 0.5, 1]])
 NAMED = pd.DataFrame(GAINS, [f"BS {i}" for i in range(4)], [f"UE {i}" for i in range(4)])
@@ -36,7 +36,7 @@ WRITERS = {
 @pytest.mark.parametrize("name", WRITERS)
 def test_a_matrix_reads_the_same_however_it_was_saved(name):
     WRITERS[name](name)
-    assert np.array_equal(read_gains(Path(name), "").values, GAINS)
+    assert np.array_equal(read_matrix(Path(name), "gains").values, GAINS)
 
 
 @pytest.mark.parametrize("frame", [NAMED, *(pd.DataFrame(GAINS, labels, labels) for labels in (TOWNS, IDS))])

@@ -4,8 +4,9 @@ The declarations are typed dictionaries, so that editors complete the keyword ar
 heading, and a command takes the groups that it inherits.
 """
 
-from linksim.options.declared.channel import Estimation, Fading, Grid, LinkSnr, NetworkEstimation, Snr
+from linksim.options.declared.channel import Estimation, Estimators, Fading, Grid, LinkSnr, NetworkEstimation, Snr
 from linksim.options.declared.coding import Coding, Link, Matrix, Slot
+from linksim.options.declared.deployment import Deployments, Fairness, Propagation
 from linksim.options.declared.network import Detection, Gains, Network, Schemes
 from linksim.options.declared.running import LinkOutput, Output, Search, SlotSearch, Stopping, Workers
 from linksim.options.option import Option
@@ -15,15 +16,19 @@ class _Common(Snr, Fading, Output, total=False):
     pass
 
 
-class _Coded(_Common, Grid, Estimation, Detection, Coding, total=False):
+class _Coded(_Common, Grid, Estimation, Estimators, Detection, Coding, total=False):
     pass
 
 
-class BoundsOptions(_Common, Schemes, Gains, Workers, total=False):
+class _Cells(Schemes, NetworkEstimation, Gains, Deployments, Propagation, Fairness, total=False):
     pass
 
 
-class TraceOptions(_Coded, Schemes, NetworkEstimation, Gains, Network, total=False):
+class BoundsOptions(_Common, _Cells, Estimation, Workers, total=False):
+    pass
+
+
+class TraceOptions(_Coded, _Cells, Network, total=False):
     pass
 
 
@@ -40,8 +45,8 @@ class FramesOptions(RunOptions, BlerOptions, total=False):
 
 
 _GROUPS = (
-    Schemes, Snr, LinkSnr, Fading, Grid, Estimation, NetworkEstimation, Gains, Network, Detection, Slot, Link, Matrix,
-    Coding, Stopping, Search, SlotSearch, Output, LinkOutput, Workers,
+    Schemes, Snr, LinkSnr, Fading, Grid, Estimation, Estimators, NetworkEstimation, Gains, Deployments, Propagation,
+    Fairness, Network, Detection, Slot, Link, Matrix, Coding, Stopping, Search, SlotSearch, Output, LinkOutput, Workers,
 )  # fmt: skip
 OPTIONS: dict[str, Option] = {key: x.__metadata__[0] for group in _GROUPS for key, x in group.__annotations__.items()}
 HEADINGS = {key: str(group.__doc__) for group in _GROUPS for key in group.__annotations__}

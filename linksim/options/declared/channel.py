@@ -4,11 +4,13 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, TypedDict
 
 from linksim.base import limits
-from linksim.options.declared.common import BOUND, COUNTS, DESIGN, OneOrMore
+from linksim.options.declared.common import BOUND, COUNTS, DESIGN, OneOrMore, PathOption
 from linksim.options.option import Column, Need, Option
-from linksim.options.values import name, name_or_plugin, number, one_of, or_word, whole
+from linksim.options.values import PATH, name, name_or_plugin, number, one_of, or_word, several_vectors, whole
 
 if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
     from linksim.detection.estimation import Estimator
 
 _TDLS = "tdl-a30", "tdl-b100", "tdl-c300"
@@ -43,7 +45,7 @@ class Snr(TypedDict, total=False):
 
     snr_db: Annotated[OneOrMore[float], Option(
         _DB, "The signal power over the noise in a real dimension, which in an NR slot is Es/N0. A network takes 10 if "
-        "it is not given, and no more than 100, or 50 in fading, as a slot does.", None, BOUND, label="SNR {} dB")]
+        "it is not given; in a deployment it is that of a link with a gain of 1.", None, BOUND, label="SNR {} dB")]
 
 
 class LinkSnr(TypedDict, total=False):
@@ -72,7 +74,7 @@ class Fading(TypedDict, total=False):
         BOUND, needs=Need(_fades, "--fading rayleigh"), column=Column.IF_IT_APPLIES,
         label="coherence {}", phrases={1: "fast fading", "frame": "one fade a frame"})]
     antennas: Annotated[OneOrMore[int], Option(
-        whole(1, limits.ANTENNAS), "The antennas of each receiver.", 1, BOUND,
+        whole(1, limits.ANTENNAS), "The antennas of each receiver; up to 16 on a single link.", 1, BOUND,
         label="{} antennas", phrases={1: "1 antenna"})]
 
 
@@ -100,9 +102,15 @@ class Estimation(TypedDict, total=False):
         "perfect", DESIGN, needs=Need(lambda fading, mcs: mcs is not None or _fades(fading), "--fading rayleigh"),
         phrases={"perfect": "known gains", "estimated": "estimated gains"})]
     pilot_symbols: Annotated[OneOrMore[int] | None, Option(
-        whole(1, limits.PILOTS), "The pilots in each coherence block; 0.6 sqrt(coherence x reuse) if not given.",
-        None, DESIGN, label="{} pilots", phrases={1: "1 pilot"},
+        whole(1, limits.PILOTS), "The pilots in each coherence block. If not given, they are 0.6 sqrt(coherence x "
+        "reuse), and in a deployment one for each sequence.", None, DESIGN,
+        label="{} pilots", phrases={1: "1 pilot"},
         needs=Need(lambda csi, mcs: csi == "estimated" and mcs is None, "--csi estimated (a slot has --dmrs-symbols)"))]
+
+
+class Estimators(TypedDict, total=False):
+    """Channel estimation"""
+
     estimator: Annotated[OneOrMore["Estimator"], Option(
         name_or_plugin("estimator", ["lmmse"]), "What estimates the gains from the pilots.", "lmmse", COUNTS,
         needs=_ESTIMATED, label="{}")]
@@ -112,5 +120,8 @@ class NetworkEstimation(TypedDict, total=False):
     """Channel estimation"""
 
     pilot_reuse: Annotated[OneOrMore[int] | None, Option(
-        whole(1, limits.CELLS), "The number of orthogonal pilot sequences; if not given, 3 on the line and 7 on hex.",
-        None, DESIGN, needs=_ESTIMATED, label="reuse {}")]
+        whole(1, limits.CELLS), "The number of orthogonal pilot sequences. If not given, it is 3 on the line, 7 on "
+        "hex, and in a deployment --pilot-symbols, or else 10.", None, DESIGN, needs=_ESTIMATED, label="reuse {}")]
+    pilots: Annotated["OneOrMore[PathOption | ArrayLike] | None", Option(
+        PATH, "A file with the number of each user's pilot sequence.", None, BOUND,
+        sweep=several_vectors, needs=_ESTIMATED, excludes=("pilot_reuse",), label="pilots {}")]

@@ -17,7 +17,10 @@ if TYPE_CHECKING:
     from linksim.detection.observation import Detector
     from linksim.network.frame import Receiver
 
-_ALPHA, _WITH_DROPS = "\N{GREEK SMALL LETTER ALPHA}", Need(lambda drops: drops, "--drops 20")
+_ALPHA = "\N{GREEK SMALL LETTER ALPHA}"
+_PLACED = Need(
+    lambda drops, sites, deployment: (drops or sites) and not deployment, "--drops 20, or --sites and --users"
+)
 
 
 def _schemes() -> list[str]:
@@ -55,17 +58,20 @@ class Gains(TypedDict, total=False):
         PATH, "A matrix of mean gains with a row for each receiver, as CSV, text, .npy or .mat.", None, BOUND,
         sweep=values.several_matrices, excludes=("alpha", "design_alpha"), label="gains {}")]
     gain_unit: Annotated[OneOrMore[str] | None, Option(
-        name("gain unit", ["amplitude", "power", "db"]), "The unit of --gains; amplitude if not given.", None, BOUND,
-        needs=Need(lambda gains: gains, "--gains FILE"), label="in {}", phrases={"db": "in dB"})]
+        name("gain unit", ["amplitude", "power", "db"]), "The unit of a matrix of gains; amplitude if not given.", None,
+        BOUND, needs=Need(lambda gains, deployment: gains or deployment, "--gains FILE or --deployment FILE"),
+        label="in {}", phrases={"db": "in dB"})]
     drops: Annotated[OneOrMore[int] | None, Option(
         whole(1, limits.DROPS), "The number of random placings of the users, each with its own link design.", None,
         BOUND, excludes=("alpha", "design_alpha", "gains"), label="{} drops")]
     path_loss: Annotated[OneOrMore[float] | None, Option(
-        number(2, 8), "The path-loss exponent in drops.", None, BOUND,
-        needs=_WITH_DROPS, fallback=3.5, label="path-loss exponent {}")]
+        number(2, 8), "The path-loss exponent; if not given, 3.5 on a lattice and 3.67 in a deployment.", None, BOUND,
+        needs=_PLACED, fallback=lambda point: 3.67 if point["sites"] else 3.5,
+        label="path-loss exponent {}", unsaid=(3.5, 3.67))]
     shadowing_db: Annotated[OneOrMore[float] | None, Option(
-        number(0, 20), "The standard deviation of log-normal shadowing in drops.", None, BOUND,
-        needs=_WITH_DROPS, fallback=8.0, label="shadowing {} dB")]
+        number(0, 20), "The standard deviation of log-normal shadowing; if not given, 8 on a lattice and 4 in a "
+        "deployment.", None, BOUND, needs=_PLACED, fallback=lambda point: 4.0 if point["sites"] else 8.0,
+        label="shadowing {} dB")]
 
 
 class Network(TypedDict, total=False):
@@ -87,8 +93,9 @@ class Network(TypedDict, total=False):
         number(0, limits.ALPHA), "Design the links for this alpha, and not for each point's own.", None, DESIGN,
         column=ALWAYS, label=f"designed for {_ALPHA} = {{}}", phrases={None: f"designed for each {_ALPHA}"})]
     design_snr_db: Annotated[OneOrMore[float] | None, Option(
-        number(limits.LOWEST_SNR_DB, limits.NETWORK_SNR_DB), "Design the links for this SNR, and not for each point's.",
-        None, DESIGN, label="designed for {} dB", phrases={None: "designed for each SNR"})]
+        number(limits.LOWEST_SNR_DB, limits.DEPLOYMENT_SNR_DB), "Design the links for this SNR, or with positions for "
+        "this power in dBm, and not for each point's.", None, DESIGN,
+        label="designed for {} dB", phrases={None: "designed for each SNR"})]
     fronthaul_bits: Annotated[OneOrMore[int | None], Option(
         values.optional(whole(1, 16)), "The bits to which a real sample is quantised on the backhaul.", "none", DESIGN,
         column=ALWAYS, label="{}-bit fronthaul", phrases={None: "unquantised"})]

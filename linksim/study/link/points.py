@@ -108,6 +108,10 @@ def _point(point: Settings, code_columns: dict[str, Any], axis: str, value: floa
     highest_db = limits.LINK_SNR_DB if point.mcs is None else limits.FADED_SNR_DB
     if point.mcs is not None and snrs["snr_db"] > highest_db:
         raise InputError(f"snr_db={snrs['snr_db']:g} is above a slot's limit of {limits.FADED_SNR_DB:g} dB; use less")
+    if point.antennas > limits.LINK_ANTENNAS:
+        raise InputError(
+            f"antennas={point.antennas} is above a single link's limit of {limits.LINK_ANTENNAS}; use fewer"
+        )
     counted = point.up_to(Stage.COUNTS).replace(snr_db=snrs["snr_db"], **stand_ins)
     simulation = LinkSimulation.of(counted) if point.mcs is None else SlotSimulation.of(counted)
     detector = {"detector": name_of(point.detector[0])} if point.mcs is not None else {}

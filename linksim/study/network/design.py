@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from linksim.chain.modem import CodingOptions
-from linksim.channel.fading import Channel
 from linksim.design.requirements import Requirements
 from linksim.design.search import design_link
 from linksim.families.family import CodeFamily
@@ -18,15 +17,13 @@ from linksim.network.scoring import cost_of
 from linksim.options.option import Stage
 from linksim.options.settings import Settings
 from linksim.schemes.sublayers import sublayered
-from linksim.schemes.timetable import Timetable, timetable_on
+from linksim.schemes.timetable import Timetable
+from linksim.schemes.unrolling import timetable_on
 from linksim.standard import nr_tables
-from linksim.study.network.bound import BoundCalculation, topology_of
-from linksim.study.parts import coding_of, fading_of, with_coding
+from linksim.study.network.bound import BoundCalculation
+from linksim.study.network.placing import channel_of, goal_of
+from linksim.study.parts import coding_of, with_coding
 from linksim.topology.lattice import CellArray
-
-
-def channel_of(point: Settings, array: CellArray) -> Channel:
-    return Channel(topology_of(point, array), fading_of(point, point.pilot_symbols, point.pilot_reuse))
 
 
 @dataclass(frozen=True)
@@ -40,7 +37,7 @@ class DesignCalculation:
     coding: CodingOptions
 
     @classmethod
-    def of(cls, point: Settings, array: CellArray, family: CodeFamily) -> "DesignCalculation":
+    def of(cls, point: Settings, array: CellArray | None, family: CodeFamily) -> "DesignCalculation":
         """Points that differ only in where a fixed design is measured share it, and so do their receivers."""
         coding, receiver = coding_of(point).for_validation(), x if isinstance(x := point.receiver[0], str) else "auto"
         if family.is_near_capacity:  # the default would be far too few
@@ -51,7 +48,8 @@ class DesignCalculation:
         coding, point = coding_of(point), point.up_to(Stage.DESIGN)
         modulations = tuple(sorted(MODULATIONS[name][0] for name in point.modulations))
         where = channel_of(point, array), point.snr_db, point.symbols
-        needs = Requirements(*where, modulations, point.target_bler, Fronthaul(point.fronthaul_bits), family)
+        fronthaul = Fronthaul(point.fronthaul_bits)
+        needs = Requirements(*where, modulations, point.target_bler, fronthaul, family, goal_of(point))
         key = key_of("design", point, array, family.design_digest(), nr_tables.digest())
         return cls(key, needs, BoundCalculation.of(point, array), receiver, coding)
 
@@ -59,20 +57,21 @@ class DesignCalculation:
         plan, topology = self.theory.scheme.plan, self.needs.channel.topology
         if plan and topology.is_symmetric:
             plan = plan.recoloured(design.colours)
-        return timetable_on(sublayered(plan, design.parts) if plan and design.parts > 1 else plan, topology)
+        return timetable_on(sublayered(plan, design.parts) if design.parts > 1 else plan, topology)
 
     def design(self) -> Design:
-        return design_link(self.theory.scheme.plan, self.needs, self.theory.bound(), self.receiver, self.coding)
+        return design_link(self.theory.scheme.plan, self.needs, self.theory.bound, self.receiver, self.coding)
 
     def __call__(self) -> dict[str, Any]:
         design = self.design()
         timetable = self.timetable(design)
-        cells = Counter(stream.kind for stream in timetable.streams)
+        cells, topology = Counter(stream.kind for stream in timetable.streams), self.needs.channel.topology
+        sender = "cell" if isinstance(topology.layout, CellArray) else "user"
         layers = [
             {
                 "phase": timetable.kind_phases[index] + 1,
                 "colour": kind.colour,
-                **({} if self.needs.channel.topology.is_symmetric else {"cell": timetable.streams[index].user}),
+                **({} if topology.is_symmetric else {sender: timetable.streams[index].user}),
                 "layer": kind.layer,
                 "streams": cells[index],
                 "power_share": layer.share,
@@ -90,11 +89,14 @@ class DesignCalculation:
         ]
         blocks = sum(cells[index] * layer.format.blocks for index, layer in enumerate(design.layers) if layer)
         facts = dict[str, Any](design=design.to_json(), layers=layers, blocks=blocks, phases=timetable.phases)
-        if self.theory.by_cell:
-            facts["cell_bits"] = [0] * timetable.users
-            for cell, kind in timetable.streams:
-                if layer := design.layers[kind]:
-                    facts["cell_bits"][cell] += layer.format.blocks * layer.format.payload_bits
+        bits, levels = [0] * timetable.users, [0.0] * timetable.users
+        for user, kind in timetable.streams:
+            if layer := design.layers[kind]:
+                bits[user] += layer.format.blocks * layer.format.payload_bits
+                # Without powers of their own, cells either send or are silent.
+                levels[user] = min(levels[user] + layer.share, 1.0) if topology.by_user else 1.0
+        facts |= {"cell_bits": bits} if self.theory.by_cell else {}
+        facts |= {"designed_levels": levels} if self.theory.by_cell or not all(levels) else {}
         return facts | {"reach": _reach(timetable, design)}
 
 

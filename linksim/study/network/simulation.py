@@ -24,8 +24,10 @@ from linksim.options.settings import Settings
 from linksim.plugins.loading import name_of
 from linksim.plugins.plugin import unwrapped
 from linksim.standard import nr_tables
-from linksim.study.network.design import DesignCalculation, channel_of
+from linksim.study.network.design import DesignCalculation
+from linksim.study.network.placing import channel_of
 from linksim.study.parts import check_complex, coding_of, estimator_of
+from linksim.topology.lattice import CellArray
 
 _SAMPLES_A_BATCH = 2**21
 
@@ -72,9 +74,9 @@ class NetworkSimulation:
     seed: int
 
     @classmethod
-    def of(cls, point: Settings, designed: DesignCalculation) -> "NetworkSimulation":
+    def of(cls, point: Settings, array: CellArray | None, designed: DesignCalculation) -> "NetworkSimulation":
         key = key_of("network", designed, point, nr_tables.digest(point.backend))
-        channel = channel_of(point, designed.needs.channel.topology.lattice)
+        channel = channel_of(point, array)
         receiving = designed.needs.fronthaul, coding_of(point), not point.cut_backhaul, estimator_of(point)
         setup = Setup(channel, point.snr_db, point.symbols, *receiving)
         return cls(key, designed, setup, _variants(point, bool(channel.fading)), point.seed)
@@ -82,7 +84,7 @@ class NetworkSimulation:
     def batch_sizes(self) -> tuple[int, int]:
         """Return the frames in the smallest and in the largest batch."""
         channel = self.setup.channel
-        return 1, max(1, _SAMPLES_A_BATCH // (channel.topology.lattice.cells * self.setup.symbols * channel.antennas))
+        return 1, max(1, _SAMPLES_A_BATCH // (channel.topology.layout.cells * self.setup.symbols * channel.antennas))
 
     def network(self, design: Design) -> Network:
         return Network(self.designed.timetable(design), design, self.setup)
@@ -90,7 +92,8 @@ class NetworkSimulation:
     def random(self, frame: int, purpose: str = "network") -> RandomStream:
         """Return a frame's random numbers. They do not depend on the receiver, the decoder or the backend."""
         topology, scheme = self.setup.channel.topology, self.designed.theory.scheme
-        where = scheme.name, topology.lattice.name, topology.lattice.period, topology.key, self.setup.snr_db
+        period = topology.layout.period if isinstance(topology.layout, CellArray) else None
+        where = scheme.name, topology.layout.name, period, topology.key, self.setup.snr_db
         return RandomStream(purpose, self.seed, *where, frame)
 
     def __call__(self, facts: dict[str, Any], batch: Batch) -> Counts:
@@ -103,7 +106,8 @@ class NetworkSimulation:
             for variant in self.variants:
                 frame = network.frame(samples)
                 scores.append(_score(network, frame, payloads, variant.receive(frame), by_cell))
-            if network.medium.has_outage:
+            # Weights that were fitted to estimated gains would not suit the true ones.
+            if network.medium.has_outage and not (design.site_weights and self.setup.channel.is_estimated):
                 common.update(outage=blocks_in_outage(network, samples), outage_frames=1)
             del samples, frame  # with fades, two frames at once would double a worker's memory
             for own, score in zip(sums, scores, strict=True):
