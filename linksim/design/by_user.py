@@ -73,7 +73,7 @@ class UserDesigner:
         if self._parts > 1:
             return max(map(self._from_parts, _CUT_DEPTHS), key=lambda choice: self.value(self.fix_rates(choice)))
         starts = [problem.unsplit] * problem.conditions.has_free_powers
-        starts += [problem.rough_optimum()] if max(self.timetable.split_sizes) > 1 else []
+        starts += [problem.rough_optimum()] if problem.has_local_maxima else []
         found = [self._ordered(splits.shares(problem.unsplit)), *map(self._climbed, starts)]
         return max(found, key=lambda choice: self.value(self.fix_rates(choice))) if starts else found[0]
 
@@ -117,7 +117,7 @@ class UserDesigner:
     def _from_parts(self, depth: float) -> Choice:
         """Start with the first parts of all users before the second, so that no user is first or last as a whole."""
         problem = self._problem
-        point, chains = problem.at_full_power(depth), []
+        point, chains = problem.point_with(depth), []
         for geometry, chain in zip(problem.geometries, self._ordered(problem.splits.shares(point)).chains, strict=True):
             chains.append(chain[np.argsort(-(geometry.decodes[chain] % self._parts), kind="stable")])
         return self._climbed(point, chains)

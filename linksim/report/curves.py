@@ -4,7 +4,6 @@ import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
@@ -66,6 +65,11 @@ def has_achievable(table: pd.DataFrame) -> bool:
     """Tell whether the table has achievable rates that say more than its bounds."""
     has_rates = "achievable" in table and table["achievable"].dtype.kind == "f"
     return has_rates and bool(table["achievable"].sub(table["bound"]).abs().gt(1e-9).any())
+
+
+def has_powers(table: pd.DataFrame) -> bool:
+    """Tell whether all gains come from positions, so that a power in dBm stands for the SNR."""
+    return "power_dbm" in table and bool(table["power_dbm"].notna().all())
 
 
 def is_number(column: pd.Series) -> bool:
@@ -144,11 +148,7 @@ def sweep_axis(table: pd.DataFrame) -> str:
     snrs = _snrs(table)
     if "alpha" in table:
         usual = "snr_db" if "snr_db" in table and table["snr_db"].nunique() > table["alpha"].nunique() else "alpha"
-        usual = (
-            "power_dbm"
-            if usual == "snr_db" and table.get("power_dbm", table["alpha"] * np.nan).notna().all()
-            else usual
-        )
+        usual = "power_dbm" if usual == "snr_db" and has_powers(table) else usual
     elif snrs:
         usual = max(snrs, key=lambda name: table[name].count())
     else:

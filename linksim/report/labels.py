@@ -29,7 +29,7 @@ _FIRST += "mcs", "mcs_table", "prbs"
 _THEN = "size", "k", "n", "code_rate", "base_graph", "modulation", "alpha", "gains", "gain_unit", "drops", "fading"
 _ORDER = [*_FIRST, *_THEN, *OPTIONS, "transmissions", "phase", "layer"]
 _OTHER_LABELS = {"transmissions": "after transmission {}", "phase": "phase {}"}
-_IN_EVERY_TITLE = ("array", "scheme", "alpha", "modulation")
+_IN_EVERY_TITLE = ("array", "scheme", "alpha", "power_dbm", "modulation")
 _IN_A_LINK_TITLE = ("code", "decoder", "schedule", "iterations")
 _NEVER_IN_A_TITLE = ("name", "note", "source", "phase", "layer")
 

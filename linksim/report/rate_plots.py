@@ -27,8 +27,8 @@ _KNOT = 0.5  # a measurement's marker stands again on its theory, at this share 
 _LEVEL: dict[str, Any] = {"marker": "_", "markersize": 18, "linestyle": "none"}  # theory that has no line to follow
 _GAP_STAGES = {
     "capacity": ("capacity", "#e4e4e4"),
-    "bound": ("the scheme's rate", "#b5d3ea"),
-    "achievable": ("with the estimates, fronthaul and powers used", "#b79ad1"),
+    "bound": ("the scheme's bound", "#b5d3ea"),
+    "achievable": ("achievable with the estimates, fronthaul and powers", "#b79ad1"),
     "sic_rate": ("Gaussian codes with SIC", "#5a9fcf"),
     "pam_rate": ("ideal codes on the sent PAM", "#8fce9c"),
     "designed_rate": ("designed rate", "#fdc98b"),

@@ -77,7 +77,7 @@ def summarise(table: pd.DataFrame, command: str, rule: StopRule | None, most_row
     unsaid = [name for name in table if name not in keys and name not in constants]
     groups = [[name for name in group.split() if name in unsaid] for group in _measures(table, command)]
     cells = {
-        name: [re.sub(r".*_(low|high|min|jain)$", r"\1", _HEADINGS.get(name, name))]
+        name: [re.sub(r".*_(low|high|jain)$", r"\1", _HEADINGS.get(name, name))]
         + [_cell(name, value, name in (*keys, "code_rate")) for value in table[name].head(most_rows)]
         for name in [*keys, *(name for group in groups for name in group)]
     }
@@ -112,6 +112,7 @@ def _settings(table: pd.DataFrame, command: str) -> tuple[list[str], dict[str, A
     """Return the settings that tell the rows apart, and those of all rows that are worth saying."""
     table = curves.with_fixed_designs(table)
     names = curves.setting_columns(table)
+    names = [name for name in names if name != "snr_db" or not curves.has_powers(table)]
     varying = [name for name in names if table[name].nunique(dropna=False) > 1]
     keys = [name for name in varying if name not in curves.following(table)]
     if command == "bler":
@@ -120,7 +121,7 @@ def _settings(table: pd.DataFrame, command: str) -> tuple[list[str], dict[str, A
             for name in ("code_rate", "lifting", "tbs", "code_blocks")
             if name in table and table[name].nunique() == 1
         ]
-    always = _ALWAYS_SAID if command == "bler" else ("array", "scheme", "alpha")
+    always = _ALWAYS_SAID if command == "bler" else ("array", "scheme", "alpha", "power_dbm")
     first = table.iloc[0]
     constants = {
         name: first[name]

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy import sparse
+from scipy import optimize, sparse
 
 from linksim.schemes.plan import LINEAR, SIC
 from linksim.schemes.timetable import Task, Timetable
@@ -22,7 +22,9 @@ from linksim.theory.step_rates import Geometry, InOrder, Linear, MultipleAccess
 # The gains of all draws together, then the least and the most draws. All schemes get the same final draws, so that
 # the chance in them cannot turn their order around.
 _ROUGH_DRAWS, _FINE_DRAWS, _FINAL_DRAWS = (2**16, 32, 128), (2**19, 64, 512), (2**23, 128, 16384)
-_COMMON_SAMPLES, _RANDOM_STARTS, _FINE_STEPS, _FINAL_STEPS = 24, 2, 12, 5
+_COMMON_SAMPLES, _FINE_STEPS, _FINAL_STEPS = 24, 12, 5
+_RANDOM_STARTS = 5, 2  # without and with fading
+_LOW_POWER = 0.3  # a depth, from which the strong users rise first
 
 
 class UserProblem:
@@ -47,11 +49,11 @@ class UserProblem:
         entries = self._levels, (np.arange(len(self.user)), share_of_stream)
         return Splits(sizes, spans, sparse.csr_array(entries, (len(self.user), sizes.sum())))
 
-    def at_full_power(self, depths: np.ndarray | float) -> np.ndarray:
-        """Return the point with these coordinates, but for any of power control."""
+    def point_with(self, depths: np.ndarray | float, power: float = 1) -> np.ndarray:
+        """Return the point with these coordinates for the splits, and with `power` for any of power control."""
         point = self.unsplit * depths
         if self.conditions.has_free_powers:
-            point[(self.splits.sizes - 1).cumsum() - (self.splits.sizes - 1)] = 1
+            point[(self.splits.sizes - 1).cumsum() - (self.splits.sizes - 1)] = power
         return point
 
     def draws(self, budget: tuple[int, int, int], seed: int) -> DenseDraws:
@@ -99,6 +101,12 @@ class UserProblem:
 
         return self.constraints(list(map(view, self.geometries)), list(map(is_mac, self.timetable.tasks)))
 
+    @property
+    def has_local_maxima(self) -> bool:
+        """Splits have them, and so has the sum rate over the users' powers."""
+        is_sum_over_powers = self.conditions.has_free_powers and self.programme.objective == SUM
+        return is_sum_over_powers or max(self.timetable.split_sizes) > 1
+
     def rough_optimum(self) -> np.ndarray:
         """Climb from no split at all, from the best that the users of a colour have in common, and from random ones."""
         starts, sizes = [self.unsplit], np.array(self.timetable.split_sizes)
@@ -107,8 +115,14 @@ class UserProblem:
             common = self._splits(sizes, spans, [kind.share for kind in self.timetable.kinds])
             point = SplitSearch(self.region, common).widely(self.rough, _COMMON_SAMPLES, most_starts=1)
             starts.append(self.splits.point_of(common.shares(point)))
-            depths = np.random.RandomState(0).uniform(0, 2, (_RANDOM_STARTS, self.splits.dimensions)).clip(0, 1)
-            starts += map(self.at_full_power, depths)
+        if self.has_local_maxima:
+            count = _RANDOM_STARTS[self.conditions.channel.is_random]
+            depths = np.random.RandomState(0).uniform(0, 2, (count, self.splits.dimensions)).clip(0, 1)
+            # Fairness needs every user, so only the sum has starts with some powers turned down.
+            starts += list(depths) if self.programme.objective == SUM else map(self.point_with, depths)
+            starts += [self.point_with(1, _LOW_POWER)] * (
+                self.programme.objective == SUM and self.conditions.has_free_powers
+            )
         search = SplitSearch(self.region, self.splits)
         return max((search.roughly(start, self.rough) for start in starts), key=lambda end: end[1])[0]
 
@@ -117,6 +131,7 @@ def user_bound(timetable: Timetable, conditions: Conditions) -> Bound:
     """Return the best rates that are found. Each stream is a kind, and has a share of its own."""
     problem = UserProblem(timetable, conditions)
     region, splits, final, points = problem.region, problem.splits, problem.draws(_FINAL_DRAWS, 2), [problem.unsplit]
+    users = problem.programme.users
     if splits.dimensions:
         search = SplitSearch(region, splits)
         best = search.closely(problem.rough_optimum(), problem.fine, _FINE_STEPS)
@@ -127,11 +142,12 @@ def user_bound(timetable: Timetable, conditions: Conditions) -> Bound:
 
     def bound_at(point: np.ndarray) -> tuple[float, Bound]:
         found = region.tighten(views := region.at(shares := splits.shares(point), final), FINE_TOLERANCE, is_final=True)
-        each = region.in_each_draw(views)
-        worth = Programme(problem.programme.users).solve(region.matrix, each.mean(axis=1).clip(0)).prices
-        error = float((worth @ each).std() / final.count**0.5)
-        rates = found.variables * (shares > 0)
-        return found.value, Bound(float((problem.programme.users @ rates).mean()), shares, rates, error)
+        each, weights, rates = region.in_each_draw(views), users.mean(axis=0), found.variables * (shares > 0)
+        # The simplex method gives the best sum to the last digit, and tells what each limit adds to it.
+        exact = optimize.linprog(-weights, region.matrix, each.mean(axis=1).clip(0))
+        error = float((exact.ineqlin.marginals @ each).std() / final.count**0.5)
+        rate = round(max(0.0, -exact.fun if conditions.goal.objective == SUM else weights @ rates), 12)
+        return found.value, Bound(float(rate), shares, rates, error)
 
     # The search has fitted itself to its own draws, so on fresh ones it must still beat its start.
     return max(map(bound_at, points), key=lambda pair: pair[0])[1]
