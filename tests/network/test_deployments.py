@@ -44,7 +44,7 @@ def test_many_antennas_and_a_user_at_75_db(coherence):
 def test_the_backhaul_counts_samples_or_local_estimates():
     mask = np.array([[1, 1, 0, 0], [1, 0, 1, 1], [1, 1, 1, 0], [1, 0, 0, 1], [0, 0, 1, 1]])
     table = linksim.run(
-        **STATIC | {"snr_db": 40}, scheme="small-cells,central-mmse,lsfd", serving=mask, antennas=3, frames=1
+        **STATIC | {"fading": "rayleigh"}, scheme="small-cells,central-mmse,lsfd", serving=mask, antennas=3, frames=1
     )
     others = np.delete(mask, GAINS.max(axis=1).argmax(), axis=0)
     assert (4 * table.backhaul_samples).tolist() == pytest.approx([0, 4 * 3, others.sum()])
