@@ -5,6 +5,7 @@ Both sides of a ratio are timed in alternation on one core, after compilation, a
 
 import itertools
 import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -32,7 +33,7 @@ from linksim.link.faded import FadedLink
 from linksim.montecarlo.memory import keep_freed_arrays
 from linksim.montecarlo.tally import Batch
 from linksim.options.study import resolve
-from linksim.schemes.catalogue import LINE_ONLY, PLANS
+from linksim.schemes.catalogue import BASELINES, LINE_ONLY, PLANS
 from linksim.study.points import prepare
 
 WITHOUT_AVX512 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2"}
@@ -280,6 +281,25 @@ def scaling() -> None:
         print(f"  {scheme:24}", *(f"{ratio:6.1f}" for ratio in ratios), flush=True)
 
 
+def deployments() -> None:
+    where: dict[str, Any] = {"antennas": 4, "fading": "rayleigh", "coherence": 200, "csi": "estimated"}
+    benchmark, baselines = where | {"sites": 100, "users": 40}, list(BASELINES)
+    linksim.run(**where, sites=4, users=3, scheme="user-centric,overlap-scheduled", frames=1, workers=1)  # compiles
+    start = time.perf_counter()
+    linksim.bounds(**benchmark, scheme=baselines, workers=1)
+    print(f"the five baselines' rates on a drop of the benchmark: {time.perf_counter() - start:.1f} s", flush=True)
+    for scheme in ("user-centric", "overlap-scheduled"):
+        start = time.perf_counter()
+        work = frames(4, **benchmark, scheme=scheme)
+        design, frame = time.perf_counter() - start, best_times(work)[0] / 4
+        megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+        print(f"{scheme}: {design:.0f} s of design, {frame:.2f} s a frame, {megabytes:.0f} MB so far", flush=True)
+    for scheme in ("user-centric", "overlap-scheduled"):
+        sizes = ({"sites": 40 * x, "users": 16 * x, "area_m": 200 * (10 * x) ** 0.5} for x in (1, 10))
+        small, large = best_times(*(frames(2, **where, **size, scheme=scheme) for size in sizes), rounds=3)
+        print(f"{scheme} on 400 sites and 160 users: {large / 2:.2f} s a frame, {large / small:.0f}x a tenth of them")
+
+
 def wyner() -> None:
     for array, sizes in (("line", (12, 120)), ("hex", (21, 84, 336))):
         for cells in sizes:
@@ -348,7 +368,10 @@ def instruction_sets() -> None:
         subprocess.run([sys.executable, __file__, "ours_alone"], env=os.environ | variables, check=True)
 
 
-ON_ONE_CORE = (decoder, chain, drop_in, blocks, network, fading, families, slots, scaling, wyner, instruction_sets)
+ON_ONE_CORE = (
+    *(decoder, chain, drop_in, blocks, network, fading, families, slots),
+    *(scaling, deployments, wyner, instruction_sets),
+)
 ON_ALL_CORES = (workers, start)
 
 

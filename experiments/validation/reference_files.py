@@ -1,11 +1,12 @@
 """Holds linksim against a folder of reference data. Usage: python experiments/validation/reference_files.py FOLDER
 
-The folder has rates.csv, rayleigh_rates.csv, nr_ldpc_vectors.zip and wimax_576_0.5.alist.
+The folder has rates.csv, rayleigh_rates.csv, cellfree/, nr_ldpc_vectors.zip and wimax_576_0.5.alist.
 docs/results/validation.md gives their sources.
 """
 
 import io
 import sys
+import tempfile
 import zipfile
 from pathlib import Path
 
@@ -37,6 +38,23 @@ def ergodic_rates(folder: Path) -> tuple[bool, str]:
         differences += list(linksim.bounds(**where, fading="rayleigh", workers=1)["bound"] - rows["rate"].to_numpy())
     worst = np.abs(differences).max()
     return worst < 5e-3, f"{len(differences)} rates, largest difference {worst:.1e}"
+
+
+def cell_free_options(folder: Path) -> dict:
+    files = {"deployment": folder / "gain_over_noise_db.csv", "pilots": folder / "pilots.csv", "gain_unit": "db"}
+    return files | {"snr_db": 20, "antennas": 2, "fading": "rayleigh", "coherence": 200, "csi": "estimated"}
+
+
+def cell_free(folder: Path) -> tuple[bool, str]:
+    reference, differences = pd.read_csv((folder := folder / "cellfree") / "rates.csv", index_col="user"), []
+    for name in reference:
+        mask = folder / "serving.csv" if name in ("user-centric", "lsfd-serving") else None
+        with tempfile.TemporaryDirectory() as out:
+            options = cell_free_options(folder) | {"scheme": name.removesuffix("-serving"), "serving": mask}
+            linksim.bounds(**options, out=out, figures=False, workers=1)
+            differences += list(linksim.load(out, "users")["achievable"] / reference[name] - 1)
+    worst = np.abs(differences).max()
+    return worst < 0.01, f"{len(differences)} users' rates, largest difference {worst:.2%}"
 
 
 def _encodes(case: dict[str, np.ndarray]) -> bool:
@@ -79,7 +97,7 @@ def wimax(folder: Path) -> tuple[bool, str]:
 
 
 def main() -> None:
-    results = {check.__name__: check(Path(sys.argv[1])) for check in (rates, ergodic_rates, vectors, wimax)}
+    results = {check.__name__: check(Path(sys.argv[1])) for check in (rates, ergodic_rates, cell_free, vectors, wimax)}
     for name, (passed, detail) in results.items():
         print(f"{name}: {'ok' if passed else 'FAILED'}: {detail}")
     sys.exit(not all(passed for passed, _ in results.values()))

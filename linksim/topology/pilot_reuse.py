@@ -21,7 +21,7 @@ def pilot_colours(layout: CellArray | CellGraph, reuse: int) -> np.ndarray:
     """Return the number of each user's sequence.
 
     In a deployment each user, the strongest first, takes the one with the least power at its home site (Demir,
-    Björnson and Sanguinetti, 2021, algorithm 4.1).
+    Björnson and Sanguinetti, 2021).
     """
     if isinstance(layout, CellArray):
         return np.arange(reuse) if reuse == layout.cells else np.array(layout.colouring(reuse))
