@@ -181,7 +181,7 @@ def blocks() -> None:
 
 def frames(count: int, **options: Any) -> Callable[[], object]:
     """Simulates frames of one designed point."""
-    (point,), _ = prepare(resolve("run", None, {"alpha": 0.5, "snr_db": 10, **options}))
+    (point,), _ = prepare(resolve("run", None, options))
     assert point.simulation is not None
     return partial(point.simulation, point.calculations[1](), Batch(0, count))
 
