@@ -179,7 +179,7 @@ def blocks() -> None:
         print(f"nr_code({k}, {2 * k}).decode, {count} blocks: {inside / public:.0%} of the simulator's speed")
 
 
-def frames(count: int, **options: Any) -> Callable[[], object]:
+def frames(count: int, **options: Any) -> partial[Any]:
     """Simulates frames of one designed point."""
     (point,), _ = prepare(resolve("run", None, options))
     assert point.simulation is not None
@@ -283,10 +283,10 @@ def scaling() -> None:
 
 def deployments() -> None:
     where: dict[str, Any] = {"antennas": 4, "fading": "rayleigh", "coherence": 200, "csi": "estimated"}
-    benchmark, baselines = where | {"sites": 100, "users": 40}, list(BASELINES)
+    benchmark: dict[str, Any] = where | {"sites": 100, "users": 40}
     linksim.run(**where, sites=4, users=3, scheme="user-centric,overlap-scheduled", frames=1, workers=1)  # compiles
     start = time.perf_counter()
-    linksim.bounds(**benchmark, scheme=baselines, workers=1)
+    linksim.bounds(**benchmark, scheme=list(BASELINES), workers=1)
     print(f"the five baselines' rates on a drop of the benchmark: {time.perf_counter() - start:.1f} s", flush=True)
     for scheme in ("user-centric", "overlap-scheduled"):
         start = time.perf_counter()
@@ -298,6 +298,21 @@ def deployments() -> None:
         sizes = ({"sites": 40 * x, "users": 16 * x, "area_m": 200 * (10 * x) ** 0.5} for x in (1, 10))
         small, large = best_times(*(frames(2, **where, **size, scheme=scheme) for size in sizes), rounds=3)
         print(f"{scheme} on 400 sites and 160 users: {large / 2:.2f} s a frame, {large / small:.0f}x a tenth of them")
+
+
+def compression() -> None:
+    print("a frame at 2 bit against an uncompressed one: independent, wyner-ziv, oran")
+    for array, scheme in itertools.product(("line", "hex"), ("wyner", "cluster-naive", "overlap", "overlap-scheduled")):
+        each = [{}, *({"fronthaul_rate": 2, "compression": x} for x in ("independent", "wyner-ziv", "oran"))]
+        works = [frames(1, array=array, scheme=scheme, **x) for x in each]
+        # The first batch after another point's builds the network and plans the compression, so it does not count.
+        times = np.reshape(
+            best_times(*(partial(x.func, x.args[0], Batch(0, n)) for x in works for n in (1, 6))), (-1, 2)
+        )
+        exact, *others = times[:, 1] / 6
+        print(
+            f"  {array:4} {scheme:18}", *(f"{x / exact:5.1f}" for x in others), f"of {1e3 * exact:.0f} ms", flush=True
+        )
 
 
 def wyner() -> None:
@@ -370,7 +385,7 @@ def instruction_sets() -> None:
 
 ON_ONE_CORE = (
     *(decoder, chain, drop_in, blocks, network, fading, families, slots),
-    *(scaling, deployments, wyner, instruction_sets),
+    *(scaling, deployments, compression, wyner, instruction_sets),
 )
 ON_ALL_CORES = (workers, start)
 

@@ -15,7 +15,7 @@ COLUMNS = ["scheme", "achievable", "goodput", "share_of_achievable", "bler", "bl
 
 
 def main(folder: Path) -> None:
-    options = cell_free_options(folder) | {"frames": 200}
+    options: dict = cell_free_options(folder) | {"frames": 200}
     masked = linksim.run(**options, scheme="user-centric,lsfd", serving=folder / "serving.csv")
     table = pd.concat([linksim.run(**options, scheme="all"), masked.assign(scheme=masked["scheme"] + ", mask")])
     print(table[COLUMNS].round(4).to_string(index=False))

@@ -50,7 +50,7 @@ def cell_free(folder: Path) -> tuple[bool, str]:
     for name in reference:
         mask = folder / "serving.csv" if name in ("user-centric", "lsfd-serving") else None
         with tempfile.TemporaryDirectory() as out:
-            options = cell_free_options(folder) | {"scheme": name.removesuffix("-serving"), "serving": mask}
+            options: dict = cell_free_options(folder) | {"scheme": name.removesuffix("-serving"), "serving": mask}
             linksim.bounds(**options, out=out, figures=False, workers=1)
             differences += list(linksim.load(out, "users")["achievable"] / reference[name] - 1)
     worst = np.abs(differences).max()

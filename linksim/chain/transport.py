@@ -44,11 +44,25 @@ class Decoding:
         return Decoding(np.where(self.ok[:, None], self.payload, other.payload), self.ok | other.ok, self.iterations)
 
 
+class Meter:
+    """The work of LDPC decoders."""
+
+    def __init__(self) -> None:
+        self.decodings = self.edge_updates = 0
+        self.iterations = 0  # one after the other, if the blocks of a decoding run side by side
+
+    def add(self, edges: int, iterations: np.ndarray) -> None:
+        each = iterations.tolist()
+        self.decodings, self.iterations = self.decodings + 1, self.iterations + max(each, default=0)
+        self.edge_updates += edges * sum(each)
+
+
 class Transport:
     """The chain of one stream. `identity` selects its scrambler and its interleaver."""
 
     def __init__(self, format: Format, identity: int, options: CodingOptions) -> None:
-        self.format = format
+        self.format, self.meter = format, Meter()
+        self._edges = len(format.code.graph.column) * format.code.graph.lifting
         self._modem = FramedModem(format, options)
         sequence = gold_sequence((identity + 1) * 0x9E3779B1 % 2**31, format.blocks * format.n)
         self._scrambler = np.ascontiguousarray(
@@ -101,6 +115,7 @@ class Transport:
         if has_nan:
             raise InputError("decode got NaN; look for 0/0, inf - inf or an overflowing exp")
         decoded = self._modem.decode(plain, iteration_share)
+        self.meter.add(self._edges, decoded.iterations)
         result = Decoding(*self._modem.received(decoded), decoded.iterations)
         if earlier is not None and not isinstance(pending, slice):
             payload, ok, iterations = earlier.payload.copy(), earlier.ok.copy(), np.zeros(format.blocks, int)

@@ -18,7 +18,6 @@ from linksim.network.design import Design
 from linksim.schemes.plan import SIC
 from linksim.schemes.timetable import Timetable
 from linksim.theory.by_user import UserProblem
-from linksim.theory.conditions import Conditions
 from linksim.theory.constraints import Constraints
 from linksim.theory.local_rates import LocalSums
 from linksim.theory.programme import MAX_MIN
@@ -60,7 +59,7 @@ class UserDesigner:
     def __init__(self, timetable: Timetable, needs: Requirements, parts: int = 1) -> None:
         """`parts` says into how many the timetable has cut each layer of the user's plan."""
         self._parts = parts
-        conditions = Conditions(needs.channel, 10 ** (needs.snr_db / 10), needs.goal, needs.fronthaul)
+        conditions = needs.conditions(timetable.time_slots)
         self.timetable, self._needs, self._formats = timetable, needs, Formats(timetable, needs)
         self._problem, self._tight = UserProblem(timetable, conditions), max(x.chained for x in timetable.tasks)
         self._draws, self._table = self._problem.draws(_RATE_DRAWS, 3), self._formats.table(self._tight)
@@ -126,11 +125,13 @@ class UserDesigner:
         problem, splits = self._problem, self._problem.splits
         chains = chains or self._ordered(splits.shares(point)).chains
         for _ in range(_ROUNDS if self._tight > 1 else 1):
+            problem.compression.adapt(splits.shares(point))
             point = SplitSearch(coded := self._with_codes(chains), splits).roughly(point, problem.rough)[0]
             rates = coded.tighten(coded.at(shares := splits.shares(point), problem.rough), ROUGH_TOLERANCE).variables
             needed = np.interp(rates, [0, *self._table.rate], [0, *np.log2(1 + 10 ** (self._table.sinr_db / 10)) / 2])
             chains = self._ordered(shares, needed).chains
         search = SplitSearch(self._with_codes(chains), splits)
+        problem.compression.adapt(splits.shares(point))
         point = search.closely(point, problem.fine, _FINE_STEPS)
         if self._needs.goal.objective == MAX_MIN and problem.conditions.has_free_powers:
             point = search.closely(point, self._draws, _FINAL_STEPS)
@@ -139,6 +140,7 @@ class UserDesigner:
     def _measure(self, choice: Choice) -> tuple[np.ndarray, list[Any]]:
         """Return the SINRs of all decodings in each draw, and the sites' weights in tasks that add up estimates."""
         if (key := np.concatenate([choice.shares, *choice.chains]).tobytes()) not in self._measured:
+            self._problem.compression.adapt(choice.shares)
             rates, weights = [], []
             for make in self._views(choice.chains):
                 rates.append((view := make(choice.shares, self._draws)).rates(None))

@@ -27,11 +27,10 @@ class ComplexRates(RealRates):
 
     def __init__(self, timetable: Timetable, needs: Requirements, fading: Fading) -> None:
         super().__init__(timetable, needs)
-        noise, margin = self.steady.signals.noise, self.formats.fade_margin
 
         def model(draws: float) -> Model:
             count = padded(int(draws) if fading.model.scattered else 1)
-            signals = effective_channel.in_fading(timetable, needs.channel, self._power, noise, count, margin)
+            signals = effective_channel.in_fading(timetable, self._ensemble, count, self.formats.fade_margin)
             return sinr_model.with_fading(self.steady, signals, fading.antennas)
 
         self.fine = model(1)

@@ -123,7 +123,7 @@ class Designer:
         # A share for each kind, so that one kind of a common split can fall silent.
         model = self._model._replace(kind_share=kinds, **sinr_model.mcs_table_fields(table))
         state = sinr_model.new_state(model, candidate.shares[self._model.kind_share], candidate.order)
-        margins_db = np.broadcast_to(margins_db, len(kinds))
+        model, margins_db = self._rates.with_removal(model, state.shares), np.broadcast_to(margins_db, len(kinds))
         discount = 10 ** (-margins_db[model.kind] / 10)
 
         def indices_after(iterative: bool) -> np.ndarray:

@@ -8,6 +8,8 @@ from linksim.design.mcs_tables import McsChoice
 from linksim.design.requirements import Requirements
 from linksim.design.sinr_model import Model, State
 from linksim.schemes.timetable import Timetable
+from linksim.theory.compression import Compression
+from linksim.theory.ensemble import Ensemble
 
 # These trade design time against goodput. To set one again, change it and run `experiments/fit_design.py grid`.
 _MULTIPLICATIONS = 2e8  # the most for one annealing run
@@ -20,14 +22,28 @@ class RealRates:
     is_exact = True  # whether the search sees the rates that will be chosen
 
     def __init__(self, timetable: Timetable, needs: Requirements) -> None:
-        self._timetable, self._needs, self._power = timetable, needs, 10 ** (needs.snr_db / 10)
+        self._timetable, self._needs = timetable, needs
         self.formats = Formats(timetable, needs)
-        signals = effective_channel.at_mean_gains(timetable, needs.channel.topology.gains, self._power, needs.fronthaul)
+        self._ensemble = Ensemble(timetable, needs.conditions(timetable.time_slots))
+        self._compression = Compression(timetable, self._ensemble)
+        self._compression.adapt(None)
+        signals = effective_channel.at_mean_gains(timetable, self._ensemble)
         expected_tight = len(timetable.kinds) // len(timetable.typical_tasks) + 1
         # The models at the mean gains, for the search, and for the rates.
         self.steady = self.rough = self.fine = sinr_model.build_model(
             timetable, signals, self.formats.table(expected_tight)
         )
+
+    def with_removal(self, model: Model, shares: np.ndarray) -> Model:
+        """Return the model with the fronthaul noise that is left at these shares of the kinds.
+
+        The search goes by the noise with nothing removed, which does not depend on the split.
+        """
+        if not self._needs.fronthaul.rate or self._timetable.phases == 1:
+            return model
+        self._compression.adapt(shares[[source.kind for source in self._timetable.streams]])
+        noise = effective_channel.noise_of(self._timetable, self._ensemble, self._needs.channel.antennas)
+        return model._replace(signals=model.signals._replace(noise=noise))
 
     def moves(self, iterative: bool) -> int:
         """Return as many annealing moves as the search has use for, or as it can afford."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from linksim.channel.fading import Channel
 from linksim.families.family import CodeFamily
 from linksim.fronthaul.fronthaul import Fronthaul
-from linksim.theory.conditions import Goal
+from linksim.theory.conditions import Conditions, Goal
 
 
 @dataclass(frozen=True)
@@ -18,3 +18,8 @@ class Requirements:
     fronthaul: Fronthaul
     family: CodeFamily
     goal: Goal = field(default_factory=Goal)
+
+    def conditions(self, time_slots: int) -> Conditions:
+        """Return them as theory takes them, with the real compressors."""
+        packet = self.channel.data_symbols(self.symbols // time_slots)
+        return Conditions(self.channel, 10 ** (self.snr_db / 10), self.goal, self.fronthaul, packet=packet)

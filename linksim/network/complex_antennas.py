@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -11,9 +12,12 @@ from linksim.channel.links import Links, links_at
 from linksim.channel.propagation import Arrival
 from linksim.detection import estimation
 from linksim.detection.signals import Signals
+from linksim.fronthaul.fronthaul import NOTHING
+from linksim.kernels.complex_lanes import as_complex, as_planes
 from linksim.network.backhaul import Backhaul
 from linksim.network.complex_canceller import ComplexCanceller
-from linksim.network.frame import Job
+from linksim.network.forwarding import Forwarded, Forwarder, SiteSignal
+from linksim.network.frame import Job, Knowledge, no_knowledge
 from linksim.network.local_cancellers import LocalComplexCanceller
 
 
@@ -39,6 +43,15 @@ class TimeSlot:
         return slice(self.mean_gains.indptr[cell], self.mean_gains.indptr[cell + 1])
 
 
+class _Channel(NamedTuple):
+    """What is known of one site's channel."""
+
+    gains: np.ndarray  # planar, a row for each link and antenna
+    errors: np.ndarray  # the noise that the estimates' errors add to each antenna
+    samples: int  # of the pilots
+    bits: int  # in which they cross
+
+
 class ComplexAntennas:
     """The samples of each time slot. Without `known_gains`, the sites estimate the gains from their pilots."""
 
@@ -49,62 +62,109 @@ class ComplexAntennas:
         known_gains: Sequence[np.ndarray] | None,
         estimator: estimation.Estimator | None,
         backhaul: Backhaul,
+        plans: dict[Any, Any] | None = None,
     ) -> None:
         self._slots, self._arrivals, self._known_gains, self._estimator = slots, arrivals, known_gains, estimator
-        self._backhaul, self._seen = backhaul, dict[tuple[int, int, bool], tuple[np.ndarray, ...]]()
+        self._backhaul, self._known = backhaul, dict[tuple[int, int, bool], _Channel]()
+        self._data, self._pilots_counted = dict[tuple[int, int, bool], Forwarded](), set[tuple[int, int, int]]()
+        is_compressed = backhaul.fronthaul.rate and backhaul.connected
+        self._forwarder = Forwarder(self, backhaul, {} if plans is None else plans) if is_compressed else None
 
     def listen(self, cell: int, cells: Sequence[int], time_slot: int = 0) -> Signals:
         """Return what `cell` has of all antennas of those cells, one cell after the other.
 
-        Other cells' samples and pilots cross the backhaul, once, and are quantised. If it is cut, they are left out.
+        Other cells' samples and pilots cross the backhaul, once, and are quantised or compressed. If it is cut, they
+        are left out, and if it loses them, their noise is vast.
         """
-        return self._signals(cell, cells, time_slot, with_data=True)
-
-    def _signals(self, cell: int, cells: Sequence[int], time_slot: int, with_data: bool) -> Signals:
-        slot, backhaul, parts = self._slots[time_slot], self._backhaul, []
-        cells = tuple(int(other) for other in cells if other == cell or backhaul.connected) or (cell,)
-        for other in cells:
-            crossing = self._received(other, time_slot)[not with_data :]
-            backhaul.count_samples(other, cell, time_slot, sum(x.size for x in crossing))
-            if (key := (other, time_slot, other != cell and bool(backhaul.fronthaul.bits))) not in self._seen:
-                self._seen[key] = self._as_seen(*key)
-            parts.append(self._seen[key])
-        samples, noise, *estimates = map(np.concatenate, zip(*parts, strict=True))
-        gains = estimates[0] if self._known_gains is None else self._known_gains[time_slot]
-        return Signals(samples, noise, slot.links(cells, among_all=not estimates), gains, slot.timing)
+        return self._signals(cell, cells, time_slot, no_knowledge)
 
     def observe(self, site: int, sites: Sequence[int], time_slot: int) -> tuple[np.ndarray, np.ndarray]:
         signals = self.listen(site, sites, time_slot)
         return signals.samples, signals.noise_variance
 
-    def canceller(self, job: Job) -> ComplexCanceller:
-        slot, is_local = self._slots[number := job.streams[0].time_slot], job.site_weights is not None
-        self._backhaul.count_estimates(job.estimates * 2 * slot.timing.symbols)
-        signals = self._signals(job.cell, job.observed, number, with_data=not is_local)
-        return (LocalComplexCanceller if is_local else ComplexCanceller)(job, signals, slot.fading.antennas)
+    def canceller(self, job: Job, knowledge: Knowledge = no_knowledge) -> ComplexCanceller:
+        time_slot = job.streams[0].time_slot
+        antennas, is_local = self._slots[time_slot].fading.antennas, job.site_weights is not None
+        signals = self._signals(job.cell, job.observed, time_slot, knowledge, is_local)
+        if is_local:
+            return LocalComplexCanceller(job, signals, antennas, self._backhaul)
+        return ComplexCanceller(job, signals, antennas)
 
-    def _received(self, cell: int, time_slot: int) -> list[np.ndarray]:
-        """Return one site's samples of the data, and of any pilots."""
-        arrival, antennas = self._arrivals[time_slot], self._slots[time_slot].fading.antennas
-        return [x[cell * antennas : (cell + 1) * antennas] for x in (arrival.data, arrival.pilots) if x is not None]
+    def signal(self, site: int, time_slot: int, is_forwarded: bool) -> SiteSignal:
+        slot, known = self._slots[time_slot], self._channel(site, time_slot, is_forwarded)
+        users, antennas = slot.mean_gains.indices[slot.entries(site)], slot.fading.antennas
+        gains = as_complex(known.gains[:, :, : slot.timing.fades]).reshape(len(users), antennas, slot.timing.fades).T
+        samples = as_complex(self._of_site(self._arrivals[time_slot].data, site, time_slot))
+        return SiteSignal(samples, users, gains, slot.powers[users], 1 + known.errors)
 
-    def _as_seen(self, cell: int, time_slot: int, compressed: bool) -> tuple[np.ndarray, ...]:
-        """Return one site's data, their noise variances, and its estimates of the gains if they are not known."""
-        slot = self._slots[time_slot]
-        (data, noise), *pilots = (self._forwarded(samples, compressed) for samples in self._received(cell, time_slot))
+    def by_symbol(self, values: np.ndarray, time_slot: int) -> np.ndarray:
+        return values if values.shape[-1] == 1 else self._slots[time_slot].timing.repeated(values)
+
+    def _signals(
+        self, cell: int, cells: Sequence[int], time_slot: int, knowledge: Knowledge, stay_local: bool = False
+    ) -> Signals:
+        """If the data `stay_local`, only the pilots cross, and both ends use the estimates from those."""
+        slot, backhaul, parts = self._slots[time_slot], self._backhaul, []
+        cells = tuple(int(other) for other in cells if other == cell or backhaul.connected) or (cell,)
+        is_cloud, forwarder = backhaul.is_cloud(cell, cells), None if stay_local else self._forwarder
+        compressed = forwarder.fetch(cell, cells, time_slot, knowledge) if forwarder else [None] * len(cells)
+        for other, data in zip(cells, compressed, strict=True):
+            is_remote = other != cell or (is_cloud and backhaul.connected)
+            known = self._channel(other, time_slot, is_remote)
+            if is_remote and known.samples and (link := (other, cell, time_slot)) not in self._pilots_counted:
+                self._pilots_counted.add(link)
+                backhaul.count_compressed(other, cell, known.samples, known.bits)
+            if data:
+                data = data._replace(samples=as_planes(data.samples))
+            else:
+                data = self._plain(other, cell if is_remote and not stay_local else other, time_slot)
+            parts.append((data.samples, 1 + data.noise + known.errors, known.gains))
+        samples, noise, gains = zip(*parts, strict=True)
+        among_all = self._known_gains is not None
+        every = self._known_gains[time_slot] if self._known_gains is not None else np.concatenate(gains)
+        return Signals(np.concatenate(samples), np.concatenate(noise), slot.links(cells, among_all), every, slot.timing)
+
+    def _of_site(self, planes: np.ndarray, site: int, time_slot: int) -> np.ndarray:
+        antennas = self._slots[time_slot].fading.antennas
+        return planes[site * antennas : (site + 1) * antennas]
+
+    def _plain(self, sender: int, recipient: int, time_slot: int) -> Forwarded:
+        """Return a site's planar data as they are, or behind the uniform quantiser."""
+        backhaul, samples = self._backhaul, self._of_site(self._arrivals[time_slot].data, sender, time_slot)
+        backhaul.count_samples(sender, recipient, time_slot, samples.size)
+        if sender != recipient and backhaul.loses("samples", sender, recipient, time_slot):
+            return Forwarded(np.zeros_like(samples), np.full(len(samples), NOTHING), 0)
+        if (key := (sender, time_slot, sender != recipient and bool(backhaul.fronthaul.bits))) not in self._data:
+            self._data[key] = self._forwarded(samples, key[2])
+        return self._data[key]
+
+    def _channel(self, site: int, time_slot: int, is_remote: bool) -> _Channel:
+        if (key := (site, time_slot, is_remote and self._backhaul.fronthaul.is_limited)) not in self._known:
+            self._known[key] = self._learnt(*key)
+        return self._known[key]
+
+    def _learnt(self, site: int, time_slot: int, compressed: bool) -> _Channel:
+        slot, received = self._slots[time_slot], self._arrivals[time_slot].pilots
+        entries, antennas = slot.entries(site), slot.fading.antennas
         if self._known_gains is not None:
-            return data, noise
-        assert slot.sequences is not None
-        senders, amplitudes = (part[slot.entries(cell)] for part in (slot.mean_gains.indices, slot.mean_gains.data))
+            gains = self._known_gains[time_slot][entries.start * antennas : entries.stop * antennas]
+            return _Channel(gains, np.zeros(antennas), 0, 0)
+        assert slot.sequences is not None and received is not None
+        pilots = self._forwarded(self._of_site(received, site, time_slot), compressed)
+        senders, amplitudes = slot.mean_gains.indices[entries], slot.mean_gains.data[entries]
         gains, errors = estimation.estimate(
-            slot.fading, amplitudes, slot.sequences[senders], *pilots[0], self._estimator
+            slot.fading, amplitudes, slot.sequences[senders], pilots.samples, 1 + pilots.noise, self._estimator
         )
         # What the estimates miss stays in the signal, whether a stream is cancelled or not.
-        return data, noise + slot.powers[senders] @ errors, gains
+        return _Channel(gains, slot.powers[senders] @ errors, pilots.samples.size, pilots.bits)
 
-    def _forwarded(self, samples: np.ndarray, compressed: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Return a site's samples as they arrive, and the noise variance of each antenna."""
+    def _forwarded(self, samples: np.ndarray, compressed: bool) -> Forwarded:
+        """Return planar samples as they arrive. At a rate, all antennas go in one packet."""
+        fronthaul = self._backhaul.fronthaul
         if not compressed:
-            return samples, np.ones(len(samples))
-        arrived, added = zip(*map(self._backhaul.fronthaul.forward, samples), strict=True)
-        return np.stack(arrived), 1 + np.array(added)
+            return Forwarded(samples, np.zeros(len(samples)), 0)
+        if fronthaul.rate:
+            arrived, noise, bits = fronthaul.carry(samples.ravel())
+            return Forwarded(arrived.reshape(samples.shape), np.full(len(samples), noise), bits)
+        each, added = zip(*map(fronthaul.forward, samples), strict=True)
+        return Forwarded(np.stack(each), np.array(added), samples.size * (fronthaul.bits or 0))

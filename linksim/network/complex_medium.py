@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -38,6 +38,7 @@ class ComplexMedium:
         topology, fading = channel.topology, channel.fading
         assert fading
         self._fading, self._estimator, self.timing, self._slots = fading, estimator, fading.within(symbols), []
+        self._plans: dict[Any, Any] | None = None if channel.is_random else {}  # of the compressors
         self.has_outage = fading.has_outage(self.timing)
         sequences = estimation.sequences(fading, channel.pilot_colours(), 2 * pilot_power) if fading.pilots else None
         for of_slot in powers.T:
@@ -57,7 +58,7 @@ class ComplexMedium:
 
     def antennas(self, received: Reception, backhaul: Backhaul) -> ComplexAntennas:
         known = None if self._fading.pilots else received.true_gains
-        return ComplexAntennas(self._slots, received.arrivals, known, self._estimator, backhaul)
+        return ComplexAntennas(self._slots, received.arrivals, known, self._estimator, backhaul, self._plans)
 
     def ideal_antennas(self, received: Reception, connected: bool) -> ComplexAntennas:
         """Return antennas with the true gains and no data, which give the SINRs for outage. No receiver gets them."""

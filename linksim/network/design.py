@@ -31,6 +31,7 @@ class Design:
     pam_rate: float | None = None  # as `sic_rate`, with the layers' constellations; None in store format 1
     parts: int = 1  # the sub-layers of each layer of the plan
     site_weights: list[Any] | None = None  # for each role that adds up local estimates, [sites, streams]
+    fronthaul_rate: float | None = None  # that it was made for, if a budget left that open
 
     def to_json(self) -> dict[str, Any]:
         layers = [None if x is None else vars(x) | {"format": format_to_json(x.format)} for x in self.layers]

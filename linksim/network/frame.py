@@ -32,6 +32,14 @@ class Stream:
     wanted_by: tuple[int, ...]  #: its destination, and the cells that subtract it
 
 
+# For a site, the symbols of the streams that it holds whole. Two sites that hold the same have the same object.
+Knowledge = Callable[[int], Mapping[Stream, Signal]]
+
+
+def no_knowledge(site: int) -> Mapping[Stream, Signal]:
+    return {}
+
+
 @dataclass(frozen=True, eq=False)
 class Job:
     """One cell's step of the plan, on the streams that are sent."""
@@ -46,11 +54,6 @@ class Job:
     shares: bool
     cancels: bool = True  # False if it filters each stream with all the others that it decodes as noise
     site_weights: np.ndarray | None = None  # [observed, streams to decode], if it adds up the sites' own estimates
-
-    @property
-    def estimates(self) -> int:
-        """The local estimates that other sites send it for each symbol, in the place of their samples."""
-        return 0 if self.site_weights is None else int(np.count_nonzero(self.site_weights[1:]))
 
     def observation(self, position: int, others: np.ndarray, is_whole: np.ndarray, *signals: np.ndarray) -> Observation:
         """Return a detector's input for one stream, from the samples, its gains, the others' gains and the noise.
@@ -94,7 +97,7 @@ class Antennas(Protocol):
     def observe(self, site: int, sites: Sequence[int], time_slot: int) -> tuple[np.ndarray, np.ndarray]:
         """Return what one site has of those sites: samples [antennas, symbols], and the noise variance of each."""
 
-    def canceller(self, job: Job) -> Canceller: ...
+    def canceller(self, job: Job, knowledge: Knowledge = no_knowledge) -> Canceller: ...
 
 
 class Frame:
@@ -120,7 +123,8 @@ class Frame:
     def observe(self, cell: int, antennas: Sequence[int], time_slot: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """Return what `cell` sees of those antennas: samples [antennas, symbols], and the noise variance of each.
 
-        Other cells' samples cross the backhaul, once, and are quantised. If it is cut, their variance is infinite.
+        Other cells' samples cross the backhaul, once, and are quantised or compressed. If it is cut or
+        loses them, their variance is infinite, or at least vast.
         """
         return self._antennas.observe(cell, antennas, time_slot)
 
@@ -133,8 +137,8 @@ class Frame:
         """`listen(cell, cells, time_slot)` adds the gains of each symbol. Only a complex channel has it."""
         return self._antennas.listen  # type: ignore[attr-defined]
 
-    def _canceller(self, job: Job) -> Canceller:
-        return self._antennas.canceller(job)
+    def _canceller(self, job: Job, knowledge: Knowledge) -> Canceller:
+        return self._antennas.canceller(job, knowledge)
 
 
 class Receiver(Protocol):

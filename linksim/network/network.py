@@ -1,5 +1,6 @@
 """A link design on a channel: it sends frames, and hands receivers their view of them."""
 
+import hashlib
 import math
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -33,6 +34,13 @@ class Setup:
     coding: CodingOptions
     connected: bool = True  # False cuts the backhaul
     estimator: Estimator | None = None  # a plug-in
+    with_hops: bool = False  # whether a transfer counts for each link that it travels
+    loss: float = 0.0  # the probability that the backhaul loses a packet
+
+
+def _uniform(*name: object) -> float:
+    """Return a number from 0 to 1 that depends on nothing but the name."""
+    return int.from_bytes(hashlib.sha256(" ".join(map(str, name)).encode()).digest()[:6]) / 2**48
 
 
 class Medium(Protocol):
@@ -56,6 +64,10 @@ class Network:
     def __init__(self, timetable: Timetable, design: Design, setup: Setup) -> None:
         self.timetable, self._design, self.setup, self._gains = timetable, design, setup, setup.channel.topology.gains
         power = 10 ** (setup.snr_db / 10) * timetable.time_slots
+        # A site that has nothing to decode needs no messages.
+        wanted_by = timetable.of_streams(
+            {s for s, x in enumerate(timetable.streams) if design.layers[x.kind]}
+        ).wanted_by
         self._streams = {
             index: Stream(
                 cell,
@@ -66,7 +78,7 @@ class Network:
                 layer.threshold_db,
                 layer.middle_db,
                 timetable.destination[cell],
-                tuple(timetable.wanted_by[index]),
+                tuple(wanted_by[index]),
             )
             for index, (cell, kind) in enumerate(timetable.streams)
             if (layer := design.layers[kind])
@@ -74,6 +86,8 @@ class Network:
         self.kind = {stream: timetable.streams[index].kind for index, stream in self._streams.items()}
         self.blocks = sum(stream.transport.format.blocks for stream in self.kind)
         self.jobs = tuple(job for job in map(self._job, timetable.tasks) if job.decode_count)
+        central = [(task.site, len(task.observed)) for task in timetable.tasks if task.is_central]
+        self._cloud = central[0] if central and setup.fronthaul.rate else None
         self.decodings = sum(job.decode_count for job in self.jobs)
         powers = np.zeros((timetable.users, timetable.time_slots))
         self._layers = {place: list[Stream]() for place in np.ndindex(powers.shape)}
@@ -116,8 +130,18 @@ class Network:
             mixer(np.array([[stream.amplitude for stream in layers]]), sent[cell, slot, None])
         return payloads, self.medium.propagate(sent, random)
 
-    def frame(self, received: Any) -> Frame:
-        """Return a receiver's view of what was received, with a backhaul that has carried nothing yet."""
-        backhaul = Backhaul(self.setup.connected, self.setup.fronthaul)
+    def frame(self, received: Any, *name: object) -> Frame:
+        """Return a receiver's view of what was received, with a backhaul that has carried nothing yet.
+
+        The frame's `name` seeds the losses, which are thus the same for every receiver.
+        """
+        setup, topology = self.setup, self.setup.channel.topology
+        backhaul = Backhaul(setup.connected, setup.fronthaul, cloud=self._cloud)
+        if setup.with_hops:
+            backhaul.hops = topology.hops
+        if setup.loss:
+            backhaul.loses = lambda *transfer: _uniform(*name, *transfer) < setup.loss
+        for stream in self.kind:
+            stream.transport.meter = backhaul.meter
         antennas = self.medium.antennas(received, backhaul)
         return Frame(antennas, None, self._gains.copy(), tuple(self.kind), self.jobs, None, backhaul)

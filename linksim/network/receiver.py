@@ -1,6 +1,7 @@
 """The receiver that runs any plan: phase by phase, with cancellation of what it decoded and message exchange."""
 
 import dataclasses
+import functools
 import math
 from collections import defaultdict
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from linksim.chain.transport import Decoding
 from linksim.detection.observation import Detector, Observation, detected
 from linksim.kernels.mixing import Signal
 from linksim.network.frame import Canceller, Filter, Frame, Job, Stream
+from linksim.network.latency import Clock
 
 # These trade time against goodput. To set one again, change it and run `experiments/fit_design.py grid`; after a change
 # of the first, run `linksim thresholds` before that.
@@ -43,13 +45,16 @@ class PlanReceiver:
         self.attempts: list[Attempt] = []
         self.first_failures: list[tuple[int, Stream]] = []  # (phase, stream) for each job that left one undecoded
         self.messages_sent: dict[Job, list[tuple[int, int, Stream]]] = {}
+        self.clock: Clock | None = None
         self._rebuilt: dict[Decoding, tuple[Signal, float]] = {}
         self._last_complete: dict[Stream, Decoding] = {}
 
     def __call__(self, frame: Frame) -> dict[Stream, Decoding]:
         held: dict[int, dict[Stream, Decoding]] = defaultdict(dict)
+        meter, self.clock = frame.backhaul.meter, Clock(frame.backhaul)
         for job in frame.jobs:
-            canceller = frame._canceller(job)
+            start, canceller = meter.iterations, frame._canceller(job, functools.partial(self._knowledge, held, job))
+            waited = meter.iterations - start  # for any decompression
             for position in job.known:
                 if (message := held[job.cell].get(job.streams[position])) is not None:
                     self._cancel(canceller, job, position, message)
@@ -62,8 +67,19 @@ class PlanReceiver:
             for stream, decoding in results:
                 self._deliver(frame, job, stream, decoding, held)
             self.messages_sent[job] = frame.backhaul.messages[before:]
+            side_by_side = (
+                waited + max(int(decoding.iterations.max()) for _, decoding in results) if not job.cancels else 0
+            )
+            self.clock.note(job, side_by_side or meter.iterations - start, self.messages_sent[job])
         return {
             stream: held[stream.destination][stream] for stream in frame.streams if stream in held[stream.destination]
+        }
+
+    def _knowledge(self, held: dict[int, dict[Stream, Decoding]], job: Job, site: int) -> dict[Stream, Signal]:
+        """Return those of the job's known streams that a site holds whole."""
+        found = ((stream, held[site].get(stream)) for stream in (job.streams[position] for position in job.known))
+        return {
+            stream: (self._rebuilt.get(x) or self._rebuild(stream, x))[0] for stream, x in found if x and x.complete
         }
 
     @staticmethod

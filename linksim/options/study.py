@@ -21,7 +21,14 @@ Case = dict[str, tuple[Any, ...]]  # of the label and of each option that affect
 SNRS = ("snr_db", "ebn0_db", "esn0_db")
 SEARCHES = ("at_bler", "at_throughput")
 SET_BY_A_FILE = {"code": ("k", "n", "code_rate", "base_graph"), "channel": ("array", "cells")}
-_INNERMOST = ("fronthaul_bits", "alpha", "power_dbm", *SNRS)  # so that the rows of a curve stand together
+_INNERMOST = (
+    "fronthaul_bits",
+    "fronthaul_rate",
+    "backhaul",
+    "alpha",
+    "power_dbm",
+    *SNRS,
+)  # so that the rows of a curve stand together
 
 
 @dataclass(frozen=True)

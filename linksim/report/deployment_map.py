@@ -12,6 +12,7 @@ from linksim.report.style import MANY_COLOURS
 from linksim.topology.graph import CellGraph
 
 _COLOURS = [colour for colour in MANY_COLOURS if colour != "#000000"]
+_OBSERVES, _WRAPS = "from a site to the others that it observes", "; the square wraps around"
 _MOST_NUMBERED = 40  # sites
 
 
@@ -55,7 +56,11 @@ def plot_map(table: pd.DataFrame, ax: Axes) -> Axes:
     ax.plot(*phones.T, "o", markersize=0.45 * size, color="0.1", zorder=4, clip_on=False)
     ax.plot([], [], "o-", markersize=3, linewidth=0.6, color="0.1", label="user, with a line to its home site")
     if sites["observes"].str.contains(" ").any():
-        ax.plot([], [], linewidth=1.3, color="0.55", label="from a site to the others that it observes")
+        ax.plot(
+            [], [], linewidth=1.3, color="0.55" if has_colours else _COLOURS[0], label=_OBSERVES + _WRAPS * bool(side_m)
+        )
+    for site, place in enumerate(at if len(at) <= _MOST_NUMBERED else ()):
+        ax.annotate(str(site), place, (4, 3), textcoords="offset points", fontsize="xx-small", color="0.35")
     _dots(
         ax, at[sites["observes"] == "all"], "central processor, which observes all sites", "s", 2 * size, "0.1", "none"
     )
@@ -75,5 +80,6 @@ def draw_phase(ax: Axes, graph: CellGraph, final: pd.DataFrame, fills: dict[str,
     sent = {(row.cell, int(word)) for row in final.itertuples() for word in row.sent_to.split()}
     _join(ax, [(at[a], at[b]) for a, b in sorted(sent)], side_m, colors="#08519c", linewidths=0.6, alpha=0.5, zorder=1)
     if not graph.deployment.sites:
-        ax.axis("off")
+        _frame(ax, None).set(xticks=[], yticks=[], xlabel="", ylabel="", xlim=(-1.25, 1.25), ylim=(-1.25, 1.25))
+        return ax
     return _frame(ax, side_m)

@@ -1,5 +1,6 @@
 """Which figures say something about a run, and what their panels hold."""
 
+import numbers
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -151,13 +152,16 @@ def _network_figures(tables: dict[str, pd.DataFrame], x: str, chosen: bool) -> I
 def _maps(sites: pd.DataFrame, users: pd.DataFrame) -> list[Panel]:
     """Return a panel for each different picture of a first drop. The schemes with the largest clusters come first."""
     points = [x[x["x_m"].notna() & ~x.get("drop", 0 * x["x_m"]).gt(0)] for x in (sites, users)]
-    homes = {}
-    for _, rows in points[1].groupby(points[1]["user"].eq(0).cumsum()):
-        homes[str(rows.filter(_CHANNEL).iloc[0].tolist())] = rows[["user", "home", "x_m", "y_m"]]
+    shared = [name for name in sites if name in users and (name in OPTIONS or name == "source")]
+
+    def point_of(rows: pd.DataFrame) -> str:
+        return str([f"{x:g}" if isinstance(x, numbers.Real) else x for x in rows[shared].iloc[0]])
+
+    homes = {point_of(rows): rows for _, rows in points[1].groupby(points[1]["user"].eq(0).cumsum())}
     panels: dict[str, Panel] = {}
     for _, rows in points[0].groupby(points[0]["site"].eq(0).cumsum()):
         key = str(rows[["colour", "observes", "x_m", "y_m"]].to_numpy().tolist())
-        its = homes[str(rows.filter(_CHANNEL).iloc[0].tolist())]
+        its = homes[point_of(rows)][["user", "home", "x_m", "y_m"]]
         steady = {name: rows[name].iloc[0] for name in rows if name in OPTIONS}
         panels.setdefault(key, Panel(pd.concat([rows, its.assign(**steady)])))
     return sorted(panels.values(), key=lambda panel: -panel.table["observes"].str.count(" ").sum())

@@ -21,7 +21,8 @@ _THEORY_SETTINGS = [name for name, option in OPTIONS.items() if option.affects =
 _THEORY_SETTINGS.remove("coherence")
 _OF_A_SCHEME = ("scheme", "layers", "colours", "neighbours", "serving", "message_inr_db", "objective", "power_control")
 _CHANNEL_SETTINGS = [name for name in _THEORY_SETTINGS if name not in _OF_A_SCHEME]
-_CONDITIONS = ["csi", "coherence", "pilot_symbols", "pilot_reuse", "fronthaul_bits"]  # that `achievable` rests on
+_CONDITIONS = ["csi", "coherence", "pilot_symbols", "pilot_reuse"]  # on which `achievable` rests
+_CONDITIONS += ["fronthaul_bits", "fronthaul_rate", "backhaul", "compression"]
 _MARKERS_ON_A_LINE = 5
 _KNOT = 0.5  # a measurement's marker stands again on its theory, at this share of its size
 _LEVEL: dict[str, Any] = {"marker": "_", "markersize": 18, "linestyle": "none"}  # theory that has no line to follow
@@ -39,13 +40,14 @@ _GAP_STAGES = {
 def plot_goodput(table: pd.DataFrame, ax: Axes | None = None, *, x: str | None = None, **keywords: Any) -> Axes:
     """Draw analytic rates and capacity as lines. Measured goodput hangs from its line as markers, with 95% intervals.
 
-    The rates are the `achievable` ones. `x` is the column along the axis, and `keywords` go to `Axes.plot`.
+    With estimation or a limited backhaul, the rates are the `achievable` ones. `x` is the column along the axis,
+    and `keywords` go to `Axes.plot`.
     """
     require(table, "bound", "capacity")
     ax = axes_or_new(ax)
     canvas = Canvas(ax, x := x or axis_in_use(ax, table) or sweep_axis(table), keywords)
-    table, by_conditions = table.reset_index(drop=True), has_achievable(table)
-    if by_conditions:  # the rows that only draw lines have no such rate
+    table, by_conditions = table.reset_index(drop=True), has_achievable(table) and _has_losses(table)
+    if by_conditions:
         table = table.assign(bound=table["achievable"].fillna(table["bound"]))
     measured = split(table, x, "goodput") if "goodput" in table else []
     channel = table.filter(dict.fromkeys([*_CHANNEL_SETTINGS, x, "capacity"])).round({"capacity": 6})
@@ -70,7 +72,14 @@ def plot_goodput(table: pd.DataFrame, ax: Axes | None = None, *, x: str | None =
         else:
             _draw_theory(canvas, curve, look)
     if any(theory for _, theory in drawn):  # where one entry stands for both
-        canvas.guide("theory", linestyle="-", linewidth=1.2, marker="s", markersize=_KNOT * 5, color="0.5")
+        canvas.guide(
+            "theory, achievable" if by_conditions else "theory",
+            linestyle="-",
+            linewidth=1.2,
+            marker="s",
+            markersize=_KNOT * 5,
+            color="0.5",
+        )
     if any(theory for _, theory in drawn) and (x != "scheme" or len(drawn) > 1):  # else the curve has this name
         canvas.guide("measured", linestyle="none", marker="s", markerfacecolor="none", color="0.5")
     if ax.get_autoscaley_on():
@@ -79,6 +88,12 @@ def plot_goodput(table: pd.DataFrame, ax: Axes | None = None, *, x: str | None =
             line.sticky_edges.y[:] = [0]
     canvas.scale_x(table[x])
     return canvas.finish(f"rate ({per_use(table)})")
+
+
+def _has_losses(table: pd.DataFrame) -> bool:
+    """Silent cells alone do not count, since a lattice's lines go on between the measured points."""
+    is_limited = table.filter(["fronthaul_bits", "fronthaul_rate", "backhaul", "sites"]).notna().any(axis=None)
+    return bool(is_limited or table.filter(["csi"]).eq("estimated").any(axis=None))
 
 
 def _shifts(canvas: Canvas, curves: list[Curve]) -> Iterator[float]:

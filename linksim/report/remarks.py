@@ -15,6 +15,14 @@ def with_remarks(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def _remarks(row: Mapping[str, Any]) -> Iterator[str]:
+    if row.get("fits", 1) < 1:
+        yield (
+            "the scheme does not fit"
+            + " in some drops" * bool(row["fits"])
+            + ", since its load passes the backhaul budget"
+        )
+    if "goodput" not in row or not row.get("fits", 1):
+        return
     sender, whole = ("cell", f"of {row['cells']} cells") if "cells" in row else ("user", "of the users")
     if not row["designed_rate"]:
         yield (
@@ -35,4 +43,6 @@ def _remarks(row: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _is_off_design(row: Mapping[str, Any]) -> bool:
-    return bool(row["cut_backhaul"]) or any(row[f"design_{name}"] != row[name] for name in ("alpha", "snr_db"))
+    return bool(row["cut_backhaul"] or row.get("backhaul_loss")) or any(
+        row[f"design_{name}"] != row[name] for name in ("alpha", "snr_db")
+    )

@@ -48,7 +48,7 @@ SCHEME_GROUPS = {
         "overlap-scheduled-4": Look("#222255", ">", _DASH_DOTS),
     },
     "cell-free baselines": {
-        "small-cells": Look("#888888", "8"),
+        "small-cells": Look("#ee3377", "8"),
         "local-mmse": Look("#e69f00", "2", _DOTTED),
         "lsfd": Look("#882255", "d", _DASH_DOTS),
         "user-centric": Look("#117733", "H"),

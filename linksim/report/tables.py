@@ -73,7 +73,7 @@ def derive(store: Store, run: Run) -> dict[str, pd.DataFrame]:
     if any("drop" in row for row in rows["results"]):
         settings = [name for entry in run.entries for name in (*entry.labels, *entry.variants[0]) if name != "drop"]
         rows["results"] = over_drops(rows["results"], rows["users"], list(dict.fromkeys(settings)))
-    if run.command == "run":
+    if run.command != "bler":
         rows["results"] = with_remarks(rows["results"])
     if run.is_merged:
         rows["results"] = [row | {"stopped_by": "merged"} for row in rows["results"]]
@@ -89,9 +89,20 @@ def _add_users(rows: dict[str, list[Row]], tally: Tally, users: list[Row], varia
 def _theory_row(tally: Tally) -> Row:
     """With known gains, all of `bound` is achievable. A label of that name is the flag that earlier releases had."""
     facts, labels = tally.facts or {}, tally.entry.labels
-    row = {name: facts[name] for name in ("bound", "capacity", "bound_error") if name in facts}
+    row: Row = {name: facts[name] for name in ("bound", "capacity", "bound_error") if name in facts}
     usual = math.nan if labels["scheme"] == AS_PRINTED else facts["bound"]
-    return row | {"achievable": facts.get("achievable", usual)}
+    row |= {"achievable": facts.get("achievable", usual)} | _limits_of(tally)
+    return {"backhaul_load" if name == "theory_load" else name: value for name, value in row.items()}
+
+
+def _limits_of(tally: Tally) -> Row:
+    """Return theory's columns for the backhaul. Exact samples make the load infinite."""
+    facts, labels = tally.facts or {}, tally.entry.labels
+    row: Row = {name: facts[name] for name in ("uncompressed_rate", "cut_set", "fronthaul_rate") if name in facts}
+    if "traffic" in facts and facts.get("fits", True):
+        samples, message_bits = facts["traffic"]
+        row["theory_load"] = message_bits + (samples * facts.get("sample_bits", math.inf) if samples else 0)
+    return row | ({"fits": facts.get("fits", True)} if labels.get("backhaul") is not None else {})
 
 
 def user_count(tally: Tally) -> int:
@@ -150,7 +161,7 @@ def _slot_columns(tally: Tally) -> Row:
 
 def _rest(lost: Estimate, whole: float = 1) -> Estimate:
     """Return what is left of `whole`, from the share that is lost."""
-    return Estimate(*((1 - share) * whole for share in (lost.value, lost.high, lost.low)))
+    return Estimate(*(max(1 - share, 0.0) * whole for share in (lost.value, lost.high, lost.low)))
 
 
 def _network_row(tally: Tally, facts: Row, variant: int) -> Row:
@@ -183,10 +194,27 @@ def _network_row(tally: Tally, facts: Row, variant: int) -> Row:
         "designed_for": "iterative" if facts["design"]["iterative"] else "sic",
         "stopped_by": tally.stopped_by or "unfinished",
     }
+    if "traffic" in facts:  # stores of earlier releases have no costs
+        is_exact = sums["samples"] and all(
+            labels.get(x) is None for x in ("fronthaul_bits", "fronthaul_rate", "backhaul")
+        )
+        row["backhaul_load"] = math.inf if is_exact else per_use("message_bits") + per_use("sample_bits")
+        row |= _limits_of(tally) | _costs(tally, variant)
     if len(tally.entry.variants) > 1:
         limits = _gain_interval(tally, variant, offered) if variant and frames else (0, 0)
         row |= _interval("goodput_gain", (per_use("gained_bits"), *(x * offered / uses for x in limits)))
     return row
+
+
+def _costs(tally: Tally, variant: int) -> Row:
+    """A plug-in decoder tells no iterations, and a plug-in receiver no latency."""
+    sums, frames = tally.sums[variant], tally.frames or math.nan
+    return {
+        "decodings": sums["decoder_runs"] / frames / user_count(tally),
+        "edge_updates_per_bit": (sums["edge_updates"] or math.nan) / (sums["delivered_bits"] or math.nan),
+        "latency_iterations": (sums["latency_iterations"] or math.nan) / frames,
+        "latency_exchanges": math.nan if variant in tally.entry.unconfined else sums["latency_exchanges"] / frames,
+    }
 
 
 def silent_cells(tally: Tally) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from linksim.schemes.plan import SIC
+from linksim.schemes.plan import LOCAL, LSFD, SIC
 from linksim.topology.lattice import CellArray
 from linksim.topology.topology import Layout
 
@@ -39,6 +39,11 @@ class Task:
     role: int  # tasks of one role are translates of each other, with their streams in the same order
     time_slot: int = 0
     combining: str = SIC
+    is_central: bool = False  # a processor takes it for many cells, from all sites
+
+    @property
+    def adds_estimates(self) -> bool:
+        return self.combining in (LOCAL, LSFD)
 
     @property
     def chained(self) -> int:

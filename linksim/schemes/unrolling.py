@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from linksim.schemes.catalogue import WYNER
 from linksim.schemes.neighbourhoods import Neighbourhoods, OnGraph, OnLattice
-from linksim.schemes.plan import LINEAR, SIC, Layers, Plan, Step
+from linksim.schemes.plan import ALL, LINEAR, SIC, Layers, Plan, Step
 from linksim.schemes.timetable import Kind, Source, Task, Timetable
 from linksim.topology.lattice import CellArray
 from linksim.topology.topology import Layout, Topology
@@ -48,7 +48,9 @@ def _central(layout: Layout) -> Timetable:
     sites, users = tuple(layout.site_order.tolist()), layout.user_order.tolist()
     kinds = [Kind(user if isinstance(layout, CellArray) else 0, "data", 0) for user in users]
     streams = [Source(user, index) for index, user in enumerate(users)]
-    task = Task(0, sites[0], sites, known=(), decodes=tuple(range(len(users))), noise=(), shares=False, role=0)
+    task = Task(
+        0, sites[0], sites, known=(), decodes=tuple(range(len(users))), noise=(), shares=False, role=0, is_central=True
+    )
     return Timetable(WYNER, layout, kinds, [1], streams, [task], [sites[0]] * len(users), [0] * len(users))
 
 
@@ -159,7 +161,9 @@ class _Unroller:
         used = {*known, *decodes}
         noise = tuple(x for x in heard if x not in used)
         combining = SIC if step.combining == LINEAR and len(decodes) == 1 else step.combining
-        task = Task(phase, site, tuple(observed), known, decodes, noise, step.shares, 0, slot, combining)
+        task = Task(
+            phase, site, tuple(observed), known, decodes, noise, step.shares, 0, slot, combining, step.observes == ALL
+        )
         users = dict.fromkeys(self.streams[stream].user for stream in decodes)
         if step.combining != LINEAR or step.observes != 1 or not all(map(around.serving, users)):
             yield from [task] * bool(decodes)

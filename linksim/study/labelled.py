@@ -144,7 +144,7 @@ def _of_a_network(simulation: NetworkSimulation) -> Iterator[_Parts]:
 
         receiver = variant.built_in()
         receiver.onlooker = note
-        receiver(network.frame(received))
+        receiver(network.frame(received, _PURPOSE, simulation.seed, index))
         return *network.medium.in_full(received), list(layers.values()), detections
 
     return map(make, itertools.count())

@@ -117,7 +117,10 @@ def _check_point(points: list[_Counted]) -> None:
     for other in others:
         designs = [(x.tally.entry.fact_keys, (x.tally.facts or {}).get("design")) for x in (first, other)]
         if designs[0] != designs[1]:
-            raise _differ(first.source, other.source, "their gains, their plans or their link designs")
+            hint = " (a seed places users and shadowing anew, which only --drops pools)" * (
+                "power_dbm" in first.tally.entry.labels
+            )
+            raise _differ(first.source, other.source, "their gains, their plans or their link designs" + hint)
         if other.tally.frames and (unequal := files(first) ^ files(other)):
             raise _differ(first.source, other.source, f"{min(unequal)[0]}, which was loaded with their plug-ins")
 

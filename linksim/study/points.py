@@ -9,11 +9,12 @@ from typing import Any
 
 from linksim.montecarlo.work import Point
 from linksim.options.applicability import check_that_options_apply
+from linksim.options.declared.backhaul import is_compressor
 from linksim.options.study import Study
 from linksim.plugins import calls, dependencies, origin
 from linksim.plugins.plugin import Plugin
 
-_ROLES = ("decoder", "receiver", "detector", "estimator")
+_ROLES = ("decoder", "receiver", "detector", "estimator", "compression")
 
 
 def prepare(study: Study) -> tuple[list[Point], list[Plugin]]:
@@ -24,7 +25,7 @@ def prepare(study: Study) -> tuple[list[Point], list[Plugin]]:
     def wrapped(role: str, choice: Any) -> Any:
         if isinstance(choice, tuple) and not callable(choice):
             return tuple(wrapped(role, one) for one in choice)
-        if callable(choice) and id(choice) not in plugins:
+        if (callable(choice) or is_compressor(choice)) and id(choice) not in plugins:
             with calls.blaming(role, choice):  # a decoder's class is itself the plug-in; others stand for an instance
                 target = choice() if inspect.isclass(choice) and role != "decoder" else choice
             plugin = Plugin.of(target)

@@ -12,7 +12,7 @@ from linksim.montecarlo.store import Store
 from linksim.montecarlo.tally import StopRule, Tally, batch_end
 from linksim.montecarlo.work import Point
 from linksim.options.study import SNRS, Study
-from linksim.report.tables import silent_cells
+from linksim.report.tables import silent_cells, user_count
 from linksim.theory.single_link import shannon_limit_db
 
 _LOOK_ERRORS, _LOOK_TRIALS = 10, 5  # a first look ends at these errors, or where the target would give 5
@@ -123,7 +123,7 @@ class Search:
         """Return a network's columns on its design, and its Eb/N0 less its SNR. Silent layers spend no energy."""
         for tally in self._tallies.values():
             if facts := tally.facts:
-                power = sum(x["streams"] * x["power_share"] for x in facts["layers"]) / tally.entry.labels["cells"]
+                power = sum(x["streams"] * x["power_share"] for x in facts["layers"]) / user_count(tally)
                 rate = facts["design"]["rate"]
                 return {"designed_rate": rate, "silent_cells": silent_cells(tally)}, 10 * math.log10(power / 2 / rate)
         return {"designed_rate": math.nan}, math.nan

@@ -10,6 +10,7 @@ from scipy import optimize, sparse
 from linksim.schemes.plan import LINEAR, SIC
 from linksim.schemes.timetable import Task, Timetable
 from linksim.theory.bound import Bound
+from linksim.theory.compression import Compression
 from linksim.theory.conditions import Conditions
 from linksim.theory.constraints import Constraints, Step, View
 from linksim.theory.ensemble import DenseDraws, Ensemble
@@ -32,6 +33,7 @@ class UserProblem:
 
     def __init__(self, timetable: Timetable, conditions: Conditions) -> None:
         self.timetable, self.conditions, self.ensemble = timetable, conditions, Ensemble(timetable, conditions)
+        self.compression = Compression(timetable, self.ensemble)
         self.geometries = [Geometry(timetable, task, self.ensemble) for task in timetable.tasks]
         self.user = self.geometries[0].user  # the rank of each stream's user; its streams stand together
         streams, layers = np.arange(len(self.user)), np.bincount(self.user)
@@ -44,6 +46,7 @@ class UserProblem:
         is_free = conditions.has_free_powers
         self.splits = self._splits(layers + is_free, self._spans, streams + is_free * (self.user + 1))
         self.unsplit = np.ones(self.splits.dimensions)  # each user's last layer has all of its power
+        self.compression.adapt(self.splits.shares(self.unsplit))
 
     def _splits(self, sizes: np.ndarray, spans: np.ndarray, share_of_stream: Sequence[int] | np.ndarray) -> Splits:
         entries = self._levels, (np.arange(len(self.user)), share_of_stream)
@@ -134,13 +137,16 @@ def user_bound(timetable: Timetable, conditions: Conditions) -> Bound:
     users = problem.programme.users
     if splits.dimensions:
         search = SplitSearch(region, splits)
-        best = search.closely(problem.rough_optimum(), problem.fine, _FINE_STEPS)
+        problem.compression.adapt(splits.shares(rough := problem.rough_optimum()))
+        best = search.closely(rough, problem.fine, _FINE_STEPS)
         # The least rate is a matter of single users, on which the chance in few draws weighs most.
-        if conditions.goal.objective == MAX_MIN and final.count > 1 and conditions.has_free_powers:
+        if conditions.goal.objective == MAX_MIN and conditions.has_free_powers:
+            problem.compression.adapt(splits.shares(best))
             best = search.closely(best, final, _FINAL_STEPS)
         points += [best] * (not np.array_equal(best, problem.unsplit))
 
     def bound_at(point: np.ndarray) -> tuple[float, Bound]:
+        problem.compression.adapt(splits.shares(point))
         found = region.tighten(views := region.at(shares := splits.shares(point), final), FINE_TOLERANCE, is_final=True)
         each, weights, rates = region.in_each_draw(views), users.mean(axis=0), found.variables * (shares > 0)
         # The simplex method gives the best sum to the last digit, and tells what each limit adds to it.

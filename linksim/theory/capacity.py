@@ -3,7 +3,11 @@
 import math
 
 import numpy as np
-from scipy import integrate, sparse
+from scipy import integrate, optimize, sparse
+
+from linksim.fronthaul.fronthaul import WYNER_ZIV, Fronthaul
+from linksim.fronthaul.noise import noise_alone
+from linksim.topology.lattice import offsets
 
 
 def wyner_capacity(array: str, alpha: float, power: float) -> float:
@@ -22,6 +26,27 @@ def wyner_capacity(array: str, alpha: float, power: float) -> float:
         lambda t: mean_over_circle(1 + 2 * alpha * math.cos(t), 4 * alpha * math.cos(t / 2)), 0, math.pi, limit=400
     )
     return float(total / math.pi)
+
+
+def compressed_capacity(array: str, alpha: float, power: float, antennas: int, fronthaul: Fronthaul) -> float:
+    """Return the rate per cell of the infinite array if every signal reaches the processor through a fronthaul.
+
+    With Wyner-Ziv compression on the line, it is that of Sanderovich, Somekh, Poor and Shamai (2009).
+    """
+
+    def rate_with(noise: float) -> float:
+        return wyner_capacity(array, alpha, antennas * power / (1 + noise))
+
+    def excess(octaves: float) -> float:
+        """The bits that describe all signals are those of the thermal noise, and those that they tell of the users."""
+        return math.log2(1 + 2**-octaves) / 2 + rate_with(2**octaves) / antennas - (fronthaul.rate or 0)
+
+    received = power * (1 + (len(offsets(array, 1)) - 1) * alpha**2)
+    if not fronthaul.rate:
+        return rate_with(fronthaul.share() * (1 + received))
+    if fronthaul.compression == WYNER_ZIV:
+        return rate_with(2 ** optimize.brentq(excess, -40, 100))
+    return rate_with(noise_alone(fronthaul, (received + np.eye(antennas))[None], None))
 
 
 def array_capacity(gains: sparse.csr_array, power: float) -> float:

@@ -25,6 +25,7 @@ class Conditions:
     goal: Goal = field(default_factory=Goal)
     fronthaul: Fronthaul = field(default_factory=Fronthaul)
     levels: tuple[float, ...] | None = None  # each user's share of that power, if link design has fixed it
+    packet: int | None = None  # the real samples that a real compressor sends at once; None is an ideal one
 
     @property
     def has_free_powers(self) -> bool:

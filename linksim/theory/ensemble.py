@@ -12,6 +12,7 @@ from linksim.channel.model import NO_FADING
 from linksim.kernels.complex_lanes import STATES
 from linksim.kernels.random_stream import RandomStream
 from linksim.schemes.timetable import Task, Timetable
+from linksim.schemes.traffic import remote_sites
 from linksim.theory.conditions import Conditions
 
 _MOST_STRATIFIED = 1024  # links x antennas; with more, the even spread of `sample` costs more than it gains
@@ -35,15 +36,19 @@ class Ensemble:
         self.is_by_user, self.site = channel.topology.by_user, np.repeat(np.arange(mean.shape[0]), np.diff(mean.indptr))
         self._sends = (conditions.highest_levels() > 0)[layout.user_order]  # pilots always go at full power
         self.pilot = channel.pilot_colours()[layout.user_order] if self.fading.pilots else np.arange(mean.shape[1])
-        self._added = np.array([0, *[conditions.fronthaul.noise(1)] * bool(conditions.fronthaul.bits)])
+        self.conditions, fronthaul, packet = conditions, conditions.fronthaul, conditions.packet
+        self._share, self._compression = fronthaul.share(packet), dict[int, np.ndarray]()
+        self._noises: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         # For each version and link, the share of the pilot's sample that makes the estimate, and the noise in that.
-        self._estimators = [self._estimator(added) for added in self._added] if self.fading.pilots else []
-        scattered = self.fading.model.scattered * mean.data**2
-        errors = [scattered * (1 - shares) for shares, _ in self._estimators] or [0] * len(self._added)
-        self._leaks = [
-            sparse.csr_array((self.power * (error + added * mean.data**2), mean.indices, mean.indptr), mean.shape)
-            for error, added in zip(errors, self._added, strict=True)
-        ]
+        self._estimators = [self._estimator(0)] if self.fading.pilots else []
+        if self.fading.pilots and fronthaul.is_limited:
+            in_pilots = packet and self.fading.within(packet // 2).fades * 2 * self.fading.pilots * self.fading.antennas
+            self._estimators.append(self._estimator(fronthaul.share(in_pilots)))
+        errors = [self.fading.model.scattered * (1 - shares) for shares, _ in self._estimators] or [0]
+        self._received, *self._errors = (
+            sparse.csr_array((self.power * part * mean.data**2, mean.indices, mean.indptr), mean.shape)
+            for part in (1, *errors)
+        )
 
     @property
     def size(self) -> int:
@@ -63,20 +68,42 @@ class Ensemble:
         scattered = self.fading.model.scattered * received
         return scattered / (np.bincount(self._groups, scattered)[self._groups] + noise), noise
 
+    def is_remote(self, task: Task) -> np.ndarray:
+        return np.isin(task.observed, remote_sites(task, bool(self.conditions.fronthaul.rate)))
+
     def version(self, task: Task) -> np.ndarray:
-        """Return, for each site that a task observes, 1 if its signal has been compressed, and otherwise 0."""
-        return (np.array(task.observed) != task.site) * (len(self._added) - 1)
+        """Return, for each site that a task observes, 1 if its pilots have been compressed, and otherwise 0."""
+        return self.is_remote(task) * (len(self._errors) - 1)
+
+    def _at_sites(self, matrix: sparse.csr_array, task: Task) -> np.ndarray:
+        return matrix[self.site_rank[list(task.observed)]].toarray() * (self.time_slot == task.time_slot)
+
+    def received(self, task: Task) -> np.ndarray:
+        """Return the mean power of each user, at full power, at each observed site."""
+        return self._at_sites(self._received, task)
+
+    def errors(self, task: Task) -> np.ndarray:
+        """Return the part of that which the estimates miss."""
+        return np.choose(self.version(task)[:, None], [self._at_sites(matrix, task) for matrix in self._errors])
+
+    def compression(self, task: Task) -> np.ndarray:
+        """Return the noise that the fronthaul adds to what each observed site sends, as a share of its mean power."""
+        return self._compression.get(task.role, self._share * self.is_remote(task))
+
+    def set_compression(self, by_role: dict[int, np.ndarray]) -> None:
+        self._compression, self._noises = by_role, {}
 
     def noise(self, task: Task) -> tuple[np.ndarray, np.ndarray]:
         """Return the noise at each observed site: with nobody sending, and what each user adds at full power."""
-        ranks, version = self.site_rank[list(task.observed)], self.version(task)
-        leaks = np.array([leak[ranks].toarray() for leak in self._leaks])[version, np.arange(len(ranks))]
-        return 1 + self._added[version], leaks * (self.time_slot == task.time_slot)
+        if task.role not in self._noises:
+            shares = self.compression(task) * (not task.adds_estimates)
+            self._noises[task.role] = 1 + shares, self.errors(task) + shares[:, None] * self.received(task)
+        return self._noises[task.role]
 
     def links(self, task: Task) -> Links:
         """Return the links to a task's sites. Their rows are those of `planar`."""
         links = links_at(self.mean, self.site_rank[list(task.observed)].tolist(), antennas := self.fading.antennas)
-        offsets = self.version(task) * bool(self._estimators) * self.mean.nnz * antennas
+        offsets = self.version(task) * self.mean.nnz * antennas
         return links._replace(row=links.row + offsets[links.signal // antennas])
 
     def planar(self, count: int, seed: int) -> np.ndarray:
@@ -122,8 +149,7 @@ class DenseDraws:
 
     def whitened(self, task: Task, noise: np.ndarray) -> Iterator[np.ndarray]:
         """Yield a task's gains over the noise of its sites, some draws at a time: [draws, sites, antennas, users]."""
-        version = self._ensemble.version(task) * (len(self._gains) - 1)
-        ranks = self._ensemble.site_rank[list(task.observed)]
+        version, ranks = self._ensemble.version(task), self._ensemble.site_rank[list(task.observed)]
         step = max(_VALUES_AT_ONCE // (len(ranks) * self._gains[0, 0, 0].size), 1)
         for first in range(0, self.count, step):
             chosen = self._gains[version, ranks, first : first + step].swapaxes(0, 1)

@@ -11,6 +11,7 @@ from linksim.schemes.timetable import Task, Timetable
 from linksim.theory import symmetry
 from linksim.theory.bound import Bound
 from linksim.theory.by_user import user_bound
+from linksim.theory.compression import Compression
 from linksim.theory.conditions import Conditions
 from linksim.theory.constraints import Constraints, Step
 from linksim.theory.ensemble import Ensemble
@@ -32,8 +33,7 @@ class _SparseStep:
     def __init__(
         self, timetable: Timetable, task: Task, groups: list[list[int]], ensemble: Ensemble, levels: np.ndarray
     ) -> None:
-        self.links, (floor, leak) = ensemble.links(task), ensemble.noise(task)
-        self.noise = np.repeat(floor + leak @ levels, ensemble.fading.antennas)
+        self.links, self._task, self._ensemble, self._levels = ensemble.links(task), task, ensemble, levels
         # The share of each transmitter's power that the noise and then each group hold, and a column for the unheard.
         loads = np.zeros((1 + len(groups), len(self.links.transmitters) + 1, sum(timetable.split_sizes)))
         for load, streams in zip(loads, [task.noise, *groups], strict=True):
@@ -41,6 +41,11 @@ class _SparseStep:
             for column, source in zip(self.links.columns([source.user for source in sources]), sources, strict=True):
                 load[column, timetable.kinds[source.kind].share] += ensemble.power * levels[source.user]
         self.loads = loads[:, :-1]
+
+    @property
+    def noise(self) -> np.ndarray:
+        floor, leak = self._ensemble.noise(self._task)
+        return np.repeat(floor + leak @ self._levels, self._ensemble.fading.antennas)
 
 
 class _SparseView:
@@ -67,10 +72,14 @@ def ergodic_bound(timetable: Timetable, conditions: Conditions) -> Bound:
         np.array(timetable.split_sizes),
         conditions.highest_levels(),
     )
-    classes = symmetry.rate_classes(timetable) if topology.is_symmetric else list(range(len(timetable.kinds)))
+    compression, streams = Compression(timetable, ensemble), np.array(timetable.streams).T
+    compression.adapt(None)
+    # What senders remove need not have a step's symmetries.
+    has_orbits = topology.is_symmetric and not (conditions.fronthaul.rate and timetable.phases > 1)
+    classes = symmetry.rate_classes(timetable) if has_orbits else list(range(len(timetable.kinds)))
     rate_of_kind, steps, works = np.unique(classes, return_inverse=True)[1], [], []
     for task in timetable.typical_tasks:
-        groups = symmetry.orbits(timetable, task, classes) if topology.is_symmetric else [[x] for x in task.decodes]
+        groups = symmetry.orbits(timetable, task, classes) if has_orbits else [[x] for x in task.decodes]
         view = functools.partial(_SparseView, step := _SparseStep(timetable, task, groups, ensemble, levels))
         steps.append(Step([timetable.streams[group[0]].kind for group in groups], list(map(len, groups)), view, True))
         works.append(work_of(step.links))
@@ -86,7 +95,11 @@ def ergodic_bound(timetable: Timetable, conditions: Conditions) -> Bound:
     search = SplitSearch(constraints, splits)
     point = search.widely(ensemble.planar(_affordable(_ROUGH_WORK / work(), *_ROUGH_DRAWS), 0))
     count = _affordable(_FINE_WORK / work(), *_FINE_DRAWS)
-    shares = splits.shares(search.closely(point, ensemble.planar(count, 1)))
+    share_of_stream, fine = np.array([kind.share for kind in timetable.kinds])[streams[1]], ensemble.planar(count, 1)
+    for steps_left in (30, 0) if conditions.fronthaul.rate else (30,):
+        compression.adapt(splits.shares(point)[share_of_stream] * levels[streams[0]])
+        point = search.closely(point, fine, steps_left)
+    shares = splits.shares(point)
 
     # Fresh draws, since the search has fitted itself to its own.
     batches = (constraints.limits(constraints.at(shares, ensemble.planar(count, seed))) for seed in itertools.count(2))
@@ -101,6 +114,7 @@ def ergodic_capacity(timetable: Timetable, conditions: Conditions) -> Bound:
     if (topology := conditions.channel.topology).by_user:
         return user_bound(timetable, conditions)
     ensemble, cells, levels = Ensemble(timetable, conditions), timetable.users, conditions.highest_levels()
+    Compression(timetable, ensemble).adapt(None)
     step = _SparseStep(timetable, timetable.tasks[0], [], ensemble, levels)
     firsts = np.tri(cells)[-1:] if topology.is_symmetric else np.vstack([np.tri(cells), np.tri(cells)[:, ::-1]])
     work, powers = work_of(step.links) * len(firsts), (conditions.power * levels * firsts)[:, step.links.transmitters]

@@ -23,7 +23,7 @@ class LocalSums(StepChannel):
         self, serving: np.ndarray, forgets: bool, geometry: Geometry, powers: np.ndarray, draws: DenseDraws
     ) -> None:
         super().__init__(geometry, powers, draws)
-        self._serving, self._forgets = serving, forgets
+        self._serving, self._forgets, self._compression = serving, forgets, geometry.ensemble.compression(geometry.task)
         self._heard = self._interference + geometry.by_user(powers, geometry.decodes)
 
     @functools.cached_property
@@ -57,17 +57,21 @@ class LocalSums(StepChannel):
             users = np.flatnonzero((ensemble.pilot == ensemble.pilot[column]) | bool(ensemble.fading.model.mean))
             own, coherent = means[sites, stream, column], means[sites, stream][:, users] * np.sqrt(self._heard[users])
             covariance = coherent @ coherent.T
-            np.fill_diagonal(covariance, own)  # an MMSE filter's output power equals its gain
+            # An MMSE filter's output power equals its gain, and the fronthaul adds a share of that.
+            np.fill_diagonal(covariance, own * (1 + self._compression[sites]))
             weights[sites, stream] = np.linalg.solve(covariance, own)
         return weights
 
     @functools.cached_property
     def _output(self) -> Output:
-        parts, first = [], 0
+        parts, first, powers = [], 0, 0.0
         for filters, gains in zip(self._filters, self._gains(), strict=True):
             weights = self.weights[np.arange(first, first := first + len(gains)) % 2, :, None]
             parts.append(output_of(filters * weights, gains, self._columns))
-        return Output(*map(np.concatenate, zip(*parts, strict=True)))
+            if self._compression.any():
+                powers = powers + (filters.conj() * gains[..., self._columns] * weights**2).real.sum(axis=(0, 2))
+        output = Output(*map(np.concatenate, zip(*parts, strict=True)))
+        return output._replace(noise=output.noise + (self._compression[:, None] * powers / first).T)
 
     @functools.cached_property
     def _levels(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -15,6 +15,7 @@ from linksim.base.errors import LinksimError
 
 SUM, MAX_MIN, FAIR = "sum", "max-min", "proportional-fair"
 _LEAST_RATE = 1e-5  # it is added under the logarithm, so that a user without any rate does not end the search
+_SPARE_WEIGHT = 1e-3  # of the mean beside the least rate, so that a user who harms nobody is not held back
 _TOLERATED = 1e-4  # the residual of a solution that the solver itself does not vouch for
 
 
@@ -35,7 +36,7 @@ class Programme:
         rates = self.users @ variables[: self.users.shape[1]]
         if self.objective == FAIR:
             return float(np.exp(np.log(rates + _LEAST_RATE).mean()))
-        return float(rates.min() if self.objective == MAX_MIN else rates.mean())
+        return float(rates.min() + _SPARE_WEIGHT * rates.mean() if self.objective == MAX_MIN else rates.mean())
 
     def solve(self, matrix: Any, limits: np.ndarray) -> Solution:
         """Return the best x >= 0 with `matrix` @ x <= `limits`."""
@@ -48,6 +49,7 @@ class Programme:
         if self.objective == MAX_MIN:
             rows.append(sparse.csr_array(np.tile(gain, (count, 1))) - users)
             right.append(np.zeros(count))
+            gain = gain + _SPARE_WEIGHT * users.mean(axis=0)
         if self.objective == FAIR:  # each user's (logarithm, 1, rate) lies in the exponential cone
             triples = sparse.vstack([sparse.eye_array(count, size + extra, k=size), 0 * users, users], "csr")
             rows.append(-triples[np.arange(3 * count).reshape(3, -1).T.ravel()])
@@ -62,7 +64,7 @@ class Programme:
         best = self.solve(matrix, limits)
         if self.objective != MAX_MIN:
             return best
-        floors = np.full(self.users.shape[0], 1e-6 - best.value)
+        floors = np.full(self.users.shape[0], 1e-6 - (self.users @ best.variables).min())
         fair = Programme(self.users, FAIR).solve(sparse.vstack([matrix, -self.users]), np.append(limits, floors))
         return fair._replace(prices=fair.prices[: len(limits)], value=best.value)
 

@@ -22,10 +22,9 @@ class Geometry:
         self.task, self.ensemble = task, ensemble
         self.user = ensemble.user_rank[[source.user for source in timetable.streams]]
         self.decodes, self.noise = np.array(task.decodes), np.array(task.noise, int)
-        self.floor, self.leak = ensemble.noise(task)
 
     def by_user(self, powers: np.ndarray, streams: np.ndarray | slice) -> np.ndarray:
-        return np.bincount(self.user[streams], powers[streams], self.leak.shape[1])
+        return np.bincount(self.user[streams], powers[streams], len(self.ensemble.user_rank))
 
 
 class StepChannel:
@@ -34,7 +33,8 @@ class StepChannel:
     def __init__(self, geometry: Geometry, powers: np.ndarray, draws: DenseDraws) -> None:
         self._geometry, self._draws, self.powers = geometry, draws, powers[geometry.decodes]
         self._columns, self._interference = geometry.user[geometry.decodes], geometry.by_user(powers, geometry.noise)
-        self._noise = geometry.floor + geometry.leak @ geometry.by_user(powers, slice(None))
+        floor, self._leak = geometry.ensemble.noise(geometry.task)
+        self._noise = floor + self._leak @ geometry.by_user(powers, slice(None))
 
     def _gains(self) -> Iterator[np.ndarray]:
         return self._draws.whitened(self._geometry.task, self._noise)
@@ -42,7 +42,7 @@ class StepChannel:
     def _by_stream(self, by_interferer: np.ndarray, by_noise: np.ndarray, by_decoded: np.ndarray) -> np.ndarray:
         """Join the derivatives by each user as an interferer, by each site's relative noise, and by decoded streams."""
         geometry = self._geometry
-        slopes = (by_noise / self._noise @ geometry.leak)[:, geometry.user]
+        slopes = (by_noise / self._noise @ self._leak)[:, geometry.user]
         slopes[:, geometry.noise] += by_interferer[:, geometry.user[geometry.noise]]
         slopes[:, geometry.decodes] += by_decoded
         return BITS * slopes

@@ -1,5 +1,6 @@
 """Reads the files that have a line for each site or user: positions, and pilots."""
 
+import math
 import re
 import warnings
 from pathlib import Path
@@ -18,6 +19,8 @@ from linksim.topology.gain_units import SavedGains
 from linksim.topology.matrix import GainMatrix
 
 _AXES = r"x|east(ing)?", r"y|north(ing)?", r"z|h|height|alt(itude)?"
+_METRES = {"km": 1000, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048, "mi": 1609.344, "miles": 1609.344}
+_COMMENTED_HEADER = re.compile(r"\A\s*[#%]+ *(?=(\w+\W+)?x(\b|_).*\by(\b|_))", re.I)  # as numpy.savetxt writes it
 _FARTHEST_M = 1e8
 
 
@@ -57,7 +60,7 @@ def _check_length(shape: tuple[int, ...], place: str) -> None:
 
 def _from_text(text: str, path: Path) -> tuple[list[str], np.ndarray]:
     """Return any headings, and the columns of numbers. A column of words holds labels."""
-    lines, has_decimal_commas = cells_of(text, path)
+    lines, has_decimal_commas = cells_of(_COMMENTED_HEADER.sub("", text), path)
     while lines and all(len(row) > 1 and not row[-1] for row in lines.values()):
         lines = {line: row[:-1] for line, row in lines.items()}
     top, *rest = [*lines.values()] or [[]]
@@ -78,6 +81,8 @@ def _from_text(text: str, path: Path) -> tuple[list[str], np.ndarray]:
             raise InputError(f"{path}: line {words[0]}: {lines[words[0]][index]!r:.40} is not a number")
         if not words and (not header or header[index]):  # a column without a heading is a data frame's index
             columns[index] = list(numbers.values())
+    if not columns:
+        raise InputError(f"{path}: it has no column of real numbers; in text, give x and y apart")
     names = [header[index] for index in columns if header and number_in(header[index], True) is None]
     return names, np.array(list(columns.values()), float).T
 
@@ -93,7 +98,9 @@ def _positions(header: list[str], values: np.ndarray, place: str) -> np.ndarray:
         raise InputError(f"{place}: it has latitudes and longitudes; project them to x and y in metres")
     found = [[i for i, name in enumerate(words) if any(re.fullmatch(x, word) for word in name)] for x in _AXES]
     if len(found[0]) == len(found[1]) == 1:
-        values = np.column_stack([values[:, x[0]] * (1000 if "km" in words[x[0]] else 1) for x in found if x])
+        values = np.column_stack(
+            [values[:, x[0]] * math.prod(_METRES.get(word, 1) for word in words[x[0]]) for x in found if x]
+        )
     elif header and values.shape[1] != 2:
         raise InputError(f"{place}: its columns are {', '.join(header)!r:.60}; call them x, y and, if it has one, z")
     elif values.shape[1] > 4 and len(values) in (2, 3):
@@ -104,6 +111,10 @@ def _positions(header: list[str], values: np.ndarray, place: str) -> np.ndarray:
         values.shape[1] == 3 and len(values) > 1 and (np.diff(values[:, 0]) > 0).all() and not (values[:, 0] % 1).any()
     ):
         raise InputError(f"{place}: its first column may be numbers or x; add a header line, as id,x,y or x,y,z")
+    elif values.shape == (2, 3):
+        warnings.warn(
+            f"{place}: it is read as two places with heights; if its rows are x and y, transpose it", stacklevel=2
+        )
     if values.shape[1] not in (2, 3):
         raise InputError(f"{place}: it has {values.shape[1]} columns; give x, y and perhaps the height, in metres")
     if np.nanmax(np.abs(values), initial=0) > _FARTHEST_M:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from linksim.topology.graph import CellGraph
 from linksim.topology.lattice import CellArray
@@ -42,6 +43,28 @@ class Topology:
         """Which sites may serve each user, as [sites, users]: those of a mask, or else all that hear it."""
         mask = self.layout.serving if isinstance(self.layout, CellGraph) else None
         return (self.gains.toarray() > 0) & (mask.values > 0 if mask else True)
+
+    @functools.cached_property
+    def _links(self) -> sparse.csr_matrix:
+        """The backhaul joins each site to its neighbours, of both kinds."""
+        layout, sites = self.layout, range(self.layout.cells)
+        if isinstance(layout, CellArray):
+            near = [layout.around(site, 1) for site in sites]
+        else:
+            near = [[site, *layout.helpers[site], *layout.interferers[site]] for site in sites]
+        pairs = [(site, other) for site in sites for other in near[site]]
+        return sparse.csr_matrix((np.ones(len(pairs)), np.transpose(pairs)))
+
+    @functools.cached_property
+    def _hops_to(self) -> dict[int, list[int]]:
+        return {}
+
+    def hops(self, sender: int, recipient: int) -> int:
+        """Return the links on the shortest way, and at least 1. Without a way, it is one more than the most."""
+        if recipient not in self._hops_to:
+            found = csgraph.shortest_path(self._links, directed=False, unweighted=True, indices=recipient)
+            self._hops_to[recipient] = found.clip(1, found[np.isfinite(found)].max() + 1).astype(int).tolist()
+        return self._hops_to[recipient][sender]
 
     @property
     def key(self) -> str | float:

@@ -58,6 +58,14 @@ def test_the_weakest_user_of_a_central_receiver_gets_most_of_the_max_min_rate(po
     assert power_control == "optimal" or linksim.load("out", "users").power_db.abs().max() < 1e-5
 
 
+def test_the_required_snr_of_a_deployment_lies_under_its_designs():
+    row = linksim.run(
+        **STATIC | {"snr_db": None}, scheme="wyner", design_snr_db=20, at_bler=0.5, tolerance_db=0.5
+    ).iloc[0]
+    assert 18 < row.snr_db < 20
+    assert row.ebn0_db == pytest.approx(row.snr_db - 10 * np.log10(2 * row.designed_rate))
+
+
 def test_a_silent_cell_is_silent_in_achievable():
     row = linksim.run(
         gains=[[1, 0.9, 0], [0, 0.02, 0], [0, 0, 1]], snr_db=20, scheme="naive", frames=2, workers=1
@@ -81,6 +89,10 @@ def test_a_folder_repeats_its_deployment_and_draws_it():
     again = linksim.run("one/experiment.toml", workers=2)
     pd.testing.assert_series_equal(first.goodput, again.goodput)
     assert {"map.png", "cdf.png", "users.csv", "sites.csv"} <= {path.name for path in linksim.plot("one")}
+    linksim.run(
+        scheme="central-mmse", cells=4, symbols=768, target_bler=0.2, frames=1, workers=1, out="two", figures=False
+    )
+    assert "map.png" in {path.name for path in linksim.plot("two", "one")}
     frame = next(linksim.frames(**point | {"scheme": "scheduled"}, symbols=768, target_bler=0.2))
     assert frame.gains.shape == (3, 3)
 
@@ -88,7 +100,7 @@ def test_a_folder_repeats_its_deployment_and_draws_it():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"scheme": "lsfd", "fronthaul_bits": 4}, "forwards estimates and no samples"),
+        ({"scheme": "lsfd", "detector": lambda seen: 0}, "forwards estimates and no samples"),
         ({"pilots": [0, 1, 2]}, "has 3 entries"),
         ({"pilots": [0, 1, 2, 3]}, "cannot hold 4 orthogonal"),
         ({"serving": np.ones((4, 5))}, "is 4 by 5, and the deployment 5 by 4"),

@@ -28,7 +28,8 @@ OTHER_VALUES = {
     "fading": "rayleigh", "csi": "estimated", "estimator": lambda pilots: 0, "coherence": 50, "pilot_reuse": 4,
     "gains": np.eye(12) + 0.1, "scs_khz": 30, "min_sum_offset": 0.3, "lifting": 5, "puncture": "last:2",
     "gain_unit": "power", "pilots": np.arange(12) % 3, "deployment": np.eye(3, 2) + 0.1, "serving": np.ones((4, 2)),
-    "neighbours": 1, "colours": 2, "objective": "max-min", "power_control": "optimal",
+    "compression": "oran", "backhaul_loss": 0.1, "neighbours": 1, "colours": 2,
+    "objective": "max-min", "power_control": "optimal",
 }  # fmt: skip
 PLACED = "neighbours", "colours", "message_inr_db", "area_m", "power_dbm", "bandwidth_mhz", "noise_figure_db"
 PLACED += "gain_at_1m_db", "height_m", "shadowing_distance_m"
@@ -41,7 +42,7 @@ SECOND_VALUES = {
     "path_loss": 4, "bits_per_use": 1, "shadowing_db": 4, "gains": np.eye(12) + 0.2,
     "lifting": 7, "puncture": "first:1", "generator": False, "rows_first": False, "gain_unit": "amplitude",
     "pilots": np.arange(12) % 4, "deployment": np.eye(3, 2) + 0.2, "serving": np.eye(4, 2), "sites": 5, "users": 5,
-    **dict.fromkeys(PLACED, 4),
+    **dict.fromkeys(PLACED, 4), "fronthaul_rate": 2, "backhaul": 4,
 }  # fmt: skip
 OTHER_VALUES["detector"].complex_channels = True
 FADED = {"fading": "rician", "coherence": 100}
@@ -49,7 +50,7 @@ BRINGS_INTO_PLAY = dict.fromkeys(("k_factor_db", "csi"), FADED) | {"coherence": 
 BRINGS_INTO_PLAY |= dict.fromkeys(("pilot_symbols", "pilot_reuse", "pilots", "estimator"), FADED | {"csi": "estimated"})
 BRINGS_INTO_PLAY |= {key: {"drops": 1} for key in ("path_loss", "shadowing_db")}
 BRINGS_INTO_PLAY |= {key: {"sites": 4, "users": 2, "area_m": 20} for key in ("sites", "users", "serving", *PLACED)}
-BRINGS_INTO_PLAY |= {"gain_unit": {"gains": np.eye(12) + 0.1}}
+BRINGS_INTO_PLAY |= {"compression": {"fronthaul_rate": 2}, "gain_unit": {"gains": np.eye(12) + 0.1}}
 BRINGS_INTO_PLAY |= {("bler", "symbols"): {"k": None, "n": None, "bits_per_use": 0.5}}
 SLOT = {"k": None, "n": None, "mcs": 2, "antennas": 4, "fading": "tdl-a30", "harq": 4, "dmrs_symbols": 1}
 BRINGS_INTO_PLAY |= dict.fromkeys(("mcs_table", "ofdm_symbols", "dmrs_symbols", "streams", "harq", "harq_slots"), SLOT)

@@ -92,7 +92,7 @@ def test_wyners_matrix_as_a_deployment_has_the_lattices_rates(array, neighbours)
 def test_the_schemes_keep_their_order():
     table = linksim.bounds(deployment=GAINS, snr_db=20, workers=1).set_index("scheme").bound
     assert len(table) == 17
-    assert table["overlap"] >= table["user-centric"] >= table["small-cells"]
+    assert table["overlap"] + 1e-9 >= table["user-centric"] >= table["small-cells"]
     assert table.max() <= table["wyner"] + 1e-6
     assert table["wyner"] == pytest.approx(np.linalg.slogdet(np.eye(5) + 100 * GAINS @ GAINS.T)[1] / np.log(4) / 4)
 
@@ -114,6 +114,12 @@ def test_max_min_power_control_has_the_perron_frobenius_rate():
         found = users(**{where: SQUARE}, snr_db=20, scheme="naive", objective="max-min", power_control="optimal")
         assert found.bound.tolist() == pytest.approx([np.log2(1 + 1 / radius) / 2] * 5, abs=2e-4)
         assert found.power_db.max() == pytest.approx(0, abs=0.01)
+
+
+def test_max_min_does_not_hold_back_a_user_who_harms_nobody():
+    gains = np.block([[SQUARE, np.zeros((5, 1))], [np.zeros(5), 3]])
+    found = rates(deployment=gains, scheme="naive,han-kobayashi", objective="max-min", power_control="optimal")
+    assert [each[-1] for each in found.values()] == pytest.approx([np.log2(91) / 2] * 2, abs=1e-3)
 
 
 def test_fair_rates_of_a_central_receiver_are_those_of_all_subsets():

@@ -4,6 +4,7 @@ The declarations are typed dictionaries, so that editors complete the keyword ar
 heading, and a command takes the groups that it inherits.
 """
 
+from linksim.options.declared.backhaul import Budget, Faults, Fronthaul, PlanLimits
 from linksim.options.declared.channel import Estimation, Estimators, Fading, Grid, LinkSnr, NetworkEstimation, Snr
 from linksim.options.declared.coding import Coding, Link, Matrix, Slot
 from linksim.options.declared.deployment import Deployments, Fairness, Propagation
@@ -20,7 +21,7 @@ class _Coded(_Common, Grid, Estimation, Estimators, Detection, Coding, total=Fal
     pass
 
 
-class _Cells(Schemes, NetworkEstimation, Gains, Deployments, Propagation, Fairness, total=False):
+class _Cells(Schemes, NetworkEstimation, Gains, Deployments, Propagation, Fairness, Fronthaul, Budget, total=False):
     pass
 
 
@@ -28,7 +29,7 @@ class BoundsOptions(_Common, _Cells, Estimation, Workers, total=False):
     pass
 
 
-class TraceOptions(_Coded, _Cells, Network, total=False):
+class TraceOptions(_Coded, _Cells, Network, Faults, total=False):
     pass
 
 
@@ -46,7 +47,8 @@ class FramesOptions(RunOptions, BlerOptions, total=False):
 
 _GROUPS = (
     Schemes, Snr, LinkSnr, Fading, Grid, Estimation, Estimators, NetworkEstimation, Gains, Deployments, Propagation,
-    Fairness, Network, Detection, Slot, Link, Matrix, Coding, Stopping, Search, SlotSearch, Output, LinkOutput, Workers,
+    Fairness, Fronthaul, Budget, Faults, PlanLimits, Network, Detection, Slot, Link, Matrix, Coding, Stopping,
+    Search, SlotSearch, Output, LinkOutput, Workers,
 )  # fmt: skip
 OPTIONS: dict[str, Option] = {key: x.__metadata__[0] for group in _GROUPS for key, x in group.__annotations__.items()}
 HEADINGS = {key: str(group.__doc__) for group in _GROUPS for key in group.__annotations__}

@@ -8,7 +8,7 @@ from linksim.modulation.names import PAM_NAMES
 from linksim.options import values
 from linksim.options.declared.common import ALWAYS, BOUND, COUNTS, DESIGN, IN_A_SLOT, OneOrMore, PathOption
 from linksim.options.option import Need, Option
-from linksim.options.values import FLAG, PATH, name, name_or_plugin, number, several, whole
+from linksim.options.values import PATH, name, name_or_plugin, number, several, whole
 from linksim.schemes.plan import Plan
 
 if TYPE_CHECKING:
@@ -96,12 +96,6 @@ class Network(TypedDict, total=False):
         number(limits.LOWEST_SNR_DB, limits.DEPLOYMENT_SNR_DB), "Design the links for this SNR, or with positions for "
         "this power in dBm, and not for each point's.", None, DESIGN,
         label="designed for {} dB", phrases={None: "designed for each SNR"})]
-    fronthaul_bits: Annotated[OneOrMore[int | None], Option(
-        values.optional(whole(1, 16)), "The bits to which a real sample is quantised on the backhaul.", "none", DESIGN,
-        column=ALWAYS, label="{}-bit fronthaul", phrases={None: "unquantised"})]
-    cut_backhaul: Annotated[OneOrMore[bool], Option(
-        FLAG, "Keep the link design, but let nothing cross between the cells.", False, COUNTS,
-        phrases={True: "backhaul cut", False: "with backhaul"})]
     receiver: Annotated[OneOrMore["Receiver"], Option(
         several(name_or_plugin("receiver", ["auto", "sic", "iterative"])),
         "How cells cancel interference; auto iterates. Several receivers are compared on the same frames, all at the "

@@ -1,4 +1,4 @@
-"""The work that finds a point's rates with Gaussian codes: its bound, the capacity, and what is achievable."""
+"""The work that finds a point's rates with Gaussian codes: its scheme's bound, and the capacity."""
 
 import dataclasses
 import functools
@@ -6,11 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from linksim.base import limits
 from linksim.channel.fading import Channel
-from linksim.fronthaul.fronthaul import Fronthaul
 from linksim.montecarlo.work import key_of
-from linksim.options.declared import OPTIONS
 from linksim.options.option import Stage
 from linksim.options.settings import Settings
 from linksim.schemes.catalogue import AS_PRINTED
@@ -18,6 +15,7 @@ from linksim.schemes.fitting import fitting_array
 from linksim.schemes.plan import Plan
 from linksim.schemes.timetable import Timetable
 from linksim.schemes.unrolling import timetable_on
+from linksim.study.network.load import Traffic
 from linksim.study.network.placing import channel_of, goal_of, is_by_user
 from linksim.study.network.sites import places_of
 from linksim.theory.bound import Bound, as_printed_bound, plan_bound
@@ -25,7 +23,6 @@ from linksim.theory.capacity import array_capacity, wyner_capacity
 from linksim.theory.conditions import Conditions
 from linksim.theory.ergodic import ergodic_bound, ergodic_capacity
 from linksim.topology.lattice import CellArray
-from linksim.topology.matrix import GainMatrix
 from linksim.topology.topology import Topology
 
 
@@ -46,6 +43,7 @@ class BoundCalculation:
     conditions: Conditions
     is_finite: bool  # whether the size of the array matters: with users that differ, and for the coded wyner
     by_cell: bool  # whether each user's rate is wanted
+    with_hops: bool
 
     @classmethod
     def of(cls, point: Settings, array: CellArray | None) -> "BoundCalculation":
@@ -55,7 +53,7 @@ class BoundCalculation:
         finite = array if by_cell or not point.scheme.plan else None
         channel = channel_of(point, None if point.deployment else finite or fitting_array(None, point.array))
         conditions = Conditions(channel, 10 ** (point.snr_db / 10), goal_of(point))
-        return cls(key_of("bound", point, finite), point.scheme, conditions, bool(finite), by_cell)
+        return cls(key_of("bound", point, finite), point.scheme, conditions, bool(finite), by_cell, point.hops)
 
     @property
     def channel(self) -> Channel:
@@ -67,14 +65,18 @@ class BoundCalculation:
         mean = self.channel.topology.mean
         return mean if isinstance(mean, float) and not self.channel.is_random else None
 
+    @property
+    def _fitted(self) -> Conditions:
+        """Where all cells are alike, a plan has its rate on the smallest array that has room for it."""
+        plan, topology = self.scheme.plan, self.channel.topology
+        if plan and topology.is_symmetric:
+            topology = Topology(fitting_array(plan, topology.lattice.name), topology.mean)
+        return on_topology(topology, self.conditions)
+
     def bound(self) -> Bound:
         plan, topology, power = self.scheme.plan, self.channel.topology, self.conditions.power * self.channel.antennas
-        if (alpha := self._alpha) is None or topology.by_user:
-            if plan and topology.is_symmetric:
-                topology = Topology(fitting_array(plan, topology.lattice.name), topology.mean)
-            return _ergodic(plan, _on(topology, self.conditions))
-        if plan:
-            return plan_bound(plan, topology.lattice.name, alpha, power)
+        if plan or (alpha := self._alpha) is None or topology.by_user:
+            return rate_under(plan, self._fitted)
         if self.scheme.name == AS_PRINTED:
             rate = as_printed_bound(alpha, power)
         else:
@@ -88,72 +90,31 @@ class BoundCalculation:
             return wyner_capacity(topology.lattice.name, alpha, power * self.channel.antennas)
         if isinstance(topology.layout, CellArray):
             topology = dataclasses.replace(topology, by_user=False)
-        return _ergodic(None, _on(topology, Conditions(self.channel, power))).rate
+        return rate_under(None, on_topology(topology, Conditions(self.channel, power))).rate
 
     def __call__(self) -> dict[str, Any]:
         bound = self.bound()
         facts: dict[str, Any] = {"bound": bound.rate, "capacity": self._capacity()}
         facts |= {"bound_error": bound.error} if self.channel.is_random else {}
+        timetable, channel = (
+            timetable_on(self.scheme.plan, (conditions := self._fitted).channel.topology),
+            conditions.channel,
+        )
+        if self.scheme.name != AS_PRINTED:
+            rates = np.broadcast_to(bound.rates, len(timetable.kinds))
+            facts["traffic"] = list(Traffic.of(timetable, channel, rates, False, self.with_hops))
         if self.by_cell:
-            timetable = timetable_on(self.scheme.plan, self.channel.topology)
-            rates, facts["power_levels"] = _by_user(timetable, bound, self.conditions)
+            each, facts["power_levels"] = by_user(timetable, bound, self.conditions)
             facts |= places_of(timetable)
-            facts["cells"] = [place | {"bound": rate} for place, rate in zip(facts["cells"], rates, strict=True)]
+            facts["cells"] = [place | {"bound": rate} for place, rate in zip(facts["cells"], each, strict=True)]
         return facts
 
 
-@dataclasses.dataclass(frozen=True)
-class AchievableCalculation:
-    """The rate with Gaussian codes under a point's own estimates, pilots, fronthaul and powers."""
-
-    key: str
-    theory: BoundCalculation
-    conditions: Conditions
-    data_share: float  # of the time, beside the pilots
-
-    @classmethod
-    def of(
-        cls, point: Settings, array: CellArray | None, theory: BoundCalculation, design_key: str = ""
-    ) -> "AchievableCalculation":
-        """`linksim bounds` has no design, and the default frame."""
-        channel, fronthaul = channel_of(point, array), Fronthaul(vars(point).get("fronthaul_bits"))
-        slots = timetable_on(point.scheme.plan, channel.topology).time_slots
-        symbols, fading = vars(point).get("symbols", OPTIONS["symbols"].usual) // slots // 2, channel.fading
-        share = 1 - fading.pilots / min(fading.coherence or symbols, symbols) if fading else 1
-        key = key_of("achievable", theory, design_key, array, fading, fronthaul, share)
-        return cls(key, theory, dataclasses.replace(theory.conditions, channel=channel, fronthaul=fronthaul), share)
-
-    def __call__(self, facts: dict[str, Any]) -> dict[str, Any]:
-        conditions, plan = self._with_powers(facts.get("designed_levels")), self.theory.scheme.plan
-        if conditions.levels is None and self.data_share == 1 and not conditions.fronthaul.bits:
-            return {"achievable": facts["bound"]}
-        found = _ergodic(plan, conditions)
-        more: dict[str, Any] = {"achievable": found.rate * self.data_share}
-        if self.theory.by_cell:
-            timetable = timetable_on(plan, conditions.channel.topology)
-            rates, more["power_levels"] = _by_user(timetable, found, conditions)
-            more["achievable_rates"] = [round(rate * self.data_share, 6) for rate in rates]
-        return more
-
-    def _with_powers(self, levels: list[float] | None) -> Conditions:
-        """Take link design's powers, if they are not those of theory. Silent cells break a lattice's symmetry."""
-        conditions, topology = self.conditions, self.conditions.channel.topology
-        if not levels or not any(levels):
-            return conditions
-        if not conditions.has_free_powers and np.allclose(levels, conditions.highest_levels(), 1e-6, 0):
-            return conditions
-        if topology.is_symmetric and topology.lattice.cells > limits.GAINS_CELLS:
-            return conditions
-        if topology.is_symmetric:
-            conditions = _on(Topology(topology.layout, GainMatrix(topology.gains.toarray(), "")), conditions)
-        return dataclasses.replace(conditions, levels=tuple(levels))
-
-
-def _on(topology: Topology, conditions: Conditions) -> Conditions:
+def on_topology(topology: Topology, conditions: Conditions) -> Conditions:
     return dataclasses.replace(conditions, channel=dataclasses.replace(conditions.channel, topology=topology))
 
 
-def _by_user(timetable: Timetable, bound: Bound, conditions: Conditions) -> tuple[list[float], list[float]]:
+def by_user(timetable: Timetable, bound: Bound, conditions: Conditions) -> tuple[list[float], list[float]]:
     """Return each user's rate, and its share of the full power."""
     users, kinds = np.transpose(timetable.streams)
     levels = np.bincount(users, bound.shares) if conditions.has_free_powers else conditions.highest_levels()
@@ -161,5 +122,11 @@ def _by_user(timetable: Timetable, bound: Bound, conditions: Conditions) -> tupl
 
 
 @functools.lru_cache(maxsize=256)  # a point's design asks for it again, and all schemes for the capacity
-def _ergodic(plan: Plan | None, conditions: Conditions) -> Bound:
+def rate_under(plan: Plan | None, conditions: Conditions) -> Bound:
+    channel, is_ideal = conditions.channel, not (conditions.fronthaul.is_limited or conditions.levels)
+    if plan and is_ideal and channel.topology.is_symmetric and not channel.is_random:
+        assert isinstance(channel.topology.mean, float)
+        return plan_bound(
+            plan, channel.topology.layout.name, channel.topology.mean, conditions.power * channel.antennas
+        )
     return (ergodic_bound if plan else ergodic_capacity)(timetable_on(plan, conditions.channel.topology), conditions)

@@ -5,10 +5,10 @@ import math
 from linksim.base import limits
 from linksim.base.errors import InputError
 from linksim.channel.fading import Channel
+from linksim.fronthaul.fronthaul import WYNER_ZIV
 from linksim.options.declared import OPTIONS
 from linksim.options.settings import Settings
 from linksim.plugins.loading import name_of
-from linksim.schemes.plan import LOCAL, LSFD
 from linksim.schemes.timetable import Timetable
 from linksim.study.network.placing import sequences_of
 from linksim.study.parts import pilots_of
@@ -29,6 +29,7 @@ def with_pilots(point: Settings, timetable: Timetable) -> Settings:
         if len(given) != users:
             raise InputError(
                 f"pilots: {point.pilots.name} has {len(given)} entries; give one for each of {users} users"
+                + ", and no header that is a number" * (len(given) == users + 1)
             )
         reuse = max(given) + 1
     elif not isinstance(layout, CellArray):
@@ -79,6 +80,11 @@ def check_filters(point: Settings, timetable: Timetable, channel: Channel, snr_n
             f"use at most {highest_db:.4g}"
         )
     signals = max(len(task.observed) for task in timetable.typical_tasks) * point.antennas
+    if vars(point).get("compression") == WYNER_ZIV and signals > limits.BINNED_SIGNALS:
+        raise InputError(
+            f"{timetable.name!r} would decompress {signals} signals together, above the limit of "
+            f"{limits.BINNED_SIGNALS} for {WYNER_ZIV}; use --compression independent"
+        )
     if channel.fading and signals > limits.FADED_SIGNALS and not channel.topology.by_user:
         raise InputError(
             f"{timetable.name!r} would filter {signals} complex signals at once, above the limit of "
@@ -88,11 +94,11 @@ def check_filters(point: Settings, timetable: Timetable, channel: Channel, snr_n
 
 def check_local_sums(point: Settings, timetable: Timetable) -> None:
     """Refuse what needs the samples at a processor that gets only the sites' estimates."""
-    if any(task.combining in (LOCAL, LSFD) for task in timetable.tasks):
-        own = [f"detector {name_of(x)!r}" for x in point.detector if not isinstance(x, str)]
-        if clash := next(iter(own + ["fronthaul_bits"] * bool(point.fronthaul_bits)), None):
+    if any(task.adds_estimates for task in timetable.tasks):
+        for detector in (x for x in point.detector if not isinstance(x, str)):
             raise InputError(
-                f"{timetable.name!r} forwards estimates and no samples, so {clash} cannot act; leave it out"
+                f"{timetable.name!r} forwards estimates and no samples, so detector {name_of(detector)!r} cannot act; "
+                "leave it out"
             )
 
 

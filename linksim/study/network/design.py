@@ -5,11 +5,14 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from linksim.base import limits
 from linksim.chain.modem import CodingOptions
+from linksim.codes import crc
 from linksim.design.requirements import Requirements
 from linksim.design.search import design_link
 from linksim.families.family import CodeFamily
-from linksim.fronthaul.fronthaul import Fronthaul
 from linksim.modulation.names import MODULATIONS, PAM_NAMES
 from linksim.montecarlo.work import key_of
 from linksim.network.design import Design
@@ -21,9 +24,14 @@ from linksim.schemes.timetable import Timetable
 from linksim.schemes.unrolling import timetable_on
 from linksim.standard import nr_tables
 from linksim.study.network.bound import BoundCalculation
-from linksim.study.network.placing import channel_of, goal_of
+from linksim.study.network.load import Traffic
+from linksim.study.network.placing import channel_of, fronthaul_of, goal_of
 from linksim.study.parts import coding_of, with_coding
 from linksim.topology.lattice import CellArray
+
+# For a budget: the share of theory's messages that a first design expects, its least fronthaul rate, the most designs,
+# and the factor in that rate which is worth another.
+_CODED_SHARE, _FIRST_RATE, _FITS, _WORTH_A_DESIGN = 0.8, 0.3, 4, 1.03
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,7 @@ class DesignCalculation:
     theory: BoundCalculation  # for the same conditions; the search starts from its power split
     receiver: str
     coding: CodingOptions
+    budget: float | None
 
     @classmethod
     def of(cls, point: Settings, array: CellArray | None, family: CodeFamily) -> "DesignCalculation":
@@ -43,15 +52,18 @@ class DesignCalculation:
         if family.is_near_capacity:  # the default would be far too few
             coding = dataclasses.replace(coding, iterations=point.iterations)
         point = with_coding(point, coding).replace(
-            alpha=point.design_alpha, snr_db=point.design_snr_db, receiver=receiver
+            alpha=point.design_alpha,
+            snr_db=point.design_snr_db,
+            receiver=receiver,
+            compression=fronthaul_of(point, in_theory=True).compression,
         )
         coding, point = coding_of(point), point.up_to(Stage.DESIGN)
         modulations = tuple(sorted(MODULATIONS[name][0] for name in point.modulations))
         where = channel_of(point, array), point.snr_db, point.symbols
-        fronthaul = Fronthaul(point.fronthaul_bits)
+        fronthaul = fronthaul_of(point)
         needs = Requirements(*where, modulations, point.target_bler, fronthaul, family, goal_of(point))
         key = key_of("design", point, array, family.design_digest(), nr_tables.digest())
-        return cls(key, needs, BoundCalculation.of(point, array), receiver, coding)
+        return cls(key, needs, BoundCalculation.of(point, array), receiver, coding, point.backhaul)
 
     def timetable(self, design: Design) -> Timetable:
         plan, topology = self.theory.scheme.plan, self.needs.channel.topology
@@ -60,7 +72,46 @@ class DesignCalculation:
         return timetable_on(sublayered(plan, design.parts) if design.parts > 1 else plan, topology)
 
     def design(self) -> Design:
-        return design_link(self.theory.scheme.plan, self.needs, self.theory.bound, self.receiver, self.coding)
+        return self._at(self.needs.fronthaul.rate) if self.budget is None else self._within(self.budget)
+
+    def _at(self, rate: float | None) -> Design:
+        needs = dataclasses.replace(self.needs, fronthaul=dataclasses.replace(self.needs.fronthaul, rate=rate))
+        return design_link(self.theory.scheme.plan, needs, self.theory.bound, self.receiver, self.coding)
+
+    def _traffic(self, timetable: Timetable, rates: Any) -> Traffic:
+        channel, symbols = self.needs.channel, self.needs.symbols // timetable.time_slots
+        return Traffic.of(
+            timetable, channel, rates, True, self.theory.with_hops, channel.data_symbols(symbols) / symbols
+        )
+
+    def _within(self, budget: float) -> Design:
+        """The messages that a design sends leave the rest for the samples. If none fits, nothing is sent."""
+        timetable, (least, _) = (
+            timetable_on(self.theory.scheme.plan, self.needs.channel.topology),
+            limits.FRONTHAUL_RATE,
+        )
+        traffic, best = self._traffic(timetable, _CODED_SHARE * self.theory.bound().rates), None
+        rate = max(traffic.rate_within(budget), _FIRST_RATE if traffic.message_bits else least)
+        for attempt in range(_FITS):
+            timetable = self.timetable(design := self._at(rate))
+            bits = [
+                x.format.blocks * (x.format.payload_bits + crc.LENGTHS[x.format.crc]) if x else 0 for x in design.layers
+            ]
+            sent = timetable.of_streams({s for s, source in enumerate(timetable.streams) if bits[source.kind]})
+            traffic = self._traffic(sent, np.divide(bits, self.needs.symbols // timetable.time_slots))
+            fitting = traffic.rate_within(budget)
+            if fitting >= rate and (best is None or design.rate > best.rate):
+                best = dataclasses.replace(design, fronthaul_rate=rate)
+            if (
+                not traffic.samples
+                or rate <= fitting <= rate * _WORTH_A_DESIGN
+                or (best and attempt > 1)
+                or fitting < rate == least
+            ):
+                break
+            # A higher rate brings more messages, so a step up goes only part of the way.
+            rate = max(min(fitting, rate + 0.7 * (fitting - rate)) * (1 - 0.005 * bool(traffic.message_bits)), least)
+        return best or dataclasses.replace(design, layers=(None,) * len(design.layers), rate=0, sic_rate=0, pam_rate=0)
 
     def __call__(self) -> dict[str, Any]:
         design = self.design()

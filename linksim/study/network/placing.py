@@ -8,7 +8,9 @@ import numpy as np
 from linksim.base import limits
 from linksim.base.errors import InputError
 from linksim.channel.fading import Channel
+from linksim.fronthaul.fronthaul import INDEPENDENT, Fronthaul
 from linksim.options.settings import Settings
+from linksim.plugins.plugin import unwrapped
 from linksim.study.parts import fading_of
 from linksim.theory.conditions import Goal
 from linksim.topology.drops import dropped
@@ -28,6 +30,17 @@ _OF_POSITIONS = (
 
 def goal_of(point: Settings) -> Goal:
     return Goal(point.objective, point.power_control)
+
+
+def fronthaul_of(point: Settings, in_theory: bool = False) -> Fronthaul:
+    """Theory and link design take a compressor plug-in for the built-in one. A budget leaves the rate open."""
+    compression = unwrapped(point.compression)
+    is_replaced = in_theory and not isinstance(compression, str)
+    return Fronthaul(point.fronthaul_bits, point.fronthaul_rate, INDEPENDENT if is_replaced else compression)
+
+
+def has_limited_backhaul(point: Settings) -> bool:
+    return any(vars(point).get(key) is not None for key in ("fronthaul_bits", "fronthaul_rate", "backhaul"))
 
 
 def is_by_user(point: Settings) -> bool:

@@ -27,10 +27,11 @@ from linksim.schemes.timetable import Timetable
 from linksim.schemes.unrolling import unroll
 from linksim.study.columns import columns_of, file_names
 from linksim.study.network import checks
-from linksim.study.network.bound import AchievableCalculation, BoundCalculation
+from linksim.study.network.achievable import AchievableCalculation
+from linksim.study.network.bound import BoundCalculation
 from linksim.study.network.cases import array_of, cases_of
 from linksim.study.network.design import DesignCalculation
-from linksim.study.network.placing import channel_of, is_by_user, topology_of, with_each_drop
+from linksim.study.network.placing import channel_of, has_limited_backhaul, is_by_user, topology_of, with_each_drop
 from linksim.study.network.simulation import NetworkSimulation
 from linksim.study.parts import with_coding
 from linksim.study.skipping import Skipped
@@ -55,9 +56,7 @@ class _Placed(NamedTuple):
 def bound_points(study: Study) -> list[Point]:
     points, skipped, cases = list[Point](), Skipped(study), cases_of(study)
     possible = [pair for case in cases for pair in _possible(case, skipped)]
-    has_flag = not any(
-        is_by_user(x) or x.sites or x.csi != "perfect" or x.scheme.name in BASELINES for x, _ in possible
-    )
+    has_flag = not any(is_by_user(x) or _has_losses(x) or x.scheme.name in BASELINES for x, _ in possible)
     for point, array in possible:
         with skipped.if_impossible_point(vars(point)):
             points += [_bound_point(placed, has_flag) for placed in _each_drop(point, array, seed=0)]
@@ -145,14 +144,19 @@ def _labels(point: Settings, columns: dict[str, Any]) -> dict[str, Any]:
     return labels | ({"power_dbm": point.snr_db} if "power_dbm" in labels else {})
 
 
+def _has_losses(point: Settings) -> bool:
+    """Tell whether less than the bound may be achievable."""
+    return point.csi != "perfect" or has_limited_backhaul(point)
+
+
 def _bound_point(placed: _Placed, has_flag: bool, curve: bool = False) -> Point:
     """With `has_flag`, the column `achievable` is true or false, as programs for earlier releases expect it."""
     point, array, timetable, channel, columns = placed
     finite = array if curve or point.gains or channel.topology.by_user else None
     bound = BoundCalculation.of(point, finite)
-    if point.scheme.name == AS_PRINTED and (channel.is_random or bound.by_cell):
+    if point.scheme.name == AS_PRINTED and (channel.is_random or bound.by_cell or _has_losses(point)):
         raise InputError(f"{AS_PRINTED} is a formula for the paper's channel only; use overlap-scheduled")
-    later = AchievableCalculation.of(point, array, bound) if point.csi == "estimated" else None
+    later = AchievableCalculation.of(point, array, bound) if _has_losses(point) else None
     labels = {"achievable": point.scheme.name != AS_PRINTED} if has_flag else {}
     labels |= _labels(point.up_to(Stage.BOUND if has_flag else Stage.DESIGN), columns) | {"label": point.label}
     labels |= {"cells": finite.cells} if finite and bound.is_finite else {}
@@ -207,7 +211,9 @@ def _finer(case: Case) -> Iterator[Settings]:
     """Yield the points of the figure's analytic lines. On other channels than Wyner's they would take too long."""
     if any(model_named(name, {}).scattered for name in case["fading"]):
         return
-    if any(case["gains"] + case["drops"] + case["sites"]) or any(map(is_by_user, points_of(case))):
+    if any(case["gains"] + case["drops"] + case["sites"]) or any(
+        is_by_user(x) or _has_losses(x) for x in points_of(case)
+    ):
         return
     swept, other = ("snr_db", "alpha") if len(case["snr_db"]) > len(case["alpha"]) else ("alpha", "snr_db")
     if 1 < len(case[swept]) < _CURVE_VALUES and len(case[other]) <= _MOST_CURVES:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ from linksim.plugins.loading import name_of
 from linksim.plugins.plugin import unwrapped
 from linksim.standard import nr_tables
 from linksim.study.network.design import DesignCalculation
-from linksim.study.network.placing import channel_of
+from linksim.study.network.placing import channel_of, fronthaul_of
 from linksim.study.parts import check_complex, coding_of, estimator_of
 from linksim.topology.lattice import CellArray
 
@@ -44,8 +44,13 @@ class Variant:
         """`auto` iterates even on a design for SIC: it is the same while streams decode, and better when one fails."""
         return PlanReceiver(self.receiver != "sic", self.detector, traced)
 
-    def receive(self, frame: Frame) -> Mapping[Stream, Decoding]:
-        return self.built_in()(frame) if isinstance(self.receiver, str) else receive_with(self.receiver, frame)
+    def receive(self, frame: Frame) -> tuple[Mapping[Stream, Decoding], dict[str, int]]:
+        """Return what was decoded, and the latency, which only a built-in receiver tells."""
+        if not isinstance(self.receiver, str):
+            return receive_with(self.receiver, frame), {}
+        decoded = (receiver := self.built_in())(frame)
+        assert receiver.clock
+        return decoded, {f"latency_{name}": count for name, count in receiver.clock.end._asdict().items()}
 
 
 def _variants(point: Settings, is_complex: bool) -> list[Variant]:
@@ -77,8 +82,8 @@ class NetworkSimulation:
     def of(cls, point: Settings, array: CellArray | None, designed: DesignCalculation) -> "NetworkSimulation":
         key = key_of("network", designed, point, nr_tables.digest(point.backend))
         channel = channel_of(point, array)
-        receiving = designed.needs.fronthaul, coding_of(point), not point.cut_backhaul, estimator_of(point)
-        setup = Setup(channel, point.snr_db, point.symbols, *receiving)
+        receiving = fronthaul_of(point), coding_of(point), not point.cut_backhaul, estimator_of(point)
+        setup = Setup(channel, point.snr_db, point.symbols, *receiving, point.hops, point.backhaul_loss)
         return cls(key, designed, setup, _variants(point, bool(channel.fading)), point.seed)
 
     def batch_sizes(self) -> tuple[int, int]:
@@ -87,7 +92,8 @@ class NetworkSimulation:
         return 1, max(1, _SAMPLES_A_BATCH // (channel.topology.layout.cells * self.setup.symbols * channel.antennas))
 
     def network(self, design: Design) -> Network:
-        return Network(self.designed.timetable(design), design, self.setup)
+        fronthaul = replace(self.setup.fronthaul, rate=design.fronthaul_rate or self.setup.fronthaul.rate)
+        return Network(self.designed.timetable(design), design, replace(self.setup, fronthaul=fronthaul))
 
     def random(self, frame: int, purpose: str = "network") -> RandomStream:
         """Return a frame's random numbers. They do not depend on the receiver, the decoder or the backend."""
@@ -104,8 +110,8 @@ class NetworkSimulation:
         for index in range(batch.first, batch.first + batch.frames):
             (payloads, samples), scores = network.transmit(self.random(index)), []
             for variant in self.variants:
-                frame = network.frame(samples)
-                scores.append(_score(network, frame, payloads, variant.receive(frame), by_cell))
+                decoded, latency = variant.receive(frame := network.frame(samples, self.seed, index))
+                scores.append(Counter({**_score(network, frame, payloads, decoded, by_cell), **latency}))
             # Weights that were fitted to estimated gains would not suit the true ones.
             if network.medium.has_outage and not (design.site_weights and self.setup.channel.is_estimated):
                 common.update(outage=blocks_in_outage(network, samples), outage_frames=1)
@@ -124,6 +130,8 @@ def _score(
 ) -> Counter[str]:
     lost, undetected = lost_blocks(payloads, decoded)
     score = Counter(undetected=undetected, samples=frame.backhaul.samples, message_bits=frame.backhaul.message_bits)
+    meter = frame.backhaul.meter
+    score.update(sample_bits=frame.backhaul.sample_bits, decoder_runs=meter.decodings, edge_updates=meter.edge_updates)
     for stream, blocks in lost.items():
         errors, format = int(blocks.sum()), stream.transport.format
         score.update(cost_of(network.timetable, network.kind[stream], format, errors))

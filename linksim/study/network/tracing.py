@@ -35,7 +35,7 @@ def trace_frame(study: Study, index: int) -> pd.DataFrame:
     if not network.blocks:
         raise InputError("nothing is sent, since no layer reaches the lowest rate; raise --snr-db")
     payloads, samples = network.transmit(simulation.random(index))
-    receiver(network.frame(samples))
+    receiver(network.frame(samples, simulation.seed, index))
 
     recipients = defaultdict(list)
     for job, messages in receiver.messages_sent.items():
