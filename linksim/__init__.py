@@ -21,10 +21,11 @@ if TYPE_CHECKING:
     from linksim.detection.observation import Detector, Observation
     from linksim.network.frame import Frame, Receiver, Stream
     from linksim.report.array_picture import plot_trace
+    from linksim.report.backhaul_plots import plot_backhaul
     from linksim.report.error_plots import plot_bler, plot_required
-    from linksim.report.rate_plots import plot_backhaul, plot_cdf, plot_gap, plot_goodput
+    from linksim.report.rate_plots import plot_cdf, plot_gap, plot_goodput
     from linksim.schemes.plan import Plan, Step, neighbours, own
-    from linksim.study.api import bler, bounds, load, merge, plot, run, trace, write_report
+    from linksim.study.api import bler, bounds, load, merge, plot, run, search, trace, write_report
     from linksim.study.training import frames
 
 _HOMES = {
@@ -39,10 +40,11 @@ _HOMES = {
     "detection.observation": ("Detector", "Observation"),
     "network.frame": ("Frame", "Receiver", "Stream"),
     "report.array_picture": ("plot_trace",),
+    "report.backhaul_plots": ("plot_backhaul",),
     "report.error_plots": ("plot_bler", "plot_required"),
-    "report.rate_plots": ("plot_backhaul", "plot_cdf", "plot_gap", "plot_goodput"),
+    "report.rate_plots": ("plot_cdf", "plot_gap", "plot_goodput"),
     "schemes.plan": ("Plan", "Step", "neighbours", "own"),
-    "study.api": ("bler", "bounds", "load", "merge", "plot", "run", "trace", "write_report"),
+    "study.api": ("bler", "bounds", "load", "merge", "plot", "run", "search", "trace", "write_report"),
     "study.training": ("frames",),
 }
 
@@ -50,8 +52,8 @@ __all__ = [
     "Decoder", "Decoding", "Detector", "Estimator", "Frame", "InputError", "LinksimError", "Modulation", "Observation",
     "Pilots", "Plan", "PluginError", "Receiver", "Step", "Stream", "TransportBlock", "__version__", "awgn", "bler",
     "bounds", "fades", "frames", "load", "matrix_code", "merge", "neighbours", "nr_code", "own", "plot",
-    "plot_backhaul", "plot_bler", "plot_cdf", "plot_gap", "plot_goodput", "plot_required", "plot_trace", "run", "trace",
-    "write_report", "wyner_gains",
+    "plot_backhaul", "plot_bler", "plot_cdf", "plot_gap", "plot_goodput", "plot_required", "plot_trace", "run",
+    "search", "trace", "write_report", "wyner_gains",
 ]  # fmt: skip
 
 

@@ -1,4 +1,4 @@
-"""Checks of the compressors. Usage: python experiments/validation/backhaul.py [steps|distortion|binning|goodput|long ...]"""
+"""Checks of the compressors. Usage: python experiments/validation/backhaul.py [PART ...]"""
 
 import sys
 
@@ -43,13 +43,13 @@ def distortion() -> None:
 
 
 def binning() -> None:
-    """The loss of Wyner-Ziv compression, and how often it fails, at spreads of the prediction's error over an octave."""
+    """The loss of Wyner-Ziv compression, and how often it fails, over an octave of the prediction's error."""
     for length, trials in ((1536, 1000), (FRAME, 500), (131072, 20)):
         losses, failures = [], []
         for spread in np.geomspace(0.5, 1, 20, endpoint=False):
             code, failed = wyner_ziv.Binning(1, np.array([spread]), length, 0), 0
             for seed in range(trials):
-                predicted, error = normals(2 * length, seed).reshape(2, -1) * np.float32([[5], [spread]])
+                predicted, error = normals(2 * length, seed).reshape(2, -1) * np.array([[5], [spread]], np.float32)
                 failed += code.decompress(code.compress(predicted + error), predicted)[0] is None
             losses.append(code.bits / length - np.log2(1 + 12 * spread**2) / 2)
             failures.append(failed)

@@ -72,6 +72,13 @@ def bounds(experiment: Experiment = None, **options: Any) -> None:
 
 
 @app.command()
+@taking(COMMANDS["search"])
+def search(experiment: Experiment = None, **options: Any) -> None:
+    """Find the best local plan under limits on backhaul load, phases and observed distance."""
+    _carry_out("search", experiment, options)
+
+
+@app.command()
 @taking(COMMANDS["bler"])
 def bler(experiment: Experiment = None, **options: Any) -> None:
     """Measure the BLER curve of one code, in Gaussian noise or fading."""

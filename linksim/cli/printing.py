@@ -65,7 +65,9 @@ def print_files(files: Sequence[Path]) -> None:
     for kind, suffix, note in (
         ("Tables", ".csv", ""),
         ("Figures", ".png", " (each also as PDF)"),
+        ("Plans, for --scheme", ".toml", ""),
         ("To repeat it", ".toml", ""),
     ):
-        if names := [str(path) for path in files if path.suffix == suffix]:
+        is_plans = kind.startswith("Plans")
+        if names := [str(x) for x in files if x.suffix == suffix and x.match("plan*.toml") == is_plans]:
             print(f"{kind}{note}:", *names, sep="\n  ")

@@ -1,7 +1,8 @@
 """Wyner-Ziv compression: a dithered uniform quantiser, whose levels are binned plane by plane, the lowest bit first.
 
 Only the receiver has a prediction of each sample. Given that and the lower planes, it has LLRs of the next plane, so
-the sender needs to send only a syndrome. The top planes are not sent at all.
+the sender needs to send only a syndrome. The top planes are not sent at all. The codes' rates are those for a Gaussian
+error, so a Hadamard transform comes first. It also spreads each fade over the whole codeword.
 """
 
 import functools
@@ -9,7 +10,7 @@ import zlib
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from linksim.fronthaul.syndromes import LEAST_RATE, MOST_RATE, RATE_STEPS, SyndromeCode, folding, syndrome_code
 from linksim.kernels.jit import lean_kernel
@@ -17,11 +18,13 @@ from linksim.kernels.random_stream import RandomStream
 
 _CLASSES_AN_OCTAVE, _LOWEST_OCTAVE, _OCTAVES = 32, -5, 22  # of the prediction's error, in steps
 _PLACES, _LARGEST_LLR = 128, 20.0
+_MIXED = 32  # samples in one transform
+_HADAMARD = (linalg.hadamard(_MIXED) / _MIXED**0.5).astype(np.float32)
 _TOLERATED = 0.02  # of the quantiser's noise, which wrong guesses of the planes that are not sent may add
 _HEADER_BITS = 96  # the step and the codes, which the receiver asks for, and a CRC
 # A plane's code stays this far under its capacity C: in units of sqrt(C (1 - C)), and of the information's deviation
 # over a block. To set them again, run experiments/validation/backhaul.py binning.
-_GAP, _DEVIATIONS, _LONGEST_BLOCK = 0.075, 4.6, 16000
+_GAP, _DEVIATIONS, _LONGEST_BLOCK = 0.1, 4.6, 16000
 
 
 class _Plane(NamedTuple):
@@ -59,9 +62,9 @@ def classes_of(spreads: np.ndarray) -> np.ndarray:
 
 def _code_rates(classes: np.ndarray, length: int) -> list[float]:
     """Return the share of each plane that need not be sent, up to the last plane that is sent."""
-    rates = []
+    rates, shares = [], np.bincount(classes, minlength=_OCTAVES * _CLASSES_AN_OCTAVE) / len(classes)
     for number in range(_OCTAVES):
-        entropy, square, wrong = _plane(number).statistics[:, classes].mean(axis=1)
+        entropy, square, wrong = _plane(number).statistics @ shares
         if 12 * 4**number * wrong < _TOLERATED:
             break
         deviation = (max(square - entropy**2, 0) / min(length, _LONGEST_BLOCK)) ** 0.5
@@ -83,11 +86,31 @@ def _dither(length: int) -> np.ndarray:
     return special.ndtr(normals)
 
 
+def _mixed(samples: np.ndarray) -> np.ndarray:
+    """A rest that fills no transform stays as it is."""
+    whole = len(samples) // _MIXED * _MIXED
+    return np.append(_HADAMARD @ samples[:whole].reshape(-1, _MIXED).T, samples[whole:])
+
+
+def _unmixed(values: np.ndarray) -> np.ndarray:
+    whole = len(values) // _MIXED * _MIXED
+    return np.append(values[:whole].reshape(_MIXED, -1).T @ _HADAMARD, values[whole:])
+
+
+def mixed_variances(variances: np.ndarray, repeats: int) -> np.ndarray:
+    """Return the variances behind the transform, if each one along the last axis holds for `repeats` samples."""
+    count = min(max(_MIXED // repeats, 1), variances.shape[-1])
+    return variances[..., : variances.shape[-1] // count * count].reshape(*variances.shape[:-1], -1, count).mean(-1)
+
+
 class Binning:
     """The codes for one signal of `length` samples. `spreads` has one value, or one for each sample."""
 
     def __init__(self, step: float, spreads: np.ndarray, length: int, identity: int) -> None:
-        self._step, self._classes = np.float32(step), classes_of(spreads)
+        self._step, self._classes = np.float32(step), classes_of(spreads[:1])
+        if len(spreads) > 1:
+            classes = classes_of(np.sqrt(mixed_variances(spreads**2, 1)))
+            self._classes = np.append(np.tile(classes, _MIXED), classes_of(spreads[len(classes) * _MIXED :]))
         self._dither = _dither(length)[identity * 977 % length :][:length]
         rates = _code_rates(self._classes, length)
         self._codes: list[SyndromeCode | None] = [syndrome_code(length, int(rate * RATE_STEPS)) for rate in rates]
@@ -95,11 +118,11 @@ class Binning:
         self.bits = -(-sum(self._sizes) // 8) * 8 + _HEADER_BITS
 
     def _check(self, levels: np.ndarray) -> bytes:
-        low = levels.astype(np.uint8 if len(self._codes) <= 8 else np.uint32)
-        return zlib.crc32((low & (1 << len(self._codes)) - 1).data).to_bytes(4)
+        low = levels & (1 << len(self._codes)) - 1
+        return zlib.crc32(low.astype(np.uint8 if len(self._codes) <= 8 else "<u4").data).to_bytes(4)
 
     def compress(self, samples: np.ndarray) -> bytes:
-        levels, parts = np.rint(samples / self._step + self._dither).astype(np.int32), [np.zeros(0, np.uint8)]
+        levels, parts = np.rint(_mixed(samples) / self._step + self._dither).astype(np.int32), [np.zeros(0, np.uint8)]
         for number, code in enumerate(self._codes):
             if not number % 8:
                 octets = (levels >> number).astype(np.uint8)
@@ -109,7 +132,7 @@ class Binning:
 
     def decompress(self, data: bytes, predicted: np.ndarray) -> tuple[np.ndarray | None, list[tuple[int, np.ndarray]]]:
         """Return the samples, or None if their CRC fails; and each decoding's edges and iterations."""
-        centres, levels = predicted / self._step + self._dither, np.zeros(len(predicted), np.int32)
+        centres, levels = _mixed(predicted) / self._step + self._dither, np.zeros(len(predicted), np.int32)
         bits, values, work = np.unpackbits(np.frombuffer(data, np.uint8, offset=4)), np.empty_like(centres), []
         for number, (code, size) in enumerate(zip(self._codes, self._sizes, strict=True)):
             plane, bits = bits[:size], bits[size:]
@@ -121,7 +144,7 @@ class Binning:
         if self._check(levels) != data[:4]:
             return None, work
         _nearest(levels, np.float32(2 ** len(self._codes)), centres, self._dither, self._step, values)
-        return values, work
+        return _unmixed(values), work
 
 
 @lean_kernel()

@@ -1,8 +1,8 @@
 """The noise that compression to a rate adds to correlated signals, in theory and for the real compressors.
 
 All signals of a group get the same noise q. Each is predicted from those before it as they arrived, which is the
-Cholesky factorisation of the covariance plus q, and only the error of that prediction costs bits. In theory they add up to
-log2 det(I + S / q) / 2. Covariances are [fades, signals, signals], and the first `given` are the receiver's own.
+Cholesky factorisation of the covariance plus q, and only the error of that prediction costs bits. In theory they add
+up to log2 det(I + S / q) / 2. Covariances are [fades, signals, signals]; the first `given` are the receiver's own.
 """
 
 from collections.abc import Callable, Sequence
@@ -45,16 +45,30 @@ def noise_alone(fronthaul: Fronthaul, covariance: np.ndarray, packet: int | None
     return _solved(covariance, 0, fronthaul.rate or 0, lambda ratios: fronthaul.needed_bits(ratios, packet).mean())
 
 
+def with_caution(noise: np.ndarray, fades: int) -> np.ndarray:
+    """Return the noise for which binning is planned. What the estimates of few fades miss can be far above its mean."""
+    return 1 + (noise - 1) * (1.5 + 4 / fades**0.5)
+
+
 def noise_together(
-    fronthaul: Fronthaul, covariance: Callable[[], np.ndarray], given: int, packet: int | None, alone: Sequence[float]
+    fronthaul: Fronthaul,
+    covariance: Callable[[], np.ndarray],
+    given: int,
+    packet: int | None,
+    fades: int,
+    alone: Sequence[float],
 ) -> float | None:
-    """Return the noise of Wyner-Ziv compression, or None if the sites compress `alone`, with those noises."""
+    """Return the noise of Wyner-Ziv compression, or None if the sites compress `alone`, with those noises.
+
+    A `packet` has the real samples of that many `fades`.
+    """
     if fronthaul.compression != WYNER_ZIV or not fronthaul.rate:
         return None
     if not packet:
         return _solved(covariance(), given, fronthaul.rate, lambda ratios: fronthaul.needed_bits(ratios, None).mean())
 
     def bits_at(ratios: np.ndarray) -> float:
+        ratios = binning.mixed_variances(ratios, max(packet // (2 * fades), 1))
         return float(np.mean([binning.expected_bits(np.sqrt(row / 12), packet) for row in ratios]))
 
     noise = _solved(covariance(), given, fronthaul.rate, bits_at)

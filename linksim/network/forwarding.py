@@ -12,7 +12,7 @@ import numpy as np
 
 from linksim.fronthaul.binning import Binning
 from linksim.fronthaul.fronthaul import NOTHING, ORAN, WYNER_ZIV
-from linksim.fronthaul.noise import covariance_of, noise_alone, noise_together, predictors
+from linksim.fronthaul.noise import covariance_of, noise_alone, noise_together, predictors, with_caution
 from linksim.kernels.mixing import Mixer, Signal
 from linksim.network.backhaul import Backhaul
 from linksim.network.frame import Knowledge, Stream
@@ -171,10 +171,11 @@ class Forwarder:
         self, parts: Mapping[int, SiteSignal], own: int, mine: Known, both: Mapping[int, Known], slot: int
     ) -> tuple[np.ndarray, float, list[Binning]] | None:
         """Return the Cholesky factors, the noise and each signal's codes, or None if binning gains nothing."""
-        every, alone = list(parts.values()), [self._noise_alone(site, parts[site], x, slot) for site, x in both.items()]
+        alone = [self._noise_alone(site, parts[site], known, slot) for site, known in both.items()]
+        every = [part._replace(noise=with_caution(part.noise, len(part.gains))) for part in parts.values()]
         model, given = every[0].samples[0], own * len(every[0].samples)
         few, packet = functools.partial(_covariance, every, mine, _FADES_TO_PLAN), model.nbytes // 4
-        if (noise := noise_together(self._fronthaul, few, given, packet, alone)) is None:
+        if (noise := noise_together(self._fronthaul, few, given, packet, len(every[0].gains), alone)) is None:
             return None
         covariance, rate = _covariance(every, mine), self._fronthaul.rate or 0
         for _ in range(100):

@@ -18,7 +18,7 @@ from linksim.options.declared import COMMANDS, OPTIONS
 from linksim.options.settings import validate
 
 FORMAT_VERSION = 1
-_COMMAND = values.name("command", ["bounds", "run", "bler"])
+_COMMAND = values.name("command", ["bounds", "run", "bler", "search"])
 FAMILY = values.name("family", lambda: FAMILIES)
 _CODE_KEYS = {
     "family", "bits_per_use", "symbols", "modulations", "target_bler", "k", "n", "code_rate", "base_graph",
@@ -36,15 +36,16 @@ def read_experiment(path: Path, given: Collection[str] = ()) -> tuple[str, dict[
     It may name a plug-in only for an option that is `given` anyway, so that the name is never loaded.
     """
     replaced = {key for key in given if key in OPTIONS and OPTIONS[key].type.loads_code}
-    table = {key: value for key, value in _read_table(path).items() if key not in replaced}
+    table = {key: value for key, value in read_table(path).items() if key not in replaced}
     cases = table.pop("case", [])
     if not isinstance(cases, list) or not all(isinstance(case, dict) for case in cases):
         raise InputError(f"{path}: case: start each case with the line [[case]], after all the common keys")
     places = [f"{path}: case {number}" for number in range(1, len(cases) + 1)]
     cases = list(map(_respelled, places, cases))
+    is_search = any(key in ("max_phases", "max_observes") for part in (table, *cases) for key in part)
     is_link = any(key in COMMANDS["bler"] and key not in COMMANDS["run"] for part in (table, *cases) for key in part)
     try:
-        command = _COMMAND.parse(table.pop("command", "bler" if is_link else "run"))
+        command = _COMMAND.parse(table.pop("command", "bler" if is_link else "search" if is_search else "run"))
     except ValueError as error:
         raise InputError(f"{path}: command: {error}") from None
 
@@ -64,6 +65,7 @@ def read_experiment(path: Path, given: Collection[str] = ()) -> tuple[str, dict[
 def with_files_located(settings: dict[str, Any], beside: Path = Path()) -> dict[str, Any]:
     readers: dict[str, Callable[..., tuple[Any, ...]]] = {
         "code": _codes,
+        "scheme": lambda given, beside: tuple(beside / x if isinstance(x, Path) else x for x in given),
         "channel": lambda names, beside: locate_all(names, "channels", beside),
         **{key: functools.partial(_matrices, key) for key in (*_MATRICES, "sites", "users", "pilots")},
     }
@@ -96,19 +98,19 @@ def _matrices(key: str, given: tuple[Any, ...], beside: Path) -> tuple[Any, ...]
 
 def read_code_profile(path: Path) -> dict[str, Any]:
     """Return a profile's options. Those that it leaves out follow the shipped profile of its family."""
-    table, beside = _read_table(path), shipped("codes") / f"{family_of(path).name}.toml"
-    usual = _read_table(beside) if beside.is_file() and not family_of(path).is_standard else {}
+    table, beside = read_table(path), shipped("codes") / f"{family_of(path).name}.toml"
+    usual = read_table(beside) if beside.is_file() and not family_of(path).is_standard else {}
     return _validated(path, {key: x for key, x in (usual | table).items() if key != "family"}, _CODE_KEYS)
 
 
 def family_of(path: Path | None) -> CodeFamily:
     """Return the family that a code profile names. Without a profile, or without a name in it, that is the default."""
-    name = _read_table(path).get("family") if path else None
+    name = read_table(path).get("family") if path else None
     return DEFAULT_FAMILY if name is None else FAMILIES[values.parsed(f"{path}: family", FAMILY, name)]
 
 
 def read_channel(path: Path) -> dict[str, Any]:
-    found = _validated(path, _read_table(path), _CHANNEL_KEYS)
+    found = _validated(path, read_table(path), _CHANNEL_KEYS)
     if len(found.get("array", ())) != 1:
         raise InputError(f'{path}: array: a channel is one array; write array = "line" or array = "hex"')
     return found
@@ -121,7 +123,7 @@ def _validated(path: Path | str, table: dict[str, Any], allowed: Collection[str]
             if UNDECODABLE in text:
                 raise InputError(f"{path}: {key}: it has characters of an unknown code page; save the file as UTF-8")
             # Either would let a file that someone sent run code here.
-            if key == "scheduler" or (option and option.type.loads_code and ":" in text):
+            if key == "scheduler" or (option and option.type.loads_code and ":" in text and not text.endswith(".toml")):
                 whole = ",".join(map(str, value)) if isinstance(value, list) else text
                 raise InputError(f"{path}: {key}: a file may not load code or connect; pass --{key} {whole} yourself")
             is_real = option and option.type.numeric and not option.type.whole
@@ -140,7 +142,7 @@ def _may_be_decimal_comma(text: str, in_list: bool) -> bool:
     return in_list or not plainly_a_list
 
 
-def _read_table(path: Path) -> dict[str, Any]:
+def read_table(path: Path) -> dict[str, Any]:
     """Return the file's keys in their one spelling. Floats stay text, so that `1.000` can still be questioned."""
     text = read_text(path, limits.SETTINGS_FILE_BYTES)
     try:

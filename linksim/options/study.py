@@ -12,7 +12,7 @@ from linksim.base import limits
 from linksim.base.errors import InputError
 from linksim.files.text import locate
 from linksim.options import files
-from linksim.options.declared import COMMANDS, OPTIONS
+from linksim.options.declared import COMMANDS, IN_THEORY, OPTIONS
 from linksim.options.declared.coding import is_profile
 from linksim.options.declared.common import PathOption
 from linksim.options.settings import Settings, overlay, validate
@@ -21,14 +21,8 @@ Case = dict[str, tuple[Any, ...]]  # of the label and of each option that affect
 SNRS = ("snr_db", "ebn0_db", "esn0_db")
 SEARCHES = ("at_bler", "at_throughput")
 SET_BY_A_FILE = {"code": ("k", "n", "code_rate", "base_graph"), "channel": ("array", "cells")}
-_INNERMOST = (
-    "fronthaul_bits",
-    "fronthaul_rate",
-    "backhaul",
-    "alpha",
-    "power_dbm",
-    *SNRS,
-)  # so that the rows of a curve stand together
+# These vary fastest, so that the rows of a curve stand together.
+_INNERMOST = ("fronthaul_bits", "fronthaul_rate", "backhaul", "alpha", "power_dbm", *SNRS)
 
 
 @dataclass(frozen=True)
@@ -46,7 +40,7 @@ class Study:
 
     @property
     def max_seconds(self) -> float:
-        return (self.command != "bounds" and self.settings.max_seconds) or math.inf
+        return (self.command not in IN_THEORY and self.settings.max_seconds) or math.inf
 
 
 def _search(chosen: Mapping[str, Any]) -> str | None:
@@ -85,7 +79,7 @@ def resolve(command: str, experiment: PathOption | None, options: Mapping[str, A
         if its_command == "run" and all(map(_needs_a_link, [common | case for case in listed or [{}]])):
             its_command = "bler"
         command = its_command if command == "run" else command
-        if (command == "bler") != (its_command == "bler"):
+        if (command == "bler") != (its_command == "bler") or (command == "search") != (its_command == "search"):
             remedy = "use linksim run" + ', or add command = "bler" to it' * (command == "bler")
             raise InputError(f"{path} is an experiment for {its_command}, not for {command}; {remedy}")
     allowed = COMMANDS[command]

@@ -212,6 +212,14 @@ def name_or_plugin(what: str, valid: Names, allowed: str = "", accepts: Callable
     return replace(built_in, parse=parse, allowed=f"{built_in.allowed}, or module:name", loads_code=True)
 
 
+def or_file(kind: ValueType, suffix: str) -> ValueType:
+    def parse(value: Any) -> Any:
+        is_file = isinstance(value, os.PathLike) or (isinstance(value, str) and value.lower().endswith(suffix))
+        return _path(value) if is_file else kind.parse(value)
+
+    return replace(kind, parse=parse, allowed=f"a {suffix} file, {kind.allowed}")
+
+
 def optional(kind: ValueType) -> ValueType:
     """Take also None, or the word `none`."""
 

@@ -13,7 +13,7 @@ from linksim.base.limits import RADIUS
 from linksim.report.canvas import axes_or_new
 from linksim.report.deployment_map import draw_phase
 from linksim.report.labels import plain
-from linksim.schemes.timetable import Timetable
+from linksim.schemes.timetable import Task, Timetable
 from linksim.topology.graph import CellGraph
 from linksim.topology.lattice import CellArray, Position, offsets
 
@@ -99,10 +99,34 @@ def trace_figure(table: pd.DataFrame) -> Figure:
     return figure
 
 
+def _reach(timetable: Timetable, task: Task) -> int:
+    return 1 + next(x for x in range(RADIUS + 1) if len(offsets(timetable.array.name, x)) >= len(task.observed))
+
+
+def steps_figure(timetable: Timetable) -> Figure:
+    """Draw a panel for each step of a plan, in the order of its phases."""
+    tasks, is_line = timetable.typical_tasks, timetable.array.name == "line"
+    across = 0.55 * (2 * max(_reach(timetable, task) for task in tasks) + 1)
+    columns = min(len(tasks), max(int(9 / across), 1))
+    rows = math.ceil(len(tasks) / columns)
+    figure = Figure(figsize=(max(across * columns, 7), rows * (1.1 if is_line else across) + 0.7), layout="constrained")
+    for number, task in enumerate(sorted(tasks, key=lambda task: (task.phase, task.time_slot)), 1):
+        ax = draw_step(figure.add_subplot(rows, columns, number), timetable, task.role)
+        colour = next(timetable.kinds[x.kind].colour for x in timetable.streams if x.user == task.site)
+        ax.set_title(f"colour {colour}: {ax.get_title('left')}", fontsize="small", loc="left")
+    figure.suptitle(
+        "Names are the layers that a step decodes, and each tick is a layer that it knows.", fontsize="medium"
+    )
+    keys = {"the receiver": _GOOD, "observed": _OBSERVED, "heard only": _IDLE}
+    handles = [Patch(color=colour, label=name) for name, colour in keys.items()]
+    figure.legend(handles=handles, loc="outside lower center", ncols=3, fontsize="small", frameon=False)
+    return figure
+
+
 def draw_step(ax: Axes, timetable: Timetable, role: int) -> Axes:
     """Draw what one receiver observes (blue), decodes (named) and has been told (ticked)."""
     task, array = timetable.typical_tasks[role], timetable.lattice
-    for offset in offsets(array.name, 2 if len(task.observed) > 1 else 1):
+    for offset in offsets(array.name, _reach(timetable, task)):
         cell = array.at(task.site, offset)
         decoded = [
             timetable.kinds[timetable.streams[s].kind].layer for s in task.decodes if timetable.streams[s].user == cell

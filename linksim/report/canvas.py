@@ -25,6 +25,8 @@ AXIS_LABELS = {
     "snr_db": "SNR (dB)",
     "ebn0_db": "$E_b/N_0$ (dB)",
     "esn0_db": "$E_s/N_0$ (dB)",
+    "fronthaul_rate": "fronthaul rate (bit/sample)",
+    "backhaul": "backhaul budget (bit/use)",
     "power_dbm": "a user's full power (dBm)",
     "area_m": "side of the square (m)",
     "message_inr_db": "INR from which a message is sent (dB)",

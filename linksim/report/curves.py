@@ -35,7 +35,7 @@ _SIZES = ("k", "n", "code_rate")  # any two give the third
 _SAME_AXIS = {"channel_uses": "n", "lifting": "k"}
 # The last two only give other settings.
 _NO_SETTING: tuple[str, ...] = ("stopped_by", "designed_for", "outcome", "remark", "channel", "lifting")
-_NO_SETTING += ("observes",)
+_NO_SETTING += ("observes", "origin", "plan")
 
 
 class Curve(NamedTuple):

@@ -13,9 +13,10 @@ from matplotlib.axes import Axes
 from linksim.options.declared import OPTIONS
 from linksim.options.study import SNRS
 from linksim.report import best_scheme, curves, slot_plots
+from linksim.report.backhaul_plots import COSTS, backhaul_load, plot_backhaul, plot_costs
 from linksim.report.deployment_map import plot_map
 from linksim.report.error_plots import mark_crossings, plot_bler, plot_required
-from linksim.report.rate_plots import backhaul_load, plot_backhaul, plot_cdf, plot_gain, plot_gap, plot_goodput
+from linksim.report.rate_plots import plot_cdf, plot_gain, plot_gap, plot_goodput
 from linksim.report.style import SCHEME_GROUPS
 
 _AROUND_DB = 6
@@ -126,14 +127,16 @@ def _network_figures(tables: dict[str, pd.DataFrame], x: str, chosen: bool) -> I
         yield FigureSpec("cdf", _by_group(users, list(dict.fromkeys([*by, "snr_db"]))), plot_cdf, "cell")
     if "x_m" in tables.get("sites", ()):
         yield FigureSpec("map", _chunks(_maps(tables["sites"], tables["users"]), _MAPS)[:1], plot_map, "x_m")
+    if name == "rates" and "uncompressed_rate" in results:
+        yield from _backhaul_figures(_typical(results), channels)
     if name == "rates" or not (sent := results[results["designed_rate"] > 0]).size:
         return
 
     typical = _typical(sent)
     if "required" not in tables and len(as_designed := _as_designed(sent)):
         yield FigureSpec("gap", _pages(_typical(as_designed), ["array"]), plot_gap)
-    if "required" not in tables and backhaul_load(typical).groupby(typical["array"]).nunique().max() > 1:
-        yield FigureSpec("backhaul", _pages(typical, ["array"]), plot_backhaul, "fronthaul_bits")
+    if "required" not in tables:
+        yield from _backhaul_figures(typical, channels)
 
     # With a design for each point, BLER is flat and low.
     fixed = curves.with_fixed_designs(sent.reset_index(drop=True)).filter(like="design_").notna().any(axis=None)
@@ -147,6 +150,21 @@ def _network_figures(tables: dict[str, pd.DataFrame], x: str, chosen: bool) -> I
             .filter(lambda rows: rows["block_errors"].any() and len(rows[["phase", "layer"]].drop_duplicates()) > 1)
         )
         yield FigureSpec("bler-layers", _pages(telling, [*by, "scheme"]), partial(plot_bler, x=x), x)
+
+
+def _backhaul_figures(table: pd.DataFrame, channels: list[str]) -> Iterator[FigureSpec]:
+    by = ["array", *channels, *["hops"] * (table.get("hops", pd.Series()).nunique() > 1)]
+    if backhaul_load(table).groupby([table[name] for name in by], dropna=False).nunique().max() > 1:
+        yield FigureSpec("backhaul", _pages(table, by), plot_backhaul, "fronthaul_bits")
+    if table["scheme"].nunique() > 1 and table.filter(COSTS).notna().any(axis=None):
+        panels = [
+            Panel(panel.table.drop(columns=[other for other in COSTS if other != name]))
+            for page in _pages(table, by)
+            for panel in page
+            for name in COSTS
+            if panel.table[name].notna().any()
+        ]
+        yield FigureSpec("costs", _chunks(panels, _PANELS_A_PAGE), plot_costs, "fronthaul_bits")
 
 
 def _maps(sites: pd.DataFrame, users: pd.DataFrame) -> list[Panel]:

@@ -10,6 +10,7 @@ from linksim.base.errors import writing_to
 from linksim.montecarlo.store import Run, Store
 from linksim.options.study import SNRS
 from linksim.report.experiment_file import is_users_experiment, write_experiment_files
+from linksim.report.found_plans import write_plans
 from linksim.report.tables import write_csv
 
 _MOST_PAGES = 12  # of one kind of figure; the tables hold every point
@@ -33,10 +34,12 @@ def write_folder(
         written += write_experiment_files(folder, store, run, inputs)
         if figures:
             written += write_figures(folder, tables, **looks_of(run) | looks)
+        plans, pictures = write_plans(folder, store, run, figures)
+        written += pictures
         for name in store.replace_derived_files(path.name for path in written):
             if not is_users_experiment(folder / name):
                 (folder / name).unlink(missing_ok=True)
-    return written
+    return written + plans
 
 
 def looks_of(run: Run) -> dict[str, Any]:

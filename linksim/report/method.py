@@ -7,7 +7,7 @@ import pandas as pd
 from linksim.decoders.check_rules import MIN_SUMS
 from linksim.families.catalogue import FAMILIES
 from linksim.montecarlo.store import Run
-from linksim.options.declared import OPTIONS
+from linksim.options.declared import IN_THEORY, OPTIONS
 from linksim.options.study import SNRS
 from linksim.report import curves, labels
 
@@ -39,7 +39,7 @@ def method_of(run: Run, tables: dict[str, pd.DataFrame]) -> str:
     table = tables.get("required", tables["results"])
     software = f"The results were obtained with linksim {run.versions['linksim']}"
     opening = [f"{software}, a Monte Carlo link-level simulator.", _subject(run, table), *_conditions(run, table)]
-    return " ".join(opening if run.command == "bounds" else [*opening, *_coding(table), *_statistics(run, table)])
+    return " ".join(opening if run.command in IN_THEORY else [*opening, *_coding(table), *_statistics(run, table)])
 
 
 def _listed(values: Iterable[object], joint: str = "and") -> str:
@@ -53,7 +53,7 @@ def _subject(run: Run, table: pd.DataFrame) -> str:
         return f"{sent} over a single link, with random information bits."
     schemes = f"the scheme{'s' * (table['scheme'].nunique() > 1)} {_listed(table['scheme'])}"
     rates = f"in bit per real channel use per {'user' if table['array'].eq('deployment').any() else 'cell'}"
-    if run.command == "bounds":
+    if run.command in IN_THEORY:
         return f"It computed the rates of {schemes} with Gaussian codes in a cellular uplink, {rates}."
     targets = _listed(table.get("target_bler", [OPTIONS["target_bler"].usual]), "or")
     return (
@@ -76,7 +76,7 @@ def _conditions(run: Run, table: pd.DataFrame) -> Iterator[str]:
         yield "Users were dropped at random, and power control gave each the same SNR at its own base station."
     if "fading" not in table or table["fading"].eq("none").all():
         yield "The noise was white and Gaussian, and there was no fading."
-    elif run.command == "bounds":
+    elif run.command in IN_THEORY:
         estimated = "; in the achievable rates, LMMSE estimates take their place" * curves.has_achievable(table)
         yield f"Rates in fading are ergodic, with gains that the receivers know{estimated}."
     elif table["csi"].eq("perfect").all():

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from linksim.files.text import replacing
 from linksim.report import curves, labels
+from linksim.report.backhaul_plots import plot_costs
 from linksim.report.best_scheme import plot_best
 from linksim.report.canvas import entries, set_title, with_grid
 from linksim.report.deployment_map import plot_map
@@ -88,7 +89,7 @@ def _page(spec: FigureSpec, panels: list[Panel], size: _Size) -> Figure:
     figure = Figure(figsize=(columns * width, rows * height))
     axes: list[Axes] = []
     for number, panel in enumerate(panels):
-        is_free = not axes or spec.draw in (plot_gap, plot_map) or spec.x == "scheme"
+        is_free = not axes or spec.draw in (plot_gap, plot_map, plot_costs) or spec.x == "scheme"
         axes.append(ax := with_grid(figure.add_subplot(rows, columns, number + 1)))
         spec.draw(panel.table, ax)
         ax.legend([], []).remove()
@@ -98,7 +99,7 @@ def _page(spec: FigureSpec, panels: list[Panel], size: _Size) -> Figure:
             _share(ax, axes)
         if number % columns and spec.draw is not plot_gap:
             ax.set_ylabel("")
-        if number + columns < len(panels):
+        if number + columns < len(panels) and spec.draw is not plot_costs:
             ax.set_xlabel("")
     figure.set_layout_engine("constrained")
     _title(figure, axes, spec, panels)

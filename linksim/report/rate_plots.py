@@ -29,7 +29,8 @@ _LEVEL: dict[str, Any] = {"marker": "_", "markersize": 18, "linestyle": "none"} 
 _GAP_STAGES = {
     "capacity": ("capacity", "#e4e4e4"),
     "bound": ("the scheme's bound", "#b5d3ea"),
-    "achievable": ("achievable with the estimates, fronthaul and powers", "#b79ad1"),
+    "uncompressed_rate": ("with the estimates and powers", "#f2b6d0"),
+    "achievable": ("achievable", "#b79ad1"),
     "sic_rate": ("Gaussian codes with SIC", "#5a9fcf"),
     "pam_rate": ("ideal codes on the sent PAM", "#8fce9c"),
     "designed_rate": ("designed rate", "#fdc98b"),
@@ -48,6 +49,7 @@ def plot_goodput(table: pd.DataFrame, ax: Axes | None = None, *, x: str | None =
     canvas = Canvas(ax, x := x or axis_in_use(ax, table) or sweep_axis(table), keywords)
     table, by_conditions = table.reset_index(drop=True), has_achievable(table) and _has_losses(table)
     if by_conditions:
+        table = table[~table.get("fits", table["bound"] + 1).eq(0)]
         table = table.assign(bound=table["achievable"].fillna(table["bound"]))
     measured = split(table, x, "goodput") if "goodput" in table else []
     channel = table.filter(dict.fromkeys([*_CHANNEL_SETTINGS, x, "capacity"])).round({"capacity": 6})
@@ -166,15 +168,24 @@ def plot_gap(table: pd.DataFrame, ax: Axes | None = None, **keywords: Any) -> Ax
 
     `keywords` go to `Axes.barh`.
     """
-    require(table, *(x for x in _GAP_STAGES if x not in ("pam_rate", "achievable")))  # earlier releases lack them
-    table = table if has_achievable(table) else table.drop(columns="achievable", errors="ignore")
+    require(
+        table, *(x for x in _GAP_STAGES if x not in ("pam_rate", "achievable", "uncompressed_rate"))
+    )  # earlier releases lack them
+    table = table if has_achievable(table) else table.drop(columns=["achievable", "uncompressed_rate"], errors="ignore")
+    names = {
+        "achievable": f"achievable, with the {'fronthaul' if 'uncompressed_rate' in table else 'estimates and powers'}"
+    }
+    if "uncompressed_rate" in table:  # it has a bar of its own only if estimates or powers lose something too
+        table = table.assign(uncompressed_rate=table["uncompressed_rate"].fillna(table["achievable"]))
+        table = table.drop(columns=["uncompressed_rate"] * np.allclose(table["uncompressed_rate"], table["bound"]))
     ax = axes_or_new(ax)
     bars = gap_bars(table)
     settings = [labels.shared([row.settings for row in same]) for same in bars]
     values, places = pd.concat([same[0].rows.head(1) for same in bars]), np.arange(len(bars))
     stages = [column for column in _GAP_STAGES if column in values]
     for column, height in zip(stages, np.linspace(0.5, 0.125, len(stages)), strict=True):
-        style: dict[str, Any] = dict(zip(("label", "color"), _GAP_STAGES[column], strict=True), height=height)
+        name, colour = _GAP_STAGES[column]
+        style: dict[str, Any] = {"height": height, "color": colour, "label": names.get(column, name)}
         ax.barh(places, values[column], **style | keywords)
     ax.set_yticks(places - 0.26, labels.names(settings), fontsize="small", ha="left", va="bottom")
     ax.tick_params("y", length=0, pad=-3)  # the names stand over their bars, and take none of the width
@@ -200,33 +211,6 @@ def plot_gain(table: pd.DataFrame, ax: Axes, x: str) -> Axes:
     ax.update_datalim([(0, 0)], updatex=False)
     canvas.scale_x(table[x])
     return canvas.finish(f"gain in goodput ({per_use(table)})")
-
-
-def backhaul_load(table: pd.DataFrame, sample_bits: int = 16) -> pd.Series:
-    bits = table["fronthaul_bits"].astype(float).fillna(sample_bits)
-    return table["backhaul_bits"] + table["backhaul_samples"] * bits
-
-
-def plot_backhaul(table: pd.DataFrame, ax: Axes | None = None, *, sample_bits: int = 16, **keywords: Any) -> Axes:
-    """Draw goodput against the bits that crossed the backhaul. An unquantised sample counts as `sample_bits`.
-
-    `keywords` go to `Axes.plot`.
-    """
-    require(table, "goodput", "backhaul_bits")
-    ax = axes_or_new(ax)
-    canvas, table = Canvas(ax, "load", keywords), table.assign(load=backhaul_load(table, sample_bits))
-    for curve, look in canvas.with_looks(split(table.drop(columns="fronthaul_bits"), "load", "goodput")):
-        rows = curve.rows
-        line = canvas.curve(curve, look, rows["goodput"], **{} if len(rows) > 1 else {"linestyle": "none"})
-        canvas.bars(line, rows["load"], rows["goodput_low"], rows["goodput_high"])
-    end = max(2.0, 1.3 * ax.dataLim.x1)
-    ax.set_xscale("symlog", linthresh=1, linscale=0.4)
-    ticks = [tick for tick in (0, 1, 2, 5, 10, 20, 50, 100, 200, 500) if tick < end]
-    ax.set_xticks(ticks, [str(tick) for tick in ticks])
-    ax.set_xlim(-0.15, end)
-    assumed = (table["fronthaul_bits"].isna() & (table["backhaul_samples"] > 0)).any()
-    note = f"\nat {sample_bits} bits an unquantised sample" * bool(assumed)
-    return canvas.finish(f"goodput ({per_use(table)})", f"backhaul load ({per_use(table)}), logarithmic above 1{note}")
 
 
 def plot_cdf(table: pd.DataFrame, ax: Axes | None = None, **keywords: Any) -> Axes:

@@ -16,11 +16,7 @@ def with_remarks(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 def _remarks(row: Mapping[str, Any]) -> Iterator[str]:
     if row.get("fits", 1) < 1:
-        yield (
-            "the scheme does not fit"
-            + " in some drops" * bool(row["fits"])
-            + ", since its load passes the backhaul budget"
-        )
+        yield f"the scheme does not fit{' in some drops' * bool(row['fits'])}, since its load passes the budget"
     if "goodput" not in row or not row.get("fits", 1):
         return
     sender, whole = ("cell", f"of {row['cells']} cells") if "cells" in row else ("user", "of the users")

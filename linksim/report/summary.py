@@ -17,6 +17,7 @@ from linksim.schemes.catalogue import AS_PRINTED
 # Groups of columns, in the order of their importance. The first always stays.
 _MEASURES = {
     "bounds": ["bound", "bound_low bound_high", "bound_min", "bound_p5", "bound_jain", "capacity", "bound_error"],
+    "search": ["achievable", "plan", "capacity", "backhaul_load", "fronthaul_rate", "phases observes", "origin"],
     "run": [
         *("goodput", "goodput_gain goodput_gain_low goodput_gain_high", "goodput_p5", "bound", "bler"),
         *("goodput_low goodput_high", "share_of_bound", "goodput_min goodput_jain", "outage", "frames", "capacity"),
@@ -44,6 +45,7 @@ _HEADINGS = {
     "throughput_mbps": "Mbit/s",
     "spectral_efficiency": "bit/element",
     "goodput_gain": "gain",
+    "backhaul_load": "load",
     "block_errors": "errors",
     "mean_iterations": "mean_it",
     "measured_sinr_db": "sinr_db",
@@ -161,6 +163,8 @@ def _with_achievable(measures: list[str], table: pd.DataFrame) -> list[str]:
     """The share is of `achievable`. Where that rate differs from `bound`, it also comes before it."""
     if "share_of_achievable" in table:
         measures = [name.replace("share_of_bound", "share_of_achievable") for name in measures]
+    if table.filter(["fronthaul_bits", "fronthaul_rate", "backhaul"]).notna().any(axis=None) and "plan" not in table:
+        measures = [*measures[:5], "backhaul_load", "fronthaul_rate", "cut_set", *measures[5:]]
     if not curves.has_achievable(table):
         return measures
     return [re.sub(r"\bbound(?!_error)", "achievable", group) for group in measures] + ["bound"]

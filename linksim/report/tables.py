@@ -16,6 +16,7 @@ from linksim.montecarlo.store import Run, Store
 from linksim.montecarlo.tally import Entry, SweepEnds, Tally
 from linksim.options.study import SNRS
 from linksim.report.drops import over_drops
+from linksim.report.found_plans import plan_name
 from linksim.report.remarks import with_remarks
 from linksim.report.users import cell_rows, fairness, site_rows, user_rows
 from linksim.schemes.catalogue import AS_PRINTED
@@ -24,14 +25,14 @@ from linksim.theory.single_link import shannon_limit_db
 TABLES = ("results", "layers", "design", "curves", "required", "cells", "users", "sites")
 Row = dict[str, Any]
 _POINT_COLUMNS = ("array", "scheme", "alpha", "mcs", "snr_db", "ebn0_db")
+_OF_A_FOUND_PLAN = ("phases", "observes", "origin", "plans_tried")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def place_on_curve(entry: Entry) -> tuple[str, float]:
     """Curves run along the SNR."""
-    return repr([value for name, value in entry.labels.items() if name not in (*SNRS, "power_dbm")]), entry.labels[
-        "snr_db"
-    ]
+    curve = [value for name, value in entry.labels.items() if name not in (*SNRS, "power_dbm")]
+    return repr(curve), entry.labels["snr_db"]
 
 
 def result_so_far(tally: Tally) -> str:
@@ -55,7 +56,11 @@ def derive(store: Store, run: Run) -> dict[str, pd.DataFrame]:
             continue
         if entry.counts_key is None:
             users = list(user_rows(tally.facts))
-            rows["curves" if entry.curve else "results"].append(_labelled(tally, _theory_row(tally) | fairness(users)))
+            row = _theory_row(tally) | fairness(users)
+            if "plan" in tally.facts:
+                row |= {name: tally.facts[name] for name in _OF_A_FOUND_PLAN}
+                row["plan"] = plan_name(run, run.entries.index(entry)) + ".toml"
+            rows["curves" if entry.curve else "results"].append(_labelled(tally, row))
             _add_users(rows, tally, users, {})
         elif run.command == "bler":
             rows["results"].append(_labelled(tally, _link_row(tally)))
@@ -120,7 +125,8 @@ def _with_usual_min_sums(table: pd.DataFrame) -> pd.DataFrame:
 def _labelled(tally: Tally, values: Row) -> Row:
     """Where the point is, then its numbers, then its other settings."""
     labels = tally.entry.labels
-    return {**{name: value for name, value in labels.items() if name in _POINT_COLUMNS}, **values, **labels}
+    first = [name for name in ("array", "scheme", *labels) if name in labels and name in _POINT_COLUMNS]
+    return {**dict.fromkeys(first), **values, **labels}
 
 
 def _interval(name: str, values: Iterable[float]) -> Row:
@@ -195,9 +201,7 @@ def _network_row(tally: Tally, facts: Row, variant: int) -> Row:
         "stopped_by": tally.stopped_by or "unfinished",
     }
     if "traffic" in facts:  # stores of earlier releases have no costs
-        is_exact = sums["samples"] and all(
-            labels.get(x) is None for x in ("fronthaul_bits", "fronthaul_rate", "backhaul")
-        )
+        is_exact = sums["samples"] and not any(map(labels.get, ("fronthaul_bits", "fronthaul_rate", "backhaul")))
         row["backhaul_load"] = math.inf if is_exact else per_use("message_bits") + per_use("sample_bits")
         row |= _limits_of(tally) | _costs(tally, variant)
     if len(tally.entry.variants) > 1:

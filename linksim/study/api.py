@@ -14,7 +14,7 @@ from linksim.base.errors import InputError, writing_to
 from linksim.files.text import canonical
 from linksim.montecarlo import store
 from linksim.options import values
-from linksim.options.declared import OPTIONS, BlerOptions, BoundsOptions, RunOptions
+from linksim.options.declared import OPTIONS, BlerOptions, BoundsOptions, RunOptions, SearchOptions
 from linksim.options.declared.common import PathOption
 from linksim.options.manual import documented
 from linksim.options.recipe import copied_inputs
@@ -34,6 +34,15 @@ def bounds(experiment: PathOption | None = None, **options: Unpack[BoundsOptions
     1.219
     """
     return execute(resolve("bounds", experiment, options))[0]
+
+
+@documented("search")
+def search(experiment: PathOption | None = None, **options: Unpack[SearchOptions]) -> pd.DataFrame:
+    """Find the local plan with the highest achievable rate on Wyner's static channel, for each point.
+
+    `attrs["plans"]` has each row's `Plan`, which `scheme` takes. With `out`, the plans are also written as files.
+    """
+    return execute(resolve("search", experiment, options))[0]
 
 
 @documented("run")

@@ -21,6 +21,7 @@ from linksim.montecarlo import store
 from linksim.montecarlo.plugin_versions import PluginVersions
 from linksim.montecarlo.tally import Batch, StopRule, SweepEnds, Tally
 from linksim.montecarlo.work import Point
+from linksim.options.declared import IN_THEORY
 from linksim.options.study import SNRS, Study
 from linksim.report.tables import place_on_curve
 from linksim.study.points import prepare
@@ -140,7 +141,7 @@ def dry_run(study: Study, rule: StopRule) -> pd.DataFrame:
             row = rows.setdefault(repr(labels), labels | {"frames": 0, "cpu_seconds": 0, "frame_ms": 1e3 * a_frame})
             row.update(frames=row["frames"] + frames, cpu_seconds=row["cpu_seconds"] + seconds + frames * a_frame)
     lines = rows.pop(repr({}), {"cpu_seconds": 0})
-    table = pd.DataFrame(rows.values()).drop(columns=["frames", "frame_ms"] * (study.command == "bounds"))
+    table = pd.DataFrame(rows.values()).drop(columns=["frames", "frame_ms"] * (study.command in IN_THEORY))
     larger = max((point.size.values for point in left), default=0) - trials.most_values
     table.attrs = _totals(study, table["cpu_seconds"].sum(skipna=False) + lines["cpu_seconds"], max(larger, 0))
     return table.astype({"alpha": float}) if "alpha" in table else table

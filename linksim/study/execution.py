@@ -23,11 +23,13 @@ from linksim.montecarlo.plugin_versions import PluginVersions
 from linksim.montecarlo.pools import Pool, open_pool
 from linksim.montecarlo.tally import StopRule
 from linksim.montecarlo.work import Point
+from linksim.options.declared import IN_THEORY
 from linksim.options.recipe import Recipe
 from linksim.options.study import Study
 from linksim.plugins.loading import name_of
 from linksim.report import tables
 from linksim.report.folder import write_folder
+from linksim.report.found_plans import found_plans
 from linksim.standard import nr_tables
 from linksim.study.points import prepare
 from linksim.study.progress import progress_bar
@@ -147,6 +149,8 @@ def publish(
     if "results" not in derived:
         return None, []
     table = derived.get("required", derived["results"])
+    if run.command == "search":
+        table.attrs["plans"] = [plan for plan, _ in found_plans(results, run)]
     if show:
         show(table)
     if folder is None:
@@ -155,7 +159,7 @@ def publish(
 
 
 def stop_rule(study: Study) -> StopRule:
-    if study.command == "bounds":
+    if study.command in IN_THEORY:
         return StopRule()
     chosen, default = study.settings, _WITHOUT_A_RULE[study.command]
     if not (chosen.frames or chosen.max_frames or chosen.min_errors or chosen.relative_width or chosen.max_seconds):

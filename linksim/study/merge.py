@@ -17,7 +17,7 @@ from linksim.montecarlo.statistics import Sums, packed
 from linksim.montecarlo.store import Run, Store
 from linksim.montecarlo.tally import Batch, Entry, StopRule, SweepEnds, Tally
 from linksim.montecarlo.work import key_of
-from linksim.options.declared import OPTIONS
+from linksim.options.declared import IN_THEORY, OPTIONS
 from linksim.options.study import SNRS
 from linksim.report.tables import place_on_curve
 
@@ -48,7 +48,7 @@ def check_sources(sources: Sequence[Source]) -> None:
     first = sources[0]
     ours, places = _conditions(first), {*map(_place, _measured(first))}
     for source in sources:
-        if source.run.command == "bounds":
+        if source.run.command in IN_THEORY:
             raise InputError(f"{source.folder} has analytic rates, which have no counts to pool")
         if source.run.required:
             raise InputError(f"{source.folder} is a search, whose points depend on its seed; merge sweeps over the SNR")

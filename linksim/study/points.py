@@ -64,6 +64,10 @@ def _points(study: Study) -> list[Point]:
         from linksim.study.link.points import link_points
 
         return link_points(study)
+    if study.command == "search":
+        from linksim.study.network.search import search_points
+
+        return search_points(study)
     from linksim.study.network.points import bound_points, run_points
 
     return run_points(study) if study.command == "run" else bound_points(study)

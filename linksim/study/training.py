@@ -12,7 +12,7 @@ import numpy as np
 from linksim.base import limits
 from linksim.base.errors import InputError, writing_to
 from linksim.files.text import locate, replacing
-from linksim.options.declared import COMMANDS, FramesOptions
+from linksim.options.declared import COMMANDS, IN_THEORY, FramesOptions
 from linksim.options.declared.coding import is_profile
 from linksim.options.declared.common import PathOption
 from linksim.options.files import read_experiment, with_files_located
@@ -44,7 +44,7 @@ def frames(experiment: PathOption | None = None, **options: Unpack[FramesOptions
     common = {} if experiment is None else read_experiment(locate(experiment, "experiments"))[1]
     is_link = given.keys() - COMMANDS["run"] or not all(map(is_profile, with_files_located(given).get("code", ())))
     study = resolve("bler" if is_link else "run", experiment, options)
-    if study.command == "bounds" or study.search:
+    if study.command in IN_THEORY or study.search:
         raise InputError(f"{experiment} has no frames at given SNRs; use an experiment of run or bler with those")
     points = [point for point in prepare(study)[0] if point.simulation]
     count = given.get("frames") or common.get("frames") or _USUAL_FRAMES

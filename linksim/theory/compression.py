@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from linksim.fronthaul.noise import covariance_of, noise_alone, noise_together
+from linksim.fronthaul.noise import covariance_of, noise_alone, noise_together, with_caution
 from linksim.kernels.complex_lanes import as_complex
 from linksim.schemes.timetable import Task, Timetable
 from linksim.schemes.traffic import first_transfers, known_to_both, link_of, remote_sites
@@ -50,7 +50,7 @@ class Compression:
         gains[:, links.signal, links.column] = as_complex(self._draws[links.row]).T
         noise = np.repeat(1 + ensemble.errors(task) @ levels, antennas)
 
-        def covariance(chosen: list[int], known: list[int]) -> np.ndarray:
+        def covariance(chosen: list[int], known: list[int], noise: np.ndarray = noise) -> np.ndarray:
             rows = (np.array(list(map(place, chosen)))[:, None] * antennas + np.arange(antennas)).ravel()
             removed = 0 if shares is None else np.bincount(self._user[known], shares[known], len(levels))
             powers = ((levels - removed).clip(0) * (ensemble.time_slot == task.time_slot))[links.transmitters]
@@ -61,6 +61,8 @@ class Compression:
             noise_alone(fronthaul, covariance([site], known), packet) for site, known in zip(sites, both, strict=True)
         ]
         own = [task.site] * (task.site in task.observed and not task.is_central)
-        together = functools.partial(covariance, own + sites, list(task.known))
-        common = noise_together(fronthaul, together, len(own) * antennas, packet, alone)
+        fades = ensemble.fading.within(packet // 2).fades if packet else 1
+        planned = with_caution(noise, fades) if packet else noise
+        together = functools.partial(covariance, own + sites, list(task.known), planned)
+        common = noise_together(fronthaul, together, len(own) * antennas, packet, fades, alone)
         return alone if common is None else [common] * len(sites)

@@ -28,7 +28,7 @@ OTHER_VALUES = {
     "fading": "rayleigh", "csi": "estimated", "estimator": lambda pilots: 0, "coherence": 50, "pilot_reuse": 4,
     "gains": np.eye(12) + 0.1, "scs_khz": 30, "min_sum_offset": 0.3, "lifting": 5, "puncture": "last:2",
     "gain_unit": "power", "pilots": np.arange(12) % 3, "deployment": np.eye(3, 2) + 0.1, "serving": np.ones((4, 2)),
-    "compression": "oran", "backhaul_loss": 0.1, "neighbours": 1, "colours": 2,
+    "gain_at_1m_db": -33, "compression": "oran", "backhaul_loss": 0.1, "neighbours": 1, "colours": 2,
     "objective": "max-min", "power_control": "optimal",
 }  # fmt: skip
 PLACED = "neighbours", "colours", "message_inr_db", "area_m", "power_dbm", "bandwidth_mhz", "noise_figure_db"
@@ -42,7 +42,7 @@ SECOND_VALUES = {
     "path_loss": 4, "bits_per_use": 1, "shadowing_db": 4, "gains": np.eye(12) + 0.2,
     "lifting": 7, "puncture": "first:1", "generator": False, "rows_first": False, "gain_unit": "amplitude",
     "pilots": np.arange(12) % 4, "deployment": np.eye(3, 2) + 0.2, "serving": np.eye(4, 2), "sites": 5, "users": 5,
-    **dict.fromkeys(PLACED, 4), "fronthaul_rate": 2, "backhaul": 4,
+    **dict.fromkeys(PLACED, 4), "gain_at_1m_db": -35, "fronthaul_rate": 2, "backhaul": 4,
 }  # fmt: skip
 OTHER_VALUES["detector"].complex_channels = True
 FADED = {"fading": "rician", "coherence": 100}

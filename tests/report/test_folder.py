@@ -53,7 +53,7 @@ def test_the_promised_columns_and_files(typed):
 def test_a_fixed_design_gets_its_bler_figures(drawn):
     options = {"symbols": 768, "snr_db": [7, 10], "design_snr_db": 10, "frames": 2, "workers": 1}
     linksim.run(scheme="naive,scheduled", **options, out="out")
-    assert set(drawn) == {"goodput", "gap", "backhaul", "bler", "bler-layers"}
+    assert set(drawn) == {"goodput", "gap", "backhaul", "costs", "bler", "bler-layers"}
 
 
 def test_many_schemes_are_split_by_family(drawn):

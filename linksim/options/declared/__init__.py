@@ -8,7 +8,7 @@ from linksim.options.declared.backhaul import Budget, Faults, Fronthaul, PlanLim
 from linksim.options.declared.channel import Estimation, Estimators, Fading, Grid, LinkSnr, NetworkEstimation, Snr
 from linksim.options.declared.coding import Coding, Link, Matrix, Slot
 from linksim.options.declared.deployment import Deployments, Fairness, Propagation
-from linksim.options.declared.network import Detection, Gains, Network, Schemes
+from linksim.options.declared.network import Array, Detection, Gains, Network, Schemes
 from linksim.options.declared.running import LinkOutput, Output, Search, SlotSearch, Stopping, Workers
 from linksim.options.option import Option
 
@@ -21,7 +21,13 @@ class _Coded(_Common, Grid, Estimation, Estimators, Detection, Coding, total=Fal
     pass
 
 
-class _Cells(Schemes, NetworkEstimation, Gains, Deployments, Propagation, Fairness, Fronthaul, Budget, total=False):
+class SearchOptions(Array, Snr, Budget, PlanLimits, Output, Workers, total=False):
+    pass
+
+
+class _Cells(
+    Array, Schemes, NetworkEstimation, Gains, Deployments, Propagation, Fairness, Fronthaul, Budget, total=False
+):
     pass
 
 
@@ -46,12 +52,23 @@ class FramesOptions(RunOptions, BlerOptions, total=False):
 
 
 _GROUPS = (
-    Schemes, Snr, LinkSnr, Fading, Grid, Estimation, Estimators, NetworkEstimation, Gains, Deployments, Propagation,
-    Fairness, Fronthaul, Budget, Faults, PlanLimits, Network, Detection, Slot, Link, Matrix, Coding, Stopping,
-    Search, SlotSearch, Output, LinkOutput, Workers,
+    Array, Schemes, Snr, LinkSnr, Fading, Grid, Estimation, Estimators, NetworkEstimation, Gains, Deployments,
+    Propagation, Fairness, Fronthaul, Budget, Faults, PlanLimits, Network, Detection, Slot, Link, Matrix, Coding,
+    Stopping, Search, SlotSearch, Output, LinkOutput, Workers,
 )  # fmt: skip
 OPTIONS: dict[str, Option] = {key: x.__metadata__[0] for group in _GROUPS for key, x in group.__annotations__.items()}
 HEADINGS = {key: str(group.__doc__) for group in _GROUPS for key in group.__annotations__}
-_TAKEN = {"run": RunOptions, "bler": BlerOptions, "bounds": BoundsOptions, "trace": TraceOptions}
+_TAKEN = {
+    "run": RunOptions,
+    "bler": BlerOptions,
+    "bounds": BoundsOptions,
+    "trace": TraceOptions,
+    "search": SearchOptions,
+}
+IN_THEORY = "bounds", "search"  # the commands that simulate nothing
 COMMANDS = {command: [key for key in OPTIONS if key in takes.__annotations__] for command, takes in _TAKEN.items()}
-COMMANDS["frames"] = [key for key in OPTIONS if OPTIONS[key].affects or key in ("frames", "out", "label", "progress")]
+COMMANDS["frames"] = [
+    key
+    for key in OPTIONS
+    if key in FramesOptions.__annotations__ and (OPTIONS[key].affects or key in ("frames", "out", "label", "progress"))
+]

@@ -34,21 +34,26 @@ def _is_scheme(value: Any) -> bool:
 
 
 # fmt: off
-class Schemes(TypedDict, total=False):
+class Array(TypedDict, total=False):
     """Schemes"""
 
     array: Annotated[OneOrMore[str], Option(
         name("array", ["line", "hex"]), "The layout of the cells: a ring, or a hexagonal torus.", "line", BOUND,
         label="{}")]
-    scheme: Annotated[OneOrMore[Plan | Callable[[str], Plan]], Option(
-        name_or_plugin("scheme", _schemes, "all, a name from `linksim schemes`", _is_scheme),
+    alpha: Annotated[OneOrMore[float], Option(
+        number(0, limits.ALPHA), "The amplitude gain from a user to each neighbouring cell; that to its own is 1.",
+        0.5, BOUND, column=ALWAYS, label=_ALPHA + " = {}")]
+
+
+class Schemes(TypedDict, total=False):
+    """Schemes"""
+
+    scheme: Annotated[OneOrMore[Plan | PathOption | Callable[[str], Plan]], Option(
+        values.or_file(name_or_plugin("scheme", _schemes, "all, a name from `linksim schemes`", _is_scheme), ".toml"),
         "The way in which the cells cooperate.", "all", BOUND, label="{}")]
     layers: Annotated[OneOrMore[int], Option(
         whole(1, limits.LAYERS), "The superposed layers that each user sends in the scheme multilayer.", 4, BOUND,
         column=ALWAYS, label="{} layers", phrases={1: "1 layer"})]
-    alpha: Annotated[OneOrMore[float], Option(
-        number(0, limits.ALPHA), "The amplitude gain from a user to each neighbouring cell; that to its own is 1.",
-        0.5, BOUND, column=ALWAYS, label=_ALPHA + " = {}")]
 
 
 class Gains(TypedDict, total=False):

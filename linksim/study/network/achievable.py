@@ -23,7 +23,7 @@ from linksim.topology.lattice import CellArray
 from linksim.topology.matrix import GainMatrix
 from linksim.topology.topology import Topology
 
-_FITS, _NEAR_ENOUGH = 5, 0.002  # of the fronthaul rate to a budget; the second is a share of the budget
+_FITS, _NEAR_ENOUGH = 9, 0.002  # of the fronthaul rate to a budget; the second is a share of the budget
 
 
 class Achieved(NamedTuple):
@@ -61,11 +61,8 @@ class AchievableCalculation:
     def __call__(self, facts: dict[str, Any]) -> dict[str, Any]:
         """`facts` are those of the bound, and of any design."""
         conditions, exact = self._with_powers(facts.get("designed_levels")), facts["bound"]
-        if (
-            conditions.levels is None
-            and self.data_share == 1
-            and not (conditions.fronthaul.is_limited or self._is_budgeted)
-        ):
+        is_as_bound = conditions.levels is None and self.data_share == 1
+        if is_as_bound and not (conditions.fronthaul.is_limited or self._is_budgeted):
             return {"achievable": exact}
         if "design" in facts and self._is_budgeted:
             found = self._at(_with_rate(conditions, rate)) if (rate := facts["design"]["fronthaul_rate"]) else None
@@ -76,9 +73,8 @@ class AchievableCalculation:
         more: dict[str, Any] = {"achievable": found.bound.rate * self.data_share, "traffic": list(found.traffic)}
         fronthaul = found.conditions.fronthaul
         if fronthaul.is_limited and found.traffic.samples:
-            more["sample_bits"], is_same = fronthaul.sample_bits, conditions.levels is None and self.data_share == 1
-            uncompressed = replace(conditions, fronthaul=Fronthaul())
-            more["uncompressed_rate"] = exact if is_same else self._at(uncompressed).bound.rate * self.data_share
+            more["sample_bits"], uncompressed = fronthaul.sample_bits, replace(conditions, fronthaul=Fronthaul())
+            more["uncompressed_rate"] = exact if is_as_bound else self._at(uncompressed).bound.rate * self.data_share
             more |= {"fronthaul_rate": fronthaul.rate} if self._is_budgeted else {}
         if fronthaul.rate and not self.theory.scheme.plan:
             sites, users = conditions.channel.topology.gains.shape
@@ -115,25 +111,23 @@ class AchievableCalculation:
     def within_budget(self, conditions: Conditions) -> Achieved | None:
         """Return the best fit that is found. Messages grow with the samples' rate, so it takes a few tries."""
         (least, rate), budget, best = limits.FRONTHAUL_RATE, self.budget or 0.0, None
-        too_high, earlier = math.inf, None
+        fits, too_high, earlier = 0.0, math.inf, None
         for _ in range(_FITS):
             found = self._at(_with_rate(conditions, rate))
             if found.load <= budget * (1 + 1e-9):
-                best = found if best is None or found.bound.rate > best.bound.rate else best
+                fits, best = rate, found if best is None or found.bound.rate > best.bound.rate else best
             else:
                 too_high = rate
-            fitting = found.traffic.rate_within(budget)
-            if (
-                not found.traffic.samples
-                or too_high <= least
-                or (best is found and fitting <= rate * (1 + _NEAR_ENOUGH))
-            ):
+            fitting, (samples, message_bits) = found.traffic.rate_within(budget), found.traffic
+            if not samples or too_high <= least or (fits == rate and fitting <= rate * (1 + _NEAR_ENOUGH)):
                 break
-            if earlier and found.traffic.message_bits:  # the secant, a little to the safe side
-                slope = (found.traffic.message_bits - earlier[1]) / (rate - earlier[0]) / found.traffic.samples
+            if earlier and message_bits:  # the secant, a little to the safe side
+                slope = (message_bits - earlier[1]) / (rate - earlier[0]) / samples
                 fitting = (rate + (fitting - rate) / (1 + max(slope, 0))) * (1 - _NEAR_ENOUGH / 2)
-            earlier, rate = (rate, found.traffic.message_bits), max(min(fitting, too_high * (1 - _NEAR_ENOUGH)), least)
-            if rate == earlier[0]:
+            if fits and not fits < fitting < too_high:  # messages jump where another split becomes the best
+                fitting = (fits + min(too_high, 2 * fits)) / 2
+            earlier, rate = (rate, message_bits), max(fitting, least)
+            if rate == earlier[0] or too_high < fits * (1 + _NEAR_ENOUGH):
                 break
         return best
 

@@ -96,14 +96,12 @@ class BoundCalculation:
         bound = self.bound()
         facts: dict[str, Any] = {"bound": bound.rate, "capacity": self._capacity()}
         facts |= {"bound_error": bound.error} if self.channel.is_random else {}
-        timetable, channel = (
-            timetable_on(self.scheme.plan, (conditions := self._fitted).channel.topology),
-            conditions.channel,
-        )
         if self.scheme.name != AS_PRINTED:
+            timetable = timetable_on(self.scheme.plan, (channel := self._fitted.channel).topology)
             rates = np.broadcast_to(bound.rates, len(timetable.kinds))
             facts["traffic"] = list(Traffic.of(timetable, channel, rates, False, self.with_hops))
         if self.by_cell:
+            timetable = timetable_on(self.scheme.plan, self.channel.topology)
             each, facts["power_levels"] = by_user(timetable, bound, self.conditions)
             facts |= places_of(timetable)
             facts["cells"] = [place | {"bound": rate} for place, rate in zip(facts["cells"], each, strict=True)]

@@ -7,6 +7,7 @@ from typing import Any
 
 from linksim.base import limits
 from linksim.base.errors import InputError
+from linksim.options.plan_files import read_plan
 from linksim.options.study import Case, Study, check_point_count
 from linksim.plugins import calls
 from linksim.plugins.loading import name_of
@@ -20,7 +21,7 @@ from linksim.topology.gain_units import SavedGains, as_amplitudes
 from linksim.topology.graph import CellGraph
 from linksim.topology.lattice import CellArray
 
-_DEFAULT_SNR_DB, _USUAL_COLOURS = 10.0, 3
+DEFAULT_SNR_DB, _USUAL_COLOURS = 10.0, 3
 _WRITTEN = "users.csv", "sites.csv"
 
 
@@ -31,7 +32,7 @@ def cases_of(study: Study) -> list[Case]:
     for case in map(_with_layout, study.cases):
         _check_inputs_stay(case, study.settings.out)
         most = limits.DEPLOYMENT_SNR_DB if case["array"] == (CellGraph.name,) else limits.NETWORK_SNR_DB
-        snrs = tuple(_DEFAULT_SNR_DB if snr_db is None else snr_db for snr_db in case["snr_db"])
+        snrs = tuple(DEFAULT_SNR_DB if snr_db is None else snr_db for snr_db in case["snr_db"])
         for name, given in (("snr_db", snrs), ("design_snr_db", case.get("design_snr_db", ()))):
             if (highest := max(filter(None, given), default=0)) > most:
                 raise InputError(f"{name}: {highest:g} is above the limit of {most:g} dB for a network; use less")
@@ -112,7 +113,9 @@ def _schemes(case: Case, command: str, has_line: bool) -> list[Case]:
 def _own_scheme(choice: Any, array: str) -> Scheme:
     """A function from the array to a plan gives a deployment its plan for the plane."""
     plan, is_deployed = choice, array == CellGraph.name
-    if not isinstance(choice, Plan):
+    if isinstance(choice, Path):
+        plan = read_plan(choice)
+    elif not isinstance(choice, Plan):
         with calls.blaming("scheme", choice):
             plan = choice("hex" if is_deployed else array)
         if not isinstance(plan, Plan):

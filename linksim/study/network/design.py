@@ -86,10 +86,7 @@ class DesignCalculation:
 
     def _within(self, budget: float) -> Design:
         """The messages that a design sends leave the rest for the samples. If none fits, nothing is sent."""
-        timetable, (least, _) = (
-            timetable_on(self.theory.scheme.plan, self.needs.channel.topology),
-            limits.FRONTHAUL_RATE,
-        )
+        timetable, least = timetable_on(self.theory.scheme.plan, self.needs.channel.topology), limits.FRONTHAUL_RATE[0]
         traffic, best = self._traffic(timetable, _CODED_SHARE * self.theory.bound().rates), None
         rate = max(traffic.rate_within(budget), _FIRST_RATE if traffic.message_bits else least)
         for attempt in range(_FITS):
@@ -102,12 +99,8 @@ class DesignCalculation:
             fitting = traffic.rate_within(budget)
             if fitting >= rate and (best is None or design.rate > best.rate):
                 best = dataclasses.replace(design, fronthaul_rate=rate)
-            if (
-                not traffic.samples
-                or rate <= fitting <= rate * _WORTH_A_DESIGN
-                or (best and attempt > 1)
-                or fitting < rate == least
-            ):
+            is_settled = rate <= fitting <= rate * _WORTH_A_DESIGN or (best and attempt > 1)
+            if is_settled or not traffic.samples or fitting < rate == least:
                 break
             # A higher rate brings more messages, so a step up goes only part of the way.
             rate = max(min(fitting, rate + 0.7 * (fitting - rate)) * (1 - 0.005 * bool(traffic.message_bits)), least)
