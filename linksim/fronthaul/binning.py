@@ -2,7 +2,7 @@
 
 Only the receiver has a prediction of each sample. Given that and the lower planes, it has LLRs of the next plane, so
 the sender needs to send only a syndrome. The top planes are not sent at all. The codes' rates are those for a Gaussian
-error, so a Hadamard transform comes first. It also spreads each fade over the whole codeword.
+error, so a Hadamard transform comes first.
 """
 
 import functools
@@ -62,9 +62,10 @@ def classes_of(spreads: np.ndarray) -> np.ndarray:
 
 def _code_rates(classes: np.ndarray, length: int) -> list[float]:
     """Return the share of each plane that need not be sent, up to the last plane that is sent."""
-    rates, shares = [], np.bincount(classes, minlength=_OCTAVES * _CLASSES_AN_OCTAVE) / len(classes)
+    rates, lowest = [], classes.min()
+    shares = np.bincount(classes - lowest) / len(classes)
     for number in range(_OCTAVES):
-        entropy, square, wrong = _plane(number).statistics @ shares
+        entropy, square, wrong = (_plane(number).statistics[:, lowest : lowest + len(shares)] @ shares).tolist()
         if 12 * 4**number * wrong < _TOLERATED:
             break
         deviation = (max(square - entropy**2, 0) / min(length, _LONGEST_BLOCK)) ** 0.5
@@ -86,15 +87,17 @@ def _dither(length: int) -> np.ndarray:
     return special.ndtr(normals)
 
 
-def _mixed(samples: np.ndarray) -> np.ndarray:
-    """A rest that fills no transform stays as it is."""
+@functools.lru_cache(maxsize=8)
+def _interleaver(length: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return an order that spreads each fade over the codewords, and its inverse."""
+    order = _dither(length)[:length].argsort(kind="stable")
+    return order, order.argsort()
+
+
+def _transformed(samples: np.ndarray) -> np.ndarray:
+    """It is its own inverse. A rest that fills no transform stays as it is."""
     whole = len(samples) // _MIXED * _MIXED
-    return np.append(_HADAMARD @ samples[:whole].reshape(-1, _MIXED).T, samples[whole:])
-
-
-def _unmixed(values: np.ndarray) -> np.ndarray:
-    whole = len(values) // _MIXED * _MIXED
-    return np.append(values[:whole].reshape(_MIXED, -1).T @ _HADAMARD, values[whole:])
+    return np.append(samples[:whole].reshape(-1, _MIXED) @ _HADAMARD, samples[whole:])
 
 
 def mixed_variances(variances: np.ndarray, repeats: int) -> np.ndarray:
@@ -108,21 +111,28 @@ class Binning:
 
     def __init__(self, step: float, spreads: np.ndarray, length: int, identity: int) -> None:
         self._step, self._classes = np.float32(step), classes_of(spreads[:1])
+        self._order: np.ndarray | slice = slice(None)
+        self._inverse = self._order
         if len(spreads) > 1:
             classes = classes_of(np.sqrt(mixed_variances(spreads**2, 1)))
-            self._classes = np.append(np.tile(classes, _MIXED), classes_of(spreads[len(classes) * _MIXED :]))
+            every = np.append(classes.repeat(_MIXED), classes_of(spreads[len(classes) * _MIXED :]))
+            self._order, self._inverse = _interleaver(length)
+            self._classes = every[self._order]
         self._dither = _dither(length)[identity * 977 % length :][:length]
         rates = _code_rates(self._classes, length)
         self._codes: list[SyndromeCode | None] = [syndrome_code(length, int(rate * RATE_STEPS)) for rate in rates]
         self._sizes = [code.bits if code else length for code in self._codes]
         self.bits = -(-sum(self._sizes) // 8) * 8 + _HEADER_BITS
 
+    def _in_steps(self, samples: np.ndarray) -> np.ndarray:
+        return _transformed(samples)[self._order] / self._step + self._dither
+
     def _check(self, levels: np.ndarray) -> bytes:
         low = levels & (1 << len(self._codes)) - 1
         return zlib.crc32(low.astype(np.uint8 if len(self._codes) <= 8 else "<u4").data).to_bytes(4)
 
     def compress(self, samples: np.ndarray) -> bytes:
-        levels, parts = np.rint(_mixed(samples) / self._step + self._dither).astype(np.int32), [np.zeros(0, np.uint8)]
+        levels, parts = np.rint(self._in_steps(samples)).astype(np.int32), [np.zeros(0, np.uint8)]
         for number, code in enumerate(self._codes):
             if not number % 8:
                 octets = (levels >> number).astype(np.uint8)
@@ -132,7 +142,7 @@ class Binning:
 
     def decompress(self, data: bytes, predicted: np.ndarray) -> tuple[np.ndarray | None, list[tuple[int, np.ndarray]]]:
         """Return the samples, or None if their CRC fails; and each decoding's edges and iterations."""
-        centres, levels = _mixed(predicted) / self._step + self._dither, np.zeros(len(predicted), np.int32)
+        centres, levels = self._in_steps(predicted), np.zeros(len(predicted), np.int32)
         bits, values, work = np.unpackbits(np.frombuffer(data, np.uint8, offset=4)), np.empty_like(centres), []
         for number, (code, size) in enumerate(zip(self._codes, self._sizes, strict=True)):
             plane, bits = bits[:size], bits[size:]
@@ -144,7 +154,7 @@ class Binning:
         if self._check(levels) != data[:4]:
             return None, work
         _nearest(levels, np.float32(2 ** len(self._codes)), centres, self._dither, self._step, values)
-        return _unmixed(values), work
+        return _transformed(values[self._inverse]), work
 
 
 @lean_kernel()
