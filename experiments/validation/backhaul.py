@@ -11,16 +11,8 @@ from linksim.fronthaul.fronthaul import Fronthaul
 
 FRAME = 16896
 POINTS: dict = {"array": "line,hex", "scheme": "wyner,cluster-naive,overlap,overlap-scheduled", "fronthaul_rate": "2,3"}
-COLUMNS = [
-    "array",
-    "scheme",
-    "fronthaul_rate",
-    "compression",
-    "goodput",
-    "share_of_achievable",
-    "bler",
-    "backhaul_load",
-]
+SETTINGS = ["array", "scheme", "fronthaul_rate", "compression"]
+COLUMNS = [*SETTINGS, "goodput", "share_of_achievable", "bler", "backhaul_load"]
 
 
 def normals(count: int, seed: int) -> np.ndarray:
@@ -59,11 +51,11 @@ def binning() -> None:
 
 
 def goodput() -> None:
-    print(linksim.run(**POINTS, compression="independent,wyner-ziv", frames=100)[COLUMNS].round(4).to_string())
+    print(linksim.run(**POINTS, compression="independent,wyner-ziv", frames=50)[COLUMNS].round(4).to_string())
 
 
 def long() -> None:
-    print(linksim.run(**POINTS, code="long", frames=3)[COLUMNS].round(4).to_string())
+    print(linksim.run(**POINTS, code="long", frames=2)[COLUMNS].round(4).to_string())
 
 
 if __name__ == "__main__":
