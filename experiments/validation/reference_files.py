@@ -1,7 +1,7 @@
 """Holds linksim against a folder of reference data. Usage: python experiments/validation/reference_files.py FOLDER
 
-The folder has rates.csv, rayleigh_rates.csv, cellfree/, nr_ldpc_vectors.zip and wimax_576_0.5.alist.
-docs/results/validation.md gives their sources.
+The folder has rates.csv, rayleigh_rates.csv, fronthaul_rates.csv, cellfree/, nr_ldpc_vectors.zip and
+wimax_576_0.5.alist. docs/results/validation.md gives their sources.
 """
 
 import io
@@ -38,6 +38,20 @@ def ergodic_rates(folder: Path) -> tuple[bool, str]:
         differences += list(linksim.bounds(**where, fading="rayleigh", workers=1)["bound"] - rows["rate"].to_numpy())
     worst = np.abs(differences).max()
     return worst < 5e-3, f"{len(differences)} rates, largest difference {worst:.1e}"
+
+
+def fronthaul_rates(folder: Path) -> tuple[bool, str]:
+    """The senders of overlap-scheduled remove what both ends know, which the file leaves out."""
+    reference = pd.read_csv(folder / "fronthaul_rates.csv").astype({"snr_db": float, "fronthaul_rate": float})
+    columns = [name for name in reference if name != "rate"]
+    ours = pd.concat(
+        linksim.bounds(**{name: rows[name].unique() for name in columns}, workers=1)
+        for _, rows in reference.groupby(["array", "alpha", "snr_db", "compression"])
+    )
+    both = reference.merge(ours)
+    above = both["achievable"] - both["rate"]
+    worst = above.where(both["scheme"] != "overlap-scheduled", above.clip(upper=0)).abs().max()
+    return len(both) == len(reference) and worst < 2e-3, f"{len(both)} rates, largest difference {worst:.1e}"
 
 
 def cell_free_options(folder: Path) -> dict:
@@ -97,7 +111,8 @@ def wimax(folder: Path) -> tuple[bool, str]:
 
 
 def main() -> None:
-    results = {check.__name__: check(Path(sys.argv[1])) for check in (rates, ergodic_rates, cell_free, vectors, wimax)}
+    checks = rates, ergodic_rates, fronthaul_rates, cell_free, vectors, wimax
+    results = {check.__name__: check(Path(sys.argv[1])) for check in checks}
     for name, (passed, detail) in results.items():
         print(f"{name}: {'ok' if passed else 'FAILED'}: {detail}")
     sys.exit(not all(passed for passed, _ in results.values()))

@@ -106,11 +106,12 @@ class Fronthaul:
             return 8 * len(data), built_in.decompress(data, deviations) if data else 0 * samples
         with calls.blaming("compressor", own):
             data = own.compress(samples.copy(), deviations, max(rate, 0))
-            arrived = own.decompress(bytes(data), deviations) if isinstance(data, bytes) and data else 0 * samples
         culprit, allowed = f"compressor {name_of(own)!r}", max(rate, 0) * len(samples) * _MOST_EXCESS
         if not isinstance(data, bytes) or 8 * len(data) > allowed:
             found = f"{len(data)} bytes" if isinstance(data, bytes) else type(data).__name__
             raise PluginError(f"{culprit} returned {found}; return at most {allowed // 8:.0f} bytes, as bytes")
+        with calls.blaming("compressor", own):
+            arrived = own.decompress(bytes(data), deviations) if data else 0 * samples
         if not np.isfinite(arrived := calls.checked("compressor", own, arrived, samples.shape)).all():
             raise PluginError(f"{culprit} returned an infinite sample; look for a division by zero")
         return 8 * len(data), arrived.copy()
