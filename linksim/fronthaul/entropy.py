@@ -2,7 +2,6 @@
 
 A level's *context* is its class of variance, and whether it is odd, which the decoder knows from the trellis. Each
 context has a model in the header: the probability of the least magnitude, and the width of a Gaussian for the others.
-The library constriction takes 30 ns a sample, which would make a frame more than three times as dear.
 """
 
 from typing import Any

@@ -63,14 +63,14 @@ def plot_backhaul(table: pd.DataFrame, ax: Axes | None = None, *, sample_bits: i
     end = max(2.0, 1.3 * ax.dataLim.x1)
     _draw_limits(canvas, table.dropna(subset="load").sort_values("load"), y, end)
     ax.set_xscale("symlog", linthresh=1, linscale=0.4)
-    ticks = [tick for tick in (0, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000) if tick < end]
+    ticks = [x for x in ((0, 0.5, 1, 2, 5, 10, 20, 50, 100) if end < 200 else (0, 1, 10, 100, 1000, 10000)) if x < end]
     ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     ax.set_xlim(-0.15, end)
     hops = set(table.get("hops", pd.Series([False])).eq(True))
-    counted = "for each hop" if hops == {True} else "once, however far" if hops == {False} else "as the legend says"
-    note = f"a transfer counts {counted}" + f"; an unquantised sample as {sample_bits} bits" * bool(is_exact.any())
-    unit = per_use(table)
-    return canvas.finish(f"rate ({unit})", f"backhaul load ({unit}), linear up to 1 and then logarithmic\n{note}")
+    counted = "for each hop" if hops == {True} else "once" if hops == {False} else "as the legend says"
+    lines = [f"backhaul load ({per_use(table)}), counted {counted}", "the axis is linear up to 1, and then logarithmic"]
+    lines += [f"an unquantised sample counts as {sample_bits} bits"] * bool(is_exact.any())
+    return canvas.finish(f"rate ({per_use(table)})", "\n".join(lines))
 
 
 def _draw_limits(canvas: Canvas, table: pd.DataFrame, y: str, end: float) -> None:
@@ -94,6 +94,8 @@ def plot_costs(table: pd.DataFrame, ax: Axes) -> Axes:
         line = canvas.curve(curve, look, curve.rows["goodput"], linestyle="none")
         canvas.bars(line, curve.rows[x], curve.rows["goodput_low"], curve.rows["goodput_high"])
     ax.set_xscale("log")
+    ax.set_xlim(table[x].min() / 1.6, table[x].max() * 1.6)
+    ax.update_datalim([(table[x].min(), 0)])
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     ax.xaxis.set_minor_formatter(NullFormatter())
