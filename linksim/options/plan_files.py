@@ -61,7 +61,7 @@ def plan_from(table: dict[str, Any], name: str, place: object) -> Plan:
     try:
         table = _checked(table, _PLAN_KEYS, ("layers", "step"))
         steps = [_checked(row, _STEP_KEYS, ("phase", "colours", "decodes")) for row in _listed(table["step"])]
-        numbers = [_NUMBER.parse(row["phase"]) for row in steps]
+        numbers = [values.parsed("phase", _NUMBER, row["phase"]) for row in steps]
         phases = [
             [_step(row) for row, its in zip(steps, numbers, strict=True) if its == x] for x in sorted(set(numbers))
         ]
@@ -102,8 +102,8 @@ def _step(row: dict[str, Any]) -> Step:
     return Step(
         _numbers(row["colours"]),
         selections("decodes"),
-        observes=values.or_word(_NUMBER, ALL).parse(row.get("observes", 0)),
-        shares=values.FLAG.parse(row.get("shares", False)),
+        observes=values.parsed("observes", values.or_word(_NUMBER, ALL), row.get("observes", 0)),
+        shares=values.parsed("shares", values.FLAG, row.get("shares", False)),
         subtracts=selections("subtracts") if "subtracts" in row else None,
         combining=row.get("combining", SIC),
     )

@@ -56,8 +56,8 @@ def plot_backhaul(table: pd.DataFrame, ax: Axes | None = None, *, sample_bits: i
             canvas.like(line, theory["load"], theory["achievable"], **knot)
             ends = np.array([theory["load"], rows["load"]]), np.array([theory["achievable"], rows[y]])
             ax.plot(*ends, color=line.get_color(), linewidth=0.5, alpha=0.45, linestyle="-", marker="none", zorder=1.5)
-            canvas.guide("theory, achievable", linestyle="-", linewidth=1.2, marker="s", markersize=2.5, color="0.5")
-            canvas.guide("measured", linestyle="none", marker="s", markerfacecolor="none", color="0.5")
+            canvas.guide("theory, achievable", linestyle="-", linewidth=1.2, marker="h", markersize=2.5, color="0.5")
+            canvas.guide("measured, hanging from it", linewidth=0.5, marker="h", markerfacecolor="none", color="0.5")
         if y == "goodput":
             canvas.bars(line, rows["load"], rows["goodput_low"], rows["goodput_high"])
     end = max(2.0, 1.3 * ax.dataLim.x1)
@@ -81,9 +81,14 @@ def _draw_limits(canvas: Canvas, table: pd.DataFrame, y: str, end: float) -> Non
         front = [*table["load"], end], [*best, best[-1]]
         canvas.guide(f"{name} within a load", *front, drawstyle="steps-post", color="#fde6b8", **wide)
     central = table[table["scheme"] == "wyner"]
-    if len(capacities := (central["bound"] if len(central) else table["capacity"]).round(3).unique()) == 1:
+    slopes = pd.Series([1.0])
+    if "hops" in central and central["hops"].any():  # a bit that reaches the cloud has then been counted several times
+        rising = central[central.get("cut_set", central["bound"]) < central["bound"] - 1e-3]
+        slopes = rising.get("cut_set", rising["bound"]) / rising.get("theory_load", rising["load"])
+    if len(capacities := central["bound"].round(3).unique()) == 1 and len(slopes):
         loads = np.append(np.linspace(0, 1, 11), np.geomspace(1, end, 200))
-        canvas.guide("cut-set bound of the cloud", loads, loads.clip(0, capacities[0]), color="0.84", **wide)
+        rates = (loads * slopes.max()).clip(0, capacities[0])
+        canvas.guide("cut-set bound of wyner", loads, rates, color="0.84", **wide)
 
 
 def plot_costs(table: pd.DataFrame, ax: Axes) -> Axes:
@@ -94,7 +99,7 @@ def plot_costs(table: pd.DataFrame, ax: Axes) -> Axes:
         line = canvas.curve(curve, look, curve.rows["goodput"], linestyle="none")
         canvas.bars(line, curve.rows[x], curve.rows["goodput_low"], curve.rows["goodput_high"])
     ax.set_xscale("log")
-    ax.set_xlim(table[x].min() / 1.6, table[x].max() * 1.6)
+    ax.set_xlim(table[x].min() / 2.1, table[x].max() * 2.1)
     ax.update_datalim([(table[x].min(), 0)])
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))

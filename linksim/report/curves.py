@@ -105,8 +105,10 @@ def setting_columns(table: pd.DataFrame, x: str = "") -> list[str]:
     x = _SAME_AXIS.get(x, x)
     x = "snr_db" if x == "power_dbm" else x
     moving = {x, *_NO_SETTING, "power_dbm" if x == "snr_db" or target_of(table) else x}
-    if "backhaul" in table and table["backhaul"].notna().all():  # the fronthaul rate is then a result
-        moving.add("fronthaul_rate")
+    if {"backhaul", "fronthaul_rate"} <= set(table) and table["backhaul"][
+        table["fronthaul_rate"].notna()
+    ].notna().all():
+        moving.add("fronthaul_rate")  # it is then a result
     given_first = sorted(_snrs(table), key=looks_derived)
     moving |= set(SNRS if x in (*SNRS, "gap_db") or target_of(table) else but_the_steadiest(given_first))
     moving |= set(but_the_steadiest([size for size in _SIZES[::-1] if size != x]) if x in _SIZES else ["code_rate"])

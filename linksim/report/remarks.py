@@ -3,6 +3,9 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from linksim.fronthaul.compressors import mantissa_bits
+from linksim.fronthaul.fronthaul import ORAN
+
 NO_REMARK = "none"  # an empty cell would cost a program that calls dropna() its row
 MISSED_TARGET = "the BLER is above target_bler"
 _FORGETFUL = ("local-mmse", "lsfd")
@@ -17,6 +20,8 @@ def with_remarks(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 def _remarks(row: Mapping[str, Any]) -> Iterator[str]:
     if row.get("fits", 1) < 1:
         yield f"the scheme does not fit{' in some drops' * bool(row['fits'])}, since its load passes the budget"
+    if row.get("compression") == ORAN and row.get("fronthaul_rate") and "uncompressed_rate" in row:
+        yield from _on_mantissas(row)
     if "goodput" not in row or not row.get("fits", 1):
         return
     sender, whole = ("cell", f"of {row['cells']} cells") if "cells" in row else ("user", "of the users")
@@ -35,10 +40,18 @@ def _remarks(row: Mapping[str, Any]) -> Iterator[str]:
     elif row["goodput"] > row["bound"]:
         yield f"goodput is above bound, which takes every {sender} for a Gaussian interferer and lets none fall silent"
     if row["bler_low"] > row.get("target_bler", 1):  # release 1.0 did not record it
-        yield MISSED_TARGET + (", on another channel than the design's" if _is_off_design(row) else "")
+        yield MISSED_TARGET + _off_design(row)
 
 
-def _is_off_design(row: Mapping[str, Any]) -> bool:
-    return bool(row["cut_backhaul"] or row.get("backhaul_loss")) or any(
-        row[f"design_{name}"] != row[name] for name in ("alpha", "snr_db")
-    )
+def _on_mantissas(row: Mapping[str, Any]) -> Iterator[str]:
+    if (width := mantissa_bits(row["fronthaul_rate"])) < 1:
+        yield "oran sends no samples, since it needs a fronthaul rate of 1.34"
+    elif row.get("backhaul_samples") and row["backhaul_load"] - row["backhaul_bits"] < width * row["backhaul_samples"]:
+        yield "oran has a mantissa bit less than in achievable, since its headers do not fit; raise the rate or symbols"
+
+
+def _off_design(row: Mapping[str, Any]) -> str:
+    if row["cut_backhaul"] or row.get("backhaul_loss"):
+        return ", on a worse backhaul than the design's"
+    is_elsewhere = any(row[f"design_{name}"] != row[name] for name in ("alpha", "snr_db"))
+    return ", on another channel than the design's" * is_elsewhere

@@ -164,7 +164,7 @@ def _with_achievable(measures: list[str], table: pd.DataFrame) -> list[str]:
     if "share_of_achievable" in table:
         measures = [name.replace("share_of_bound", "share_of_achievable") for name in measures]
     if table.filter(["fronthaul_bits", "fronthaul_rate", "backhaul"]).notna().any(axis=None) and "plan" not in table:
-        measures = [*measures[:5], "backhaul_load", "fronthaul_rate", "cut_set", *measures[5:]]
+        measures = [*measures[:5], "backhaul_load", "fronthaul_rate", "cut_set", *measures[5:], "theory_load"]
     if not curves.has_achievable(table):
         return measures
     return [re.sub(r"\bbound(?!_error)", "achievable", group) for group in measures] + ["bound"]

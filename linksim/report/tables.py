@@ -104,8 +104,8 @@ def _limits_of(tally: Tally) -> Row:
     """Return theory's columns for the backhaul. Exact samples make the load infinite."""
     facts, labels = tally.facts or {}, tally.entry.labels
     row: Row = {name: facts[name] for name in ("uncompressed_rate", "cut_set", "fronthaul_rate") if name in facts}
-    if "traffic" in facts and facts.get("fits", True):
-        samples, message_bits = facts["traffic"]
+    if "traffic" in facts:
+        samples, message_bits = facts["traffic"] if facts.get("fits", True) else (0, 0.0)
         row["theory_load"] = message_bits + (samples * facts.get("sample_bits", math.inf) if samples else 0)
     return row | ({"fits": facts.get("fits", True)} if labels.get("backhaul") is not None else {})
 

@@ -20,7 +20,7 @@ from linksim.network.frame import Job, Stream
 from linksim.standard.grid import SYMBOLS_A_SLOT
 from linksim.study.link.simulation import LinkSimulation
 from linksim.study.link.slot_simulation import SlotSimulation
-from linksim.study.network.simulation import NetworkSimulation
+from linksim.study.network.simulation import NOTHING_SENT, NetworkSimulation
 
 _PURPOSE = "labelled"  # no measurement and no validation run draws from the streams of this name
 
@@ -126,7 +126,7 @@ def _of_a_network(simulation: NetworkSimulation) -> Iterator[_Parts]:
     _check_size(size := 4 * links * setup.channel.antennas * (setup.symbols if is_complex else 2))
     design: Design = simulation.designed.design()
     if not (network := simulation.network(design)).blocks:
-        raise InputError("nothing is sent, since no layer reaches the lowest rate; raise --snr-db")
+        raise InputError(NOTHING_SENT)
 
     def make(index: int) -> _Parts:
         payloads, received = network.transmit(simulation.random(index, _PURPOSE))

@@ -63,6 +63,8 @@ def test_binning_needs_only_the_bits_that_the_prediction_lacks(errors, spreads):
     predicted, code = 300 * NORMALS[0], Binning(1, spreads, len(errors), 0)
     data = code.compress(samples := (predicted + spreads * errors).astype(np.float32))
     assert np.var(code.decompress(data, predicted)[0] - samples) == pytest.approx(1 / 12, rel=0.05)
-    assert 0 < 8 * len(data) / len(errors) - np.log2(1 + 12 * spreads**2).mean() / 2 < (0.55 if len(spreads) == 1 else 0.8)
+    assert (
+        0 < 8 * len(data) / len(errors) - np.log2(1 + 12 * spreads**2).mean() / 2 < (0.55 if len(spreads) == 1 else 0.8)
+    )
     assert 8 * len(data) <= code.bits
     assert code.decompress(data, predicted + (spreads * errors[::-1]).astype(np.float32))[0] is None

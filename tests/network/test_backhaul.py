@@ -33,6 +33,11 @@ def test_a_budget_sets_the_fronthaul_rate_or_says_that_the_scheme_does_not_fit()
     assert 2.6 < run.backhaul_load[3] < 3.03
 
 
+def test_oran_says_when_it_cannot_send_what_theory_has():
+    table = linksim.run(**SMALL, scheme="cluster-naive", compression="oran", fronthaul_rate="1,1.34,1.5")
+    assert [remark[:14] for remark in table.remark] == ["oran sends no ", "oran has a man", "none"]
+
+
 def test_hops_count_every_link_on_the_way():
     table = linksim.run(**SMALL, scheme="cluster-naive,wyner", cells=6, fronthaul_rate=2, hops=[False, True])
     loads = table.set_index(["scheme", "hops"])

@@ -23,9 +23,9 @@ class Fronthaul(TypedDict, total=False):
     fronthaul_bits: Annotated[OneOrMore[int | None], Option(
         values.optional(whole(1, 16)), "The bits of a uniform quantiser for each real sample that crosses.", "none",
         DESIGN, column=ALWAYS, label="{}-bit fronthaul", phrases={None: "unquantised"})]
-    fronthaul_rate: Annotated[OneOrMore[float] | None, Option(
-        number(*limits.FRONTHAUL_RATE), "The mean bits to which each real sample that crosses is compressed.", None,
-        DESIGN, excludes=("fronthaul_bits",), label="fronthaul rate {}")]
+    fronthaul_rate: Annotated[OneOrMore[float | None], Option(
+        values.optional(number(*limits.FRONTHAUL_RATE)), "The mean bits to which each real sample that crosses is "
+        "compressed.", None, DESIGN, excludes=("fronthaul_bits",), label="fronthaul rate {}")]
 
 
 class Budget(TypedDict, total=False):

@@ -100,7 +100,8 @@ class AchievableCalculation:
         is_infinite = not plan and not self.theory.is_finite and channel.topology.is_symmetric
         if is_infinite and not channel.is_random and isinstance(alpha := channel.topology.mean, float):
             rate = compressed_capacity(timetable.array.name, alpha, conditions.power, channel.antennas, fronthaul)
-            bound, has_cloud = Bound(rate, np.ones(1), np.full(timetable.users, rate)), True
+            bound = Bound(rate, np.ones(1), np.full(timetable.users, rate))
+            has_cloud |= not self.theory.with_hops  # on an infinite array, one site's own signal counts for nothing
         else:
             bound = rate_under(plan, conditions)
         rates = bound.rates * self.data_share

@@ -19,7 +19,7 @@ from linksim.options.study import Study, points_of
 from linksim.schemes import sketches
 from linksim.schemes.catalogue import LINE_ONLY, PLANS, plan_named
 from linksim.schemes.fitting import fitting_array
-from linksim.schemes.plan import Plan
+from linksim.schemes.plan import Plan, Step
 from linksim.schemes.unrolling import unroll
 from linksim.study.columns import columns_of
 from linksim.study.network.achievable import AchievableCalculation
@@ -87,6 +87,10 @@ class PlanSearch:
                 plan = plan_named(name, point.array, layers)
                 if len(plan.phases) <= point.max_phases and plan.reach <= point.max_observes + 1:
                     yield plan
+        plan = plan_named("time-sharing", point.array, 1)
+        for radius in range(1, point.max_observes + 1) if len(plan.phases) <= point.max_phases else ():
+            phases = [[Step(step.colours, step.decodes, observes=radius) for step in phase] for phase in plan.phases]
+            yield Plan("search", plan.layers, phases, time_shared=True)
 
 
 class _Trials:

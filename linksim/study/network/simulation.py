@@ -30,6 +30,7 @@ from linksim.study.parts import check_complex, coding_of, estimator_of
 from linksim.topology.lattice import CellArray
 
 _SAMPLES_A_BATCH = 2**21
+NOTHING_SENT = "nothing is sent, since no layer reaches the lowest rate or fits; raise --snr-db, or any --backhaul"
 
 
 @dataclass(frozen=True)

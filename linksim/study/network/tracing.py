@@ -8,7 +8,7 @@ import pandas as pd
 
 from linksim.base.errors import InputError
 from linksim.options.study import Study
-from linksim.study.network.simulation import NetworkSimulation
+from linksim.study.network.simulation import NOTHING_SENT, NetworkSimulation
 from linksim.study.points import prepare
 
 
@@ -33,7 +33,7 @@ def trace_frame(study: Study, index: int) -> pd.DataFrame:
     design = simulation.designed.design()
     network, receiver = simulation.network(design), variant.built_in(traced=True)
     if not network.blocks:
-        raise InputError("nothing is sent, since no layer reaches the lowest rate; raise --snr-db")
+        raise InputError(NOTHING_SENT)
     payloads, samples = network.transmit(simulation.random(index))
     receiver(network.frame(samples, simulation.seed, index))
 
