@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from linksim.report.error_plots import plot_bler, plot_required
     from linksim.report.rate_plots import plot_cdf, plot_gap, plot_goodput
     from linksim.schemes.plan import Plan, Step, neighbours, own
-    from linksim.study.api import bler, bounds, load, merge, plot, run, search, trace, write_report
+    from linksim.study.api import bler, bounds, load, merge, plot, run, search, simulate, trace, write_report
     from linksim.study.training import frames
 
 _HOMES = {
@@ -44,7 +44,7 @@ _HOMES = {
     "report.error_plots": ("plot_bler", "plot_required"),
     "report.rate_plots": ("plot_cdf", "plot_gap", "plot_goodput"),
     "schemes.plan": ("Plan", "Step", "neighbours", "own"),
-    "study.api": ("bler", "bounds", "load", "merge", "plot", "run", "search", "trace", "write_report"),
+    "study.api": ("bler", "bounds", "load", "merge", "plot", "run", "search", "simulate", "trace", "write_report"),
     "study.training": ("frames",),
 }
 
@@ -53,7 +53,7 @@ __all__ = [
     "Pilots", "Plan", "PluginError", "Receiver", "Step", "Stream", "TransportBlock", "__version__", "awgn", "bler",
     "bounds", "fades", "frames", "load", "matrix_code", "merge", "neighbours", "nr_code", "own", "plot",
     "plot_backhaul", "plot_bler", "plot_cdf", "plot_gap", "plot_goodput", "plot_required", "plot_trace", "run",
-    "search", "trace", "write_report", "wyner_gains",
+    "search", "simulate", "trace", "write_report", "wyner_gains",
 ]  # fmt: skip
 
 

@@ -251,9 +251,13 @@ def slots() -> None:
     sys.path.append(str(Path(__file__).parents[1] / "validation"))
     from sionna_slots import pusch_chain
 
-    options = {"mcs": 16, "prbs": 52, "fading": "tdl-c300", "doppler_hz": 100, "antennas": 2, "csi": "estimated"}
-    points = prepare(resolve("bler", None, options | {"harq": 4, "snr_db": "4:12:1"}))[0]
-    chain, sizes = pusch_chain(16, 52, 2, estimated=True), (1, 4, 16)
+    _race_slots({"fading": "tdl-c300", "snr_db": "4:12:1"}, pusch_chain(16, 52, 2, True))
+    _race_slots({"fading": "cdl-c", "delay_spread_ns": 300, "snr_db": "4:12:2"}, pusch_chain(16, 52, 2, True, "cdl-c"))
+
+
+def _race_slots(channel: dict[str, Any], chain: Callable[[int, float], int]) -> None:
+    options = {"mcs": 16, "prbs": 52, "doppler_hz": 100, "antennas": 2, "csi": "estimated", "harq": 4}
+    points, sizes = prepare(resolve("bler", None, options | channel))[0], (1, 4, 16)
     size = sizes[np.argmin(np.divide(best_times(*(partial(chain, x, 8) for x in sizes), rounds=3), sizes))]
     seconds = []
     for point in points:
@@ -266,7 +270,9 @@ def slots() -> None:
             f"  {snr_db:g} dB: {speeds[0]:.0f} slots/s against {speeds[1]:.1f}; BLER {bler:.2f} and {errors / 48:.2f}"
         )
     our_speed, speed = 1 / np.mean(seconds, axis=0)
-    print(f"NR slots: {our_speed:.0f} a second against {speed:.1f} (batch {size}) = {our_speed / speed:.0f}x")
+    print(
+        f"{channel['fading']}: {our_speed:.0f} a second against {speed:.1f} (batch {size}) = {our_speed / speed:.0f}x"
+    )
 
 
 def scaling() -> None:
@@ -353,6 +359,38 @@ def workers() -> None:
         print(f"  a worker's peak memory in {options}: {peak / 1e6:.0f} MB")
 
 
+def own_link() -> None:
+    def busy(snr_db: float, blocks: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        end, bits = time.perf_counter() + 0.01, rng.integers(0, 2, (blocks, 512), np.int8)
+        while time.perf_counter() < end:
+            pass
+        return bits, bits
+
+    with tempfile.TemporaryDirectory() as folder:
+        linksim.simulate(busy, snr_db=1, frames=256, workers=1)
+        start = time.perf_counter()
+        linksim.simulate(busy, snr_db=0, frames=256_000, workers=1, out=folder, figures=False, progress=False)
+        print(f"simulate adds {(time.perf_counter() - start) / 10 - 1:.1%} to 1000 calls of 10 ms")
+
+
+def large_file() -> None:
+    """It needs 5 GB of temporary space."""
+    with tempfile.TemporaryDirectory() as folder:
+        with Path(folder, "h.npy").open("wb") as file:
+            shape = 16_000, 4, 4, 4, 624
+            np.lib.format.write_array_header_1_0(file, {"descr": "<c8", "fortran_order": False, "shape": shape})
+            for number in range(0, shape[0], 100):
+                RandomStream(number).add_noise(part := np.zeros((100, *shape[1:], 2), np.float32), 0.5**0.5)
+                part.tofile(file)
+        arguments = "run --responses h.npy --scheme user-centric --frames 200 --workers 1 --no-figures".split()
+        start, process = (
+            time.perf_counter(),
+            subprocess.Popen([sys.executable, "-m", "linksim", *arguments], cwd=folder),
+        )
+        peak = os.wait4(process.pid, 0)[2].ru_maxrss
+        print(f"a file of 5.1 GB: {time.perf_counter() - start:.0f} s, with a peak of {peak / 1e3:.0f} MB")
+
+
 def start() -> None:
     for arguments in ("--help", "bler --k 512 --n 1024 --ebn0-db 0:2:0.5 --frames 1000"):
 
@@ -385,7 +423,7 @@ def instruction_sets() -> None:
 
 ON_ONE_CORE = (
     *(decoder, chain, drop_in, blocks, network, fading, families, slots),
-    *(scaling, deployments, compression, wyner, instruction_sets),
+    *(scaling, deployments, compression, wyner, own_link, large_file, instruction_sets),
 )
 ON_ALL_CORES = (workers, start)
 

@@ -1,6 +1,6 @@
 """Holds linksim against a folder of reference data. Usage: python experiments/validation/reference_files.py FOLDER
 
-The folder has rates.csv, rayleigh_rates.csv, fronthaul_rates.csv, cellfree/, nr_ldpc_vectors.zip and
+The folder has rates.csv, rayleigh_rates.csv, fronthaul_rates.csv, cellfree/, ray_traced/, nr_ldpc_vectors.zip and
 wimax_576_0.5.alist. docs/results/validation.md gives their sources.
 """
 
@@ -71,6 +71,11 @@ def cell_free(folder: Path) -> tuple[bool, str]:
     return worst < 0.01, f"{len(differences)} users' rates, largest difference {worst:.2%}"
 
 
+def ray_traced(folder: Path) -> tuple[bool, str]:
+    rate = linksim.bounds(responses=folder / "ray_traced/munich_6x8.npz", scheme="wyner", snr_db=100).bound[0]
+    return abs(rate - 4.8685) < 1e-3, f"wyner has {rate:.4f}"
+
+
 def _encodes(case: dict[str, np.ndarray]) -> bool:
     bits, expected = case["in"], case["dn"]
     code = nr.NrCode(bits.size, expected.size, int(case["bgn"].item()), int(case["Zc"].item()))
@@ -111,7 +116,7 @@ def wimax(folder: Path) -> tuple[bool, str]:
 
 
 def main() -> None:
-    checks = rates, ergodic_rates, fronthaul_rates, cell_free, vectors, wimax
+    checks = rates, ergodic_rates, fronthaul_rates, cell_free, ray_traced, vectors, wimax
     results = {check.__name__: check(Path(sys.argv[1])) for check in checks}
     for name, (passed, detail) in results.items():
         print(f"{name}: {'ok' if passed else 'FAILED'}: {detail}")

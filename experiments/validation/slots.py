@@ -16,9 +16,10 @@ from scipy import ndimage, sparse, stats
 import linksim
 from linksim.chain.interleaver import in_plain_order
 from linksim.chain.modem import CodingOptions, Modem
+from linksim.channel.correlation import Ends, Kronecker
 from linksim.channel.fading import Fading, Timing
 from linksim.channel.links import links_at
-from linksim.channel.model import RAYLEIGH
+from linksim.channel.model import RAYLEIGH, Rician
 from linksim.channel.propagation import propagate_faded
 from linksim.channel.tdl import PROFILES
 from linksim.codes.nr import nr_code
@@ -79,11 +80,12 @@ def sionna_awgn(folder: Path) -> Verdict:
     )
 
 
-def _four_by_sixteen(ebn0_db: float, blocks: int) -> int:
-    """Wrong blocks of the curve 4x16-iid: four symbols of a codeword share each use of a new, known matrix."""
+def _four_by_sixteen(ebn0_db: float, blocks: int, is_correlated: bool) -> int:
+    """Wrong blocks of 4x16-iid or -kronecker: four symbols of a codeword share each use of a new, known matrix."""
     coding = CodingOptions("numba", "sum-product", "flooding", 20)
     modem, fading, step = Modem(in_plain_order(nr_code(512, 1024), 4), 2, coding), Fading(RAYLEIGH, antennas=16), 64
     mean, timing = sparse.csr_array(np.ones((1, 4))), Timing(64 * step, 1, 64 * step)
+    fading = Fading(Rician(correlation=Kronecker(0.7, 0.4)), 16).on(Ends.of(mean, 4)) if is_correlated else fading
     random, errors = RandomStream("4x16", ebn0_db), 0
     for _ in range(blocks // step):
         bits = random.bits(step, 512)
@@ -97,10 +99,10 @@ def _four_by_sixteen(ebn0_db: float, blocks: int) -> int:
 
 def tutorials(folder: Path) -> Verdict:
     published, chances = pd.read_csv(folder / "sionna_tutorials.csv"), []
-    for row in published[published["curve"].str.contains("awgn|iid")].itertuples():
-        blocks = min(max(row.blocks, 4096), 2**18) // 64 * 64
-        if row.curve == "4x16-iid":
-            errors = _four_by_sixteen(row.ebn0_db, blocks)
+    for row in published[published["curve"].str.contains("awgn|iid|kronecker")].itertuples():
+        blocks = min(max(row.blocks, 4096), 2**17) // 64 * 64
+        if row.curve.startswith("4x16"):
+            errors = _four_by_sixteen(row.ebn0_db, blocks, "kronecker" in row.curve)
         else:
             link: dict = {"modulation": row.curve.split("-")[1], "bit_interleaver": "interleaved" in row.curve}
             errors = linksim.bler(k=600, n=1200, ebn0_db=row.ebn0_db, frames=blocks, **link, **AS_SIONNA).block_errors[
@@ -121,9 +123,12 @@ def sionna_tdl(_: Path) -> Verdict:
     from sionna_slots import phy, pusch_chain
 
     phy.config.seed, chances = 1, []
-    for index, prbs, antennas, snrs_db in ((16, 12, 2, (6, 9, 12)), (5, 24, 1, (0, 3, 6))):
-        chain = pusch_chain(index, prbs, antennas, estimated=False)
-        slot: dict = {"mcs": index, "prbs": prbs, "antennas": antennas, "fading": "tdl-c300"}
+    cases = [("tdl-c300", 16, 12, 2, (6, 9, 12)), ("tdl-c300", 5, 24, 1, (0, 3, 6)), ("tdl-a", 9, 12, 2, (1, 4))]
+    cases += [("tdl-d", 16, 12, 2, (4.5, 6)), ("cdl-c", 16, 12, 4, (2, 5)), ("cdl-d", 9, 12, 2, (-0.5, 1))]
+    for profile, index, prbs, antennas, snrs_db in cases:
+        chain = pusch_chain(index, prbs, antennas, False, profile)
+        slot: dict = {"mcs": index, "prbs": prbs, "antennas": antennas, "fading": profile, "doppler_hz": 100}
+        slot |= {} if profile in PROFILES else {"delay_spread_ns": 300}
         for row in linksim.bler(**slot, snr_db=snrs_db, frames=6000, **AS_SIONNA).itertuples():
             errors = sum(chain(50, row.snr_db) for _ in range(20))
             chances.append(_chance(errors, 1000, row.block_errors, row.blocks))

@@ -14,6 +14,7 @@ from linksim.channel.fading import Fading
 from linksim.kernels.complex_lanes import as_complex
 from linksim.kernels.random_stream import RandomStream
 from linksim.options import values
+from linksim.options.declared.channel import is_scenario
 from linksim.schemes.fitting import fitting_array
 
 Seed = int | np.random.Generator | None
@@ -50,13 +51,14 @@ def fades(
     prbs: int | None = None,
     scs_khz: int | None = None,
     doppler_hz: float | None = None,
+    delay_spread_ns: float | None = None,
     seed: Seed = None,
 ) -> np.ndarray:
     """Gains h of unit mean power for y = h x + z, in complex64 of that shape, [..., symbols].
 
     Each row is an independent link, antenna or block. The options are those of `bler`. Rician gains are
     sqrt(K / (K + 1)) + CN(0, 1 / (K + 1)), and Rayleigh ones have K = 0; each lasts for `coherence` symbols, or for the
-    whole row with "frame". On a TDL (TS 38.104, annex G), symbols fill an OFDM grid, frequency first.
+    whole row with "frame". On a TDL or a CDL, symbols fill an OFDM grid, frequency first.
 
     >>> h = fades((1000, 2, 60), "rayleigh", coherence=20, seed=1)
     >>> bool((h[..., 0] == h[..., 19]).all()), round(float(np.mean(abs(h) ** 2)), 1)
@@ -65,8 +67,10 @@ def fades(
     lengths = [values.parsed("shape", values.whole(1, limits.FRAME_GAINS), x) for x in np.atleast_1d(shape).tolist()]
     if not lengths or math.prod(lengths) > limits.FRAME_GAINS:
         raise InputError(f"shape: {shape} is not allowed; ask for 1 to {limits.FRAME_GAINS} gains at a time")
-    grid = {"prbs": prbs, "scs_khz": scs_khz, "doppler_hz": doppler_hz}
+    grid = {"prbs": prbs, "scs_khz": scs_khz, "doppler_hz": doppler_hz, "delay_spread_ns": delay_spread_ns}
     point = inputs.one_point(fading=fading or "rayleigh", coherence=coherence, k_factor_db=k_factor_db, **grid)
+    if not isinstance(point.fading, str) or is_scenario(point.fading):
+        raise InputError("fading: this block draws the built-in models of single links; pass the name of one")
     links = Fading(model_named(point.fading, vars(point)), 1, None if point.coherence == "frame" else point.coherence)
     links.model.check_frame(links.coherence, lengths[-1])
     timing, rows = links.around(lengths[-1]), math.prod(lengths[:-1])

@@ -9,12 +9,18 @@ from linksim.base.errors import InputError
 from linksim.base.tensors import as_array
 from linksim.blocks import inputs
 from linksim.modulation import pam
-from linksim.modulation.names import MODULATIONS
+from linksim.modulation.names import constellation_of, symbol_of
 from linksim.options import values
+from linksim.options.declared import OPTIONS
+from linksim.options.files import with_files_located
+from linksim.options.settings import validate
+from linksim.plugins.loading import name_of
 
 
 class Modulation:
     """Gray PAM or square QAM of unit mean energy (TS 38.211, 5.1): bpsk, 4pam to 32pam, qpsk, or 16qam to 1024qam.
+
+    It may also be 8psk, or any points, each of which has its index as its label.
 
     PAM symbols are real, BPSK among them, and QAM symbols complex. `noise_variance` is the mean of |noise|^2 in a
     sample, so in both cases `snr_db` is -10 log10 of it.
@@ -31,10 +37,13 @@ class Modulation:
     [0, 0, 0, 0, 1, 0, 1, 1]
     """
 
-    def __init__(self, name: str) -> None:
-        self.name: str = inputs.one_value("modulation", name)
-        self._bits, self._dimensions = MODULATIONS[self.name]
-        self.bits_per_symbol = self._bits * self._dimensions
+    def __init__(self, name: str | ArrayLike) -> None:
+        given = validate({"modulation": "" if name is None else name}, OPTIONS)
+        chosen, *others = with_files_located(given)["modulation"]
+        if others:
+            raise InputError("modulation: a block takes one value; make a block for each")
+        self.name, (self.bits_per_symbol, self._dimensions) = name_of(chosen), symbol_of(chosen)
+        self._bits, self._points = self.bits_per_symbol // self._dimensions, constellation_of(chosen)
 
     def __repr__(self) -> str:
         return f"Modulation({self.name!r})"
@@ -63,9 +72,11 @@ class Modulation:
             raise InputError(
                 f"bits: the shape is {array.shape}; make the last axis a multiple of {size} for {self.name}"
             )
-        # QAM's bits alternate between its two parts, which follow each other in memory.
-        planes = inputs.bits(array, "bits").reshape(-1, self._bits, self._dimensions).swapaxes(0, 1)
-        parts = pam.modulate(planes.reshape(1, self._bits, array.size // self._bits))
+        if self._points:
+            parts = self._points.modulate(inputs.bits(array, "bits").reshape(-1, size, 1))
+        else:  # QAM's bits alternate between its two parts, which follow each other in memory
+            planes = inputs.bits(array, "bits").reshape(-1, self._bits, self._dimensions).swapaxes(0, 1)
+            parts = pam.modulate(planes.reshape(1, self._bits, array.size // self._bits))
         symbols = parts if self._dimensions == 1 else (parts * math.sqrt(0.5)).view(np.complex64)
         return symbols.reshape(*array.shape[:-1], array.shape[-1] // size)
 
@@ -84,5 +95,9 @@ class Modulation:
         variance = inputs.variances(noise_variance, received.shape)
         each = np.broadcast_to(variance, received.shape).repeat(self._dimensions)[None] if variance.ndim else variance
         parts = received.view(np.float32).reshape(1, received.size * self._dimensions) * math.sqrt(self._dimensions)
-        planes = pam.demap(parts, each, self._bits).reshape(self._bits, received.size, self._dimensions)
-        return planes.swapaxes(0, 1).reshape(*received.shape[:-1], received.shape[-1] * self.bits_per_symbol)
+        if self._points:
+            pairs, variances = (np.broadcast_to(x, parts.shape).reshape(-1, self._dimensions) for x in (parts, each))
+            llr = self._points.demap(pairs, variances)
+        else:
+            llr = pam.demap(parts, each, self._bits).reshape(self._bits, received.size, self._dimensions).swapaxes(0, 1)
+        return llr.reshape(*received.shape[:-1], received.shape[-1] * self.bits_per_symbol)

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from types import ModuleType
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +17,7 @@ from linksim.decoders.check_rules import CHANNEL_LIMIT, MIN_SUMS, min_sum_name
 from linksim.decoders.decoded import Decoded, GraphDecoder, decisions
 from linksim.decoders.vector import VectorDecoder
 from linksim.modulation import pam
+from linksim.modulation.constellation import Constellation
 from linksim.modulation.shaping import Composition
 from linksim.plugins import calls
 
@@ -77,14 +78,22 @@ def _sionna() -> ModuleType:
 class Modem:
     """A `Carrier` of plain code blocks, with their modulation. Bit planes are [blocks, bits per symbol, symbols].
 
-    With a composition, the codeword fills the planes from the last, so that its parity lies on the signs.
+    With a composition, the codeword fills the planes from the last, so that its parity lies on the signs. With
+    `points`, a symbol is one of those, and not a real one.
     """
 
-    def __init__(self, code: Code, bits_per_symbol: int, options: CodingOptions, counts: Composition = ()) -> None:
+    def __init__(
+        self,
+        code: Code,
+        bits_per_symbol: int,
+        options: CodingOptions,
+        counts: Composition = (),
+        points: Constellation | None = None,
+    ) -> None:
         self.code, self.bits_per_symbol, self._is_shaped = code, bits_per_symbol, bool(counts)
         self.input_bits, self._options = code.k, options.resolved()
         self._on_sionna = options.backend == "sionna"
-        mapper = _sionna() if self._on_sionna else pam
+        mapper: Any = points or (_sionna() if self._on_sionna else pam)
         self.modulate: Callable[[np.ndarray], np.ndarray] = mapper.modulate
         self._demap = mapper.demap
         if counts:

@@ -3,11 +3,13 @@
 A *fade* is one coherence block: a run of complex symbols, the pilots first, over which the gains are constant.
 """
 
-from dataclasses import dataclass
+import functools
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from linksim.channel.correlation import Ends
 from linksim.channel.model import ChannelModel
 from linksim.kernels.complex_lanes import in_whole_vectors, padded
 from linksim.kernels.random_stream import RandomStream
@@ -62,7 +64,12 @@ class Fading:
 
     def has_outage(self, timing: Timing) -> bool:
         """Whether a codeword sees so few independent fades that bad ones can cost it."""
-        return self.model.has_memory or (self.model.scattered > 0 and timing.fades <= FEW_FADES)
+        if self.model.has_memory:
+            return self.model.is_rayleigh or diversity(self, timing) <= FEW_FADES
+        return self.model.scattered > 0 and timing.fades <= FEW_FADES
+
+    def on(self, ends: Ends) -> "Fading":
+        return replace(self, model=self.model.on(ends))
 
     def draw(self, amplitudes: np.ndarray, fades: int, random: RandomStream) -> np.ndarray:
         """Draw the gains of links with these mean amplitudes, as planar [links x antennas, 2, padded fades]."""
@@ -80,6 +87,13 @@ class Fading:
         return self.model.sample(amplitudes, (self.antennas, count), seed)
 
 
+@functools.lru_cache(maxsize=64)
+def diversity(fading: Fading, timing: Timing) -> float:
+    """Return the independent fades in a frame of a model with memory, which is infinite if all frames are alike."""
+    spacing = fading.coherence or timing.symbols
+    return fading.model.diversity(timing.fades * spacing, spacing, fading.antennas)
+
+
 @dataclass(frozen=True)
 class Channel:
     """A network's channel: the mean gains of its topology, and the fading that multiplies them."""
@@ -87,6 +101,9 @@ class Channel:
     topology: Topology
     fading: Fading | None = None  # None is the real, static channel with one antenna
     pilots: tuple[int, ...] | None = None  # each user's sequence, if the user of linksim has assigned them
+
+    def used_for(self, purpose: str) -> "Channel":
+        return replace(self, fading=self.fading and replace(self.fading, model=self.fading.model.used_for(purpose)))
 
     def pilot_colours(self) -> np.ndarray:
         """Return the number of each user's pilot sequence."""

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from linksim.channel.fading import Fading, Timing
+from linksim.channel.impairments import NO_IMPAIRMENTS, RECEIVED, SENT, Impairments
 from linksim.kernels import arrays
 from linksim.kernels.complex_lanes import Complex, Rows, as_planes
 from linksim.kernels.jit import lean_kernel
@@ -47,8 +48,13 @@ def propagate_faded(
     sent: np.ndarray,
     sequences: np.ndarray | None,
     random: RandomStream,
+    impairments: Impairments = NO_IMPAIRMENTS,
+    blocks: int = 1,
 ) -> Arrival:
-    """Send planar symbols, [users, 2, symbols], and any pilot `sequences`. `gains` is a draw for `mean_gains.data`."""
+    """Send planar symbols, [users, 2, symbols], and any pilot `sequences`. `gains` is a draw for `mean_gains.data`.
+
+    The impairments see the symbols as that many `blocks`.
+    """
     antennas = fading.antennas
     cell = np.repeat(np.arange(mean_gains.shape[0]), np.diff(mean_gains.indptr))
     targets = (cell[:, None] * antennas + np.arange(antennas)).ravel()
@@ -60,10 +66,19 @@ def propagate_faded(
         random.add_noise(samples, 1.0)
         return samples
 
-    if sequences is None:
-        return Arrival(received(sent, timing), None)
-    pilot_timing = Timing(timing.fades, fading.pilots, timing.fades * fading.pilots)
-    return Arrival(received(sent, timing), received(np.tile(as_planes(sequences), timing.fades), pilot_timing))
+    def impaired(side: str, parts: list[np.ndarray]) -> list[np.ndarray]:
+        if not impairments:
+            return parts
+        is_pilot = np.resize(np.arange(pilots + timing.length) < pilots, timing.symbols + timing.fades * pilots)
+        places = [np.flatnonzero(~is_pilot), np.flatnonzero(is_pilot)][: len(parts)]
+        return impairments.on_parts(side, parts, places, (blocks, len(is_pilot) // blocks), random)
+
+    parts, timings, pilots = [sent], [timing], 0
+    if sequences is not None:
+        parts, pilots = [sent, np.tile(as_planes(sequences), timing.fades)], fading.pilots
+        timings.append(Timing(timing.fades, pilots, timing.fades * pilots))
+    data, *of_pilots = impaired(RECEIVED, list(map(received, impaired(SENT, parts), timings)))
+    return Arrival(data, of_pilots[0] if of_pilots else None)
 
 
 class FadingMatrix:

@@ -1,20 +1,17 @@
-"""The tapped delay lines of TS 38.104, annex G, on an OFDM grid. Each tap fades by Rayleigh's law, at Jakes's pace."""
+"""The tapped delay lines of TS 38.104, annex G, and of TR 38.901, 7.7.2. A tap fades at Jakes's pace."""
 
 import functools
 import math
-import warnings
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from linksim.base import limits
-from linksim.base.errors import InputError
-from linksim.channel.model import RAYLEIGH, ChannelModel, GainsOverTime, Rician
+from linksim.channel.multipath import Multipath, Taps, TapsOverTime, turns
 from linksim.kernels.random_stream import RandomStream
-from linksim.standard.grid import LONGEST_DELAY, SUBCARRIERS_A_PRB, SYMBOLS_A_SLOT
+from linksim.standard.nr_tables import channel_table
 
-_PLACES = 48, 4  # subcarriers and symbols that stand for a grid
+_DIRECT_SHIFT = math.sqrt(0.5)  # of a line of sight, as a share of the Doppler frequency
 
 
 class Profile(NamedTuple):
@@ -42,103 +39,36 @@ PROFILES = {
 }
 
 
-def on_grid(profile: str, doppler_hz: float, scs_khz: int | None = None, prbs: int | None = None) -> ChannelModel:
-    """Without a grid, as for an ergodic bound, only one subcarrier matters, and it has Rayleigh fading."""
-    return Tdl(profile, doppler_hz, scs_khz, SUBCARRIERS_A_PRB * prbs) if scs_khz and prbs else RAYLEIGH
-
-
 @dataclass(frozen=True)
-class Tdl(Rician):
-    """Complex symbols fill the grid, frequency first. Times are in OFDM symbols, within which a gain is constant."""
-
-    profile: str
-    doppler_hz: float
-    scs_khz: int
-    subcarriers: int
-    has_memory: ClassVar[bool] = True
+class Tdl(Multipath):
+    @functools.cached_property
+    def taps(self) -> Taps:
+        if self.profile in PROFILES:
+            return Taps.of(np.array(PROFILES[self.profile].delays_ns), np.array(PROFILES[self.profile].powers_db))
+        table = channel_table(self.profile)
+        return Taps.of(table["delays"] * self.delay_spread_ns, table["powers"], bool(table["los"]))
 
     @property
-    def delays(self) -> np.ndarray:
-        """The taps' delays, as shares of a symbol without its prefix."""
-        return np.array(PROFILES[self.profile].delays_ns) * 1e-6 * self.scs_khz
+    def is_rayleigh(self) -> bool:
+        return not (self.correlation or self.taps.has_line_of_sight)
 
-    @property
-    def _radians_a_symbol(self) -> float:
-        return 2 * math.pi * self.doppler_hz * 15e-3 / self.scs_khz / SYMBOLS_A_SLOT
+    def paths(self, amplitudes: np.ndarray, shape: tuple[int, int], span: int, random: RandomStream) -> TapsOverTime:
+        """A tap's rays have Gaussian weights, and arrive from even angles.
 
-    @functools.cached_property
-    def _responses(self) -> np.ndarray:
-        """The frequency response of each tap, as [taps, subcarriers]."""
-        powers = 10 ** (np.array(PROFILES[self.profile].powers_db) / 10)
-        turns = np.exp(-2j * np.pi * np.outer(self.delays, np.arange(self.subcarriers)))
-        return np.sqrt(powers / powers.sum())[:, None] * turns
-
-    @functools.cached_property
-    def _real_responses(self) -> np.ndarray:
-        return np.vstack([self._responses.real, self._responses.imag]).astype(np.float32)
-
-    def rays(self, shape: tuple[int, ...], span: int, random: RandomStream) -> np.ndarray:
-        """Draw the rays of links of that shape, over `span` symbols: complex [*shape, rays, taps].
-
-        The rays have Gaussian weights, and arrive from even angles. So a tap is exactly Gaussian, and its correlation
-        is a quadrature of J0. This many rays make that exact to 1e-6.
+        So it is exactly Gaussian, and its correlation is a quadrature of J0. This many rays make that exact to 1e-6.
         """
-        radians = self._radians_a_symbol * span
-        rays = math.ceil(radians / 2 + 3 * radians ** (1 / 3) + 1)
-        weights = np.zeros((*shape, rays, 2 * len(self.delays)), np.float32)
-        random.add_noise(weights, (2 * rays) ** -0.5)
-        return weights.view(np.complex64)
-
-    def gains(self, rays: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """Turn the rays of [links, runs] into planar gains, [links, 2, runs, times, subcarriers]."""
-        count = rays.shape[-2]
-        shifts = self._radians_a_symbol * np.cos(np.pi * (np.arange(count) + 0.5) / count)
-        angles = (times[..., None] * shifts % (2 * np.pi)).astype(np.float32)
-        taps = (np.cos(angles) + 1j * np.sin(angles)) @ rays
-        parts = np.stack(
-            [np.concatenate(x, axis=-1) for x in ((taps.real, -taps.imag), (taps.imag, taps.real))], axis=1
-        )
-        return (parts.reshape(-1, parts.shape[-1]) @ self._real_responses).reshape(*parts.shape[:-1], -1)
-
-    def draw(self, amplitudes: np.ndarray, shape: tuple[int, int], spacing: int, random: RandomStream) -> np.ndarray:
-        (antennas, blocks), links = shape, len(amplitudes) * shape[0]
-        symbols = (blocks - 1) * spacing // self.subcarriers + 1
-        rays = self.rays((links, 1), symbols, random)
+        (antennas, runs), links, radians = shape, len(amplitudes), self.radians_a_symbol * span
+        count = math.ceil(radians / 2 + 3 * radians ** (1 / 3) + 1)
+        weights = np.zeros((links * antennas, runs, count, 2 * len(self.delays)), np.float32)
+        random.add_noise(weights, (2 * count) ** -0.5)
+        rays, shifts = weights.view(np.complex64), np.cos(np.pi * (np.arange(count) + 0.5) / count)
+        if (root := self.root(antennas)) is not None:
+            mixed = root.astype(np.complex64) @ rays.reshape(links, antennas, -1)
+            rays = self.across_ports(mixed).reshape(rays.shape)
+        if self.taps.has_line_of_sight:  # one more ray, with one phase for all antennas and ports
+            rays, shifts = np.pad(rays, ((0, 0), (0, 0), (0, 1), (0, 0))), np.append(shifts, _DIRECT_SHIFT)
+            phases = 2 * np.pi * random.generator().random((links // self.ports, runs))
+            rays[..., 0], rays[:, :, -1, 0] = 0, turns(phases).repeat(self.ports * antennas, axis=0)
         rays *= amplitudes.repeat(antennas).astype(np.float32)[:, None, None, None]
-        grid = self.gains(rays, np.arange(symbols)).reshape(links, 2, -1)
-        return np.ascontiguousarray(grid[:, :, ::spacing][:, :, :blocks])
-
-    def power_cdf(self, antennas: int) -> None:
-        return None
-
-    def powers(self, symbols: int, antennas: int, draws: int, random: RandomStream) -> np.ndarray:
-        width, span = min(symbols, self.subcarriers), math.ceil(symbols / self.subcarriers)
-        step, times = math.ceil(width / _PLACES[0]), np.unique(np.linspace(0, span - 1, _PLACES[1]).round())
-        coarse = Tdl(self.profile, self.doppler_hz * step, self.scs_khz * step, width // step)
-        each = (coarse.gains(coarse.rays((1, draws), span, random), times)[0] for _ in range(antennas))
-        return np.sum([np.square(gains).sum(axis=0) for gains in each], axis=0).reshape(draws, -1)
-
-    def over_time(self, shape: tuple[int, int], span: int, amplitude: float, random: RandomStream) -> GainsOverTime:
-        rays = self.rays(shape, span, random) * amplitude
-        return lambda runs, times: self.gains(rays[:, runs], times)
-
-    def check_frame(self, coherence: int | None, symbols: int) -> None:
-        if not coherence:
-            raise InputError(
-                f"coherence=frame would hold one gain of {self.profile}; use --fading rayleigh, or a number"
-            )
-        if symbols > limits.OFDM_SYMBOLS * self.subcarriers:
-            raise InputError(
-                f"{symbols} complex symbols on {self.subcarriers // SUBCARRIERS_A_PRB} PRBs are above the limit of "
-                f"{limits.OFDM_SYMBOLS} OFDM symbols; use more --prbs"
-            )
-
-    def check_slot(self, coherence: int | None, is_estimated: bool) -> None:
-        if coherence != 1:
-            raise InputError(f"in a slot, {self.profile} sets its own coherence; leave --coherence out")
-        if self.delays[-1] > LONGEST_DELAY:
-            warnings.warn(
-                f"at {self.scs_khz} kHz, {self.profile} reaches far beyond the cyclic prefix; the interference "
-                "between symbols is not simulated, and the estimator misses the last taps",
-                stacklevel=2,
-            )
+        shifts = self.radians_a_symbol * shifts
+        return lambda chosen, times: turns(times[..., None] * shifts % (2 * np.pi)) @ rays[:, chosen]

@@ -36,14 +36,14 @@ _SYNDROME_ROWS = 16  # with lifting size 1, the syndrome test may end after each
 _LEAST_GROUPS = 4  # with fewer in a call, its slow blocks would not fill a group of their own
 
 
-class _Row(NamedTuple):
+class Row(NamedTuple):
     """One vector of a row's checks."""
 
     receive: Callable[[Vector | int], tuple[Vector, Vector]]  # of an edge: the belief without its message; its input
     send: Callable[[Vector | int, Vector, Vector], None]  # to an edge: that belief, and the new message
 
 
-def _unrolled(rule: CheckRule, row: _Row, degree: int) -> None:
+def _unrolled(rule: CheckRule, row: Row, degree: int) -> None:
     """A heavy row reads its inputs twice, which is cheaper than to spill them."""
     received = functools.cache(row.receive)
 
@@ -57,7 +57,7 @@ def _unrolled(rule: CheckRule, row: _Row, degree: int) -> None:
         row.send(edge, rest, reply(edge, incoming))
 
 
-def _looped(rule: CheckRule, row: _Row, degree: Vector, scratch: Buffer) -> None:
+def _looped(rule: CheckRule, row: Row, degree: Vector, scratch: Buffer) -> None:
     """Update a row of any degree. Forwards it combines the edges before each one, and backwards those after it."""
     (enter, combine, leave), lanes = rule.pairwise, rule.lanes
     first = row.receive(0)
@@ -81,7 +81,7 @@ def _looped(rule: CheckRule, row: _Row, degree: Vector, scratch: Buffer) -> None
     send(0, after.get())
 
 
-def _looped_minimum(rule: CheckRule, row: _Row, degree: Vector, scratch: Buffer, flooding: bool) -> None:
+def _looped_minimum(rule: CheckRule, row: Row, degree: Vector, scratch: Buffer, flooding: bool) -> None:
     """Min-sum needs only the two weakest inputs."""
     lanes, first = rule.lanes, row.receive(0)[1]
     weakest, second = (Variable(first.like(math.inf if first.is_float else -1)) for _ in range(2))
@@ -98,6 +98,13 @@ def _looped_minimum(rule: CheckRule, row: _Row, degree: Vector, scratch: Buffer,
         row.send(
             edge, rest, abs(incoming).equals(weakest.get()).choose(to_weakest, to_rest).signed_by(incoming.signs())
         )
+
+
+def update_any_row(rule: CheckRule, row: Row, degree: Vector, scratch: Buffer, flooding: bool) -> None:
+    if rule.pairwise.combine is Vector.smaller_magnitude:
+        _looped_minimum(rule, row, degree, scratch, flooding)
+    else:
+        _looped(rule, row, degree, scratch)
 
 
 def _each_edge(degree: Vector | int) -> Iterator[Vector | int]:
@@ -136,7 +143,7 @@ def _iteration(rule: CheckRule, flooding: bool) -> Traced:
         """
         position = Variable(width.like(0))
 
-        def next_vector(degree: Vector | int, lane: Vector, first: Vector) -> _Row:
+        def next_vector(degree: Vector | int, lane: Vector, first: Vector) -> Row:
             at = position.get()
             position.set(at + degree)
             old_at = zeros.equals(0).choose(at, zeros)
@@ -152,9 +159,9 @@ def _iteration(rule: CheckRule, flooding: bool) -> Traced:
                 messages.store((at + edge) * lanes, belief - rest if pool.element == U8 else message)
                 pool.store(targets.load(first + edge).to(I64) + lane, belief)
 
-            return _Row(receive, send)
+            return Row(receive, send)
 
-        def each_vector(start: Vector, stop: Vector, degree: Vector | int) -> Iterator[_Row]:
+        def each_vector(start: Vector, stop: Vector, degree: Vector | int) -> Iterator[Row]:
             with loop(start, stop) as row:
                 first = row_start.load(row)
                 with loop(0, width, lanes) as lane:
@@ -172,10 +179,8 @@ def _iteration(rule: CheckRule, flooding: bool) -> Traced:
                 for row in each_vector(start, stop, degree):
                     if isinstance(degree, int):
                         _unrolled(rule, row, degree)
-                    elif rule.pairwise.combine is Vector.smaller_magnitude:
-                        _looped_minimum(rule, row, degree, scratch, flooding)
                     else:
-                        _looped(rule, row, degree, scratch)
+                        update_any_row(rule, row, degree, scratch, flooding)
 
     return iterate
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from linksim.channel.fading import Channel
+from linksim.design.aiming import Aim
 from linksim.families.family import CodeFamily
 from linksim.fronthaul.fronthaul import Fronthaul
 from linksim.theory.conditions import Conditions, Goal
@@ -18,6 +19,7 @@ class Requirements:
     fronthaul: Fronthaul
     family: CodeFamily
     goal: Goal = field(default_factory=Goal)
+    aim: Aim | None = field(default=None, compare=False)
 
     def conditions(self, time_slots: int) -> Conditions:
         """Return them as theory takes them, with the real compressors."""

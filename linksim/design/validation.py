@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from linksim.chain.modem import CodingOptions
+from linksim.design.aiming import aimed
 from linksim.design.requirements import Requirements
 from linksim.kernels.random_stream import RandomStream
 from linksim.network.design import Design
@@ -43,6 +44,8 @@ def validated(
     iterate: bool,
 ) -> Design:
     """`with_margins` makes the design with a margin in dB for each kind, or with one for all."""
+    if needs.aim:
+        return aimed(timetable, with_margins, needs.aim, needs.target_bler)
     setup = Setup(needs.channel, needs.snr_db, needs.symbols, needs.fronthaul, coding)
 
     # Errors come in bursts, so the independent trials are the receivers of the first phase and not the blocks.

@@ -22,7 +22,7 @@ _NEGLIGIBLE = 1e-7  # a share of the energy that float32 cannot tell from none
 
 class Estimate(NamedTuple):
     gains: np.ndarray  # planar, [streams, antennas, 2, slots, data symbols, subcarriers]
-    noise_variance: np.ndarray  # [slots, data symbols], of a real dimension, with the error of the gains
+    noise_variance: np.ndarray  # [antennas or 1, slots, data symbols], of a real dimension, with the error of the gains
 
 
 class _Modes(NamedTuple):
@@ -69,8 +69,12 @@ class Models(NamedTuple):
 
 
 class Wiener:
-    def __init__(self, grid: Grid, streams: int) -> None:
+    """`strengths` are the mean powers of uncorrelated signals, against the mean of all, if they differ."""
+
+    def __init__(self, grid: Grid, streams: int, strengths: np.ndarray | None = None) -> None:
         self._streams, self._across = streams, _across(grid.subcarriers, streams)
+        steps = np.zeros(1) if strengths is None else np.log(strengths.clip(1e-9)) / np.log(_SNRS[1] / _SNRS[0])
+        self._steps = steps.round().astype(int)
         self._comb = np.flatnonzero(grid.pilots(streams).any(axis=0))
         self._analysis = np.hstack([modes.analysis[self._comb] for modes in self._across])
         self._ends = np.cumsum([len(modes.values) for modes in self._across])[:-1]
@@ -105,20 +109,21 @@ class Wiener:
     def __call__(self, received: np.ndarray) -> Estimate:
         (slots, antennas, count, subcarriers), models = received.shape, self.likeliest(received)
         across = np.empty((self._streams, antennas, 2, slots, count, subcarriers), np.float32)
-        to_data, snr, known = self._to_data[models.doppler], _SNRS[models.snr, None], np.empty((slots, count, 1))
+        to_data, index = self._to_data[models.doppler], (models.snr[:, None] + self._steps).clip(0, len(_SNRS) - 1)
+        snr, known = _SNRS[index, None], np.empty((slots, count, len(self._steps)))
         for profile in np.unique(models.profile):
             modes, its = self._across[profile], np.flatnonzero(models.profile == profile)
-            weights = snr[its] * self._shrinks[profile][models.doppler[its], :, models.snr[its]]
-            weights = weights.astype(np.float32).reshape(len(its), 1, count, -1)
+            weights = snr[its] * self._shrinks[profile][models.doppler[its, None], :, index[its]]
+            weights = weights.astype(np.float32).reshape(len(its), len(self._steps), count, -1)
             amounts = self._along[models.doppler[its], None].swapaxes(2, 3) @ models.heard[profile][its] * weights
             taps = (amounts.reshape(-1, len(modes.values)) @ modes.to_taps).reshape(-1, len(modes.taps))
             found = (taps @ modes.taps).view(np.float32)
             across[:, :, :, its] = found.reshape(-1, antennas, count, self._streams, subcarriers, 2).transpose(
                 3, 1, 5, 0, 2, 4
             )
-            known[its, :, 0] = weights[:, 0] @ modes.reach
-        missed = np.maximum(1 - (to_data**2 @ known)[:, :, 0], 0)
-        return Estimate(to_data @ across, models.noise[:, None] * (0.5 + self._streams * snr * missed))
+            known[its] = (weights @ modes.reach).swapaxes(1, 2)
+        missed = np.maximum(1 - (to_data**2 @ known).transpose(2, 0, 1), 0)
+        return Estimate(to_data @ across, models.noise[:, None] * (0.5 + self._streams * snr.swapaxes(0, 1) * missed))
 
 
 class PluggedIn:
@@ -149,7 +154,7 @@ class PluggedIn:
                     found = found[:, grid.data]
                 gains[:, antenna, :, slot] = np.stack([found.real, found.imag], axis=1)
                 variance[slot] += errors.sum() / antennas
-        return Estimate(gains, variance)
+        return Estimate(gains, variance[None])
 
 
 def _linear(wanted: np.ndarray, known: np.ndarray) -> np.ndarray:

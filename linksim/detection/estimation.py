@@ -2,13 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from linksim.base.errors import PluginError
+from linksim.channel.correlation import across_antennas
 from linksim.channel.fading import Fading
-from linksim.kernels.complex_lanes import as_complex, padded
+from linksim.detection import spatial
+from linksim.kernels.complex_lanes import as_complex, as_planes, in_whole_vectors, padded
 from linksim.plugins import calls
 from linksim.plugins.loading import name_of
 
@@ -64,19 +66,52 @@ def lmmse(pilots: Pilots) -> tuple[np.ndarray, np.ndarray]:
     return pilots.mean[:, None] + filters @ (pilots.samples - pilots.mean @ sent).T, missed * pilots.variance
 
 
+class Estimates(NamedTuple):
+    """One site's."""
+
+    gains: np.ndarray  # in the form of `Fading.draw`
+    errors: np.ndarray  # the noise that their errors add to each antenna, whether a stream is cancelled or not
+    whitener: np.ndarray | None = None  # a matrix through which the gains have gone, and the data must go
+
+    def of_data(self, planes: np.ndarray) -> np.ndarray:
+        return planes if self.whitener is None else across_antennas(self.whitener[None], planes)
+
+
+class Senders(NamedTuple):
+    """What a site is told of the links that reach it."""
+
+    amplitudes: np.ndarray
+    sequences: np.ndarray
+    powers: np.ndarray  # of their data
+    covariances: np.ndarray | None  # over the antennas, as `ChannelModel.covariance` has them
+
+
+def _jointly(fading: Fading, senders: Senders, received: np.ndarray, noise_variance: np.ndarray) -> Estimates:
+    """Any two sequences are equal or orthogonal."""
+    (amplitudes, sent, powers, covariances), model = senders, fading.model
+    alike = sent.conj() @ sent.T
+    energy, groups = alike.diagonal().real, (np.abs(alike) > alike.diagonal().real / 2).argmax(axis=0)
+    samples = as_complex(received).reshape(fading.antennas, -1, fading.pilots) - model.mean * amplitudes @ sent
+    sums = np.einsum("lp,afp->laf", (sent.conj() / energy[:, None]).astype(np.complex64), samples, optimize=True)
+    priors = model.scattered * amplitudes[:, None, None] ** 2 * covariances
+    filters, errors = spatial.filters_and_errors(priors, groups, 2 * noise_variance / energy[:, None])
+    whitener = spatial.whiteners(missed := np.tensordot(powers, errors, 1))
+    gains = whitener @ (filters @ sums + model.mean * amplitudes[:, None, None])
+    noise = np.full(fading.antennas, spatial.mean_powers(whitener, missed))
+    return Estimates(in_whole_vectors(as_planes(gains.reshape(-1, gains.shape[2]))), noise, whitener)
+
+
 def estimate(
     fading: Fading,
-    amplitudes: np.ndarray,
-    sent: np.ndarray,
+    senders: Senders,
     received: np.ndarray,
     noise_variance: np.ndarray,
     estimator: Estimator | None = None,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Estimate one site's gains, in the form of `Fading.draw`, and return them with their errors, [links, antennas].
-
-    `amplitudes` and the sequences `sent` are of its links. `received` is planar, with a row for each antenna.
-    """
-    fades = received.shape[2] // fading.pilots
+) -> Estimates:
+    """Estimate one site's gains. `received` is planar, with a row for each antenna, which a plug-in gets one by one."""
+    if senders.covariances is not None and not estimator and len(senders.amplitudes):
+        return _jointly(fading, senders, received, noise_variance)
+    (amplitudes, sent, *_), fades = senders, received.shape[2] // fading.pilots
     gains = np.zeros((len(amplitudes), fading.antennas, 2, padded(fades)), np.float32)
     errors = np.empty(gains.shape[:2])
     # Antennas with the same noise share their LMMSE filter, so they go as further fades of one.
@@ -88,7 +123,7 @@ def estimate(
         found, error = plugged_in(estimator, pilots) if estimator else lmmse(pilots)
         found, errors[:, antennas] = found.reshape(len(amplitudes), at_once, fades), error[:, None]
         gains[:, antennas, 0, :fades], gains[:, antennas, 1, :fades] = found.real, found.imag
-    return gains.reshape(-1, *gains.shape[2:]), errors
+    return Estimates(gains.reshape(-1, *gains.shape[2:]), senders.powers @ errors)
 
 
 def plugged_in(estimator: Estimator, pilots: Pilots) -> tuple[np.ndarray, np.ndarray]:

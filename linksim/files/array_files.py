@@ -135,11 +135,21 @@ class ArrayFile:
 
         if raw[124:128] == b"\0\2IM":
             raise InputError(f"{self.path}: it is a version 7.3 file; save it with the option '-v7'")
-        if order := {b"IM": "<", b"MI": ">"}.get(raw[126:128]):
-            raw = b"".join([raw[:_MAT_HEADER], *self._numeric_variables(memoryview(raw)[_MAT_HEADER:], order)])
+        raw = self._only_numeric(raw)
         shapes = {name: shape for name, shape, kind in whosmat(io.BytesIO(raw)) if kind != "char"}
         self.check(shapes[name := self._chosen(shapes)], 0)
         return loadmat(io.BytesIO(raw), variable_names=[name])[name]
+
+    def variables(self) -> dict[str, Any]:
+        """Return all numeric variables of a MAT-file up to version 7."""
+        from scipy.io import loadmat
+
+        return loadmat(io.BytesIO(self._only_numeric(self.content())))
+
+    def _only_numeric(self, raw: bytes) -> bytes:
+        if order := {b"IM": "<", b"MI": ">"}.get(raw[126:128]):
+            return b"".join([raw[:_MAT_HEADER], *self._numeric_variables(memoryview(raw)[_MAT_HEADER:], order)])
+        return raw
 
     def _numeric_variables(self, data: memoryview, order: str) -> Iterator[bytes]:
         """Yield a MAT-file's numeric variables unpacked and checked, since SciPy's reader unpacks any amount, and

@@ -112,7 +112,7 @@ class Binning:
     def __init__(self, step: float, spreads: np.ndarray, length: int, identity: int) -> None:
         self._step, self._classes = np.float32(step), classes_of(spreads[:1])
         self._order: np.ndarray | slice = slice(None)
-        self._inverse = self._order
+        self._inverse: np.ndarray | slice = slice(None)
         if len(spreads) > 1:
             classes = classes_of(np.sqrt(mixed_variances(spreads**2, 1)))
             every = np.append(classes.repeat(_MIXED), classes_of(spreads[len(classes) * _MIXED :]))

@@ -32,6 +32,10 @@ class RandomStream:
         _draw_bits(self._state, np.empty(_LANES, np.uint64), drawn, rows * columns)
         return drawn[: rows * columns].reshape(rows, columns)
 
+    def generator(self) -> np.random.Generator:
+        """Return one of NumPy's generators, seeded from this sequence."""
+        return np.random.default_rng(np.packbits(self.bits(1, 128)).view("<u4"))
+
     def add_noise(self, signal: np.ndarray, deviation: float) -> None:
         """Add Gaussian noise of this standard deviation to a float32 array, in place."""
         arrays.check_in_place(signal, "signal")

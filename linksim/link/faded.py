@@ -9,6 +9,7 @@ from scipy import sparse
 
 from linksim.chain.modem import Modem
 from linksim.channel.fading import Fading, Timing
+from linksim.channel.impairments import NO_IMPAIRMENTS, Impairments
 from linksim.channel.links import Links, links_at
 from linksim.channel.propagation import propagate_faded
 from linksim.detection import estimation
@@ -30,6 +31,7 @@ class FadedLink:
     fading: Fading
     dimensions: int  # of a symbol: PAM leaves the quadrature part empty
     estimator: estimation.Estimator | None = None
+    impairments: Impairments = NO_IMPAIRMENTS
 
     def connect(self, runs: int, span: int, snr_db: float, random: RandomStream) -> Connection:
         return lambda planes, *_: self.modem.demap(*self.carry(self.modem.modulate(planes), snr_db, random))
@@ -57,13 +59,21 @@ class FadedLink:
         used = sent[:dimensions, :, : each.symbols]
         np.multiply(symbols.reshape(blocks, dimensions, -1).swapaxes(0, 1), math.sqrt(power), out=used)
 
-        known = gains = fading.draw_blocks(blocks, each.fades, random)
-        noise = np.ones(fading.antennas)
+        gains, noise, sent = (
+            fading.draw_blocks(blocks, each.fades, random),
+            np.ones(fading.antennas),
+            sent.reshape(1, 2, -1),
+        )
         sequences = estimation.sequences(fading, np.zeros(1), dimensions * power) if fading.pilots else None
-        arrival = propagate_faded(_ONE_LINK, fading, timing, gains, sent.reshape(1, 2, -1), sequences, random)
+        arrival = propagate_faded(_ONE_LINK, fading, timing, gains, sent, sequences, random, self.impairments, blocks)
+        known = estimation.Estimates(gains, 0 * noise)
         if sequences is not None and arrival.pilots is not None:
-            known, errors = estimation.estimate(
-                fading, _ONE_LINK.data, sequences, arrival.pilots, noise, self.estimator
-            )
-            noise = noise + errors[0] * dimensions * power / 2
-        return Signals(arrival.data, noise, _links(fading.antennas), known, timing), gains
+            amplitudes, powers = np.sqrt([fading.model.mean_power]), np.array([dimensions * power / 2])
+            senders = estimation.Senders(amplitudes, sequences, powers, self._covariance)
+            known = estimation.estimate(fading, senders, arrival.pilots, noise, self.estimator)
+        samples = known.of_data(arrival.data)
+        return Signals(samples, noise + known.errors, _links(fading.antennas), known.gains, timing), gains
+
+    @functools.cached_property
+    def _covariance(self) -> np.ndarray | None:
+        return self.fading.model.covariance(self.fading.antennas)

@@ -11,7 +11,8 @@ import numpy as np
 from linksim.chain.transport_block import VERSIONS, TransportCodec, TransportFormat
 from linksim.kernels.random_stream import RandomStream
 from linksim.link.awgn import raw_errors
-from linksim.link.link import Connection, Link
+from linksim.link.link import Connection
+from linksim.link.ofdm import OfdmLink
 from linksim.montecarlo.statistics import Sums
 from linksim.standard.grid import SYMBOLS_A_SLOT
 
@@ -19,7 +20,7 @@ from linksim.standard.grid import SYMBOLS_A_SLOT
 @dataclass(frozen=True)
 class Harq:
     format: TransportFormat
-    link: Link
+    link: OfdmLink
     decoder: TransportCodec
     transmissions: int  # at most
     slots_apart: int

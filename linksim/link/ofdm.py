@@ -6,9 +6,12 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import sparse
 
+from linksim.channel.correlation import Ends, across_antennas
 from linksim.channel.fading import Fading, Timing
+from linksim.channel.impairments import NO_IMPAIRMENTS, RECEIVED, SENT, Impairments
 from linksim.channel.links import links_at
 from linksim.channel.propagation import propagate_faded
+from linksim.channel.slot_gains import GridChannel, slot_channel
 from linksim.detection import dmrs
 from linksim.detection.estimation import Estimator
 from linksim.detection.observation import Detector, Observation, detected
@@ -16,12 +19,9 @@ from linksim.detection.signals import Combiner, Signals
 from linksim.kernels.complex_lanes import as_complex, in_whole_vectors
 from linksim.kernels.random_stream import RandomStream
 from linksim.link.link import Connection
+from linksim.link.whole_grid import off_the_grid, on_the_grid
 from linksim.modulation import pam
 from linksim.standard.grid import Grid
-
-# From the runs that send a slot and the time of each one's first OFDM symbol, to the gains of their data and DMRS.
-# Those are planar, [streams x antennas, 2, slots, symbols, subcarriers].
-GridChannel = Callable[[np.ndarray, np.ndarray], list[np.ndarray]]
 
 
 class OfdmLink:
@@ -35,14 +35,23 @@ class OfdmLink:
         estimated: bool,
         estimator: Estimator | None = None,
         detector: Detector | None = None,
+        impairments: Impairments = NO_IMPAIRMENTS,
     ) -> None:
-        self.grid, self.fading, self.streams, self._detector = grid, fading, streams, detector
         self._to_one_cell = sparse.csr_array(np.ones((1, streams)))
-        self._links, self._symbols = links_at(self._to_one_cell, [0], fading.antennas), [grid.data]
+        self.grid, self.fading, self.streams = grid, fading.on(Ends.of(self._to_one_cell, streams)), streams
+        self._detector, self.impairments = detector, impairments
+        self._links = links_at(self._to_one_cell, [0], fading.antennas)
+        self._groups = [grid.data, *[np.array(grid.dmrs)] * bool(estimated or (impairments and grid.dmrs))]
         self._estimator: Callable[[np.ndarray], dmrs.Estimate] | None = None
-        if estimated:
-            self._estimator = dmrs.PluggedIn(grid, streams, estimator) if estimator else dmrs.Wiener(grid, streams)
-            self._symbols.append(np.array(grid.dmrs))
+        self._basis: np.ndarray | None = None  # in which correlated antennas are uncorrelated
+        if estimated and estimator:
+            self._estimator = dmrs.PluggedIn(grid, streams, estimator)
+        elif estimated and (covariance := self.fading.model.covariance(fading.antennas)) is not None:
+            model = self.fading.model
+            strengths, vectors = np.linalg.eigh(model.scattered * covariance[:1] + model.mean**2)
+            self._estimator, self._basis = dmrs.Wiener(grid, streams, strengths[0]), vectors.conj().swapaxes(1, 2)
+        elif estimated:
+            self._estimator = dmrs.Wiener(grid, streams)
 
     def connect(self, runs: int, span: int, snr_db: float, random: RandomStream) -> Connection:
         channel, symbols = self.channel(runs, span, snr_db, random), self.grid.elements * self.streams
@@ -50,28 +59,13 @@ class OfdmLink:
 
     def channel(self, runs: int, span: int, snr_db: float, random: RandomStream) -> GridChannel:
         """Draw an independent channel for each run, which goes on for `span` symbols."""
-        grid, fading, amplitude = self.grid, self.fading, math.sqrt(10 ** (snr_db / 10) / self.streams)
-        if fading.model.has_memory:
-            gains_at = fading.model.over_time((self.streams * fading.antennas, runs), span, amplitude, random)
-            return lambda sent, starts: [gains_at(sent, starts[:, None] + symbols) for symbols in self._symbols]
-        timing = fading.around(grid.symbols * grid.subcarriers)
-
-        def flat(sent: np.ndarray, starts: np.ndarray) -> list[np.ndarray]:
-            if fading.model.scattered:
-                gains = fading.draw(np.full(self.streams, amplitude), len(sent) * timing.fades, random)
-                gains = timing.repeated(gains[:, :, : len(sent) * timing.fades].reshape(len(gains), 2, len(sent), -1))
-            else:  # columns of the DFT matrix, so that the streams are orthogonal
-                turns = 2 * np.pi / fading.antennas * np.outer(range(self.streams), range(fading.antennas)).ravel()
-                gains = amplitude * np.column_stack([np.cos(turns), np.sin(turns)]).astype(np.float32)
-                gains = np.broadcast_to(gains[:, :, None, None], (len(gains), 2, len(sent), timing.symbols))
-            return [gains.reshape(*gains.shape[:3], grid.symbols, -1).take(x, axis=3) for x in self._symbols]
-
-        return flat
+        amplitudes = np.full(self.streams, math.sqrt(10 ** (snr_db / 10) / self.streams))
+        return slot_channel(self.fading, amplitudes, self.grid, self._groups, runs, span, random)
 
     def carry(self, planes: np.ndarray, gains: list[np.ndarray], random: RandomStream) -> np.ndarray:
         """Carry planes, [slots, bits per QAM symbol, symbols], to LLRs. The symbols take the streams in turn."""
         slots, bits, _ = planes.shape
-        signals = self.listen(self.received(self.symbols(planes), gains[0], random), gains, random)
+        signals = self.listen(self.received(self.symbols(planes), gains, random), gains[0])
         if not self._detector:
             return lmmse(signals, slots, bits // 2).reshape(planes.shape)
         llr = np.array([detected(self._detector, seen) for seen in self.observations(signals, slots, bits // 2)])
@@ -84,25 +78,38 @@ class OfdmLink:
             pam.modulate(planes.reshape(slots, bits // 2, -1)).reshape(slots, 2, -1, self.streams).transpose(3, 1, 0, 2)
         )
 
-    def listen(self, samples: np.ndarray, gains: list[np.ndarray], random: RandomStream) -> Signals:
-        """Return what the receiver has. To estimate the gains, it sends the DMRS, and scales `samples` in place."""
-        known, slots = gains[0], gains[0].shape[2]
+    def received(self, symbols: np.ndarray, gains: list[np.ndarray], random: RandomStream) -> list[np.ndarray]:
+        """Return the planar samples of the data, and of any DMRS: [antennas, 2, slots x symbols x subcarriers]."""
+        grid, slots, sent = self.grid, symbols.shape[2], [symbols]
+        if len(gains) > 1:
+            sent.append(np.zeros((self.streams, 2, slots * len(grid.dmrs), grid.subcarriers), np.float32))
+            sent[1][:, 0] = grid.pilots(self.streams)[:, None]
+        arrived = []
+        for part, own in zip(self._impaired(SENT, sent, random), gains, strict=True):
+            part, own = part.reshape(self.streams, 2, -1), own.reshape(len(own), 2, -1)
+            timing = Timing(part.shape[2], 1, part.shape[2])
+            arrived.append(propagate_faded(self._to_one_cell, self.fading, timing, own, part, None, random).data)
+        return self._impaired(RECEIVED, arrived, random)
+
+    def _impaired(self, side: str, parts: list[np.ndarray], random: RandomStream) -> list[np.ndarray]:
+        if not getattr(self.impairments, side):
+            return parts
+        whole = self.impairments.applied(side, on_the_grid(self.grid, parts), random)
+        return off_the_grid(self.grid, whole)[: len(parts)]
+
+    def listen(self, arrived: list[np.ndarray], gains: np.ndarray) -> Signals:
+        """Return what the receiver has. If it estimates the gains, it takes only their shape, and changes `arrived`."""
+        samples, known = arrived[0], gains
         if self._estimator:
-            pilots = np.zeros((self.streams, 2, slots * len(self.grid.dmrs), self.grid.subcarriers), np.float32)
-            pilots[:, 0] = self.grid.pilots(self.streams)[:, None]
-            heard = as_complex(self.received(pilots, gains[1], random)).reshape(len(samples), *gains[1].shape[2:])
+            samples, pilots = arrived if self._basis is None else (across_antennas(self._basis, x) for x in arrived)
+            heard = as_complex(pilots).reshape(len(samples), gains.shape[2], -1, self.grid.subcarriers)
             known, variance = self._estimator(np.ascontiguousarray(heard.swapaxes(0, 1)))
             # The filters take one noise variance for all slots, so it is made 1.
-            scale = variance[:, :, None].astype(np.float32) ** -0.5
+            scale = variance[:, None, :, :, None].astype(np.float32) ** -0.5
             samples.reshape(len(samples), 2, *known.shape[-3:])[:] *= scale
             known *= scale
-        known, elements = in_whole_vectors(known.reshape(len(gains[0]), 2, -1)), samples.shape[2]
+        known, elements = in_whole_vectors(known.reshape(len(gains), 2, -1)), samples.shape[2]
         return Signals(samples, np.ones(len(samples)), self._links, known, Timing(elements, 1, elements))
-
-    def received(self, sent: np.ndarray, gains: np.ndarray, random: RandomStream) -> np.ndarray:
-        sent, gains = sent.reshape(self.streams, 2, -1), gains.reshape(len(gains), 2, -1)
-        timing = Timing(sent.shape[2], 1, sent.shape[2])
-        return propagate_faded(self._to_one_cell, self.fading, timing, gains, sent, None, random).data
 
     def observations(self, signals: Signals, slots: int, bits: int) -> Iterator[Observation]:
         """Yield a detector's input for each slot and stream. `bits` are of a real dimension."""

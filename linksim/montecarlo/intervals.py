@@ -24,6 +24,7 @@ class Mean(NamedTuple):
     scale: int = 1
     reach: int | None = None  # the most that one failure can add to a trial, if that is less than `scale`
     balance: float | None = None  # p (1 - p) of those failures, if p is not the mean
+    pool: int | None = None  # the trials drew their channels from this many realisations
 
     def estimate(self, tail: float = TAIL) -> Estimate:
         """Return the mean with its interval.
@@ -37,8 +38,11 @@ class Mean(NamedTuple):
         failure beyond the trials' usual range, which is at least that of independent failures of this size. A few
         trials cannot show their range, so their interval is at least Clopper and Pearson's for such failures.
         """
-        trials, total, squares = self.trials, self.total / self.scale, self.squares / self.scale**2
-        mean, step = self.total / (trials * self.scale), self.largest_burst / self.scale
+        worth = _worth(self.trials, self.pool)
+        trials, total, squares = (
+            worth * x for x in (self.trials, self.total / self.scale, self.squares / self.scale**2)
+        )
+        mean, step = self.total / (self.trials * self.scale), self.largest_burst / self.scale
         least_variance = step * (mean * (1 - mean) if self.balance is None else self.balance)
         deviation = math.sqrt(max(squares / trials - mean**2, least_variance, 0))
         away, limits = step + special.stdtrit(max(trials - 1, 1), 1 - tail) * deviation, [mean]
@@ -48,7 +52,7 @@ class Mean(NamedTuple):
                 _beta_quantile(moved, ((squares + extreme**2) / (trials + 1) - moved**2) / (trials + 2), level)
             )
         if step < 1 and self.balance is None and trials <= _FEW_TRIALS:
-            limits += Mean(round(trials / step), total / step, total / step).estimate(tail)[1:]
+            limits += Mean(max(round(trials / step), 1), total / step, total / step).estimate(tail)[1:]
         return Estimate(mean, min(limits), max(limits))
 
     @property
@@ -58,7 +62,8 @@ class Mean(NamedTuple):
     def shifted(self, balance: float) -> "Mean":
         """Return the mean of a difference that lies within +-scale, moved up so that it starts at 0."""
         squares = self.squares + 2 * self.scale * self.total + self.trials * self.scale**2
-        return Mean(self.trials, self.total + self.trials * self.scale, squares, 2 * self.scale, self.reach, balance)
+        total = self.total + self.trials * self.scale
+        return self._replace(total=total, squares=squares, scale=2 * self.scale, balance=balance)
 
 
 class Ratio(NamedTuple):
@@ -70,21 +75,27 @@ class Ratio(NamedTuple):
     products: int
     base: int
     base_squares: int
+    pool: int | None = None  # as for a mean
 
     def estimate(self, tail: float = TAIL) -> Estimate:
         """As for a mean, each limit adds an extreme trial, here of the mean size. For sizes of 1, it is the same."""
-        trials, total, squares, products, base, base_squares = self
-        size, limits = base / trials, [total / base]
+        trials, total, squares, products, base, base_squares = (_worth(self.trials, self.pool) * x for x in self[:6])
+        size, limits = base / trials, [self.total / self.base]
         for extreme, level in ((0, tail), (size, 1 - tail)):
             share = (total + extreme) / (base + size)
             scatter = squares - 2 * share * products + share**2 * base_squares + (extreme - share * size) ** 2
             limits.append(_beta_quantile(share, scatter / (base + size) ** 2 * (trials + 1) / (trials + 2), level))
-        return Estimate(total / base, min(limits), max(limits))
+        return Estimate(limits[0], min(limits), max(limits))
 
     @property
     def largest_burst(self) -> int:
         """The mean size of a trial, all of which one failure may cost."""
         return -(-self.base // self.trials)
+
+
+def _worth(trials: int, pool: int | None) -> float:
+    """Return what a trial is worth. The pool's own chance adds at most the variance of that many trials."""
+    return pool / (pool + trials) if pool else 1
 
 
 def weight_of(errors: Mean | Ratio) -> float:

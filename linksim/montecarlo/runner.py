@@ -91,7 +91,7 @@ class Runner:
             if tally.facts is None:
                 for name, calculation in self._calculations(point).items():
                     if (piece := _Piece(name, None)) not in busy:
-                        self._under_way[self._pool.submit(calculation, runs_plugins=False)] = piece
+                        self._under_way[self._pool.submit(calculation, point.calculates_with_plugins)] = piece
                         return True
             elif key := point.entry.counts_key:
                 for batch in tally.missing():

@@ -40,7 +40,8 @@ class Sums(Counter[str]):
         return Mean(trials, self[name], self[f"{name}^2"], scale, reach)
 
     def ratio(self, name: str, base: str) -> Ratio:
-        return Ratio(*(self[key] for key in ("runs", name, f"{name}^2", f"{name}*{base}", base, f"{base}^2")))
+        keys = "runs", name, f"{name}^2", f"{name}*{base}", base, f"{base}^2"
+        return Ratio._make([*(self[key] for key in keys), None])
 
     @property
     def has_parts(self) -> bool:

@@ -40,6 +40,7 @@ class Entry:
     curve: bool = False  # only there to draw a smooth line
     unconfined: list[int] = field(default_factory=list)  # variants to which the fact `reach` does not apply
     rule: dict[str, Any] | None = None  # a StopRule of its own, in place of the run's
+    realisations: int | None = None  # from which its frames draw their channels, if that limits the trials
 
 
 def _batches(entry: Entry, first: int, end: int) -> Iterator[Batch]:
@@ -106,13 +107,17 @@ class Tally:
 
     def errors(self, variant: int, name: str = "errors", blocks: int | None = None) -> Mean | Ratio:
         """Return a count of wrong blocks, as a share of all. By default a frame has `blocks_a_frame` of them."""
-        sums = self.sums[variant]
-        return sums.ratio(name, "blocks") if sums.has_parts else self.mean(variant, name, blocks or self.blocks_a_frame)
+        if self.sums[variant].has_parts:
+            return self.ratio(variant, name, "blocks")
+        return self.mean(variant, name, blocks or self.blocks_a_frame)
+
+    def ratio(self, variant: int, name: str, base: str) -> Ratio:
+        return self.sums[variant].ratio(name, base)._replace(pool=self.entry.realisations)
 
     def mean(self, variant: int, name: str, scale: int) -> Mean:
         """Return a count of each frame, with the most that one failure can add to it if the design tells that."""
         reach = None if variant in self.entry.unconfined else (self.facts or {}).get("reach", {}).get(name)
-        return self.sums[variant].mean(name, self.frames, scale, reach)
+        return self.sums[variant].mean(name, self.frames, scale, reach)._replace(pool=self.entry.realisations)
 
     def independent_errors(self, variant: int) -> float:
         errors = self.errors(variant)

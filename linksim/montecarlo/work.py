@@ -56,6 +56,7 @@ class Point:
     highest_snr_db: float = math.inf  # to which it can be moved
     size: Size = dataclasses.field(default_factory=Size)
     follow_up: FollowUp | None = None
+    calculates_with_plugins: bool = False
 
 
 def key_of(*parts: object) -> str:

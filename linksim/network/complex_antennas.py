@@ -30,6 +30,7 @@ class TimeSlot:
     timing: Timing
     powers: np.ndarray  # of each cell's data
     sequences: np.ndarray | None  # each cell's pilots
+    covariances: np.ndarray | None  # of each link's antennas, if they are correlated and estimated
     _links: dict[tuple[tuple[int, ...], bool], Links]
 
     def links(self, cells: tuple[int, ...], among_all: bool) -> Links:
@@ -46,8 +47,7 @@ class TimeSlot:
 class _Channel(NamedTuple):
     """What is known of one site's channel."""
 
-    gains: np.ndarray  # planar, a row for each link and antenna
-    errors: np.ndarray  # the noise that the estimates' errors add to each antenna
+    estimates: estimation.Estimates
     samples: int  # of the pilots
     bits: int  # in which they cross
 
@@ -66,7 +66,7 @@ class ComplexAntennas:
     ) -> None:
         self._slots, self._arrivals, self._known_gains, self._estimator = slots, arrivals, known_gains, estimator
         self._backhaul, self._known = backhaul, dict[tuple[int, int, bool], _Channel]()
-        self._data, self._pilots_counted = dict[tuple[int, int, bool], Forwarded](), set[tuple[int, int, int]]()
+        self._data, self._pilots_counted = dict[tuple[int, int, bool, bool], Forwarded](), set[tuple[int, int, int]]()
         is_compressed = backhaul.fronthaul.rate and backhaul.connected
         self._forwarder = Forwarder(self, backhaul, {} if plans is None else plans) if is_compressed else None
 
@@ -91,10 +91,10 @@ class ComplexAntennas:
         return ComplexCanceller(job, signals, antennas)
 
     def signal(self, site: int, time_slot: int, is_forwarded: bool) -> SiteSignal:
-        slot, known = self._slots[time_slot], self._channel(site, time_slot, is_forwarded)
+        slot, known = self._slots[time_slot], self._channel(site, time_slot, is_forwarded).estimates
         users, antennas = slot.mean_gains.indices[slot.entries(site)], slot.fading.antennas
         gains = as_complex(known.gains[:, :, : slot.timing.fades]).reshape(len(users), antennas, slot.timing.fades).T
-        samples = as_complex(self._of_site(self._arrivals[time_slot].data, site, time_slot))
+        samples = as_complex(known.of_data(self._of_site(self._arrivals[time_slot].data, site, time_slot)))
         return SiteSignal(samples, users, gains, slot.powers[users], 1 + known.errors)
 
     def by_symbol(self, values: np.ndarray, time_slot: int) -> np.ndarray:
@@ -117,8 +117,8 @@ class ComplexAntennas:
             if data:
                 data = data._replace(samples=as_planes(data.samples))
             else:
-                data = self._plain(other, cell if is_remote and not stay_local else other, time_slot)
-            parts.append((data.samples, 1 + data.noise + known.errors, known.gains))
+                data = self._plain(other, cell if is_remote and not stay_local else other, time_slot, known)
+            parts.append((data.samples, 1 + data.noise + known.estimates.errors, known.estimates.gains))
         samples, noise, gains = zip(*parts, strict=True)
         among_all = self._known_gains is not None
         every = self._known_gains[time_slot] if self._known_gains is not None else np.concatenate(gains)
@@ -128,14 +128,15 @@ class ComplexAntennas:
         antennas = self._slots[time_slot].fading.antennas
         return planes[site * antennas : (site + 1) * antennas]
 
-    def _plain(self, sender: int, recipient: int, time_slot: int) -> Forwarded:
+    def _plain(self, sender: int, recipient: int, time_slot: int, known: _Channel) -> Forwarded:
         """Return a site's planar data as they are, or behind the uniform quantiser."""
         backhaul, samples = self._backhaul, self._of_site(self._arrivals[time_slot].data, sender, time_slot)
         backhaul.count_samples(sender, recipient, time_slot, samples.size)
         if sender != recipient and backhaul.loses("samples", sender, recipient, time_slot):
             return Forwarded(np.zeros_like(samples), np.full(len(samples), NOTHING), 0)
-        if (key := (sender, time_slot, sender != recipient and bool(backhaul.fronthaul.bits))) not in self._data:
-            self._data[key] = self._forwarded(samples, key[2])
+        is_quantised = sender != recipient and bool(backhaul.fronthaul.bits)
+        if (key := (sender, time_slot, is_quantised, known.bits > 0)) not in self._data:
+            self._data[key] = self._forwarded(known.estimates.of_data(samples), is_quantised)
         return self._data[key]
 
     def _channel(self, site: int, time_slot: int, is_remote: bool) -> _Channel:
@@ -148,15 +149,18 @@ class ComplexAntennas:
         entries, antennas = slot.entries(site), slot.fading.antennas
         if self._known_gains is not None:
             gains = self._known_gains[time_slot][entries.start * antennas : entries.stop * antennas]
-            return _Channel(gains, np.zeros(antennas), 0, 0)
+            return _Channel(estimation.Estimates(gains, np.zeros(antennas)), 0, 0)
         assert slot.sequences is not None and received is not None
         pilots = self._forwarded(self._of_site(received, site, time_slot), compressed)
-        senders, amplitudes = slot.mean_gains.indices[entries], slot.mean_gains.data[entries]
-        gains, errors = estimation.estimate(
-            slot.fading, amplitudes, slot.sequences[senders], pilots.samples, 1 + pilots.noise, self._estimator
+        users, covariances = (
+            slot.mean_gains.indices[entries],
+            None if slot.covariances is None else slot.covariances[entries],
         )
-        # What the estimates miss stays in the signal, whether a stream is cancelled or not.
-        return _Channel(gains, slot.powers[senders] @ errors, pilots.samples.size, pilots.bits)
+        senders = estimation.Senders(
+            slot.mean_gains.data[entries], slot.sequences[users], slot.powers[users], covariances
+        )
+        found = estimation.estimate(slot.fading, senders, pilots.samples, 1 + pilots.noise, self._estimator)
+        return _Channel(found, pilots.samples.size, pilots.bits)
 
     def _forwarded(self, samples: np.ndarray, compressed: bool) -> Forwarded:
         """Return planar samples as they arrive. At a rate, all antennas go in one packet."""

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from linksim.channel.correlation import Ends
 from linksim.channel.fading import Channel, Timing
+from linksim.channel.impairments import Impairments
 from linksim.channel.propagation import Arrival, propagate_faded
 from linksim.detection import estimation
 from linksim.detection.signals import Signals
@@ -34,25 +36,29 @@ class ComplexMedium:
         symbols: int,
         pilot_power: float,
         estimator: estimation.Estimator | None,
+        impairments: Impairments,
     ) -> None:
         topology, fading = channel.topology, channel.fading
         assert fading
         self._fading, self._estimator, self.timing, self._slots = fading, estimator, fading.within(symbols), []
         self._plans: dict[Any, Any] | None = None if channel.is_random else {}  # of the compressors
-        self.has_outage = fading.has_outage(self.timing)
+        self.has_outage, self._impairments = fading.has_outage(self.timing), impairments
         sequences = estimation.sequences(fading, channel.pilot_colours(), 2 * pilot_power) if fading.pilots else None
         for of_slot in powers.T:
             gains = sparse.csr_array(topology.gains * (of_slot > 0))
             gains.eliminate_zeros()
-            self._slots.append(TimeSlot(gains, fading, self.timing, of_slot, sequences, {}))
+            own = fading.on(Ends.of(gains))
+            if (covariances := own.model.covariance(own.antennas) if own.pilots and gains.nnz else None) is not None:
+                covariances = np.broadcast_to(covariances, (gains.nnz, own.antennas, own.antennas))
+            self._slots.append(TimeSlot(gains, own, self.timing, of_slot, sequences, covariances, {}))
 
     def propagate(self, sent: np.ndarray, random: RandomStream) -> Reception:
         arrivals, drawn, fading = [], [], self._fading
         for number, slot in enumerate(self._slots):
-            drawn.append(gains := fading.draw(slot.mean_gains.data, self.timing.fades, random))
-            symbols = sent[:, number].reshape(len(sent), 2, -1)
+            drawn.append(gains := slot.fading.draw(slot.mean_gains.data, self.timing.fades, random))
+            signals = sent[:, number].reshape(len(sent), 2, -1), slot.sequences
             arrivals.append(
-                propagate_faded(slot.mean_gains, fading, self.timing, gains, symbols, slot.sequences, random)
+                propagate_faded(slot.mean_gains, fading, self.timing, gains, *signals, random, self._impairments)
             )
         return Reception(arrivals, drawn)
 

@@ -10,6 +10,7 @@ import numpy as np
 from linksim.chain.modem import CodingOptions
 from linksim.chain.transport import Transport
 from linksim.channel.fading import Channel
+from linksim.channel.impairments import NO_IMPAIRMENTS, Impairments
 from linksim.detection.estimation import Estimator
 from linksim.fronthaul.fronthaul import Fronthaul
 from linksim.kernels.mixing import Mixer, Signal
@@ -36,6 +37,7 @@ class Setup:
     estimator: Estimator | None = None  # a plug-in
     with_hops: bool = False  # whether a transfer counts for each link that it travels
     loss: float = 0.0  # the probability that the backhaul loses a packet
+    impairments: Impairments = NO_IMPAIRMENTS
 
 
 def _uniform(*name: object) -> float:
@@ -96,9 +98,9 @@ class Network:
             powers[stream.cell, stream.time_slot] += stream.amplitude**2
         symbols = setup.symbols // timetable.time_slots
         self.medium: Medium = (
-            ComplexMedium(setup.channel, powers, symbols // 2, power, setup.estimator)
+            ComplexMedium(setup.channel, powers, symbols // 2, power, setup.estimator, setup.impairments)
             if setup.channel.fading
-            else RealMedium(self._gains, powers)
+            else RealMedium(self._gains, powers, setup.impairments)
         )
 
     def _job(self, task: Task) -> Job:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from linksim.channel.impairments import RECEIVED, SENT, Impairments
 from linksim.channel.propagation import propagate
 from linksim.fronthaul.fronthaul import Fronthaul
 from linksim.kernels.mixing import Signal
@@ -22,12 +23,16 @@ class RealMedium:
 
     has_outage = False
 
-    def __init__(self, gains: sparse.csr_array, powers: np.ndarray) -> None:
-        self._gains, self._variances = gains, 1 + gains.power(2) @ powers
+    def __init__(self, gains: sparse.csr_array, powers: np.ndarray, impairments: Impairments) -> None:
+        self._gains, self._variances, self._impairments = gains, 1 + gains.power(2) @ powers, impairments
         self._powers, self._plans = powers, dict[Any, Any]()
 
     def propagate(self, sent: np.ndarray, random: RandomStream) -> np.ndarray:
-        return propagate(self._gains, sent.reshape(len(sent), -1), random).reshape(-1, *sent.shape[1:])
+        def impaired(side: str, samples: np.ndarray) -> np.ndarray:
+            return np.ascontiguousarray(self._impairments.applied(side, samples.swapaxes(0, 1), random).swapaxes(0, 1))
+
+        received = propagate(self._gains, impaired(SENT, sent).reshape(len(sent), -1), random)
+        return impaired(RECEIVED, received.reshape(-1, *sent.shape[1:]))
 
     def antennas(self, received: np.ndarray, backhaul: Backhaul) -> "RealAntennas":
         forwarder = Forwarder(_RealSites(received, self._gains, self._powers), backhaul, self._plans)

@@ -16,6 +16,7 @@ from linksim.files.text import UNDECODABLE, canonical, locate_all, read_text, sh
 from linksim.options import values
 from linksim.options.declared import COMMANDS, OPTIONS
 from linksim.options.settings import validate
+from linksim.plugins import loading
 
 FORMAT_VERSION = 1
 _COMMAND = values.name("command", ["bounds", "run", "bler", "search"])
@@ -66,18 +67,59 @@ def with_files_located(settings: dict[str, Any], beside: Path = Path()) -> dict[
     readers: dict[str, Callable[..., tuple[Any, ...]]] = {
         "code": _codes,
         "scheme": lambda given, beside: tuple(beside / x if isinstance(x, Path) else x for x in given),
+        "responses": _responses,
+        "modulation": _modulations,
         "channel": lambda names, beside: locate_all(names, "channels", beside),
         **{key: functools.partial(_matrices, key) for key in (*_MATRICES, "sites", "users", "pilots")},
     }
     return settings | {key: read(settings[key], beside) for key, read in readers.items() if key in settings}
 
 
+def _names_code(text: str) -> bool:
+    return any(map(loading.is_reference, text.split(",")))
+
+
+def _loaded_code(reference: str) -> Any:
+    if not values.is_code(code := loading.load(reference)):
+        raise InputError(f"code: {reference!r} has no encode and decode; see docs/how-to/your-link.md for what to pass")
+    return code
+
+
+def _modulations(given: tuple[Any, ...], beside: Path) -> tuple[Any, ...]:
+    return tuple(x if isinstance(x, str) else _matrices("modulation", (x,), beside)[0] for x in given)
+
+
+def _responses(given: tuple[Any, ...], beside: Path) -> tuple[Any, ...]:
+    from linksim.channel.response_files import read_responses
+
+    items, names = _listed(given, beside)
+    return tuple(read_responses(beside / x, names[x]) if isinstance(x, Path) else read_responses(x) for x in items)
+
+
+def _listed(given: tuple[Any, ...], beside: Path) -> tuple[list[Any], dict[Path, str]]:
+    """Split each text that names several files, and return the files' short names too."""
+    items: list[Any] = []
+    for item in given:
+        is_list = isinstance(item, Path) and not os.path.isfile(beside / item)
+        items += [Path(part.strip()) for part in str(item).split(",")] if is_list else [item]
+    return items, short_names([item for item in items if isinstance(item, Path)])
+
+
 def _codes(given: tuple[Any, ...], beside: Path) -> tuple[Any, ...]:
+    if any(isinstance(x, Path) and _names_code(str(x)) and not os.path.isfile(beside / x) for x in given):
+        parts = (y for x in given for y in (map(str.strip, str(x).split(",")) if isinstance(x, Path) else [x]))
+        loaded = (
+            x if not isinstance(x, str) else _loaded_code(x) if loading.is_reference(x) else Path(x) for x in parts
+        )
+        return _codes(tuple(loaded), beside)
     if all(isinstance(item, Path) for item in given):
         return locate_all(given, "codes", beside)
     from linksim.codes.matrix_files import SavedMatrix
 
-    found = (_codes((x,), beside) if isinstance(x, Path) else [SavedMatrix.of(x, "code")] for x in given)
+    found = (
+        _codes((x,), beside) if isinstance(x, Path) else [x if values.is_code(x) else SavedMatrix.of(x, "code")]
+        for x in given
+    )
     return tuple(code for codes in found for code in codes)
 
 
@@ -88,11 +130,7 @@ def _matrices(key: str, given: tuple[Any, ...], beside: Path) -> tuple[Any, ...]
     if key in ("sites", "users") and all(isinstance(item, int) for item in given):
         return given
     read = read_matrix if key in _MATRICES else read_list
-    items: list[Any] = []
-    for item in given:
-        is_list = isinstance(item, Path) and not os.path.isfile(beside / item)
-        items += [Path(part.strip()) for part in str(item).split(",")] if is_list else [item]
-    names = short_names([item for item in items if isinstance(item, Path)])
+    items, names = _listed(given, beside)
     return tuple(read(beside / x, key, names[x]) if isinstance(x, Path) else read(x, key) for x in items)
 
 
@@ -100,7 +138,8 @@ def read_code_profile(path: Path) -> dict[str, Any]:
     """Return a profile's options. Those that it leaves out follow the shipped profile of its family."""
     table, beside = read_table(path), shipped("codes") / f"{family_of(path).name}.toml"
     usual = read_table(beside) if beside.is_file() and not family_of(path).is_standard else {}
-    return _validated(path, {key: x for key, x in (usual | table).items() if key != "family"}, _CODE_KEYS)
+    found = _validated(path, {key: x for key, x in (usual | table).items() if key != "family"}, _CODE_KEYS)
+    return with_files_located(found, path.parent)
 
 
 def family_of(path: Path | None) -> CodeFamily:
@@ -123,7 +162,7 @@ def _validated(path: Path | str, table: dict[str, Any], allowed: Collection[str]
             if UNDECODABLE in text:
                 raise InputError(f"{path}: {key}: it has characters of an unknown code page; save the file as UTF-8")
             # Either would let a file that someone sent run code here.
-            if key == "scheduler" or (option and option.type.loads_code and ":" in text and not text.endswith(".toml")):
+            if key == "scheduler" or (option and option.type.loads_code and _may_load(key, text)):
                 whole = ",".join(map(str, value)) if isinstance(value, list) else text
                 raise InputError(f"{path}: {key}: a file may not load code or connect; pass --{key} {whole} yourself")
             is_real = option and option.type.numeric and not option.type.whole
@@ -132,6 +171,15 @@ def _validated(path: Path | str, table: dict[str, Any], allowed: Collection[str]
                     f"{path}: {key}: {text!r} may have a decimal comma; write 0.5 for a number, [0, 5] for a list"
                 )
     return validate(table, {*allowed, "format"}, f"{path}: ")
+
+
+def _may_load(key: str, text: str) -> bool:
+    """The other options that load code take no paths, apart from a plan's."""
+    return (
+        _names_code(str(Path(text)))
+        if key == "code"
+        else ":" in text and not (key == "scheme" and text.endswith(".toml"))
+    )
 
 
 def _may_be_decimal_comma(text: str, in_list: bool) -> bool:

@@ -14,6 +14,7 @@ import tomli_w
 from scipy import sparse
 
 from linksim.base import limits
+from linksim.channel.response_files import SavedResponses
 from linksim.codes.matrix_files import SavedMatrix
 from linksim.files.text import file_name, is_shipped, read_bytes
 from linksim.options.declared import OPTIONS
@@ -45,7 +46,7 @@ class Recipe:
             {key: self._written(key, value) for key, value in part.items() if key not in OF_ONE_MACHINE}
             for part in study.chosen
         )
-        self._loading = {key: x for key, x in cases[0].items() if OPTIONS[key].type.loads_code and ":" in str(x)}
+        self._loading = {key: x for key, x in cases[0].items() if OPTIONS[key].type.loads_code and _has_reference(x)}
         self._command, self._import_path = study.command, self._copy_modules()
         self.text = tomli_w.dumps({"format": FORMAT_VERSION, "command": study.command} | _arranged(common, cases))
 
@@ -65,9 +66,11 @@ class Recipe:
             return "/".join(value)
         if type(value) is tuple:
             items = [self._written(key, item) for item in value]
-            return items[0] if len(items) == 1 and key != "modulations" else items
+            return items[0] if len(items) == 1 and key not in ("modulations", "response_axes") else items
         if isinstance(value, Path):
             return value.stem if is_shipped(value) else self._copy_file(key, value)
+        if isinstance(value, SavedResponses):
+            return self._copy_responses(value)
         if isinstance(value, SavedGains) and value.place != key:
             return self._copy_file(key, Path(value.place))
         if isinstance(value, SavedGains | SavedMatrix):
@@ -81,6 +84,15 @@ class Recipe:
         if key == "code" and not is_profile(path):
             self.digests[path.name] = _digest(raw)
         return str(path.resolve()) if len(raw) > limits.COPIED_FILE_BYTES else self._keep({path.name: raw}, path.name)
+
+    def _copy_responses(self, saved: SavedResponses) -> str:
+        if saved.path:
+            is_large = saved.path.stat().st_size > limits.COPIED_FILE_BYTES
+            return str(saved.path.resolve()) if is_large else self._copy_file("responses", saved.path)
+        arrays = {"a": saved.gains, "tau": saved.delays} if saved.delays else {"h": saved.gains}
+        whole: dict[str, Any] = {name: x.parts([(slice(None),) * len(x.shape)])[0] for name, x in arrays.items()}
+        np.savez(file := io.BytesIO(), **whole)
+        return self._keep({saved.name + ".npz": file.getvalue()}, saved.name + ".npz")
 
     def _copy_array(self, name: str, values: Any) -> str:
         save, suffix = (sparse.save_npz, ".npz") if sparse.issparse(values) else (np.save, ".npy")
@@ -113,6 +125,10 @@ def copied_inputs(folder: Path) -> dict[str, bytes]:
     """Return the copies that a results folder has, by their path in it."""
     files = (file for file in folder.glob(f"{_INPUTS}/{'[0-9a-f]' * 10}/**/*") if "__pycache__" not in file.parts)
     return {file.relative_to(folder).as_posix(): file.read_bytes() for file in files if file.is_file()}
+
+
+def _has_reference(written: Any) -> bool:
+    return any(":" in x and not Path(x).is_absolute() for x in (written if isinstance(written, list) else [written]))
 
 
 def _digest(raw: bytes) -> str:

@@ -16,6 +16,7 @@ from linksim.options.declared import COMMANDS, IN_THEORY, OPTIONS
 from linksim.options.declared.coding import is_profile
 from linksim.options.declared.common import PathOption
 from linksim.options.settings import Settings, overlay, validate
+from linksim.options.values import is_code
 
 Case = dict[str, tuple[Any, ...]]  # of the label and of each option that affects a result; its points are a product
 SNRS = ("snr_db", "ebn0_db", "esn0_db")
@@ -124,8 +125,8 @@ def _with_code(chosen: dict[str, Any], command: str) -> Iterator[dict[str, Any]]
     """Yield the settings once for each code, laid over those of its profile."""
     for code in chosen.get("code", (None,)):
         if code and not is_profile(code) and command == "run":
-            name = code if isinstance(code, Path) else "code"
-            raise InputError(f"{name} is a matrix of one rate, and a network needs many; use it with linksim bler")
+            name, kind = code if isinstance(code, Path) else "code", "plug-in" if is_code(code) else "matrix"
+            raise InputError(f"{name} is a {kind} of one rate, and a network needs many; use it with linksim bler")
         profile = files.read_code_profile(code) if code and is_profile(code) else {}
         whole = overlay(profile, chosen)
         lost = [key for key in ("k", "n", "code_rate") if key in profile and key not in whole]

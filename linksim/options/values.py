@@ -212,12 +212,12 @@ def name_or_plugin(what: str, valid: Names, allowed: str = "", accepts: Callable
     return replace(built_in, parse=parse, allowed=f"{built_in.allowed}, or module:name", loads_code=True)
 
 
-def or_file(kind: ValueType, suffix: str) -> ValueType:
+def or_file(kind: ValueType, *suffixes: str) -> ValueType:
     def parse(value: Any) -> Any:
-        is_file = isinstance(value, os.PathLike) or (isinstance(value, str) and value.lower().endswith(suffix))
+        is_file = isinstance(value, os.PathLike) or (isinstance(value, str) and value.lower().endswith(suffixes))
         return _path(value) if is_file else kind.parse(value)
 
-    return replace(kind, parse=parse, allowed=f"a {suffix} file, {kind.allowed}")
+    return replace(kind, parse=parse, allowed=f"a {' or '.join(suffixes)} file, {kind.allowed}")
 
 
 def optional(kind: ValueType) -> ValueType:
@@ -229,11 +229,45 @@ def optional(kind: ValueType) -> ValueType:
     return replace(kind, parse=parse, allowed=f"{kind.allowed}, or none")
 
 
-def or_word(kind: ValueType, word: str) -> ValueType:
+def or_word(kind: ValueType, *words: str) -> ValueType:
     def parse(value: Any) -> Any:
-        return word if isinstance(value, str) and canonical(value) == word else kind.parse(value)
+        return canonical(value) if isinstance(value, str) and canonical(value) in words else kind.parse(value)
 
-    return replace(kind, parse=parse, allowed=f"{kind.allowed}, or {word}")
+    return replace(kind, parse=parse, allowed=f"{kind.allowed}, or {', '.join(words)}")
+
+
+def sequence(kind: ValueType) -> ValueType:
+    """Take a list whose order and repeats matter."""
+    return replace(kind, parse=lambda value: tuple(map(kind.parse, _items(value))), metavar=f"{kind.metavar},...")
+
+
+def several_responses(kind: ValueType) -> ValueType:
+    """Take files or arrays. A tuple of two arrays is one value: the gains of paths, and their delays."""
+
+    def parse(value: Any) -> tuple[Any, ...]:
+        is_one = not isinstance(value, list | tuple) or (type(value) is tuple and hasattr(value[0], "shape"))
+        return tuple(
+            kind.parse(x) if isinstance(x, str | os.PathLike) else x for x in ([value] if is_one else _items(value))
+        )
+
+    return replace(kind, parse=parse, metavar=f"{kind.metavar},...")
+
+
+def several_constellations(kind: ValueType) -> ValueType:
+    """Take names, files, or arrays of points."""
+
+    def is_points(value: Any) -> bool:
+        if hasattr(value, "shape") and getattr(getattr(value, "dtype", None), "kind", "f") in "iufc":
+            return True
+        return isinstance(value, list | tuple) and bool(value) and all(isinstance(x, numbers.Complex) for x in value)
+
+    def parse(value: Any) -> tuple[Any, ...]:
+        items = [value] if is_points(value) else _items(value)
+        return tuple(
+            {id(x) if is_points(x) else kind.parse(x): x if is_points(x) else kind.parse(x) for x in items}.values()
+        )
+
+    return replace(kind, parse=parse, metavar=f"{kind.metavar},...")
 
 
 def several_matrices(kind: ValueType, depth: int = 2) -> ValueType:
@@ -272,6 +306,11 @@ def counts_or_matrices(kind: ValueType) -> ValueType:
     return replace(counts, parse=lambda value: (counts if is_count(value) else matrices).parse(value), numeric=False)
 
 
+def is_code(value: Any) -> bool:
+    """Tell whether it is a code plug-in, also inside its wrapper."""
+    return all(hasattr(getattr(value, "target", value), name) for name in ("encode", "decode"))
+
+
 def _text(value: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int) or len(str(value)) > 200:
         raise ValueError(f"{value!r:.40} is not allowed; use text of up to 200 characters")
@@ -292,5 +331,5 @@ def _flag(value: Any) -> bool:
 
 TEXT = ValueType(_text, "TEXT", "")
 PATH = ValueType(_path, "PATH", "")
-PATH_OR_MATRIX = replace(PATH, parse=lambda value: value if _depth(value) == 2 else _path(value))
+CODE = replace(PATH, parse=lambda x: x if _depth(x) == 2 or is_code(x) else _path(x), loads_code=True)
 FLAG = ValueType(_flag, "", "")

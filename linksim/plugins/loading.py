@@ -23,6 +23,11 @@ def name_of(plugin: object) -> str:
     return text if text and is_fit else type(plugin).__name__
 
 
+def is_reference(text: str) -> bool:
+    """Tell whether a text has the form module:name. A path with a drive letter has not."""
+    return bool(re.fullmatch(r"[\w.]+:\w+", text.strip()))
+
+
 def load(reference: str) -> Any:
     """Return the object that `module:name` names. The current folder is searched first, as `python -m` does."""
     module_name, _, attribute = reference.rpartition(":")

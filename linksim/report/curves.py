@@ -24,7 +24,8 @@ _FOLLOWS = {
     "layers": ["scheme"],
     "colours": ["scheme"],
 }  # unless it was set
-_FOLLOWS |= {"sites": ["deployment"], "users": ["deployment"]}
+_FOLLOWS |= {"sites": ["deployment"], "users": ["deployment"], "doppler_hz": ["speed_kmh"]}
+_FOLLOWS |= {"fading": ["responses"]}
 _FOLLOWS |= {"pilot_reuse": ["array", "csi"], "pilot_symbols": ["csi", "coherence", "pilot_reuse"]}
 _FOLLOWS |= {"harq_slots": ["harq", "fading"], "uncoded": ["code"]}
 _OF_A_FAMILY = {"symbols": OPTIONS["symbols"].usual, "iterations": LAYERED_ITERATIONS}

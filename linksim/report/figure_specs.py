@@ -22,7 +22,7 @@ from linksim.report.style import SCHEME_GROUPS
 _AROUND_DB = 6
 # Each of their values gets a panel.
 _CHANNEL: tuple[str, ...] = ("gains", "drops", "path_loss", "shadowing_db", "fading", "k_factor_db", "antennas", "csi")
-_CHANNEL += ("deployment", "sites", "users", "area_m")
+_CHANNEL += ("deployment", "responses", "sites", "users", "area_m")
 _SCHEMES_A_PANEL, _MAPS = 5, 4
 _CURVES_A_PANEL = 32
 _PANELS_A_PAGE = 6

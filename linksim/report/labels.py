@@ -1,6 +1,7 @@
 """Words for settings: what differs between curves names them, and what they share is their title."""
 
 import numbers
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -15,6 +16,7 @@ from linksim.report.curves import CurveLabels, following
 _FIRST: tuple[str, ...] = (
     "name",
     "label",
+    "link",
     "array",
     "deployment",
     "sites",
@@ -29,7 +31,7 @@ _FIRST += "mcs", "mcs_table", "prbs"
 _THEN = "size", "k", "n", "code_rate", "base_graph", "modulation", "alpha", "gains", "gain_unit", "drops", "fading"
 _ORDER = [*_FIRST, *_THEN, *OPTIONS, "transmissions", "phase", "layer"]
 _OTHER_LABELS = {"transmissions": "after transmission {}", "phase": "phase {}"}
-_IN_EVERY_TITLE = ("array", "scheme", "alpha", "power_dbm", "modulation")
+_IN_EVERY_TITLE = ("link", "array", "scheme", "alpha", "power_dbm", "modulation")
 _IN_A_LINK_TITLE = ("code", "decoder", "schedule", "iterations")
 _NEVER_IN_A_TITLE = ("name", "note", "source", "phase", "layer")
 
@@ -44,7 +46,16 @@ def _text(name: str, value: Any) -> str:
         value = round(float(value), 2) if name == "bits_per_use" and float(value) > 0.5 else value
         return f"{value:.3g}" if name in ("code_rate", "bits_per_use") else f"{value:.10g}"
     if name in ("modulation", "modulations"):
-        return plain(value).upper().replace("QAM", "-QAM").replace("PAM", "-PAM").replace("--", "-")
+        if not re.fullmatch(r"(\w*(psk|qam|pam) ?)+", value):  # a user's own
+            return plain(value)
+        return (
+            plain(value)
+            .upper()
+            .replace("8PSK", "8-PSK")
+            .replace("QAM", "-QAM")
+            .replace("PAM", "-PAM")
+            .replace("--", "-")
+        )
     return str(value) if name == "name" else plain(value)
 
 

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
+from linksim.channel.catalogue import SCENARIOS
+from linksim.channel.responses import ENOUGH
 from linksim.decoders.check_rules import MIN_SUMS
 from linksim.families.catalogue import FAMILIES
 from linksim.montecarlo.store import Run
@@ -48,6 +50,8 @@ def _listed(values: Iterable[object], joint: str = "and") -> str:
 
 
 def _subject(run: Run, table: pd.DataFrame) -> str:
+    if "link" in table:
+        return f"It ran the user's own link, {_listed(table['link'])}, and compared the sent bits with the decided."
     if run.command == "bler":
         sent = "NR transport blocks were sent on the OFDM grid of the PUSCH" if "mcs" in table else "Blocks were sent"
         return f"{sent} over a single link, with random information bits."
@@ -70,7 +74,12 @@ def _conditions(run: Run, table: pd.DataFrame) -> Iterator[str]:
     said = {name: x for name, x in fixed.items() if name in _ALWAYS_SAID or not labels.is_usual(name, x)}
     if words := labels.describe(said).replace(r"\$", "$"):
         yield f"The settings were: {words}."
-    if "power_dbm" in table:
+    if "link" in table:
+        yield from [f"The SNR was varied, as {_range(x, table[x])}." for x in names if x in SNRS and x not in fixed]
+        return
+    if "power_dbm" in table and table.get("fading", pd.Series()).isin(SCENARIOS).any():
+        yield "The channels were drawn from Sionna's models of TR 38.901, at the positions of the sites and users."
+    elif "power_dbm" in table:
         yield "The gains followed from the positions, by a power law with log-normal shadowing."
     elif _drops(table):
         yield "Users were dropped at random, and power control gave each the same SNR at its own base station."
@@ -96,12 +105,16 @@ def _range(name: str, column: pd.Series) -> str:
 
 
 def _coding(table: pd.DataFrame) -> Iterator[str]:
+    if "link" in table:
+        return
     codes = table.get("code", ["nr"])
     coded = table[~table["uncoded"].eq(True)] if "uncoded" in table else table
     if coded.empty:
         yield "The bits were not coded."
         return
     yield f"Coding used {_listed(_CODES.get(x) or f'the code {x}' + 's' * (x in FAMILIES) for x in codes)}."
+    if (coded := coded.dropna(subset="decoder")).empty:  # a code plug-in has its own
+        return
     own = [name for name in table.get("receiver", ()) if name not in OPTIONS["receiver"].type.names()]
     # What a user's receiver does with the decoder is not known here.
     opening = "Decoding used" if len(own) < len(table) else "The receiver was the user's own, and could call"
@@ -138,7 +151,9 @@ def _statistics(run: Run, table: pd.DataFrame) -> Iterator[str]:
     least, most = table[unit].min(), table[unit].max()
     count = f"{least:,}" if least == most else f"between {least:,} and {most:,}"
     yield f"Each point had {count} {'transport ' * ('mcs' in table)}{unit}{_stop_rule(run, table)}."
-    if len(drops := _drops(table)) == len(table) and max(drops) == 1:
+    if "realisations" in table and table["realisations"].ge(ENOUGH).all() and not _drops(table):
+        yield "Intervals are 95% confidence intervals, which also allow for the finite set of channel realisations."
+    elif len(drops := _drops(table)) == len(table) and max(drops) == 1:
         yield "One drop gives no confidence interval."
     elif len(drops) == len(table):
         yield "Intervals are 95% confidence intervals from Student's t, with the random drops as independent trials."

@@ -1,13 +1,16 @@
-"""Says in a network's row why its numbers are not what a reader would expect."""
+"""Says in a row why its numbers are not what a reader would expect."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from linksim.channel.impairments import RECEIVED, SENT
+from linksim.channel.responses import ENOUGH
 from linksim.fronthaul.compressors import mantissa_bits
 from linksim.fronthaul.fronthaul import ORAN
 
 NO_REMARK = "none"  # an empty cell would cost a program that calls dropna() its row
 MISSED_TARGET = "the BLER is above target_bler"
+CHANGED_POWER, _TOLERATED_DB = "changes the power", 0.25
 _FORGETFUL = ("local-mmse", "lsfd")
 
 
@@ -22,6 +25,13 @@ def _remarks(row: Mapping[str, Any]) -> Iterator[str]:
         yield f"the scheme does not fit{' in some drops' * bool(row['fits'])}, since its load passes the budget"
     if row.get("compression") == ORAN and row.get("fronthaul_rate") and "uncompressed_rate" in row:
         yield from _on_mantissas(row)
+    if (row.get("realisations") or ENOUGH) < ENOUGH:
+        count, design = row["realisations"], ", and link design saw the same" * ("goodput" in row)
+        these = "this one realisation" if count == 1 else f"these {count} realisations"
+        yield f"the numbers and their intervals hold for {these} only{design}; from {ENOUGH} on, they stand for others too"
+    for side, effect in ((SENT, "the SNR is not the stated one"), (RECEIVED, "the receiver's gains and noise are off")):
+        if abs(change := row.get(f"{side}_power_db", 0)) > _TOLERATED_DB:
+            yield f"the {side} impairment {CHANGED_POWER} by {change:+.1f} dB, so {effect}"
     if "goodput" not in row or not row.get("fits", 1):
         return
     sender, whole = ("cell", f"of {row['cells']} cells") if "cells" in row else ("user", "of the users")

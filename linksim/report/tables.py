@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from linksim.channel.impairments import POWER_UNIT, SIDES
 from linksim.decoders.check_rules import MIN_SUMS
 from linksim.files.text import replacing
 from linksim.montecarlo.intervals import Estimate
@@ -32,7 +33,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 def place_on_curve(entry: Entry) -> tuple[str, float]:
     """Curves run along the SNR."""
     curve = [value for name, value in entry.labels.items() if name not in (*SNRS, "power_dbm")]
-    return repr(curve), entry.labels["snr_db"]
+    return repr(curve), next(entry.labels[name] for name in SNRS if name in entry.labels)
 
 
 def result_so_far(tally: Tally) -> str:
@@ -78,8 +79,7 @@ def derive(store: Store, run: Run) -> dict[str, pd.DataFrame]:
     if any("drop" in row for row in rows["results"]):
         settings = [name for entry in run.entries for name in (*entry.labels, *entry.variants[0]) if name != "drop"]
         rows["results"] = over_drops(rows["results"], rows["users"], list(dict.fromkeys(settings)))
-    if run.command != "bler":
-        rows["results"] = with_remarks(rows["results"])
+    rows["results"] = with_remarks(rows["results"])
     if run.is_merged:
         rows["results"] = [row | {"stopped_by": "merged"} for row in rows["results"]]
     tables = {name: _with_usual_min_sums(pd.DataFrame(found)) for name, found in rows.items() if found}
@@ -148,11 +148,18 @@ def _link_row(tally: Tally) -> Row:
         **(_slot_columns(tally) if "tbs" in labels else {}),
         **(tally.facts or {}),
         "bit_errors": sums["bit_errors"],
-        "ber": sums["bit_errors"] / ((sums["blocks"] or tally.frames) * payload),
+        "ber": sums["bit_errors"] / (sums["bits"] or (sums["blocks"] or tally.frames) * payload),
+        **_impaired_powers(tally),
         **({"raw_ber": sums["raw_errors"] / sums["raw_bits"]} if sums["raw_bits"] else {}),  # release 1.0 had none
         "stopped_by": tally.stopped_by or "unfinished",
         "mean_iterations": sums["iterations"] / (sums["decodings"] or tally.frames) or math.nan,
     }
+
+
+def _impaired_powers(tally: Tally) -> Row:
+    """Return what each impairment did to the power of its samples."""
+    counts = {side: (tally.common[f"{side}_power"] / POWER_UNIT, tally.common[f"{side}_signals"]) for side in SIDES}
+    return {f"{side}_power_db": 10 * math.log10(max(x / n, 1e-30)) for side, (x, n) in counts.items() if n}
 
 
 def _slot_columns(tally: Tally) -> Row:
@@ -160,7 +167,7 @@ def _slot_columns(tally: Tally) -> Row:
     row: Row = {"code_block_bler": sums["code_block_errors"] / (sums["blocks"] * labels["code_blocks"])}
     for number in range(1, labels["harq"] + 1) if labels["harq"] > 1 else ():
         row |= _interval(f"bler_{number}", tally.errors(0, f"errors/{number}").estimate())
-    row |= _interval("throughput_share", _rest(sums.ratio("wasted_slots", "slots").estimate()))
+    row |= _interval("throughput_share", _rest(tally.ratio(0, "wasted_slots", "slots").estimate()))
     row["throughput_mbps"] = row["throughput_share"] * labels["tbs"] * labels["scs_khz"] / 15e3
     return row | {"frames": tally.frames, "slots": sums["slots"], "undetected_errors": sums["undetected"]}
 
@@ -199,6 +206,7 @@ def _network_row(tally: Tally, facts: Row, variant: int) -> Row:
         "phases": facts["phases"],
         "designed_for": "iterative" if facts["design"]["iterative"] else "sic",
         "stopped_by": tally.stopped_by or "unfinished",
+        **_impaired_powers(tally),
     }
     if "traffic" in facts:  # stores of earlier releases have no costs
         is_exact = sums["samples"] and not any(map(labels.get, ("fronthaul_bits", "fronthaul_rate", "backhaul")))
@@ -234,7 +242,9 @@ def _gain_interval(tally: Tally, variant: int, offered: int) -> tuple[float, flo
     """Return the interval of a receiver's gain over the first, as shares of the bits that are `offered`."""
     reach = tally.mean(0, "lost_bits", offered).reach and tally.mean(variant, "lost_bits", offered).reach
     blers = [tally.errors(number).estimate().value for number in (0, variant)]
-    gained = tally.sums[variant].mean("gained_bits", tally.frames, offered, reach)
+    gained = (
+        tally.sums[variant].mean("gained_bits", tally.frames, offered, reach)._replace(pool=tally.entry.realisations)
+    )
     _, low, high = gained.shifted(sum(bler * (1 - bler) for bler in blers) / 2).estimate()
     return 2 * low - 1, 2 * high - 1
 

@@ -19,6 +19,7 @@ from linksim.codes.matrices import binary_matrix, check_degrees
 from linksim.codes.nr import nr_code
 from linksim.sionna.decoding import LEAST_BITS_TO_HURRY, SionnasDecoder
 from linksim.sionna.frameworks import RowWise, untouched
+from linksim.sionna.with_state import WithState
 
 # The last number is how finely Sionna's float32 form resolves a large LLR.
 _RULES = {"boxplus": f"sum-product {{0}} {{0}} {2**-25}", "boxplus-phi": f"sum-product {{0}} {{0}} {2**-20}"}
@@ -27,8 +28,8 @@ _NO_LIMIT = 1e30  # sums of these are still finite
 _HONOURED: dict[str, Callable[[Any], bool]] = {
     "cn_update": lambda x: isinstance(x, str) and x in _RULES,
     "vn_update": lambda x: isinstance(x, str) and x == "sum",
-    **dict.fromkeys(("v2c_callbacks", "c2v_callbacks", "return_state", "harq_mode"), lambda x: not x),
-    **dict.fromkeys(("msg_v2c", "rv"), lambda x: x is None),
+    **dict.fromkeys(("v2c_callbacks", "c2v_callbacks", "harq_mode"), lambda x: not x),
+    "rv": lambda x: x is None,
     "check_input": bool,
 }
 
@@ -37,7 +38,9 @@ def _refusal(name: str, reason: str) -> InputError:
     return InputError(f"{name}: linksim cannot honour {reason}; use the class of sionna.phy.fec.ldpc for that")
 
 
-def _checked(function: Callable[..., Any], arguments: tuple[Any, ...], keywords: dict[str, Any]) -> dict[str, Any]:
+def checked_arguments(
+    function: Callable[..., Any], arguments: tuple[Any, ...], keywords: dict[str, Any]
+) -> dict[str, Any]:
     """Return the arguments by name. Sionna itself ignores a keyword that it does not know."""
     given = inspect.signature(function).bind(*arguments, **keywords).arguments
     if unknown := given.get("kwargs"):
@@ -68,13 +71,13 @@ class LDPC5GEncoder(ldpc.LDPC5GEncoder):
     """
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
-        _checked(super().__init__, arguments, keywords)
+        checked_arguments(super().__init__, arguments, keywords)
         super().__init__(*arguments, **keywords)
         self._work = RowWise(functools.partial(_encode, _code_of(self)), "bits", self.k, self.n)
 
     @untouched
     def call(self, bits: Any, /, **keywords: Any) -> Any:
-        _checked(super().call, (bits,), keywords)
+        checked_arguments(super().call, (bits,), keywords)
         return self._work.on(self, bits, 0, functools.partial(super().call, bits))
 
 
@@ -88,7 +91,12 @@ class _Decoder:
         self._is_flooding = isinstance(schedule, str) and schedule == "flooding"
         self._graph = graph if isinstance(schedule, str) else _in_layers(self.pcm, as_array(schedule, "cn_schedule"))
         self._code, self._is_hard = code, given.get("hard_out", True)
+        self._resumable = dict[float, Any]()
         self._gives_information = bool(code) and given.get("return_infobits", True)
+
+    @property
+    def _limit(self: Any) -> float:
+        return _NO_LIMIT if self.llr_max is None else min(float(np.asarray(self.llr_max)), _NO_LIMIT)
 
     def _decode(self: Any, limit: float, logits: np.ndarray, iterations: int) -> np.ndarray:
         if not 0 <= iterations <= limits.ITERATIONS:
@@ -105,11 +113,12 @@ class _Decoder:
 
     @untouched
     def call(self: Any, llr_ch: Any, /, **keywords: Any) -> Any:
-        _checked(theirs := super().call, (llr_ch,), keywords)  # type: ignore[misc]
-        limit = _NO_LIMIT if self.llr_max is None else min(float(np.asarray(self.llr_max)), _NO_LIMIT)
+        checked_arguments(theirs := super().call, (llr_ch,), keywords)  # type: ignore[misc]
+        if self._return_state or keywords.get("msg_v2c") is not None:
+            return theirs(llr_ch, **keywords)  # that leads to `WithState`
         length = self._code.n if self._code else self._graph.variables
         result_length = self._code.k if self._gives_information else length
-        work = RowWise(functools.partial(self._decode, limit), "llr_ch", length, result_length, not self._is_hard)
+        work = RowWise(functools.partial(self._decode, self._limit), "llr_ch", length, result_length, not self._is_hard)
         iterations = self.num_iter if keywords.get("num_iter") is None else keywords["num_iter"]
         return work.on(self, llr_ch, iterations, functools.partial(theirs, llr_ch, **keywords))
 
@@ -125,7 +134,7 @@ def _in_layers(pcm: Any, schedule: np.ndarray) -> Graph:
     return Graph.from_matrix(matrix[order])
 
 
-class LDPCBPDecoder(_Decoder, ldpc.LDPCBPDecoder):
+class LDPCBPDecoder(_Decoder, WithState):
     """Sionna's decoder of any matrix, made faster.
 
     It takes logits, log p(1) / p(0), of shape [..., n] to bits or logits of that shape.
@@ -136,13 +145,13 @@ class LDPCBPDecoder(_Decoder, ldpc.LDPCBPDecoder):
     """
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
-        given = _checked(super().__init__, arguments, keywords)
+        given = checked_arguments(super().__init__, arguments, keywords)
         super().__init__(*arguments, **keywords)
         check_degrees(matrix := binary_matrix(self.pcm, "pcm"), "pcm")
         self._set_up(Graph.from_matrix(matrix), None, given)
 
 
-class LDPC5GDecoder(_Decoder, ldpc.LDPC5GDecoder):
+class LDPC5GDecoder(_Decoder, ldpc.LDPC5GDecoder, WithState):
     """Sionna's NR decoder, made faster.
 
     It takes logits, log p(1) / p(0), of shape [..., n] to [..., k], or to [..., n] without `return_infobits`.
@@ -154,7 +163,7 @@ class LDPC5GDecoder(_Decoder, ldpc.LDPC5GDecoder):
     """
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
-        given = _checked(super().__init__, arguments, keywords)
+        given = checked_arguments(super().__init__, arguments, keywords)
         if not isinstance(given.get("cn_schedule", ""), str):
             raise _refusal("cn_schedule", "an array here, but only flooding or layered")
         super().__init__(*arguments, **keywords)

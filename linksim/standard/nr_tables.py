@@ -1,9 +1,10 @@
-"""The tables of TS 38.211 and 38.212, taken from Sionna once and then read from the disk cache."""
+"""The tables of TS 38.211, 38.212 and TR 38.901, taken from Sionna. Those that it builds are kept on disk."""
 
 import contextlib
 import functools
 import importlib.util
 import io
+import json
 import subprocess
 import sys
 import tempfile
@@ -36,12 +37,25 @@ def sionna_version() -> str:
     return next(iter(found.values()))
 
 
+def _root() -> Path:
+    sionna_version()
+    spec = importlib.util.find_spec("sionna")
+    return Path(str(spec and spec.origin)).parent
+
+
+@functools.cache
+def channel_table(profile: str) -> dict[str, np.ndarray]:
+    """Return a TDL or a CDL of TR 38.901. A line of sight has the first row, before the cluster that goes with it."""
+    path = _root() / f"phy/channel/tr38901/models/{profile.upper()}.json"
+    if not path.is_file():
+        raise LinksimError(f"Sionna {sionna_version()} has no {path.name}, from which {profile} is read; install 1.2")
+    return {name: np.array(value) for name, value in json.loads(path.read_text(encoding="utf-8")).items()}
+
+
 @functools.cache
 def definitions() -> dict[str, str]:
     """Digests of the files in which Sionna defines what we take from it. Its version number would miss an edit."""
-    sionna_version()
-    spec = importlib.util.find_spec("sionna")
-    root = Path(str(spec and spec.origin)).parent
+    root = _root()
     paths = sorted(path for pattern in _DEFINING_FILES for path in root.glob(pattern))
     return {
         f"sionna/{path.relative_to(root).as_posix()}": installation.digest(path.read_text("utf-8", "replace"))

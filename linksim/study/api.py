@@ -14,16 +14,17 @@ from linksim.base.errors import InputError, writing_to
 from linksim.files.text import canonical
 from linksim.montecarlo import store
 from linksim.options import values
-from linksim.options.declared import OPTIONS, BlerOptions, BoundsOptions, RunOptions, SearchOptions
-from linksim.options.declared.common import PathOption
+from linksim.options.declared import OPTIONS, BlerOptions, BoundsOptions, RunOptions, SearchOptions, SimulateOptions
+from linksim.options.declared.common import OneOrMore, PathOption
 from linksim.options.manual import documented
 from linksim.options.recipe import copied_inputs
 from linksim.options.settings import validate
 from linksim.options.study import resolve
 from linksim.report import tables
 from linksim.report.published import read_points
-from linksim.report.remarks import MISSED_TARGET
+from linksim.report.remarks import CHANGED_POWER, MISSED_TARGET
 from linksim.study.execution import execute, publish
+from linksim.study.link.own_link import WholeLink
 
 
 @documented("bounds")
@@ -52,7 +53,7 @@ def run(experiment: PathOption | None = None, **options: Unpack[RunOptions]) -> 
     `experiment` is a TOML file or the name of a shipped one; options override it. Several receivers or detectors
     run on the same frames, and their rows get the gain over the first, with its interval.
     """
-    table = execute(resolve("run", experiment, options))[0]
+    table = _with_warnings(execute(resolve("run", experiment, options))[0])
     if missed := sum(remark.endswith(MISSED_TARGET) for remark in table.get("remark", ())):
         warnings.warn(f"in {missed} of {len(table)} rows {MISSED_TARGET}; see the column remark", stacklevel=2)
     return table
@@ -64,7 +65,29 @@ def bler(experiment: PathOption | None = None, **options: Unpack[BlerOptions]) -
 
     With `at_bler` it returns the required SNRs instead, as `run` does.
     """
-    return execute(resolve("bler", experiment, options))[0]
+    return _with_warnings(execute(resolve("bler", experiment, options))[0])
+
+
+def simulate(function: OneOrMore[WholeLink], **options: Unpack[SimulateOptions]) -> pd.DataFrame:
+    """Measure the error rates of a link of your own, with the workers, stop rules, store and figures of `bler`.
+
+    `function(snr_db, blocks, rng)` returns the sent and the decided bits, each [blocks, k], and draws everything from
+    `rng` or from Sionna. It gets the values of `snr_db`, or those of `ebn0_db` if that is given in its place, and
+    `batch_size` blocks at a time. A list of functions gives a curve for each.
+
+    >>> def uncoded(snr_db, blocks, rng):
+    ...     bits = rng.integers(0, 2, (blocks, 100))
+    ...     return bits, 1 - 2 * bits + rng.normal(0, 10 ** (-snr_db / 20), bits.shape) < 0
+    >>> round(float(simulate(uncoded, snr_db=0, frames=2000, workers=1).ber[0]), 2)
+    0.16
+    """
+    return execute(resolve("bler", None, {"link": function, **options}))[0]
+
+
+def _with_warnings(table: pd.DataFrame) -> pd.DataFrame:
+    for remark in {x for remarks in table.get("remark", ()) for x in remarks.split("; ") if CHANGED_POWER in x}:
+        warnings.warn(remark, stacklevel=3)
+    return table
 
 
 @documented("trace")

@@ -26,6 +26,7 @@ from linksim.montecarlo.work import Point
 from linksim.options.declared import IN_THEORY
 from linksim.options.recipe import Recipe
 from linksim.options.study import Study
+from linksim.options.values import is_code
 from linksim.plugins.loading import name_of
 from linksim.report import tables
 from linksim.report.folder import write_folder
@@ -180,7 +181,7 @@ def _record(study: Study) -> dict[str, Any]:
             return value
         if isinstance(value, Path):
             return value.stem if is_shipped(value) else os.fspath(value)
-        return name_of(value) if callable(value) else repr(value)
+        return name_of(value) if callable(value) or is_code(value) else repr(value)
 
     cases = [{key: plain(value) for key, value in (vars(study.settings) | case).items()} for case in study.cases]
     shared = {key: value for key, value in cases[0].items() if all(case[key] == value for case in cases)}

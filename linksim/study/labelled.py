@@ -15,6 +15,7 @@ from linksim.detection.observation import Observation
 from linksim.families.format import Format
 from linksim.kernels.complex_lanes import as_complex
 from linksim.modulation import pam
+from linksim.modulation.names import constellation_of
 from linksim.network.design import Design
 from linksim.network.frame import Job, Stream
 from linksim.standard.grid import SYMBOLS_A_SLOT
@@ -152,6 +153,8 @@ def _of_a_network(simulation: NetworkSimulation) -> Iterator[_Parts]:
 
 def _of_a_link(simulation: LinkSimulation) -> Iterator[_Parts]:
     """A frame is a block. Without fading, QAM is PAM on twice as many real symbols."""
+    if constellation_of(simulation.modulation):
+        raise InputError("a labelled frame has the real parts of PAM or square QAM; use such a modulation")
     faded = simulation.faded(modem := simulation.modem())
     shaping = modem.bits_per_symbol, simulation.code.composition if isinstance(simulation.code, Format) else ()
     amplitude = 10 ** (simulation.snr_db / 20)
@@ -183,13 +186,13 @@ def _of_slots(simulation: SlotSimulation) -> Iterator[_Parts]:
         random = simulation.random(index, _PURPOSE)
         gains = link.channel(1, SYMBOLS_A_SLOT, snr_db, random)(only, only)
         symbols = link.symbols(format.encode(format.segment(payload := random.bits(1, format.size)), 0))
-        samples = as_complex(planar := link.received(symbols, gains[0], random))
+        samples = as_complex((arrived := link.received(symbols, gains, random))[0])
         true = as_complex(gains[0].reshape(link.streams, len(samples), 2, -1)).swapaxes(0, 1) / amplitude
         layers = [
             Layer(stream, "data", 0, amplitude, payload, pam.bits_of(real, pam.points(bits)), _paired(real))
             for stream, real in enumerate(symbols.reshape(link.streams, -1))
         ]
-        seen = link.observations(link.listen(planar, gains, random), 1, bits)
+        seen = link.observations(link.listen(arrived, gains[0]), 1, bits)
         yield samples, true, layers, [Detection(x, layers[stream].bits, stream) for stream, x in enumerate(seen)]
 
 

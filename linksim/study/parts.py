@@ -4,15 +4,19 @@ from linksim.base.errors import InputError
 from linksim.chain.modem import CodingOptions
 from linksim.channel.catalogue import model_named
 from linksim.channel.fading import Fading
+from linksim.channel.impairments import Impairments
+from linksim.channel.plugged_in import PluggedIn, warn_if_not_unit_power
 from linksim.decoders.check_rules import MIN_SUMS
 from linksim.detection.estimation import Estimator, usual_pilots
 from linksim.options.settings import Settings
-from linksim.plugins.plugin import unwrapped
+from linksim.plugins.plugin import Plugin, unwrapped
 
 
 def fading_of(point: Settings, pilots: int | None = None, reuse: int | None = None) -> Fading | None:
     """Return the complex channel of a point, or None for the real, static one."""
     model = model_named(point.fading, vars(point))
+    if isinstance(model, PluggedIn):
+        warn_if_not_unit_power(model, point.antennas)
     if not model.scattered and point.antennas == 1:
         return None
     return Fading(
@@ -39,6 +43,11 @@ def pilots_of(point: Settings, symbols: int, reuse: int, are_within: bool) -> in
 def estimator_of(point: Settings) -> Estimator | None:
     """Return the estimator plug-in, or None for the built-in one."""
     return None if isinstance(point.estimator, str) else unwrapped(point.estimator)
+
+
+def impairments_of(point: Settings) -> Impairments:
+    sent, received = (x if isinstance(x, Plugin) else None for x in (point.sent_impairment, point.received_impairment))
+    return Impairments(sent, received)
 
 
 def check_complex(role: str, name: str, choice: object) -> None:

@@ -16,7 +16,7 @@ from linksim.report.tables import silent_cells, user_count
 from linksim.theory.single_link import shannon_limit_db
 
 _LOOK_ERRORS, _LOOK_TRIALS = 10, 5  # a first look ends at these errors, or where the target would give 5
-_MOST_ROUNDS = 400
+_MOST_ROUNDS, _FRAMES_A_REALISATION = 400, 10
 
 
 def error_rates(study: Study) -> dict[float, float]:
@@ -30,8 +30,12 @@ class Search:
 
     def __init__(self, start: Point, study: Study, max_frames: int, store: Store, versions: PluginVersions) -> None:
         self._start, self._settings, self._store, self._versions = start, study.settings, store, versions
-        self._max_frames, self._rounds = max_frames, 0
-        self._axis = "ebn0_db" if study.command == "bler" else "snr_db"
+        # Many more frames than realisations would narrow no interval.
+        self._max_frames, self._rounds = (
+            min(max_frames, _FRAMES_A_REALISATION * (start.entry.realisations or max_frames)),
+            0,
+        )
+        self._axis, self._is_link = "ebn0_db" if "ebn0_db" in start.entry.labels else "snr_db", study.command == "bler"
         self._targets, self._aim = error_rates(study), str(study.search)
         first, snr_db = start.entry.labels[self._axis], start.entry.labels["snr_db"]
         self._span = math.ceil(limits.LOWEST_SNR_DB + first - snr_db), math.floor(start.highest_snr_db + first - snr_db)
@@ -66,7 +70,7 @@ class Search:
     def _samples(self, variant: int) -> Iterator[Sample]:
         for position, tally in self._tallies.items():
             of_slots = self._aim == "at_throughput"
-            failures = tally.sums[variant].ratio("wasted_slots", "slots") if of_slots else tally.errors(variant)
+            failures = tally.ratio(variant, "wasted_slots", "slots") if of_slots else tally.errors(variant)
             yield Sample(position, tally.frames, *failures.estimate(SAMPLE_TAIL))
 
     def _ask(self, position: float, more_frames: int, target: float) -> bool:
@@ -106,15 +110,15 @@ class Search:
                 for suffix, value in (("", found.position), ("_low", found.low), ("_high", found.high))
             }
             result = {self._aim: self._targets[target], **snrs, "frames": frames, "outcome": found.outcome}
-            result |= self._design()[0] if self._axis == "snr_db" else {}
+            result |= {} if self._is_link else self._design()[0]
             rows.append(leading | result | entry.variants[variant] | settings)
         return rows
 
     def _offsets_db(self) -> dict[str, float]:
         """Return each SNR less the one that is searched."""
         labels = self._start.entry.labels
-        if self._axis == "ebn0_db":
-            offsets = {name: labels[name] - labels["ebn0_db"] for name in SNRS}
+        if self._is_link:
+            offsets = {name: labels[name] - labels[self._axis] for name in SNRS if name in labels}
             rate = labels.get("bits_per_use")
             return offsets | ({"gap_db": offsets["snr_db"] - shannon_limit_db(rate)} if rate else {})
         return {"snr_db": 0, "ebn0_db": self._design()[1]}

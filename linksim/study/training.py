@@ -46,6 +46,8 @@ def frames(experiment: PathOption | None = None, **options: Unpack[FramesOptions
     study = resolve("bler" if is_link else "run", experiment, options)
     if study.command in IN_THEORY or study.search:
         raise InputError(f"{experiment} has no frames at given SNRs; use an experiment of run or bler with those")
+    if any(any(case.get("link", ())) for case in study.cases):
+        raise InputError("a link of your own shows only its bits, so it has no frames; leave link out")
     points = [point for point in prepare(study)[0] if point.simulation]
     count = given.get("frames") or common.get("frames") or _USUAL_FRAMES
 

@@ -2,14 +2,17 @@
 
 import functools
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from linksim.channel.correlation import Ends, across_antennas
 from linksim.channel.fading import Fading
 from linksim.channel.links import Links, heard_at, links_at
 from linksim.channel.model import NO_FADING
-from linksim.kernels.complex_lanes import STATES
+from linksim.detection import spatial
+from linksim.kernels.complex_lanes import STATES, as_planes
 from linksim.kernels.random_stream import RandomStream
 from linksim.schemes.timetable import Task, Timetable
 from linksim.schemes.traffic import remote_sites
@@ -17,6 +20,16 @@ from linksim.theory.conditions import Conditions
 
 _MOST_STRATIFIED = 1024  # links x antennas; with more, the even spread of `sample` costs more than it gains
 _VALUES_AT_ONCE = 2**18
+
+
+class _Version(NamedTuple):
+    """How one version of the sites' signals is known. The arrays have an entry for each link."""
+
+    filters: np.ndarray  # from a pilot's sample to the estimate: a share, or for correlated antennas a matrix
+    noise: np.ndarray  # in that sample
+    received: np.ndarray | float = 1.0  # the share of the link's mean power that the version has
+    missed: np.ndarray | float = 0.0  # and that the estimate misses
+    steady: np.ndarray | None = None  # what a gain of 1 at each antenna becomes, if the site turns its antennas
 
 
 class Ensemble:
@@ -34,20 +47,24 @@ class Ensemble:
         self.mean = mean = sparse.csr_array(heard[layout.site_order][:, layout.user_order]).sorted_indices()
         self.time_slot = np.array(timetable.time_slot)[layout.user_order]
         self.is_by_user, self.site = channel.topology.by_user, np.repeat(np.arange(mean.shape[0]), np.diff(mean.indptr))
-        self._sends = (conditions.highest_levels() > 0)[layout.user_order]  # pilots always go at full power
+        self.fading = self.fading.on(Ends(layout.site_order[self.site], layout.user_order[mean.indices]))
+        self._levels = conditions.highest_levels()[layout.user_order]
+        self._sends = self._levels > 0  # pilots always go at full power
         self.pilot = channel.pilot_colours()[layout.user_order] if self.fading.pilots else np.arange(mean.shape[1])
         self.conditions, fronthaul, packet = conditions, conditions.fronthaul, conditions.packet
         self._share, self._compression = fronthaul.share(packet), dict[int, np.ndarray]()
         self._noises: dict[int, tuple[np.ndarray, np.ndarray]] = {}
-        # For each version and link, the share of the pilot's sample that makes the estimate, and the noise in that.
         self._estimators = [self._estimator(0)] if self.fading.pilots else []
         if self.fading.pilots and fronthaul.is_limited:
             in_pilots = packet and self.fading.within(packet // 2).fades * 2 * self.fading.pilots * self.fading.antennas
             self._estimators.append(self._estimator(fronthaul.share(in_pilots)))
-        errors = [self.fading.model.scattered * (1 - shares) for shares, _ in self._estimators] or [0]
-        self._received, *self._errors = (
-            sparse.csr_array((self.power * part * mean.data**2, mean.indices, mean.indptr), mean.shape)
-            for part in (1, *errors)
+        versions = self._estimators or [_Version(np.empty(0), np.empty(0))]
+        self._received, self._errors = (
+            [
+                sparse.csr_array((self.power * part * mean.data**2, mean.indices, mean.indptr), mean.shape)
+                for part in parts
+            ]
+            for parts in ([x.received for x in versions], [x.missed for x in versions])
         )
 
     @property
@@ -61,12 +78,30 @@ class Ensemble:
         users = self.mean.indices
         return np.unique([self.site, self.time_slot[users], self.pilot[users]], axis=1, return_inverse=True)[1].ravel()
 
-    def _estimator(self, added: float) -> tuple[np.ndarray, np.ndarray]:
+    def _estimator(self, added: float) -> _Version:
         users = self.mean.indices
         received, place = self.mean.data**2 * self._sends[users], self.site * self.mean.shape[1] + self.time_slot[users]
         noise = (1 + added * (1 + self.power * np.bincount(place, received)[place])) / (self.power * self.fading.pilots)
         scattered = self.fading.model.scattered * received
-        return scattered / (np.bincount(self._groups, scattered)[self._groups] + noise), noise
+        if (covariances := self._covariances) is None:
+            shares = scattered / (np.bincount(self._groups, scattered)[self._groups] + noise)
+            return _Version(shares, noise, 1.0, self.fading.model.scattered * (1 - shares))
+        filters, errors = spatial.filters_and_errors(
+            scattered[:, None, None] * covariances, self._groups, noise[:, None]
+        )
+        # The whitening is exact at these powers. At others, the errors are still taken for white.
+        powers, place = self.power * self._levels[users], np.unique(place, return_inverse=True)[1]
+        np.add.at(
+            missed := np.zeros((place.max() + 1, *errors.shape[1:]), complex), place, powers[:, None, None] * errors
+        )
+        whiteners, model = spatial.whiteners(missed)[place], self.fading.model
+        passed = spatial.mean_powers(whiteners, model.scattered * covariances + model.mean**2)
+        lost = spatial.mean_powers(whiteners, errors) / self.mean.data**2
+        return _Version(whiteners @ filters, noise, passed, lost, whiteners.sum(axis=2))
+
+    @functools.cached_property
+    def _covariances(self) -> np.ndarray | None:
+        return self.fading.model.covariance(self.fading.antennas)
 
     def is_remote(self, task: Task) -> np.ndarray:
         return np.isin(task.observed, remote_sites(task, bool(self.conditions.fronthaul.rate)))
@@ -80,7 +115,7 @@ class Ensemble:
 
     def received(self, task: Task) -> np.ndarray:
         """Return the mean power of each user, at full power, at each observed site."""
-        return self._at_sites(self._received, task)
+        return np.choose(self.version(task)[:, None], [self._at_sites(matrix, task) for matrix in self._received])
 
     def errors(self, task: Task) -> np.ndarray:
         """Return the part of that which the estimates miss."""
@@ -122,11 +157,16 @@ class Ensemble:
         samples = sparse.csr_array(arriving) @ gains.reshape(len(gains), -1)
         RandomStream("pilot noise", seed).add_noise(unit := np.zeros(samples.shape, np.float32), 0.5**0.5)
         estimates, firsts = [], np.unique(self._groups, return_index=True)[1]
-        for shares, noise in self._estimators:
+        for filters, noise, _, _, turned in self._estimators:
             noisy = samples + unit * np.sqrt(noise[firsts, None]).astype(gains.dtype)
-            estimates.append(found := noisy[self._groups].reshape(gains.shape))
-            found *= shares.astype(gains.dtype)[:, None, None, None]
-            found[:, :, 0] += steady
+            found = noisy[self._groups].reshape(gains.shape)
+            if turned is None:
+                found *= filters.astype(gains.dtype)[:, None, None, None]
+                found[:, :, 0] += steady
+            else:
+                found = across_antennas(filters, found)
+                found += as_planes(steady * turned[:, :, None])
+            estimates.append(found)
         return (np.concatenate(estimates) if len(estimates) > 1 else estimates[0]).reshape(-1, 2, count)
 
     def dense(self, count: int, seed: int) -> "DenseDraws":

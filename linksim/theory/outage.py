@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from scipy import signal, special, stats
 
-from linksim.channel.fading import FEW_FADES, Fading, Timing
+from linksim.channel.fading import FEW_FADES, Fading, Timing, diversity
 from linksim.kernels.random_stream import RandomStream
 
 _GRID = 2**14
@@ -60,10 +60,12 @@ def outage_rate(shares: np.ndarray, values: np.ndarray, fades: float, risk: floa
 def independent_fades(fading: Fading, timing: Timing) -> float:
     """Return the number of independent fades in a frame. A shorter last one weighs less.
 
-    Correlated gains count as the number of independent Rayleigh fades whose bad frames are as bad.
+    Correlated Rayleigh gains count as the number of independent fades whose bad frames are as bad.
     """
     if not fading.model.has_memory:
         return round(timing.symbols**2 / (timing.lengths**2).sum()) if fading.model.scattered else timing.symbols
+    if not fading.model.is_rayleigh:
+        return min(max(diversity(fading, timing), 1), timing.symbols)
     antennas, random = min(fading.antennas, 4), RandomStream("independent fades")
     elements = timing.fades * (fading.coherence or 1)
     powers = np.vstack([fading.model.powers(elements, antennas, _TDL_DRAWS // 16, random) for _ in range(16)])

@@ -1,4 +1,4 @@
-"""Reads the files that have a line for each site or user: positions, and pilots."""
+"""Reads the files that have a line for each site, user or point: positions, pilots and constellations."""
 
 import math
 import re
@@ -15,6 +15,7 @@ from linksim.base.tensors import is_instance
 from linksim.files.array_files import ArrayFile
 from linksim.files.spreadsheets import cells_of, number_in
 from linksim.files.text import text_of
+from linksim.modulation.point_files import checked_points
 from linksim.topology.gain_units import SavedGains
 from linksim.topology.matrix import GainMatrix
 
@@ -43,7 +44,7 @@ def read_list(given: Any, key: str, name: str = "") -> SavedGains:
     except (TypeError, ValueError):
         raise InputError(f"{place}: it is not a table of numbers with rows of one length") from None
     _check_length(values.shape, place)
-    values = _pilots(header, values, place) if key == "pilots" else _positions(header, values, place)
+    values = {"pilots": _pilots, "modulation": checked_points}.get(key, _positions)(header, values, place)
     if not np.isfinite(values).all():
         raise InputError(
             f"{place}: entry {np.argwhere(~np.isfinite(values))[0, 0] + 1} is empty or not finite; fill it in"
@@ -53,7 +54,7 @@ def read_list(given: Any, key: str, name: str = "") -> SavedGains:
 
 def _check_length(shape: tuple[int, ...], place: str) -> None:
     if len(shape) > 2 or 0 in shape:
-        raise InputError(f"{place}: its shape is {shape}; give a line for each site or user")
+        raise InputError(f"{place}: its shape is {shape}; give a line for each entry")
     if max(shape, default=1) > limits.SITES:
         raise InputError(f"{place}: {max(shape)} entries are above the limit of {limits.SITES}")
 
@@ -68,7 +69,7 @@ def _from_text(text: str, path: Path) -> tuple[list[str], np.ndarray]:
     has_header = bool(rest) and (is_numbered or not top[0] or all(number_in(x, True) is None for x in top))
     header = lines.pop(min(lines)) if has_header else []
     if not lines:
-        raise InputError(f"{path}: it has no numbers; give a line for each site or user")
+        raise InputError(f"{path}: it has no numbers; give a line for each entry")
     width = len(next(iter(lines.values())))
     if uneven := next((line for line, row in lines.items() if len(row) != width), None):
         raise InputError(
@@ -82,7 +83,7 @@ def _from_text(text: str, path: Path) -> tuple[list[str], np.ndarray]:
         if not words and (not header or header[index]):  # a column without a heading is a data frame's index
             columns[index] = list(numbers.values())
     if not columns:
-        raise InputError(f"{path}: it has no column of real numbers; in text, give x and y apart")
+        raise InputError(f"{path}: it has no column of real numbers; in text, give x and y, or I and Q, apart")
     names = [header[index] for index in columns if header and number_in(header[index], True) is None]
     return names, np.array(list(columns.values()), float).T
 

@@ -86,7 +86,10 @@ def test_estimates_have_the_stated_error_and_shared_pilots_contaminate():
     )
     sent, gains = estimation.sequences(fading, np.array([0, 1, 0]), 20), fading.draw(mean.data, 8000, random)
     pilots = propagate_faded(mean, fading, Timing(8000, 0, 0), gains, np.zeros((3, 2, 0)), sent, random).pilots
-    found, errors = estimation.estimate(fading, mean.data, sent, pilots, np.ones(1))
+    each = [
+        estimation.estimate(fading, estimation.Senders(mean.data, sent, x, None), pilots, np.ones(1)) for x in np.eye(3)
+    ]
+    found, errors = each[0].gains, np.array([x.errors for x in each])
     assert np.mean(abs(as_complex(found - gains)) ** 2, axis=1) == pytest.approx(errors[:, 0], rel=0.05)
     noise = 2 / (4 * 20)
     assert errors[:2, 0] == pytest.approx([1 / (1 / 0.8 + 1 / (0.2 + noise)), 1 / (1 / 0.2 + 1 / noise)])

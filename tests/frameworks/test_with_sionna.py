@@ -103,7 +103,6 @@ def test_a_small_code_does_not_stop_early(both):
 @pytest.mark.parametrize(
     "options",
     [
-        {"return_state": True},
         {"cn_update": "identity"},
         {"vn_update": lambda *x: x},
         {"v2c_callbacks": [print]},
@@ -233,3 +232,41 @@ def test_models_count_by_their_weights_and_run_on_workers(framework):
     table = linksim.run(**point, detector=detectors, frames=4, workers=2)
     assert table.bler.tolist() == [0, 1] * len(kinds)
     assert [Plugin.of(detector).key for detector in detectors] == keys
+
+
+@on_tensorflow
+@pytest.mark.parametrize("rule", ["boxplus-phi", "minsum"])
+@pytest.mark.parametrize("mode", ["eager", "graph", "xla"])
+def test_the_state_is_sionnas_and_continues_a_decoding(both, framework, rule, mode):
+    encoder = both[1].LDPC5GEncoder(120, 264, 4)
+    logits, options = received(encoder, (2, 9), 1.1), {"cn_update": rule, "hard_out": False, "return_infobits": False}
+    ours, theirs = (x.LDPC5GDecoder(encoder, return_state=True, num_iter=2, **options) for x in both)
+
+    def twice(decoder, llr):
+        return decoder(llr * 1.2, msg_v2c=decoder(llr)[1])
+
+    run = functools.partial(twice, ours)
+    run = run if mode == "eager" else framework.function(run, jit_compile=mode == "xla")
+    for found, expected in zip(run(framework.constant(logits)), twice(theirs, logits), strict=True):
+        assert found.shape == expected.shape
+        assert found.numpy().clip(-12, 12) == pytest.approx(expected.numpy().clip(-12, 12), abs=0.05)
+
+
+def test_a_layered_state_is_left_to_sionna(both):
+    encoder = both[1].LDPC5GEncoder(120, 240)
+    ours, theirs = (x.LDPC5GDecoder(encoder, return_state=True, num_iter=1, cn_schedule="layered") for x in both)
+    with pytest.warns(UserWarning, match="Sionna's own block runs"):
+        assert np.array_equal(ours(logits := received(encoder, (2,)))[1], theirs(logits)[1])
+
+
+@pytest.mark.parametrize("size", [(1000, 2400, 0.42, 2), (9000, 18004, 0.5, 4)])
+def test_transport_blocks_are_sionnas(both, size):
+    from linksim.standard.sionna_bridge import phy
+
+    ours, theirs = (module.TBEncoder(*size) for module in (both[0], phy.nr))
+    bits = np.random.default_rng(0).integers(0, 2, (2, 1, ours.k)).astype(np.float32)
+    assert np.array_equal(coded := ours(bits).numpy(), theirs(bits).numpy())
+    noisy = 2 * coded - 1 + np.random.default_rng(0).normal(size=coded.shape) * [[[0.7]], [[1.5]]]
+    decoder = both[0].TBDecoder(theirs, num_bp_iter=15)
+    decoded, holds = decoder((4 * noisy).astype(np.float32))
+    assert (holds.numpy().ravel().tolist(), decoded.numpy()[0].tolist()) == ([True, False], bits[0].tolist())

@@ -74,7 +74,7 @@ def test_the_channel_has_its_delay_profile_and_jakes_correlation(profile, rms_ns
     powers /= powers.sum()
     assert np.sqrt(powers @ delays**2 - (powers @ delays) ** 2) == pytest.approx(rms_ns * 1e-9, rel=0.01)
     tdl, times = Tdl(profile, 400, 30, 240), np.array([0, 5, 13, 28, 60, 224])
-    gains = tdl.gains(tdl.rays((1, 4000), 238, RandomStream(profile)), times)[0]
+    gains = tdl.over_time(np.ones(1), (1, 4000), 238, RandomStream(profile))(slice(None), times[None])[0]
     gains = gains[0] + 1j * gains[1]
     correlation = np.mean(gains * gains[:, :1, :1].conj(), axis=0)
     across = np.exp(-2j * np.pi * np.outer(30e3 * np.arange(240), delays)) @ powers

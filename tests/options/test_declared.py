@@ -19,6 +19,13 @@ from linksim.options.study import SEARCHES, resolve
 from linksim.study.points import prepare
 from linksim.topology.lattice import DEFAULT_CELLS
 
+STORED = np.random.default_rng(0).normal(size=(3, 2, 2)) @ [1, 1j]
+
+
+def coin(snr_db, blocks, rng):
+    return rng.integers(0, 2, (2, blocks, 8))[0], np.zeros((blocks, 8))
+
+
 POINTS = {"run": {"scheme": "multilayer"}, "bler": {"k": 100, "n": 200, "snr_db": 1}}
 # For the options that do not take 3, 0.3, 2000 or the opposite of their default.
 OTHER_VALUES = {
@@ -29,6 +36,8 @@ OTHER_VALUES = {
     "gains": np.eye(12) + 0.1, "scs_khz": 30, "min_sum_offset": 0.3, "lifting": 5, "puncture": "last:2",
     "gain_unit": "power", "pilots": np.arange(12) % 3, "deployment": np.eye(3, 2) + 0.1, "serving": np.ones((4, 2)),
     "gain_at_1m_db": -33, "compression": "oran", "backhaul_loss": 0.1, "neighbours": 1, "colours": 2,
+    "responses": 3 * STORED, "response_axes": ["antenna", "realisation"], "aim_design": True, "link": lambda *given: coin(*given),
+    "sent_impairment": lambda samples, rng: samples, "received_impairment": lambda samples, rng: samples,
     "objective": "max-min", "power_control": "optimal",
 }  # fmt: skip
 PLACED = "neighbours", "colours", "message_inr_db", "area_m", "power_dbm", "bandwidth_mhz", "noise_figure_db"
@@ -43,6 +52,9 @@ SECOND_VALUES = {
     "lifting": 7, "puncture": "first:1", "generator": False, "rows_first": False, "gain_unit": "amplitude",
     "pilots": np.arange(12) % 4, "deployment": np.eye(3, 2) + 0.2, "serving": np.eye(4, 2), "sites": 5, "users": 5,
     **dict.fromkeys(PLACED, 4), "gain_at_1m_db": -35, "fronthaul_rate": 2, "backhaul": 4,
+    "correlation": 0.5, "stream_correlation": 0.5, "angular_spread_deg": 9, "responses": 2 * STORED, "normalise": False,
+    "response_axes": ["realisation", "antenna"], "realisations": 2, "speed_kmh": 9, "carrier_ghz": 2, "delay_spread_ns": 9,
+    "sent_impairment": "none", "received_impairment": "none", "aim_design": False, "link": coin, "batch_size": 9,
 }  # fmt: skip
 OTHER_VALUES["detector"].complex_channels = True
 FADED = {"fading": "rician", "coherence": 100}
@@ -61,10 +73,16 @@ BRINGS_INTO_PLAY |= {key: {"decoder": "min-sum"} for key in ("min_sum_factor", "
 BASE = {"k": None, "n": None, "code": [[0, 1, 2, 0, -1], [0, 2, -1, 0, 0]], "lifting": 3}
 BRINGS_INTO_PLAY |= dict.fromkeys(("lifting", "puncture", "generator"), BASE)
 BRINGS_INTO_PLAY |= {"rows_first": BASE | {"code": np.tile([[1, 1, 0], [0, 1, 1]], (2, 1)), "lifting": None}}
+BRINGS_INTO_PLAY |= {key: {"fading": "cdl-a"} for key in ("delay_spread_ns", "speed_kmh")}
+BRINGS_INTO_PLAY |= {"carrier_ghz": {"fading": "cdl-a", "speed_kmh": 3}, "stream_correlation": SLOT | {"streams": 2}}
+BRINGS_INTO_PLAY |= {"correlation": FADED | {"antennas": 2}}
+BRINGS_INTO_PLAY |= {"angular_spread_deg": BRINGS_INTO_PLAY["sites"] | BRINGS_INTO_PLAY["correlation"]}
+OPENED = {"responses": STORED, "response_axes": "realisation,subcarrier"}
+BRINGS_INTO_PLAY |= dict.fromkeys(("responses", "response_axes", "normalise"), OPENED)
+BRINGS_INTO_PLAY |= dict.fromkeys(("link", "batch_size"), {"k": None, "n": None, "link": coin})
 TWO_VALUES = {("bler", "code"): ["tanner-155", "nr-512-1024"], ("run", "modulations"): [["bpsk"], ["bpsk", "4pam"]]}
-TAKEN = [
-    (command, key) for command in POINTS for key in COMMANDS[command] if key not in SEARCHES
-]  # they pick the points
+# The first pick the points, and the last needs Sionna, with which tests/standard has it.
+TAKEN = [(command, key) for command in POINTS for key in COMMANDS[command] if key not in (*SEARCHES, "realisations")]
 
 
 def another_value(key):

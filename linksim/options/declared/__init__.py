@@ -5,19 +5,29 @@ heading, and a command takes the groups that it inherits.
 """
 
 from linksim.options.declared.backhaul import Budget, Faults, Fronthaul, PlanLimits
-from linksim.options.declared.channel import Estimation, Estimators, Fading, Grid, LinkSnr, NetworkEstimation, Snr
-from linksim.options.declared.coding import Coding, Link, Matrix, Slot
+from linksim.options.declared.channel import (
+    Estimation,
+    Estimators,
+    Fading,
+    Grid,
+    Impairments,
+    LinkSnr,
+    NetworkEstimation,
+    Responses,
+    Snr,
+)
+from linksim.options.declared.coding import Coding, Link, Matrix, OwnLink, Slot
 from linksim.options.declared.deployment import Deployments, Fairness, Propagation
 from linksim.options.declared.network import Array, Detection, Gains, Network, Schemes
 from linksim.options.declared.running import LinkOutput, Output, Search, SlotSearch, Stopping, Workers
 from linksim.options.option import Option
 
 
-class _Common(Snr, Fading, Output, total=False):
+class _Common(Snr, Fading, Responses, Grid, Output, total=False):
     pass
 
 
-class _Coded(_Common, Grid, Estimation, Estimators, Detection, Coding, total=False):
+class _Coded(_Common, Estimation, Estimators, Impairments, Detection, Coding, total=False):
     pass
 
 
@@ -43,8 +53,15 @@ class RunOptions(TraceOptions, Stopping, Search, Workers, total=False):
     pass
 
 
-class BlerOptions(_Coded, LinkSnr, Slot, Link, Matrix, Stopping, Search, SlotSearch, LinkOutput, Workers, total=False):
+class BlerOptions(
+    _Coded, LinkSnr, Slot, Link, Matrix, OwnLink, Stopping, Search, SlotSearch, LinkOutput, Workers, total=False
+):
     pass
+
+
+class SimulateOptions(Snr, LinkSnr, Stopping, Search, Output, Workers, total=False):
+    batch_size: int
+    seed: int
 
 
 class FramesOptions(RunOptions, BlerOptions, total=False):
@@ -52,9 +69,9 @@ class FramesOptions(RunOptions, BlerOptions, total=False):
 
 
 _GROUPS = (
-    Array, Schemes, Snr, LinkSnr, Fading, Grid, Estimation, Estimators, NetworkEstimation, Gains, Deployments,
-    Propagation, Fairness, Fronthaul, Budget, Faults, PlanLimits, Network, Detection, Slot, Link, Matrix, Coding,
-    Stopping, Search, SlotSearch, Output, LinkOutput, Workers,
+    Array, Schemes, Snr, LinkSnr, Fading, Responses, Grid, Estimation, Estimators, NetworkEstimation, Impairments,
+    Gains, Deployments, Propagation, Fairness, Fronthaul, Budget, Faults, PlanLimits, Network, Detection, Slot, Link,
+    Matrix, OwnLink, Coding, Stopping, Search, SlotSearch, Output, LinkOutput, Workers,
 )  # fmt: skip
 OPTIONS: dict[str, Option] = {key: x.__metadata__[0] for group in _GROUPS for key, x in group.__annotations__.items()}
 HEADINGS = {key: str(group.__doc__) for group in _GROUPS for key in group.__annotations__}
@@ -70,5 +87,7 @@ COMMANDS = {command: [key for key in OPTIONS if key in takes.__annotations__] fo
 COMMANDS["frames"] = [
     key
     for key in OPTIONS
-    if key in FramesOptions.__annotations__ and (OPTIONS[key].affects or key in ("frames", "out", "label", "progress"))
+    if key in FramesOptions.__annotations__
+    and key not in OwnLink.__annotations__
+    and (OPTIONS[key].affects or key in ("frames", "out", "label", "progress"))
 ]

@@ -5,17 +5,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypedDict
 
 from linksim.base import limits
-from linksim.modulation.names import MODULATIONS
-from linksim.options.declared.channel import model_takes
+from linksim.modulation.names import MODULATIONS, PSK_BITS
+from linksim.options import values
+from linksim.options.declared.channel import can_correlate, model_takes
 from linksim.options.declared.common import ALWAYS, COUNTS, DESIGN, IN_A_SLOT, OneOrMore, PathOption
 from linksim.options.option import Need, Option
 from linksim.options.puncturing import PATTERN, several_patterns
-from linksim.options.values import FLAG, PATH_OR_MATRIX, name, name_or_plugin, number, ratio, several_paths, whole
+from linksim.options.values import CODE, FLAG, name, name_or_plugin, number, ratio, several_paths, whole
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from linksim.chain.modem import Decoder
+    from linksim.codes.plugged_in import ChannelCode
+    from linksim.study.link.own_link import WholeLink
 
 
 def is_profile(code: object) -> bool:
@@ -25,7 +28,8 @@ def is_profile(code: object) -> bool:
 
 _BITS = whole(1, 2**31)  # the code itself says why a size is refused
 _SIZES, _MIN_SUMS = ("k", "n", "code_rate", "base_graph", "modulation"), ("min-sum", "normalised-min-sum")
-_A_MATRIX = Need(lambda code: code and not is_profile(code), "a matrix as --code FILE")
+_A_MATRIX = Need(lambda code: code and not is_profile(code) and not values.is_code(code), "a matrix as --code FILE")
+_AN_LDPC_CODE = Need(lambda code: not values.is_code(code), "an LDPC code, since a code plug-in has its own decoder")
 _A_MIN_SUM = Need(lambda decoder: isinstance(decoder, str) and decoder in _MIN_SUMS, "--decoder min-sum")
 
 
@@ -48,12 +52,17 @@ class Slot(TypedDict, total=False):
     streams: Annotated[OneOrMore[int] | None, Option(
         whole(1, limits.STREAMS), "The spatial layers over which a transport block is sent.", None, COUNTS,
         needs=IN_A_SLOT, fallback=1, label="{} streams", phrases={1: "1 stream"})]
+    stream_correlation: Annotated[OneOrMore[float] | None, Option(
+        number(0, 1), "The correlation of a user's neighbouring antennas, which falls exponentially.", None, COUNTS,
+        needs=Need(lambda fading, streams, correlation: (streams or 1) > 1 and not isinstance(correlation, str)
+                   and can_correlate(fading, 2), "--streams 2 and --fading rayleigh or a TDL, and no level of correlation"),
+        label="stream correlation {}")]
     harq: Annotated[OneOrMore[int] | None, Option(
         whole(1, limits.HARQ), "The maximum HARQ transmissions of a transport block.", None, COUNTS,
         needs=IN_A_SLOT, fallback=1, label="up to {} transmissions", phrases={1: "no HARQ"})]
     harq_slots: Annotated[OneOrMore[int] | None, Option(
-        whole(1, limits.HARQ_SLOTS), "The slots from one transmission to the next, on a TDL channel.", None, COUNTS,
-        needs=Need(lambda fading, harq: (harq or 1) > 1 and model_takes(fading, "doppler_hz"),
+        whole(1, limits.HARQ_SLOTS), "The slots from one transmission to the next, on a channel with memory.", None, COUNTS,
+        needs=Need(lambda fading, harq: (harq or 1) > 1 and model_takes(fading, "prbs"),
                    "--harq 4 and a TDL --fading"), fallback=8, label="{} slots apart")]
 
 
@@ -73,9 +82,10 @@ class Link(TypedDict, total=False):
     base_graph: Annotated[OneOrMore[int] | None, Option(
         whole(1, 2), "The base graph of the NR code; the standard's choice if not given.", None, COUNTS,
         column=ALWAYS, label="base graph {}", unsaid=(1, 2))]
-    modulation: Annotated[OneOrMore[str], Option(
-        name("modulation", MODULATIONS), "The modulation: PAM or square QAM, with Gray labels.", "bpsk", COUNTS,
-        label="{}")]
+    modulation: Annotated["OneOrMore[PathOption | ArrayLike]", Option(
+        values.or_file(name("modulation", [*MODULATIONS, *PSK_BITS]), ".csv", ".txt", ".npy", ".mat"),
+        "The modulation: a built-in one with Gray labels, or any points, each of which has its index as its label.",
+        "bpsk", COUNTS, sweep=values.several_constellations, label="{}")]
     bits_per_use: Annotated[OneOrMore[float] | None, Option(
         ratio(0.02, 4.6), "The information bits per real channel use; the family picks code and modulation.",
         None, COUNTS, excludes=_SIZES, label="{} bit/use")]
@@ -85,6 +95,17 @@ class Link(TypedDict, total=False):
     bit_interleaver: Annotated[OneOrMore[bool], Option(
         FLAG, "Put NR's bit interleaver between the code and the symbols.", True, COUNTS,
         excludes=("bits_per_use", "mcs"), phrases={True: "bit interleaver", False: "no bit interleaver"})]
+
+
+class OwnLink(TypedDict, total=False):
+    """Your own link"""
+
+    link: Annotated[OneOrMore["WholeLink"] | None, Option(
+        replace(name_or_plugin("link", []), allowed="module:name"), "A function that simulates a whole link, as "
+        "linksim.simulate takes it.", None, COUNTS, label="{}")]
+    batch_size: Annotated[OneOrMore[int] | None, Option(
+        whole(1, 2**24), "The blocks that it is asked for at a time.", None, COUNTS,
+        needs=Need(lambda link: link, "--link module:name"), fallback=256, label="batches of {}")]
 
 
 class Matrix(TypedDict, total=False):
@@ -105,8 +126,8 @@ class Matrix(TypedDict, total=False):
 class Coding(TypedDict, total=False):
     """Code and decoder"""
 
-    code: Annotated["OneOrMore[PathOption] | ArrayLike | None", Option(
-        PATH_OR_MATRIX, "The codes: nr if not given, nr-shaped, long, a TOML profile, or for bler a matrix file.",
+    code: Annotated["OneOrMore[PathOption | ChannelCode] | ArrayLike | None", Option(
+        CODE, "The codes: nr if not given, nr-shaped, long, a TOML profile, or for bler a matrix file or module:name.",
         None, DESIGN, sweep=several_paths, column=ALWAYS, label="{}", unsaid=("nr",),
         phrases={"nr": "NR", "nr-shaped": "shaped NR", "long": "long codes"})]
     symbols: Annotated[OneOrMore[int], Option(
@@ -119,7 +140,7 @@ class Coding(TypedDict, total=False):
     decoder: Annotated[OneOrMore["Decoder"] | None, Option(
         name_or_plugin("decoder", ["fast", "sum-product", *_MIN_SUMS]),
         "The decoder's check-node rule; fast if not given, or sum-product on the sionna backend.", None, DESIGN,
-        column=ALWAYS, label="{}", unsaid=("fast",))]
+        needs=_AN_LDPC_CODE, column=ALWAYS, label="{}", unsaid=("fast",))]
     min_sum_factor: Annotated[OneOrMore[float] | None, Option(
         number(0.1, 1), "The factor that scales a min-sum message; 1 if not given, or 0.75 for normalised-min-sum.",
         None, DESIGN, needs=_A_MIN_SUM, label="factor {}")]
@@ -130,9 +151,9 @@ class Coding(TypedDict, total=False):
         name("schedule", ["layered", "layered-in-order", "flooding"]),
         "The order in which the decoder updates its checks. If not given it is layered, with the lowest degrees "
         "first, or flooding on the sionna backend. layered-in-order keeps the matrix's order.", None, DESIGN,
-        column=ALWAYS, label="{}", unsaid=("layered",))]
+        needs=_AN_LDPC_CODE, column=ALWAYS, label="{}", unsaid=("layered",))]
     iterations: Annotated[OneOrMore[int] | None, Option(
         whole(1, limits.ITERATIONS),
         "The maximum number of iterations; if not given, 50 layered, 100 flooding, 200 for long codes.", None, DESIGN,
-        column=ALWAYS, label="{} iterations", phrases={1: "1 iteration"}, unsaid=(50,))]
+        needs=_AN_LDPC_CODE, column=ALWAYS, label="{} iterations", phrases={1: "1 iteration"}, unsaid=(50,))]
     seed: Annotated[OneOrMore[int], Option(whole(0, 2**64 - 1), "The seed of the random numbers.", 0, COUNTS)]

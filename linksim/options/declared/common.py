@@ -12,4 +12,6 @@ PathOption: TypeAlias = str | os.PathLike[str]
 BOUND, DESIGN, COUNTS = Stage
 ALWAYS = Column.ALWAYS
 IN_A_SLOT = Need(lambda mcs: mcs is not None, "--mcs 16")
-DEPLOYED = Need(lambda sites, deployment: sites or deployment, "--deployment FILE, or --sites and --users")
+DEPLOYED = Need(
+    lambda sites, deployment, responses: sites or deployment or responses, "--deployment FILE, or --sites and --users"
+)

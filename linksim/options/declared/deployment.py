@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, TypedDict
 
 from linksim.base import limits
 from linksim.options import values
+from linksim.options.declared.channel import can_correlate, is_scenario
 from linksim.options.declared.common import BOUND, DEPLOYED, OneOrMore, PathOption
 from linksim.options.option import Need, Option
 from linksim.options.values import PATH, name, number, whole
@@ -12,7 +13,13 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 _OF_A_LATTICE = ("array", "alpha", "design_alpha", "gains", "cells", "channel")
-_FROM_POSITIONS = Need(lambda sites, deployment: sites and not deployment, "--sites 100 --users 40")
+_FROM_POSITIONS = Need(
+    lambda sites, deployment, responses: sites and not (deployment or responses), "--sites 100 --users 40"
+)
+_BY_A_POWER_LAW = Need(
+    lambda sites, deployment, responses, fading: sites and not (deployment or responses or is_scenario(fading)),
+    "--sites 100 --users 40, with a fading other than umi or uma",
+)
 
 
 # fmt: off
@@ -49,8 +56,8 @@ class Propagation(TypedDict, total=False):
 
     area_m: Annotated[OneOrMore[float] | None, Option(
         number(1, 1e6), "The side of the square that a number of sites fills, and that wraps around.", None, BOUND,
-        needs=Need(lambda sites, deployment: isinstance(sites, int) and not deployment, "--sites 100"), fallback=1000.0,
-        label="{} m square")]
+        needs=Need(lambda sites, deployment, responses: isinstance(sites, int) and not (deployment or responses),
+                   "--sites 100"), fallback=1000.0, label="{} m square")]
     power_dbm: Annotated[OneOrMore[float] | None, Option(
         number(-100, 100), "A user's full power. It takes the place of the SNR.", None, BOUND,
         needs=_FROM_POSITIONS, fallback=20.0, excludes=("snr_db",), label="{} dBm")]
@@ -62,13 +69,19 @@ class Propagation(TypedDict, total=False):
         needs=_FROM_POSITIONS, fallback=5.0, label="noise figure {} dB")]
     gain_at_1m_db: Annotated[OneOrMore[float] | None, Option(
         number(-150, 20), "The path gain at a distance of 1 m, from which --path-loss goes on.", None, BOUND,
-        needs=_FROM_POSITIONS, fallback=-30.5, label="{} dB at 1 m")]
+        needs=_BY_A_POWER_LAW, fallback=-30.5, label="{} dB at 1 m")]
     height_m: Annotated[OneOrMore[float] | None, Option(
-        number(0, 1e4), "The height of the sites, unless their file has one. Users without one are at 0.", None, BOUND,
-        needs=_FROM_POSITIONS, fallback=10.0, label="sites {} m high")]
+        number(0, 1e4), "The height of the sites, unless their file has one; if not given 10, or 25 for uma.", None, BOUND,
+        needs=_FROM_POSITIONS, fallback=lambda point: 25.0 if point["fading"] == "uma" else 10.0,
+        label="sites {} m high", unsaid=(10,))]
+    angular_spread_deg: Annotated[OneOrMore[float] | None, Option(
+        number(0, 90), "Correlate a site's antennas by local scattering, with this standard deviation of the angles "
+        "around each user's direction.", None, BOUND, excludes=("correlation",), label="angular spread {}\N{DEGREE SIGN}",
+        needs=Need(lambda sites, fading, antennas: sites and can_correlate(fading, antennas),
+                   "--sites, --users, --antennas 4 and --fading rayleigh or a TDL"))]
     shadowing_distance_m: Annotated[OneOrMore[float] | None, Option(
         number(1e-3, 1e5), "The distance over which the correlation of two users' shadowing halves.", None, BOUND,
-        needs=_FROM_POSITIONS, fallback=9.0, label="shadowing distance {} m")]
+        needs=_BY_A_POWER_LAW, fallback=9.0, label="shadowing distance {} m")]
 
 
 class Fairness(TypedDict, total=False):

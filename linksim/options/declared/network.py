@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypedDict
 from linksim.base import limits
 from linksim.modulation.names import PAM_NAMES
 from linksim.options import values
+from linksim.options.declared.channel import is_scenario
 from linksim.options.declared.common import ALWAYS, BOUND, COUNTS, DESIGN, IN_A_SLOT, OneOrMore, PathOption
 from linksim.options.option import Need, Option
 from linksim.options.values import PATH, name, name_or_plugin, number, several, whole
@@ -19,7 +20,10 @@ if TYPE_CHECKING:
 
 _ALPHA = "\N{GREEK SMALL LETTER ALPHA}"
 _PLACED = Need(
-    lambda drops, sites, deployment: (drops or sites) and not deployment, "--drops 20, or --sites and --users"
+    lambda drops, sites, deployment, responses, fading: (
+        (drops or sites) and not (deployment or responses or is_scenario(fading))
+    ),
+    "--drops 20, or --sites and --users, with a fading other than umi or uma",
 )
 
 
@@ -105,6 +109,9 @@ class Network(TypedDict, total=False):
         several(name_or_plugin("receiver", ["auto", "sic", "iterative"])),
         "How cells cancel interference; auto iterates. Several receivers are compared on the same frames, all at the "
         "rates that were designed for the first.", "auto", DESIGN, sweep=None, label="{}")]
+    aim_design: Annotated[OneOrMore[bool] | None, Option(
+        values.FLAG, "Give each receiver and detector rates of its own, the highest that pass trial frames with all its "
+        "plug-ins.", None, DESIGN, phrases={True: "aimed design", False: "usual design"})]
 
 
 class Detection(TypedDict, total=False):

@@ -1,6 +1,5 @@
 """The work of `linksim bler` on one code: its batches of blocks, and its outage probability."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +7,8 @@ from linksim.chain.framing import FramedModem
 from linksim.chain.interleaver import in_plain_order
 from linksim.chain.modem import CodingOptions, Modem
 from linksim.channel.fading import Fading, Timing
+from linksim.channel.impairments import Impairments
+from linksim.channel.model import NO_FADING
 from linksim.codes.code import Code
 from linksim.codes.nr import nr_code
 from linksim.detection.estimation import Estimator
@@ -16,12 +17,12 @@ from linksim.families.format import Format
 from linksim.kernels.random_stream import RandomStream
 from linksim.link import awgn
 from linksim.link.faded import FadedLink
-from linksim.modulation.names import MODULATIONS
+from linksim.modulation.names import constellation_of, symbol_of
 from linksim.montecarlo.statistics import Counts, Sums, packed
 from linksim.montecarlo.tally import Batch
 from linksim.montecarlo.work import kept, key_of
 from linksim.options.settings import Settings
-from linksim.study.parts import coding_of, estimator_of, fading_of
+from linksim.study.parts import coding_of, estimator_of, fading_of, impairments_of
 
 _BITS_A_BATCH = 2**25  # about a quarter of a second
 
@@ -29,6 +30,12 @@ _BITS_A_BATCH = 2**25  # about a quarter of a second
 def code_of(chosen: Any) -> Code:
     """Return the code that a family's format, or NR's (k, n, base graph), stands for. A code stands for itself."""
     return chosen.code if isinstance(chosen, Format) else nr_code(*chosen) if isinstance(chosen, tuple) else chosen
+
+
+def _bits_a_plane(modulation: Any) -> int:
+    """Return the bit planes of a modem, which takes square QAM for PAM."""
+    bits, dimensions = symbol_of(modulation)
+    return bits if constellation_of(modulation) else bits // dimensions
 
 
 def chosen_code(point: Settings) -> Any:
@@ -41,23 +48,26 @@ class LinkSimulation:
 
     key: str
     code: Any  # in a form that `code_of` takes, since a built code would be slow to send to a worker
-    modulation: tuple[int, int]  # the bits in a real dimension, and the dimensions of a symbol
+    modulation: Any  # a name, or a user's points
     bit_interleaver: bool
     fading: Fading | None
     estimator: Estimator | None
+    impairments: Impairments
     coding: CodingOptions
     snr_db: float
     seed: int
 
     @classmethod
     def of(cls, point: Settings) -> "LinkSimulation":
-        fading, modulation = fading_of(point, point.pilot_symbols), MODULATIONS[point.modulation]
+        fading, impairments = fading_of(point, point.pilot_symbols), impairments_of(point)
+        fading = fading or (Fading(NO_FADING, coherence=None) if impairments else None)  # they get complex samples
         # Without fading, QAM is PAM on twice as many real symbols, so they share their counts.
-        keyed = point.replace(modulation=modulation[0]) if point.bit_interleaver and not fading else point
+        is_pam = point.bit_interleaver and not (fading or constellation_of(point.modulation))
+        keyed = point.replace(modulation=_bits_a_plane(point.modulation)) if is_pam else point
         family = point.code.family if isinstance(point.code, Format) else DEFAULT_FAMILY
-        sender = chosen_code(point), modulation, point.bit_interleaver
+        sender = chosen_code(point), point.modulation, point.bit_interleaver
         key = key_of("link", keyed, family.code_digest(point.backend))
-        return cls(key, *sender, fading, estimator_of(point), coding_of(point), point.snr_db, point.seed)
+        return cls(key, *sender, fading, estimator_of(point), impairments, coding_of(point), point.snr_db, point.seed)
 
     def batch_sizes(self) -> tuple[int, int]:
         """Return the blocks in the smallest and in the largest batch."""
@@ -67,17 +77,18 @@ class LinkSimulation:
     def random(self, first_block: int, purpose: str = "link") -> RandomStream:
         """Return a batch's random numbers. They do not depend on the decoder or the backend, which can be compared."""
         code = self.code[:2] if isinstance(self.code, tuple) else self.code.key
-        return RandomStream(purpose, self.seed, code, self.modulation[0], self.snr_db, first_block)
+        return RandomStream(purpose, self.seed, code, _bits_a_plane(self.modulation), self.snr_db, first_block)
 
     def modem(self) -> Modem:
         if isinstance(self.code, Format):
             return FramedModem(self.code, self.coding)
         code = code_of(self.code)
-        ordered = code if self.bit_interleaver else in_plain_order(code, math.prod(self.modulation))
-        return Modem(ordered, self.modulation[0], self.coding)
+        ordered = code if self.bit_interleaver else in_plain_order(code, symbol_of(self.modulation).bits)
+        return Modem(ordered, _bits_a_plane(self.modulation), self.coding, points=constellation_of(self.modulation))
 
     def faded(self, modem: Modem) -> FadedLink | None:
-        return FadedLink(modem, self.fading, self.modulation[1], self.estimator) if self.fading else None
+        dimensions = symbol_of(self.modulation).dimensions
+        return FadedLink(modem, self.fading, dimensions, self.estimator, self.impairments) if self.fading else None
 
     def __call__(self, facts: dict[str, Any], batch: Batch) -> Counts:
         modem = kept(self.key, self.modem)
@@ -85,7 +96,7 @@ class LinkSimulation:
         sums = Sums(bit_errors=errors.bits, raw_errors=errors.raw, raw_bits=batch.frames * modem.code.n)
         sums.add_failures("errors", errors.blocks)
         sums["iterations"] = errors.iterations * (self.coding.backend == "numba")  # Sionna stops for a whole batch only
-        return packed([sums])
+        return packed([sums], self.impairments.counts())
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,12 @@ from linksim.base import limits
 from linksim.base.errors import InputError
 from linksim.chain.modem import decodes_without_noise
 from linksim.codes import nr
+from linksim.codes.plugged_in import PluggedInCode
 from linksim.codes.uncoded import Uncoded
 from linksim.families.family import CodeFamily
-from linksim.modulation.names import MODULATIONS
+from linksim.modulation.names import MODULATIONS, symbol_of
 from linksim.options.settings import Settings
+from linksim.plugins.loading import name_of
 from linksim.study.link import slots
 from linksim.study.link.rates import with_format
 from linksim.study.link.simulation import chosen_code, code_of
@@ -37,7 +39,7 @@ def with_size(point: Settings, family: CodeFamily) -> Settings:
     if fading := fading_of(point := _with_pilots(point)):
         if uses_of(point) * fading.antennas > limits.FRAME_GAINS // 2:
             raise InputError("a block would have too many samples with these pilots and antennas; use fewer")
-        fading.model.check_frame(fading.coherence, uses_of(point) // MODULATIONS[point.modulation][1])
+        fading.model.check_frame(fading.coherence, uses_of(point) // symbol_of(point.modulation).dimensions)
     return point
 
 
@@ -49,7 +51,7 @@ def _with_pilots(point: Settings) -> Settings:
 def _without_a_code(point: Settings) -> Settings:
     """The options of a code are left aside, so that one sweep can hold both."""
     bits = point.n or point.k or _UNCODED_BITS
-    if (bits := bits + -bits % math.prod(MODULATIONS[point.modulation])) > limits.CODE_LENGTH:
+    if (bits := bits + -bits % symbol_of(point.modulation).bits) > limits.CODE_LENGTH:
         raise InputError(f"{bits} bits are above the limit of {limits.CODE_LENGTH} a block; use a smaller n")
     unused = dict.fromkeys(("code_rate", "base_graph", "decoder", "schedule", "iterations"))
     unused |= dict.fromkeys(("min_sum_factor", "min_sum_offset"))
@@ -58,13 +60,15 @@ def _without_a_code(point: Settings) -> Settings:
 
 def _with_code(point: Settings) -> Settings:
     """Return the point with k and n, and with `base_graph` only if it is not the standard's choice."""
-    size = math.prod(MODULATIONS[point.modulation])
+    size = symbol_of(point.modulation).bits
     if point.code:
         if point.k or point.n or point.code_rate or point.base_graph:
             raise InputError(
-                "a code from a file fixes k, n, the rate and the graph; give either --code, or --k and --n"
+                "a code of your own fixes k, n, the rate and the graph; give either --code, or --k and --n"
             )
         point = point.replace(k=point.code.k, n=point.code.n)
+        if isinstance(point.code, PluggedInCode):
+            point = point.replace(**dict.fromkeys(("decoder", "schedule", "iterations")))
     elif not (point.k and (point.n or point.code_rate)):
         raise InputError("no code is given; add --k with --n or --code-rate for an NR code, or --code FILE")
     else:
@@ -82,7 +86,7 @@ def _with_code(point: Settings) -> Settings:
     if point.n % size:
         remedy = f"puncture {point.n % size} more of them" if point.code else f"use n={point.n + -point.n % size}"
         raise InputError(
-            f"n={point.n} is not a multiple of the {size} bits in a {point.modulation} symbol; "
+            f"n={point.n} is not a multiple of the {size} bits in a {name_of(point.modulation)} symbol; "
             f"{remedy}, or {'use ' * bool(point.code)}another modulation"
         )
     return point
@@ -90,7 +94,7 @@ def _with_code(point: Settings) -> Settings:
 
 def symbols_of(point: Settings) -> int:
     """Return the modulation symbols of a block's data. The last may be half empty."""
-    return math.ceil(point.n / math.prod(MODULATIONS[point.modulation]))
+    return math.ceil(point.n / symbol_of(point.modulation).bits)
 
 
 def payload_of(point: Settings) -> int:
@@ -105,16 +109,16 @@ def uses_of(point: Settings) -> int:
         return int(2 * point.ofdm_symbols * slot_of(point).grid.subcarriers)
     fading = fading_of(point, point.pilot_symbols)
     pilots = fading.pilots * fading.around(symbols_of(point)).fades if fading else 0
-    return MODULATIONS[point.modulation][1] * int(symbols_of(point) + pilots)
+    return symbol_of(point.modulation).dimensions * int(symbols_of(point) + pilots)
 
 
 def warn_if_unbalanced(point: Settings) -> None:
-    bits = MODULATIONS[point.modulation][0]
     is_nr = not point.code and point.mcs is None and point.bit_interleaver
+    bits = MODULATIONS.get(point.modulation, symbol_of(point.modulation))[0]
     if is_nr and nr.repeats_within_symbols(nr.nr_code(point.k, point.n, point.base_graph), bits):
         warnings.warn(
-            f"in the ({point.k}, {point.n}) code, repetitions of a bit share a {point.modulation} symbol, so the "
-            f"symbols do not have the stated energy; use n={point.n + math.prod(MODULATIONS[point.modulation])}",
+            f"in the ({point.k}, {point.n}) code, repetitions of a bit share a {name_of(point.modulation)} symbol, so the "
+            f"symbols do not have the stated energy; use n={point.n + symbol_of(point.modulation).bits}",
             stacklevel=2,
         )
 
@@ -129,7 +133,7 @@ def warn_if_hopeless(point: Settings) -> None:
     if decodes_without_noise(code_of(chosen_code(point)), dataclasses.replace(coding, iterations=limits.ITERATIONS)):
         remedy = "allow more --iterations"
     elif not point.code:
-        size = math.prod(MODULATIONS[point.modulation])
+        size = symbol_of(point.modulation).bits
         longer = (point.replace(n=n) for n in range(point.n + size, 2 * point.n + 100, size))
         remedy = next(
             (f"use n={x.n}" for x in longer if decodes_without_noise(code_of(chosen_code(x)), coding)), remedy

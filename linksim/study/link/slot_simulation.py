@@ -12,6 +12,7 @@ import numpy as np
 from linksim.chain.modem import CodingOptions
 from linksim.chain.transport_block import TransportCodec
 from linksim.channel.fading import Fading
+from linksim.channel.impairments import Impairments
 from linksim.channel.model import NO_FADING
 from linksim.detection.estimation import Estimator
 from linksim.detection.observation import Detector
@@ -25,7 +26,8 @@ from linksim.montecarlo.work import kept, key_of
 from linksim.options.settings import Settings
 from linksim.plugins.plugin import unwrapped
 from linksim.standard import nr_tables
-from linksim.study.parts import coding_of, estimator_of, fading_of
+from linksim.standard.grid import SYMBOLS_A_SLOT
+from linksim.study.parts import coding_of, estimator_of, fading_of, impairments_of
 
 _GAINS_A_PASS, _MOST_IN_A_PASS, _PASSES_A_BATCH = 2**19, 64, 8
 # Fading is slow under this many Doppler cycles between two transmissions. Above it their powers correlate by about 5%
@@ -37,6 +39,17 @@ def slot_of(point: Settings) -> Slot:
     return Slot(*(vars(point)[field.name] for field in dataclasses.fields(Slot)))
 
 
+def _frames_a_run(point: Settings) -> int:
+    """A slot lasts 1 ms at 15 kHz, and a block may take `harq` of them. Stored channels count as slow."""
+    is_slow = point.harq_slots and (point.doppler_hz or 0) * point.harq_slots * 15e-3 / point.scs_khz < _SLOW_CYCLES
+    return _BLOCKS_A_RUN * point.harq if is_slow else 1
+
+
+def span_of(point: Settings) -> int:
+    """Return the OFDM symbols for which a run can last."""
+    return int((_frames_a_run(point) + point.harq - 2) * (point.harq_slots or 1) * SYMBOLS_A_SLOT + point.ofdm_symbols)
+
+
 @dataclasses.dataclass(frozen=True)
 class SlotSimulation:
     """Sends transport blocks in independent runs of a HARQ process, and counts what arrives."""
@@ -46,6 +59,7 @@ class SlotSimulation:
     fading: Fading
     is_estimated: bool
     plugins: tuple[Estimator | None, Detector | None]
+    impairments: Impairments
     coding: CodingOptions
     transmissions: int  # of a transport block, at most
     slots_apart: int
@@ -57,18 +71,17 @@ class SlotSimulation:
     def of(cls, point: Settings) -> "SlotSimulation":
         """The point has one detector, and it has `harq_slots` only with HARQ on a channel with memory."""
         key, (detector,) = key_of("slot", point, nr_tables.digest(point.backend)), point.detector
-        # A slot lasts 1 ms at 15 kHz.
-        is_slow = point.harq_slots and point.doppler_hz * point.harq_slots * 15e-3 / point.scs_khz < _SLOW_CYCLES
         return cls(
             key,
             slot_of(point),
             fading_of(point) or Fading(NO_FADING),
             is_estimated=point.csi == "estimated",
             plugins=(estimator_of(point), None if isinstance(detector, str) else unwrapped(detector)),
+            impairments=impairments_of(point),
             coding=coding_of(point),
             transmissions=point.harq,
             slots_apart=point.harq_slots or 1,
-            frames_a_run=_BLOCKS_A_RUN * point.harq if is_slow else 1,  # a block may take `harq` slots
+            frames_a_run=_frames_a_run(point),
             snr_db=point.snr_db,
             seed=point.seed,
         )
@@ -80,7 +93,9 @@ class SlotSimulation:
         return smallest, smallest * max(_PASSES_A_BATCH // self.frames_a_run, 1)
 
     def link(self) -> OfdmLink:
-        return OfdmLink(self.slot.grid, self.fading, self.slot.streams, self.is_estimated, *self.plugins)
+        return OfdmLink(
+            self.slot.grid, self.fading, self.slot.streams, self.is_estimated, *self.plugins, self.impairments
+        )
 
     def harq(self) -> Harq:
         format, trusts_llrs = self.slot.format, self.plugins == (None, None)
@@ -99,4 +114,4 @@ class SlotSimulation:
             sums.update(harq.count(lengths[lengths > 0], self.snr_db, self.random(first)))
         if self.coding.backend != "numba":
             sums["iterations"] = 0  # Sionna stops for a whole batch only, so its count says nothing
-        return packed([sums])
+        return packed([sums], harq.link.impairments.counts())

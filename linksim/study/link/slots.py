@@ -7,7 +7,7 @@ from linksim.families.family import CodeFamily
 from linksim.options.settings import Settings
 from linksim.plugins.loading import name_of
 from linksim.plugins.plugin import unwrapped
-from linksim.study.link.slot_simulation import slot_of
+from linksim.study.link.slot_simulation import slot_of, span_of
 from linksim.study.parts import check_complex, fading_of
 
 
@@ -20,7 +20,7 @@ def checked(point: Settings, family: CodeFamily) -> Settings:
     if point.csi == "estimated" and not point.dmrs_symbols:
         raise InputError("csi=estimated needs DMRS; raise --dmrs-symbols")
     if fading := fading_of(point):
-        fading.model.check_slot(fading.coherence, point.csi == "estimated")
+        fading.model.check_slot(fading.coherence, point.csi == "estimated", span_of(point))
     for detector in point.detector:
         check_complex("detector", name_of(detector), unwrapped(detector))
     slot = slot_of(point)

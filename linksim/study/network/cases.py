@@ -7,6 +7,7 @@ from typing import Any
 
 from linksim.base import limits
 from linksim.base.errors import InputError
+from linksim.options.declared.channel import is_scenario
 from linksim.options.plan_files import read_plan
 from linksim.options.study import Case, Study, check_point_count
 from linksim.plugins import calls
@@ -63,6 +64,10 @@ def array_of(case: Case) -> CellArray | None:
 
 def _with_layout(case: Case) -> Case:
     has_matrix, has_sites, has_users = (any(case[key]) for key in ("deployment", "sites", "users"))
+    has_matrix |= any(case["responses"])
+    if not has_sites or has_matrix:
+        for name in filter(is_scenario, case["fading"]):
+            raise InputError(f"fading={name} needs positions, and brings its own path loss; give --sites and --users")
     if has_sites != has_users and not has_matrix:
         raise InputError("sites and users go together; give both, each as a number or as a file of positions")
     if has_sites and not has_matrix and case["snr_db"] != (None,):

@@ -85,6 +85,14 @@ def check_filters(point: Settings, timetable: Timetable, channel: Channel, snr_n
             f"{timetable.name!r} would decompress {signals} signals together, above the limit of "
             f"{limits.BINNED_SIGNALS} for {WYNER_ZIV}; use --compression independent"
         )
+    is_correlated = any(vars(point)[key] is not None for key in ("correlation", "angular_spread_deg", "responses"))
+    if (
+        size := channel.is_estimated * is_correlated * channel.topology.gains.nnz * point.antennas**2
+    ) > limits.COVARIANCES:
+        raise InputError(
+            f"estimating correlated gains takes {size} covariances, above the limit of {limits.COVARIANCES}; "
+            "use fewer antennas, sites or users"
+        )
     if channel.fading and signals > limits.FADED_SIGNALS and not channel.topology.by_user:
         raise InputError(
             f"{timetable.name!r} would filter {signals} complex signals at once, above the limit of "

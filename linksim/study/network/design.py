@@ -9,6 +9,7 @@ import numpy as np
 
 from linksim.base import limits
 from linksim.chain.modem import CodingOptions
+from linksim.channel.model import DESIGN
 from linksim.codes import crc
 from linksim.design.requirements import Requirements
 from linksim.design.search import design_link
@@ -59,7 +60,7 @@ class DesignCalculation:
         )
         coding, point = coding_of(point), point.up_to(Stage.DESIGN)
         modulations = tuple(sorted(MODULATIONS[name][0] for name in point.modulations))
-        where = channel_of(point, array), point.snr_db, point.symbols
+        where = channel_of(point, array).used_for(DESIGN), point.snr_db, point.symbols
         fronthaul = fronthaul_of(point)
         needs = Requirements(*where, modulations, point.target_bler, fronthaul, family, goal_of(point))
         key = key_of("design", point, array, family.design_digest(), nr_tables.digest())
@@ -76,6 +77,9 @@ class DesignCalculation:
 
     def _at(self, rate: float | None) -> Design:
         needs = dataclasses.replace(self.needs, fronthaul=dataclasses.replace(self.needs.fronthaul, rate=rate))
+        if aim := needs.aim:
+            setup = dataclasses.replace(aim.setup, fronthaul=dataclasses.replace(aim.setup.fronthaul, rate=rate))
+            needs = dataclasses.replace(needs, aim=aim._replace(setup=setup))
         return design_link(self.theory.scheme.plan, needs, self.theory.bound, self.receiver, self.coding)
 
     def _traffic(self, timetable: Timetable, rates: Any) -> Traffic:

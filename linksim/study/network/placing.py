@@ -1,5 +1,6 @@
 """Turns a point's options into its topology: a lattice with its gains, or each drop of a deployment."""
 
+import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,11 +8,14 @@ import numpy as np
 
 from linksim.base import limits
 from linksim.base.errors import InputError
+from linksim.channel.catalogue import model_named
 from linksim.channel.fading import Channel
 from linksim.fronthaul.fronthaul import INDEPENDENT, Fronthaul
+from linksim.options.declared.channel import is_scenario
 from linksim.options.settings import Settings
 from linksim.plugins.plugin import unwrapped
 from linksim.study.parts import fading_of
+from linksim.study.stored_channels import with_responses, with_scenario
 from linksim.theory.conditions import Goal
 from linksim.topology.drops import dropped
 from linksim.topology.graph import CellGraph
@@ -74,15 +78,23 @@ def sequences_of(point: Settings) -> tuple[int, ...] | None:
 
 def with_each_drop(point: Settings, array: CellArray | None, seed: int) -> Iterator[tuple[Settings, dict[str, Any]]]:
     """Yield the point with its gains, and the columns that say where they came from."""
+    point = with_responses(point, seed)
     used = {key: x for key in (*_OF_DROPS, *_OF_POSITIONS) if (x := getattr(point, key)) is not None}
     columns = {key: getattr(x, "name", x) for key, x in used.items()}
     for number in range(point.drops or 1):
         placed, own = point.replace(**dict.fromkeys(used)), columns | ({"drop": number} if point.drops else {})
         if not array:
-            deployment = _given(point) if point.deployment else _drawn(point, seed, number)
+            is_given = point.deployment or point.responses
+            deployment = (
+                _given(point, point.deployment or _mean_gains(point)) if is_given else _drawn(point, seed, number)
+            )
+            if is_scenario(point.fading):
+                drawn = with_scenario(point, deployment, seed, number)
+                placed = drawn.replace(**dict.fromkeys(used))
+                deployment = dataclasses.replace(deployment, gains=_mean_gains(drawn))
             _check_deployment(point, deployment.gains)
             sizes = dict(zip(("sites", "users"), deployment.gains.values.shape, strict=True))
-            yield placed.replace(deployment=deployment, alpha=None), own | (sizes if point.deployment else {})
+            yield placed.replace(deployment=deployment, alpha=None), own | (sizes if is_given else {})
         elif point.gains:
             yield point.replace(alpha=point.gains.alpha_on(array)), {}
         elif not point.drops:
@@ -97,15 +109,23 @@ def with_each_drop(point: Settings, array: CellArray | None, seed: int) -> Itera
 
 
 def _drawn(point: Settings, seed: int, number: int) -> Deployment:
-    shadowing = point.shadowing_db, point.shadowing_distance_m
-    model = PathLoss(point.gain_at_1m_db, point.path_loss, point.height_m, *shadowing)
+    """With umi or uma, only the positions are used."""
+    shadowing = point.shadowing_db or 0, point.shadowing_distance_m or 1
+    model = PathLoss(point.gain_at_1m_db or 0, point.path_loss or 0, point.height_m, *shadowing)
     noise = noise_dbm(point.bandwidth_mhz, point.noise_figure_db)
     return deployed(point.sites, point.users, point.area_m, model, noise, seed, number)
 
 
-def _given(point: Settings) -> Deployment:
-    """Positions beside a matrix serve only for the map."""
-    gains, found = point.deployment, []
+def _mean_gains(point: Settings) -> GainMatrix:
+    if (users := point.responses.count("user")) > limits.USERS:
+        raise InputError(f"{point.responses.name} has {users} users, above the limit of {limits.USERS}; use fewer")
+    powers = point.responses.powers
+    return GainMatrix(np.sqrt(powers * model_named(point.fading, vars(point)).mean_power / powers.max()), "")
+
+
+def _given(point: Settings, gains: GainMatrix) -> Deployment:
+    """Positions beside a matrix serve only for the map, and for local scattering."""
+    found = []
     for key, count in zip(("sites", "users"), gains.values.shape, strict=True):
         given = getattr(point, key)
         if (size := len(given.values) if isinstance(given, GainMatrix) else given) not in (None, count):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from linksim.base.errors import InputError
-from linksim.channel.catalogue import model_named
+from linksim.channel.catalogue import is_random
 from linksim.channel.fading import Channel
 from linksim.families.catalogue import DEFAULT_FAMILY
 from linksim.families.family import CodeFamily
@@ -32,7 +32,7 @@ from linksim.study.network.bound import BoundCalculation
 from linksim.study.network.cases import array_of, cases_of
 from linksim.study.network.design import DesignCalculation
 from linksim.study.network.placing import channel_of, has_limited_backhaul, is_by_user, topology_of, with_each_drop
-from linksim.study.network.simulation import NetworkSimulation
+from linksim.study.network.simulation import NetworkSimulation, aimed_design
 from linksim.study.parts import with_coding
 from linksim.study.skipping import Skipped
 from linksim.topology.lattice import CellArray
@@ -100,8 +100,18 @@ def _possible(case: Case, skipped: Skipped) -> list[tuple[Settings, CellArray | 
         if array := array_of(case):
             unroll(case["scheme"][0].plan, array)
         points = map(with_what_applies, points_of(case))
-        return [(x if x.power_dbm is None else x.replace(snr_db=x.power_dbm), array) for x in points]
+        each = (x if x.power_dbm is None else x.replace(snr_db=x.power_dbm) for x in points)
+        return [(x, array) for point in each for x in _each_aim(point)]
     return []
+
+
+def _each_aim(point: Settings) -> list[Settings]:
+    """Receivers with rates of their own cannot share their frames."""
+    if not vars(point).get("aim_design"):
+        return [point]
+    usual = OPTIONS["detector"].usual
+    pairs = [(x, y) for x in point.receiver for y in (point.detector if isinstance(x, str) else usual)]
+    return [point.replace(receiver=(receiver,), detector=(detector,)) for receiver, detector in pairs]
 
 
 def _each_drop(point: Settings, array: CellArray | None, seed: int) -> Iterator[_Placed]:
@@ -134,13 +144,16 @@ def _check_family(placed: _Placed, family: CodeFamily) -> None:
 
 def _place(point: Settings, columns: dict[str, Any]) -> str:
     gains = (point.gains or point.deployment).name if point.gains or point.deployment else f"alpha {point.alpha:g}"
+    gains = point.responses.name if point.responses else gains
     gains = f"drop {columns['drop']}" if "drop" in columns else gains
     return ", ".join(filter(None, [f"{point.array} {point.scheme.name}", gains, f"{point.snr_db:g} dB"]))
 
 
 def _labels(point: Settings, columns: dict[str, Any]) -> dict[str, Any]:
     """Gains from positions have no name."""
-    labels = {name: x for name, x in columns_of(point).items() if (name, x) != ("deployment", "")} | columns
+    labels = {
+        name: x for name, x in columns_of(point).items() if x != "" or name not in ("deployment", "responses")
+    } | columns
     return labels | ({"power_dbm": point.snr_db} if "power_dbm" in labels else {})
 
 
@@ -192,24 +205,24 @@ def _run_point(placed: _Placed, family: CodeFamily, snr_db: float) -> Point:
         design_snr_db=snr_db if point.design_snr_db is None else point.design_snr_db,
     )
     bound, design = BoundCalculation.of(point, array), DesignCalculation.of(point, array, family)
+    design = aimed_design(design, with_coding(point)) if point.aim_design else design
     simulation = NetworkSimulation.of(point := with_coding(point), array, design)
     later = AchievableCalculation.of(point, array, bound, design.key)
     labels = _labels(point, columns) | {"label": label}
     variants = [variant.labels for variant in simulation.variants]
     # A plug-in receiver need not keep to the plan, so its errors may travel anywhere.
     own = [number for number, variant in enumerate(simulation.variants) if not isinstance(variant.receiver, str)]
-    keys = [bound.key, design.key, later.key]
-    entry = Entry(labels, keys, simulation.key, *simulation.batch_sizes(), variants, unconfined=own)
+    keys, fading = [bound.key, design.key, later.key], simulation.setup.channel.fading
+    pool = fading.model.realisations if fading else None
+    entry = Entry(labels, keys, simulation.key, *simulation.batch_sizes(), variants, unconfined=own, realisations=pool)
     runs_plugins, highest_db = holds_any(vars(point).values()), checks.highest_snr_db(channel)
-    size = _size(simulation, timetable)
-    return Point(
-        entry, _place(point, columns), [bound, design], simulation, runs_plugins, moved, highest_db, size, later
-    )
+    rest = moved, highest_db, _size(simulation, timetable), later, runs_plugins and bool(point.aim_design)
+    return Point(entry, _place(point, columns), [bound, design], simulation, runs_plugins, *rest)
 
 
 def _finer(case: Case) -> Iterator[Settings]:
     """Yield the points of the figure's analytic lines. On other channels than Wyner's they would take too long."""
-    if any(model_named(name, {}).scattered for name in case["fading"]):
+    if any(map(is_random, case["fading"])):
         return
     if any(case["gains"] + case["drops"] + case["sites"]) or any(
         is_by_user(x) or _has_losses(x) for x in points_of(case)

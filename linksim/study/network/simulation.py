@@ -9,6 +9,8 @@ import numpy as np
 
 from linksim.base.errors import InputError
 from linksim.chain.transport import Decoding
+from linksim.channel.model import MEASUREMENT
+from linksim.design.aiming import Aim
 from linksim.detection.observation import Detector
 from linksim.kernels.random_stream import RandomStream
 from linksim.montecarlo.statistics import Counts, Sums, packed
@@ -26,10 +28,20 @@ from linksim.plugins.plugin import unwrapped
 from linksim.standard import nr_tables
 from linksim.study.network.design import DesignCalculation
 from linksim.study.network.placing import channel_of, fronthaul_of
-from linksim.study.parts import check_complex, coding_of, estimator_of
+from linksim.study.parts import check_complex, coding_of, estimator_of, impairments_of
 from linksim.topology.lattice import CellArray
 
 _SAMPLES_A_BATCH = 2**21
+_OF_A_RECEIVER = [
+    "receiver",
+    "detector",
+    "estimator",
+    "decoder",
+    "backend",
+    "compression",
+    "sent_impairment",
+    "received_impairment",
+]
 NOTHING_SENT = "nothing is sent, since no layer reaches the lowest rate or fits; raise --snr-db, or any --backhaul"
 
 
@@ -69,6 +81,15 @@ def _variants(point: Settings, is_complex: bool) -> list[Variant]:
     ]
 
 
+def aimed_design(designed: DesignCalculation, point: Settings) -> DesignCalculation:
+    """Return the design that is aimed at the point's one receiver, on a backhaul without faults."""
+    needs, parts = designed.needs, {key: x for key, x in vars(point).items() if key in _OF_A_RECEIVER}
+    receiving = fronthaul_of(point), coding_of(point).resolved(), True, estimator_of(point)
+    setup = Setup(needs.channel, needs.snr_db, needs.symbols, *receiving, impairments=impairments_of(point))
+    aim = Aim(setup, _variants(point, bool(needs.channel.fading))[0].receive)
+    return replace(designed, key=key_of("aimed", designed.key, parts), needs=replace(needs, aim=aim))
+
+
 @dataclass(frozen=True)
 class NetworkSimulation:
     """Sends frames through a designed network, runs each receiver on them, and counts what was lost."""
@@ -82,9 +103,11 @@ class NetworkSimulation:
     @classmethod
     def of(cls, point: Settings, array: CellArray | None, designed: DesignCalculation) -> "NetworkSimulation":
         key = key_of("network", designed, point, nr_tables.digest(point.backend))
-        channel = channel_of(point, array)
+        channel = channel_of(point, array).used_for(MEASUREMENT)
         receiving = fronthaul_of(point), coding_of(point), not point.cut_backhaul, estimator_of(point)
-        setup = Setup(channel, point.snr_db, point.symbols, *receiving, point.hops, point.backhaul_loss)
+        setup = Setup(
+            channel, point.snr_db, point.symbols, *receiving, point.hops, point.backhaul_loss, impairments_of(point)
+        )
         return cls(key, designed, setup, _variants(point, bool(channel.fading)), point.seed)
 
     def batch_sizes(self) -> tuple[int, int]:
@@ -119,6 +142,7 @@ class NetworkSimulation:
             del samples, frame  # with fades, two frames at once would double a worker's memory
             for own, score in zip(sums, scores, strict=True):
                 own.add_trial({**score, "gained_bits": scores[0]["lost_bits"] - score["lost_bits"]})
+        common.update(network.setup.impairments.counts())
         return packed(sums, common)
 
 
