@@ -37,7 +37,7 @@ test-sionna2: $(INSTALLED)
 
 # Their copies with outputs go to results/notebooks.
 notebooks: $(INSTALLED)
-	mkdir -p results/notebooks && cp docs/notebooks/*.ipynb results/notebooks
+	mkdir -p results/notebooks && cp docs/notebooks/*.* results/notebooks
 	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter execute --inplace results/notebooks/*.ipynb
 
 lint: $(INSTALLED)

@@ -95,8 +95,9 @@ class ResponseSet:
                         f"{place}: realisation {first + number}, site {site}, user {user} (from 0) has NaN or "
                         "infinity; write 0 where there is no link"
                     )
-            if delays is not None and delays.max() > _LONGEST_DELAY:
-                raise InputError(f"{place}: it has a delay of {delays.max():g}; give the delays in seconds")
+            # Sionna fills up with paths that have no gain, and any delay.
+            if delays is not None and (longest := (delays * (gains != 0)).max()) > _LONGEST_DELAY:
+                raise InputError(f"{place}: it has a delay of {longest:g}; give the delays in seconds")
             responses = self._responses(gains, delays, subcarriers) if self.grid else gains
             total = total + np.square(np.abs(responses), dtype=float).mean(axis=(2, 4, 5, 6)).sum(axis=0)
         return digest.hexdigest()[:32], (total / count).astype(np.float32).astype(float)

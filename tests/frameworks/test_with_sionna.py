@@ -259,7 +259,7 @@ def test_a_layered_state_is_left_to_sionna(both):
         assert np.array_equal(ours(logits := received(encoder, (2,)))[1], theirs(logits)[1])
 
 
-@pytest.mark.parametrize("size", [(1000, 2400, 0.42, 2), (9000, 18004, 0.5, 4)])
+@pytest.mark.parametrize("size", [(1000, 2400, 0.42, 2), (8968, 18004, 0.5, 4)])
 def test_transport_blocks_are_sionnas(both, size):
     from linksim.standard.sionna_bridge import phy
 

@@ -62,6 +62,6 @@ def test_umi_has_the_standards_path_loss_and_carries_real_codes():
     linksim.bounds(**places, scheme="time-sharing", colours=1, drops=6, workers=1, out="out", figures=False)
     snr_db = -20 + 96 - 32.4 - 21 * np.log10(np.hypot(12, 8.5)) - 20 * np.log10(3.5)
     sums = 2 * linksim.load("out", "users").groupby("drop").bound.sum()
-    assert 10 * np.log10(2**sums - 1).mean() == pytest.approx(snr_db + 3, abs=3.5)
+    assert 10 * np.log10(2**sums - 1).mean() == pytest.approx(snr_db + 3.9, abs=3.5)  # two shadowed users add 3.9 dB
     row = linksim.run(**places, antennas=2, scheme="wyner", symbols=3072, target_bler=0.1, frames=10, workers=1).iloc[0]
     assert 0.4 < row.share_of_bound < 1
