@@ -123,7 +123,7 @@ def sionna_tdl(_: Path) -> Verdict:
     from sionna_slots import phy, pusch_chain
 
     phy.config.seed, chances = 1, []
-    cases = [("tdl-c300", 16, 12, 2, (6, 9, 12)), ("tdl-c300", 5, 24, 1, (0, 3, 6)), ("tdl-a", 9, 12, 2, (1, 4))]
+    cases: list = [("tdl-c300", 16, 12, 2, (6, 9, 12)), ("tdl-c300", 5, 24, 1, (0, 3, 6)), ("tdl-a", 9, 12, 2, (1, 4))]
     cases += [("tdl-d", 16, 12, 2, (4.5, 6)), ("cdl-c", 16, 12, 4, (2, 5)), ("cdl-d", 9, 12, 2, (-0.5, 1))]
     for profile, index, prbs, antennas, snrs_db in cases:
         chain = pusch_chain(index, prbs, antennas, False, profile)

@@ -16,7 +16,7 @@ from linksim.channel.correlation import Correlation, Ends, Kronecker, across_ant
 from linksim.kernels.complex_lanes import as_complex, as_planes
 from linksim.kernels.random_stream import RandomStream
 
-# From some of the runs, and the OFDM symbols of each, to planar gains [links x antennas, 2, runs, symbols, subcarriers].
+# From some runs, and the OFDM symbols of each, to planar gains [links x antennas, 2, runs, symbols, subcarriers].
 GainsOverTime = Callable[[np.ndarray | slice, np.ndarray], np.ndarray]
 DESIGN, MEASUREMENT = "design", "measurement"
 _DRAWS_FOR_DIVERSITY, _GAINS_FOR_COVARIANCE = 512, 2**22
@@ -130,7 +130,7 @@ class ChannelModel:
     def over_time(
         self, amplitudes: np.ndarray, shape: tuple[int, int], span: int, random: RandomStream
     ) -> GainsOverTime:
-        """Draw a channel for these links and [antennas, runs] that goes on for `span` OFDM symbols, as HARQ needs it."""
+        """Draw a channel for these links and [antennas, runs] that goes on for `span` OFDM symbols, for HARQ."""
         raise NotImplementedError
 
     def check_frame(self, coherence: int | None, symbols: int) -> None:

@@ -22,7 +22,7 @@ def slot_channel(
     span: int,
     random: RandomStream,
 ) -> GridChannel:
-    """Draw an independent channel for each run, which goes on for `span` symbols. One without a grid is new in each slot."""
+    """Draw a channel for each run, which goes on for `span` symbols. One without a grid is new in each slot."""
     links, antennas, timing = len(amplitudes), fading.antennas, fading.around(grid.symbols * grid.subcarriers)
     if fading.model.has_grid:
         gains_at = fading.model.over_time(amplitudes, (antennas, runs), span, random)

@@ -1,7 +1,7 @@
 """What every single link does, whether it has only noise, fades, or the grid of an NR slot."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -15,3 +15,10 @@ Connection = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 class Link(Protocol):
     def connect(self, runs: int, span: int, snr_db: float, random: RandomStream) -> Connection:
         """Start independent runs of the channel, each of which goes on for `span` OFDM symbols."""
+
+
+class WholeLink(Protocol):
+    """The function that `simulate` runs."""
+
+    def __call__(self, snr_db: float, blocks: int, rng: np.random.Generator, /) -> tuple[Any, Any]:
+        """Return the bits that were sent and those that were decided, each [blocks, k]."""

@@ -28,7 +28,7 @@ def _remarks(row: Mapping[str, Any]) -> Iterator[str]:
     if (row.get("realisations") or ENOUGH) < ENOUGH:
         count, design = row["realisations"], ", and link design saw the same" * ("goodput" in row)
         these = "this one realisation" if count == 1 else f"these {count} realisations"
-        yield f"the numbers and their intervals hold for {these} only{design}; from {ENOUGH} on, they stand for others too"
+        yield f"the numbers and their intervals hold for {these} only{design}; {ENOUGH} would stand for others too"
     for side, effect in ((SENT, "the SNR is not the stated one"), (RECEIVED, "the receiver's gains and noise are off")):
         if abs(change := row.get(f"{side}_power_db", 0)) > _TOLERATED_DB:
             yield f"the {side} impairment {CHANGED_POWER} by {change:+.1f} dB, so {effect}"

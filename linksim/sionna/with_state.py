@@ -15,7 +15,7 @@ from linksim.sionna.frameworks import RowWise, untouched
 
 
 class WithState(ldpc.LDPCBPDecoder):
-    """It stands under Sionna's NR decoder, and so gets the LLRs of Sionna's own graph, whose edges the state follows."""
+    """It stands under Sionna's NR decoder, and so gets the LLRs of Sionna's graph, whose edges the state follows."""
 
     def _resumed(self: Any, limit: float, rows: np.ndarray, iterations: int) -> np.ndarray:
         """A row has the logits, and then any messages. So has the result."""

@@ -12,6 +12,7 @@ import pandas as pd
 from linksim.base import limits as size_limits
 from linksim.base.errors import InputError, writing_to
 from linksim.files.text import canonical
+from linksim.link.link import WholeLink
 from linksim.montecarlo import store
 from linksim.options import values
 from linksim.options.declared import OPTIONS, BlerOptions, BoundsOptions, RunOptions, SearchOptions, SimulateOptions
@@ -24,7 +25,6 @@ from linksim.report import tables
 from linksim.report.published import read_points
 from linksim.report.remarks import CHANGED_POWER, MISSED_TARGET
 from linksim.study.execution import execute, publish
-from linksim.study.link.own_link import WholeLink
 
 
 @documented("bounds")

@@ -265,7 +265,8 @@ def test_transport_blocks_are_sionnas(both, size):
 
     ours, theirs = (module.TBEncoder(*size) for module in (both[0], phy.nr))
     bits = np.random.default_rng(0).integers(0, 2, (2, 1, ours.k)).astype(np.float32)
-    assert np.array_equal(coded := ours(bits).numpy(), theirs(bits).numpy())
+    coded = ours(bits).numpy()
+    assert np.array_equal(coded, theirs(bits).numpy())
     noisy = 2 * coded - 1 + np.random.default_rng(0).normal(size=coded.shape) * [[[0.7]], [[1.5]]]
     decoder = both[0].TBDecoder(theirs, num_bp_iter=15)
     decoded, holds = decoder((4 * noisy).astype(np.float32))

@@ -36,7 +36,8 @@ OTHER_VALUES = {
     "gains": np.eye(12) + 0.1, "scs_khz": 30, "min_sum_offset": 0.3, "lifting": 5, "puncture": "last:2",
     "gain_unit": "power", "pilots": np.arange(12) % 3, "deployment": np.eye(3, 2) + 0.1, "serving": np.ones((4, 2)),
     "gain_at_1m_db": -33, "compression": "oran", "backhaul_loss": 0.1, "neighbours": 1, "colours": 2,
-    "responses": 3 * STORED, "response_axes": ["antenna", "realisation"], "aim_design": True, "link": lambda *given: coin(*given),
+    "responses": 3 * STORED, "response_axes": ["antenna", "realisation"], "aim_design": True,
+    "link": lambda *given: coin(*given),
     "sent_impairment": lambda samples, rng: samples, "received_impairment": lambda samples, rng: samples,
     "objective": "max-min", "power_control": "optimal",
 }  # fmt: skip
@@ -53,7 +54,8 @@ SECOND_VALUES = {
     "pilots": np.arange(12) % 4, "deployment": np.eye(3, 2) + 0.2, "serving": np.eye(4, 2), "sites": 5, "users": 5,
     **dict.fromkeys(PLACED, 4), "gain_at_1m_db": -35, "fronthaul_rate": 2, "backhaul": 4,
     "correlation": 0.5, "stream_correlation": 0.5, "angular_spread_deg": 9, "responses": 2 * STORED, "normalise": False,
-    "response_axes": ["realisation", "antenna"], "realisations": 2, "speed_kmh": 9, "carrier_ghz": 2, "delay_spread_ns": 9,
+    "response_axes": ["realisation", "antenna"], "realisations": 2, "speed_kmh": 9, "carrier_ghz": 2,
+    "delay_spread_ns": 9,
     "sent_impairment": "none", "received_impairment": "none", "aim_design": False, "link": coin, "batch_size": 9,
 }  # fmt: skip
 OTHER_VALUES["detector"].complex_channels = True
@@ -79,7 +81,7 @@ BRINGS_INTO_PLAY |= {"correlation": FADED | {"antennas": 2}}
 BRINGS_INTO_PLAY |= {"angular_spread_deg": BRINGS_INTO_PLAY["sites"] | BRINGS_INTO_PLAY["correlation"]}
 OPENED = {"responses": STORED, "response_axes": "realisation,subcarrier"}
 BRINGS_INTO_PLAY |= dict.fromkeys(("responses", "response_axes", "normalise"), OPENED)
-BRINGS_INTO_PLAY |= dict.fromkeys(("link", "batch_size"), {"k": None, "n": None, "link": coin})
+BRINGS_INTO_PLAY |= {key: {"k": None, "n": None, "link": coin} for key in ("link", "batch_size")}
 TWO_VALUES = {("bler", "code"): ["tanner-155", "nr-512-1024"], ("run", "modulations"): [["bpsk"], ["bpsk", "4pam"]]}
 # The first pick the points, and the last needs Sionna, with which tests/standard has it.
 TAKEN = [(command, key) for command in POINTS for key in COMMANDS[command] if key not in (*SEARCHES, "realisations")]

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
     from linksim.chain.modem import Decoder
     from linksim.codes.plugged_in import ChannelCode
-    from linksim.study.link.own_link import WholeLink
+    from linksim.link.link import WholeLink
 
 
 def is_profile(code: object) -> bool:
@@ -55,14 +55,15 @@ class Slot(TypedDict, total=False):
     stream_correlation: Annotated[OneOrMore[float] | None, Option(
         number(0, 1), "The correlation of a user's neighbouring antennas, which falls exponentially.", None, COUNTS,
         needs=Need(lambda fading, streams, correlation: (streams or 1) > 1 and not isinstance(correlation, str)
-                   and can_correlate(fading, 2), "--streams 2 and --fading rayleigh or a TDL, and no level of correlation"),
+                   and can_correlate(fading, 2),
+                   "--streams 2 and --fading rayleigh or a TDL, and no level of correlation"),
         label="stream correlation {}")]
     harq: Annotated[OneOrMore[int] | None, Option(
         whole(1, limits.HARQ), "The maximum HARQ transmissions of a transport block.", None, COUNTS,
         needs=IN_A_SLOT, fallback=1, label="up to {} transmissions", phrases={1: "no HARQ"})]
     harq_slots: Annotated[OneOrMore[int] | None, Option(
-        whole(1, limits.HARQ_SLOTS), "The slots from one transmission to the next, on a channel with memory.", None, COUNTS,
-        needs=Need(lambda fading, harq: (harq or 1) > 1 and model_takes(fading, "prbs"),
+        whole(1, limits.HARQ_SLOTS), "The slots from one transmission to the next, on a channel with memory.",
+        None, COUNTS, needs=Need(lambda fading, harq: (harq or 1) > 1 and model_takes(fading, "prbs"),
                    "--harq 4 and a TDL --fading"), fallback=8, label="{} slots apart")]
 
 

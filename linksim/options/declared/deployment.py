@@ -71,12 +71,13 @@ class Propagation(TypedDict, total=False):
         number(-150, 20), "The path gain at a distance of 1 m, from which --path-loss goes on.", None, BOUND,
         needs=_BY_A_POWER_LAW, fallback=-30.5, label="{} dB at 1 m")]
     height_m: Annotated[OneOrMore[float] | None, Option(
-        number(0, 1e4), "The height of the sites, unless their file has one; if not given 10, or 25 for uma.", None, BOUND,
-        needs=_FROM_POSITIONS, fallback=lambda point: 25.0 if point["fading"] == "uma" else 10.0,
+        number(0, 1e4), "The height of the sites, unless their file has one; if not given 10, or 25 for uma.",
+        None, BOUND, needs=_FROM_POSITIONS, fallback=lambda point: 25.0 if point["fading"] == "uma" else 10.0,
         label="sites {} m high", unsaid=(10,))]
     angular_spread_deg: Annotated[OneOrMore[float] | None, Option(
         number(0, 90), "Correlate a site's antennas by local scattering, with this standard deviation of the angles "
-        "around each user's direction.", None, BOUND, excludes=("correlation",), label="angular spread {}\N{DEGREE SIGN}",
+        "around each user's direction.", None, BOUND, excludes=("correlation",),
+        label="angular spread {}\N{DEGREE SIGN}",
         needs=Need(lambda sites, fading, antennas: sites and can_correlate(fading, antennas),
                    "--sites, --users, --antennas 4 and --fading rayleigh or a TDL"))]
     shadowing_distance_m: Annotated[OneOrMore[float] | None, Option(

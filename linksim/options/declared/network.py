@@ -110,8 +110,8 @@ class Network(TypedDict, total=False):
         "How cells cancel interference; auto iterates. Several receivers are compared on the same frames, all at the "
         "rates that were designed for the first.", "auto", DESIGN, sweep=None, label="{}")]
     aim_design: Annotated[OneOrMore[bool] | None, Option(
-        values.FLAG, "Give each receiver and detector rates of its own, the highest that pass trial frames with all its "
-        "plug-ins.", None, DESIGN, phrases={True: "aimed design", False: "usual design"})]
+        values.FLAG, "Give each receiver and detector rates of its own, the highest that pass trial frames with all "
+        "its plug-ins.", None, DESIGN, phrases={True: "aimed design", False: "usual design"})]
 
 
 class Detection(TypedDict, total=False):

@@ -4,7 +4,7 @@ import functools
 import sys
 import warnings
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -22,13 +22,6 @@ from linksim.plugins.plugin import Plugin
 
 _CALLS_A_BATCH = 32
 _TAKEN = (*SNRS, "link", "batch_size", "seed", "label")
-
-
-class WholeLink(Protocol):
-    """The function that `simulate` runs."""
-
-    def __call__(self, snr_db: float, blocks: int, rng: np.random.Generator, /) -> tuple[Any, Any]:
-        """Return the bits that were sent and those that were decided, each [blocks, k]."""
 
 
 @dataclass(frozen=True)

@@ -117,8 +117,8 @@ def warn_if_unbalanced(point: Settings) -> None:
     bits = MODULATIONS.get(point.modulation, symbol_of(point.modulation))[0]
     if is_nr and nr.repeats_within_symbols(nr.nr_code(point.k, point.n, point.base_graph), bits):
         warnings.warn(
-            f"in the ({point.k}, {point.n}) code, repetitions of a bit share a {name_of(point.modulation)} symbol, so the "
-            f"symbols do not have the stated energy; use n={point.n + symbol_of(point.modulation).bits}",
+            f"in the ({point.k}, {point.n}) code, repetitions of a bit share a {name_of(point.modulation)} symbol, so "
+            f"the symbols do not have the stated energy; use n={point.n + symbol_of(point.modulation).bits}",
             stacklevel=2,
         )
 
