@@ -14,6 +14,7 @@ from linksim.plugins.origin import is_users
 
 # What Keras keeps on a layer for training, tracing and saving.
 _BOOKKEEPING = ("history", "optimizer", "train_function", "test_function", "predict_function", "compiled_metrics")
+_CACHE = type(functools.cache(int))
 _loaded: dict[bytes, Any] = {}
 
 
@@ -65,6 +66,8 @@ def _unnamed(config: Any, names: dict[str, int]) -> Any:
 
 class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
+        if type(value) is _CACHE and value.__module__ == "__main__":  # a worker could not find it by its name
+            return _cached, (cloudpickle.dumps((value.__wrapped__, value.cache_parameters())),)
         if not is_instance(value, "keras", "Layer"):
             return super().reducer_override(value)
         layers = value._flatten_layers()
@@ -99,6 +102,13 @@ def _rebuilt(content: bytes) -> Any:
         _loaded[key] = keras.saving.deserialize_keras_object(config, custom_objects=own, safe_mode=False)
         _loaded[key].set_weights(weights)
     return _loaded[key]
+
+
+@functools.lru_cache(maxsize=16)
+def _cached(content: bytes) -> Any:
+    """What a function has cached, such as a model that it built, stays from one batch to the next."""
+    function, parameters = cloudpickle.loads(content)
+    return functools.lru_cache(**parameters)(function)
 
 
 def dumps(value: Any) -> bytes:

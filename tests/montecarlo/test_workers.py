@@ -220,6 +220,31 @@ def test_ctrl_c_then_a_killed_worker(undisturbed):
     pd.testing.assert_frame_equal(linksim.load("out"), undisturbed)
 
 
+@pytest.mark.slow
+def test_a_scripts_own_link_resumes_after_a_kill_and_keeps_its_cache_on_workers():
+    script = """
+import functools, os, sys, time, linksim
+@functools.cache
+def threshold():
+    open(f"built-{os.getpid()}-{time.time_ns()}", "w").close()
+    return 0.1
+def link(snr_db, blocks, rng):
+    time.sleep(0.002)
+    draws = rng.random((blocks, 4))
+    return draws < 0, draws < threshold()
+table = linksim.simulate(link, snr_db=0, frames=40000, batch_size=10, workers=2, out=sys.argv[1], figures=False)
+print(table.bit_errors[0])
+"""
+    Path("script.py").write_text(script)
+    whole = subprocess.run([sys.executable, "script.py", "whole"], capture_output=True, text=True).stdout
+    assert len(list(Path().glob("built-*"))) <= 3
+    with subprocess.Popen([sys.executable, "script.py", "out"]) as process:
+        wait_until(lambda: stored_batches() > 5)
+        process.kill()
+    assert process.returncode == -signal.SIGKILL
+    assert int(subprocess.run([sys.executable, "script.py", "out"], capture_output=True).stdout) == int(whole)
+
+
 def test_a_script_needs_no_main_guard():
     Path("script.py").write_text(
         "import linksim\nprint(len(linksim.bounds(scheme='wyner', alpha='0:1:0.5', workers=2)))"
