@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from linksim.chain.transport import Decoding
     from linksim.detection.estimation import Estimator, Pilots
     from linksim.detection.observation import Detector, Observation
+    from linksim.link.adaptation import Feedback
+    from linksim.link.whole_grid import ResourceGrid
     from linksim.network.frame import Frame, Receiver, Stream
     from linksim.report.array_picture import plot_trace
     from linksim.report.backhaul_plots import plot_backhaul
@@ -38,6 +40,8 @@ _HOMES = {
     "chain.transport": ("Decoding",),
     "detection.estimation": ("Estimator", "Pilots"),
     "detection.observation": ("Detector", "Observation"),
+    "link.adaptation": ("Feedback",),
+    "link.whole_grid": ("ResourceGrid",),
     "network.frame": ("Frame", "Receiver", "Stream"),
     "report.array_picture": ("plot_trace",),
     "report.backhaul_plots": ("plot_backhaul",),
@@ -49,11 +53,11 @@ _HOMES = {
 }
 
 __all__ = [
-    "Decoder", "Decoding", "Detector", "Estimator", "Frame", "InputError", "LinksimError", "Modulation", "Observation",
-    "Pilots", "Plan", "PluginError", "Receiver", "Step", "Stream", "TransportBlock", "__version__", "awgn", "bler",
-    "bounds", "fades", "frames", "load", "matrix_code", "merge", "neighbours", "nr_code", "own", "plot",
-    "plot_backhaul", "plot_bler", "plot_cdf", "plot_gap", "plot_goodput", "plot_required", "plot_trace", "run",
-    "search", "simulate", "trace", "write_report", "wyner_gains",
+    "Decoder", "Decoding", "Detector", "Estimator", "Feedback", "Frame", "InputError", "LinksimError", "Modulation",
+    "Observation", "Pilots", "Plan", "PluginError", "Receiver", "ResourceGrid", "Step", "Stream", "TransportBlock",
+    "__version__", "awgn", "bler", "bounds", "fades", "frames", "load", "matrix_code", "merge", "neighbours", "nr_code",
+    "own", "plot", "plot_backhaul", "plot_bler", "plot_cdf", "plot_gap", "plot_goodput", "plot_required", "plot_trace",
+    "run", "search", "simulate", "trace", "write_report", "wyner_gains",
 ]  # fmt: skip
 
 

@@ -12,8 +12,9 @@ from linksim.blocks import inputs
 from linksim.blocks.codes import coding_options
 from linksim.blocks.modulation import Modulation
 from linksim.chain.transport_block import TransportCodec
-from linksim.link.slot import Slot
+from linksim.link.slot import modulation_of
 from linksim.options import values
+from linksim.study.slot_parts import slot_of
 
 _BITS_A_PASS = 2**19
 _VERSION = values.one_of(0, 1, 2, 3)
@@ -62,10 +63,15 @@ class TransportBlock:
         ofdm_symbols: int = 14,
         dmrs_symbols: int = 2,
         streams: int = 1,
+        dmrs_type: int | None = None,
+        dmrs_data: bool | None = None,
+        dmrs_groups: int | None = None,
     ) -> None:
         grid = {"prbs": prbs, "ofdm_symbols": ofdm_symbols, "dmrs_symbols": dmrs_symbols}
-        slot = Slot(**vars(inputs.one_point(mcs=mcs, mcs_table=mcs_table, streams=streams, **grid)))
-        self.modulation, self._format = Modulation(slot.modulation), slot.format
+        dmrs = {"dmrs_type": dmrs_type, "dmrs_data": dmrs_data, "dmrs_groups": dmrs_groups}
+        point = inputs.one_point(mcs=mcs, mcs_table=mcs_table, streams=streams, **grid, **dmrs)
+        self._format = slot_of(point, point.streams).format(values.parsed("mcs", values.whole(0, 31), point.mcs))
+        self.modulation = Modulation(modulation_of(self._format))
         self.size, self.n, self.code_blocks = self._format.size, self._format.scrambler.size, self._format.blocks
 
     def __repr__(self) -> str:

@@ -1,7 +1,8 @@
 """NR's shared channel from a transport block to bit planes and back: TS 38.212, 6.2, and TS 38.211, 6.3.1.1."""
 
+import copy
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -12,13 +13,13 @@ from linksim.chain.modem import CodingOptions, graph_decoder
 from linksim.chain.scrambling import gold_sequence
 from linksim.codes import crc, nr
 from linksim.codes.graph import Graph
-from linksim.decoders.decoded import GraphDecoder, decisions
+from linksim.decoders.decoded import Decoded, GraphDecoder, decisions
 from linksim.families.format import block_count
 from linksim.kernels.jit import kernel
+from linksim.modulation.soft_input import CERTAIN
 
 VERSIONS = 0, 2, 3, 1  # of redundancy, in turn
 _LONGEST_WITH_CRC16 = 3824
-_SCRAMBLING = 2**15 + 1  # the RNTI and the cell's identity are 1
 # The information of a bit whose LLR lies in each step, rounded up. An unknown bit has none.
 _STEPS_A_UNIT, _PARTS_OF_A_BIT = 16, 4096
 _ERRORS = special.expit(-np.arange(256) / _STEPS_A_UNIT)
@@ -35,6 +36,7 @@ class TransportFormat:
     bits_per_symbol: int  # of QAM
     elements: int  # that carry data
     streams: int
+    rnti: int = 1  # it selects the scrambling, with the cell's identity, which is 1
 
     @classmethod
     def of(cls, size: int, rate: Fraction, bits_per_symbol: int, elements: int, streams: int) -> "TransportFormat":
@@ -72,8 +74,13 @@ class TransportFormat:
     @functools.cached_property
     def scrambler(self) -> np.ndarray:
         """The scrambling sequence, as [bits per symbol, symbols]."""
-        sequence = gold_sequence(_SCRAMBLING, self.elements * self.streams * self.bits_per_symbol)
+        sequence = gold_sequence(self.rnti << 15 | 1, self.elements * self.streams * self.bits_per_symbol)
         return np.ascontiguousarray(sequence.reshape(-1, self.bits_per_symbol).T)
+
+    @functools.cached_property
+    def signs(self) -> np.ndarray:
+        """What descrambles LLR planes."""
+        return 1 - 2 * self.scrambler.astype(np.float32)
 
     def segment(self, payload: np.ndarray) -> np.ndarray:
         """Add the CRCs to payloads, [slots, size], and cut them into code blocks, [slots, blocks, k]."""
@@ -98,41 +105,49 @@ class TransportCodec:
     """A `Carrier` of transport blocks. For HARQ, it keeps their soft bits, and the code blocks that have passed."""
 
     def __init__(self, format: TransportFormat, options: CodingOptions) -> None:
-        self._format, self._options, self.input_bits = format, options.resolved(), format.size
-        self._signs = 1 - 2 * format.scrambler.astype(np.float32)
-        self._decoders: dict[Graph, GraphDecoder] = {}
+        self.format, self._options, self.input_bits = format, options.resolved(), format.size
+        self._decoders: Callable[[Graph], GraphDecoder] = functools.cache(lambda x: graph_decoder(x, self._options))
         self.start(0)
 
+    def begun(self, format: TransportFormat, slots: int) -> "TransportCodec":
+        """Return another, for that many new transport blocks, which shares this one's decoders."""
+        other = copy.copy(self)
+        other.format, other.input_bits = format, format.size
+        other.start(slots)
+        return other
+
     def encode(self, bits: np.ndarray) -> np.ndarray:
-        format = self._format
+        format = self.format
         return format.encode(format.segment(bits), 0).reshape(len(bits), format.bits_per_symbol // 2, -1)
 
     def receive(self, llr: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
         self.start(len(llr))
-        self.combine(llr.reshape(len(llr), *self._signs.shape), 0)
+        self.combine(llr.reshape(len(llr), *self.format.signs.shape), 0)
         return *self.decode(), self.iterations
 
     def start(self, slots: int) -> None:
         """Begin that many new transport blocks. `code` is the widest that has been sent of them."""
-        format = self._format
+        format = self.format
         self.code = next(format.groups(0))[0]
         self._soft = self.code.unknown(slots * format.blocks)
         self.blocks = np.zeros((slots, format.blocks, format.k), np.uint8)
-        self._passed = np.zeros((slots, format.blocks), bool)
-        self.decodings = self.iterations = 0
+        self.passed = np.zeros((slots, format.blocks), bool)
+        self.decodings = self.iterations = self.edge_updates = 0
+        self._latest: tuple[np.ndarray, Decoded] | None = None
 
     def keep(self, chosen: np.ndarray) -> None:
         """Forgets the transport blocks for which `chosen` is False."""
-        self._soft = self._soft[chosen.repeat(self._format.blocks)]
-        self.blocks, self._passed = self.blocks[chosen], self._passed[chosen]
+        self._soft = self._soft[chosen.repeat(self.format.blocks)]
+        self.blocks, self.passed = self.blocks[chosen], self.passed[chosen]
 
-    def decode(self, may_wait: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """Decode what has been combined. Return the payloads, and whether each is acknowledged.
+    def decode(self, may_wait: bool = False, only: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Decode what has been combined, of all transport blocks or `only` some. Return the payloads, and whether each is acknowledged.
 
         With `may_wait`, a code block that holds too little information for any decoder waits for the next
         transmission. It counts as a decoding that ran all its iterations, as it would have.
         """
-        format, slots, pending = self._format, len(self.blocks), np.flatnonzero(~self._passed)
+        format, slots = self.format, len(self.blocks)
+        pending = np.flatnonzero(~self.passed if only is None else ~self.passed & only[:, None])
         if may_wait:
             needed = self.code.parity_start - _LUCK * np.sqrt(self._soft.shape[1])  # filler bits are on both sides
             has_a_chance = _information(self._soft, pending, _BITS_BY_LLR) >= needed * _PARTS_OF_A_BIT
@@ -141,31 +156,53 @@ class TransportCodec:
             pending = pending[has_a_chance]
         self._decode(pending)
         checked = self.blocks[:, :, : format.k - crc.LENGTHS["CRC24B"] * (format.blocks > 1)].reshape(slots, -1)
-        is_whole = self._passed.all(axis=1)
+        is_whole = self.passed.all(axis=1)
         acknowledged = is_whole & crc.holds(checked, format.crc)
-        self._passed[is_whole & ~acknowledged] = False  # one of them is wrong, but which is unknown
+        self.passed[is_whole & ~acknowledged] = False  # one of them is wrong, but which is unknown
         return checked[:, : format.size], acknowledged
 
     def combine(self, llr: np.ndarray, version: int) -> None:
         """Adds a transmission, whose LLRs have the shape of `encode`'s planes."""
-        (slots, bits, _), llr = llr.shape, llr * self._signs
+        (slots, bits, _), llr = llr.shape, llr * self.format.signs
         rows = np.arange(len(self._soft)).reshape(slots, -1)
-        for code, numbers, symbols in self._format.groups(version):
+        for code, numbers, symbols in self.format.groups(version):
             if (more := code.graph.variables - self.code.graph.variables) > 0:
                 self.code, self._soft = code, np.pad(self._soft, ((0, 0), (0, more)))
             each = llr[:, :, symbols].reshape(slots, bits, -1, code.n // bits).swapaxes(1, 2).reshape(-1, code.n)
             code.add(each, self._soft, rows[:, numbers].ravel())
 
+    def beliefs(self, version: int, is_soft: bool, is_extrinsic: bool = False) -> np.ndarray:
+        """Return what is known of a transmission's bits, as LLR planes.
+
+        Code blocks that have passed are certain. If it `is_soft`, the others have the last decoding's posteriors.
+        """
+        format, (slots, blocks), bits = self.format, self.passed.shape, self.format.bits_per_symbol
+        is_sure = self.passed.astype(np.float32) * np.float32(CERTAIN)
+        planes, found = format.encode(self.blocks, version), np.empty((slots, *format.signs.shape), np.float32)
+        posteriors = np.zeros_like(self._soft) if is_soft and self._latest else None
+        if posteriors is not None and self._latest:
+            rows, decoded = self._latest
+            own = self._soft[rows].clip(-decoded.channel_limit, decoded.channel_limit) if is_extrinsic else 0
+            posteriors[rows] = (decoded.posterior - own) * ~self.passed.flat[rows][:, None]
+        for code, numbers, symbols in format.groups(version):
+            sure = is_sure[:, None, numbers].repeat(code.n // bits, axis=2)
+            found[:, :, symbols] = np.where(planes[:, :, symbols], -sure, sure)
+            if posteriors is not None:
+                sent = code.sent(posteriors).reshape(slots, blocks, bits, -1)[:, numbers].swapaxes(1, 2)
+                found[:, :, symbols] += sent.reshape(slots, bits, -1) * format.signs[:, symbols]
+        return found
+
     def _decode(self, rows: np.ndarray) -> None:
+        self._latest, graph = None, self.code.graph
         if not len(rows):
             return
-        if (graph := self.code.graph) not in self._decoders:
-            self._decoders[graph] = graph_decoder(graph, self._options)
         soft = self._soft if len(rows) == len(self._soft) else self._soft[rows]
-        decoded = self._decoders[graph](soft, self._options.iterations or 0)
+        decoded = self._decoders(graph)(soft, self._options.iterations or 0)
+        self._latest = rows, decoded
+        self.edge_updates += len(graph.column) * graph.lifting * int(decoded.iterations.sum())
         self.decodings, self.iterations = self.decodings + len(rows), self.iterations + int(decoded.iterations.sum())
-        self.blocks.reshape(-1, self._format.k)[rows] = bits = decisions(self.code.information(decoded.beliefs))
-        self._passed.flat[rows] = self._format.blocks == 1 or crc.holds(bits, "CRC24B")
+        self.blocks.reshape(-1, self.format.k)[rows] = bits = decisions(self.code.information(decoded.beliefs))
+        self.passed.flat[rows] = self.format.blocks == 1 or crc.holds(bits, "CRC24B")
 
 
 @kernel

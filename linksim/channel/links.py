@@ -1,5 +1,6 @@
 """Which transmitters reach which antennas, in the form that the kernels read."""
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -41,6 +42,12 @@ def links_at(gains: sparse.csr_array, cells: Sequence[int], antennas: int) -> Li
     transmitters, counts = np.unique(gains.indices[entry], return_counts=True)
     signal, row = ((index[order, None] * antennas + np.arange(antennas)).ravel() for index in (place, entry))
     return Links(len(cells) * antennas, transmitters, np.append(0, counts.cumsum() * antennas), signal, row)
+
+
+@functools.lru_cache(maxsize=64)
+def all_linked(transmitters: int, antennas: int) -> Links:
+    """Return the links of one site that hears them all."""
+    return links_at(sparse.csr_array(np.ones((1, transmitters))), [0], antennas)
 
 
 def heard_at(gains: sparse.csr_array, cells: Sequence[int]) -> sparse.csr_array:

@@ -21,16 +21,20 @@ def slot_channel(
     runs: int,
     span: int,
     random: RandomStream,
+    are_orthogonal: bool,
 ) -> GridChannel:
-    """Draw a channel for each run, which goes on for `span` symbols. One without a grid is new in each slot."""
+    """Draw a channel for each run, which goes on for `span` symbols. One without a grid is new in each slot.
+
+    Without fading the gains are 1, or if the links `are_orthogonal`, columns of the DFT matrix.
+    """
     links, antennas, timing = len(amplitudes), fading.antennas, fading.around(grid.symbols * grid.subcarriers)
     if fading.model.has_grid:
         gains_at = fading.model.over_time(amplitudes, (antennas, runs), span, random)
         return lambda sent, starts: [gains_at(sent, starts[:, None] + symbols) for symbols in groups]
 
     def flat(sent: np.ndarray, starts: np.ndarray) -> list[np.ndarray]:
-        if not fading.model.scattered:  # columns of the DFT matrix, so that the streams are orthogonal
-            angles = 2 * np.pi / antennas * np.outer(range(links), range(antennas)).ravel()
+        if not fading.model.scattered:
+            angles = 2 * np.pi / antennas * np.outer(range(links), range(antennas)).ravel() * are_orthogonal
             gains = np.column_stack([np.cos(angles), np.sin(angles)]).astype(np.float32)
             gains = gains * amplitudes.repeat(antennas).astype(np.float32)[:, None]
             gains = np.broadcast_to(gains[:, :, None, None], (len(gains), 2, len(sent), timing.symbols))

@@ -28,7 +28,9 @@ class Formats:
         self._timetable, self._needs, symbols = timetable, needs, needs.symbols // timetable.time_slots
         self.data_symbols = needs.channel.data_symbols(symbols)
         self.data_share, self.fades = self.data_symbols / symbols, np.inf  # pilots take the rest
-        if fading := needs.channel.fading:
+        if needs.adapts:
+            self.fades = self.data_symbols / 2
+        elif fading := needs.channel.fading:
             from linksim.theory.outage import independent_fades  # SciPy's statistics are slow to import
 
             self.fades = independent_fades(fading, fading.within(symbols // 2))

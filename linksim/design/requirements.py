@@ -20,6 +20,7 @@ class Requirements:
     family: CodeFamily
     goal: Goal = field(default_factory=Goal)
     aim: Aim | None = field(default=None, compare=False)
+    adapts: bool = False  # whether the rates will follow the channel, so that only powers and orders are wanted
 
     def conditions(self, time_slots: int) -> Conditions:
         """Return them as theory takes them, with the real compressors."""

@@ -6,6 +6,7 @@ interferers, quantised samples, fading, another decoder.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ _LEAST_FRAMES, _MOST_FRAMES = 6, 200
 _MOST_DECODINGS = 8000  # of streams in one validation run, which takes some seconds
 _MOST_LONG_SYMBOLS = 10**7  # over all those decodings. Long codes may get a single frame
 _MOST_ROUNDS = 80
+_LEAST_ADAPTED_RATE = 0.25  # twice that of MCS 0, which leaves room for the fades
 _STREAM_NAME = "pilot"  # selects the validation runs' random numbers, so another name would change designs
 
 
@@ -44,6 +46,8 @@ def validated(
     iterate: bool,
 ) -> Design:
     """`with_margins` makes the design with a margin in dB for each kind, or with one for all."""
+    if needs.adapts:
+        return _without_faint_layers(timetable, with_margins(0.0))
     if needs.aim:
         return aimed(timetable, with_margins, needs.aim, needs.target_bler)
     setup = Setup(needs.channel, needs.snr_db, needs.symbols, needs.fronthaul, coding)
@@ -82,6 +86,19 @@ def validated(
             break
         design = max(design, bolder, key=lambda found: found.rate)
     return design
+
+
+def _without_faint_layers(timetable: Timetable, design: Design) -> Design:
+    """A layer that is too slow for the lowest MCS hands its power to the fastest of its user's."""
+    layers = list(design.layers)
+    for user in range(timetable.users):
+        own = {kind: layer for sender, kind in timetable.streams if sender == user and (layer := layers[kind])}
+        fastest = max(own, key=lambda kind: own[kind].format.rate, default=None)
+        for kind in (x for x in own if x != fastest and own[x].format.rate < _LEAST_ADAPTED_RATE):
+            assert fastest is not None
+            own[fastest] = layers[fastest] = replace(own[fastest], share=own[fastest].share + own[kind].share)
+            layers[kind] = None
+    return replace(design, layers=tuple(layers))
 
 
 def _culprits(network: Network, iterative: bool, frames: int, allowed_bler: float, seed: float) -> list[int]:

@@ -1,4 +1,4 @@
-"""Type-1 DMRS on a slot's grid, and the estimation of gains and noise from nothing but its samples.
+"""The estimation of a slot's gains and noise from nothing but the samples of its DMRS.
 
 The estimator is a two-dimensional Wiener filter. In each slot it picks the delay spread, the Doppler frequency, the SNR
 and the noise under which the DMRS of all antennas are likeliest. Its models are generic, and none is a real profile.
@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from linksim.detection import estimation
-from linksim.standard.grid import LONGEST_DELAY, PORTS, Grid
+from linksim.standard.grid import LONGEST_DELAY, Grid
 
 _SPREADS = 0, 4e-4, 1.2e-3, 3e-3, 8e-3, 2e-2  # of exponential profiles, as shares of a symbol
 _SPREADS_IN_A_PROFILE = 12
@@ -35,12 +35,14 @@ class _Modes(NamedTuple):
     reach: np.ndarray  # [modes]: the mean square of their covariance with the gains
 
 
-@functools.lru_cache(maxsize=2)
-def _across(subcarriers: int, streams: int) -> list[_Modes]:
-    return [_modes(subcarriers, streams, spread) for spread in _SPREADS]
+@functools.lru_cache(maxsize=8)
+def _across(grid: Grid, powers: tuple[float, ...]) -> list[_Modes]:
+    used = np.flatnonzero(powers)
+    return [_modes(grid.pilots(len(powers))[used], np.take(powers, used), spread) for spread in _SPREADS]
 
 
-def _modes(subcarriers: int, streams: int, spread: float) -> _Modes:
+def _modes(pilots: np.ndarray, port_powers: np.ndarray, spread: float) -> _Modes:
+    subcarriers, roots = pilots.shape[1], np.sqrt(port_powers)
     longest = min(_SPREADS_IN_A_PROFILE * spread, LONGEST_DELAY)
     nodes, weights = special.roots_legendre(int(2 * longest * subcarriers) + 8 if spread else 1)
     delays = (nodes + 1) * longest / 2
@@ -48,11 +50,11 @@ def _modes(subcarriers: int, streams: int, spread: float) -> _Modes:
     taps = np.exp(-2j * np.pi * np.outer(np.arange(subcarriers), delays)) * np.sqrt(powers / powers.sum())
     values, vectors = np.linalg.eigh(taps.conj().T @ taps)
     taps, energies = taps @ vectors[:, kept := values > _NEGLIGIBLE * values[-1]], values[kept]
-    heard = np.hstack([pilot[:, None] * taps for pilot in Grid(subcarriers, 1, (0,)).pilots(streams)])
+    heard = np.hstack([pilot[:, None] * taps for pilot in pilots * roots[:, None]])
     values, vectors = np.linalg.eigh(heard.conj().T @ heard)
     values, vectors = values[kept := values > _NEGLIGIBLE * values[-1]], vectors[:, kept]
-    to_taps = (vectors * values**0.5).T
-    reach = np.abs(to_taps) ** 2 @ np.tile(energies, streams) / (streams * subcarriers)
+    to_taps = (vectors * values**0.5).T * roots.repeat(len(energies))
+    reach = np.abs(to_taps) ** 2 @ np.tile(energies, len(roots)) / (port_powers.sum() * subcarriers)
     matrices = (heard @ (vectors / values**0.5)).conj(), to_taps, taps.T
     analysis, to_taps, taps = (np.ascontiguousarray(matrix, np.complex64) for matrix in matrices)
     return _Modes(analysis, values, to_taps, taps, reach)
@@ -69,19 +71,27 @@ class Models(NamedTuple):
 
 
 class Wiener:
-    """`strengths` are the mean powers of uncorrelated signals, against the mean of all, if they differ."""
+    """It estimates the ports that have `powers`, of which only the ratios count, at the OFDM symbols `at`.
 
-    def __init__(self, grid: Grid, streams: int, strengths: np.ndarray | None = None) -> None:
-        self._streams, self._across = streams, _across(grid.subcarriers, streams)
+    `strengths` are the mean powers of uncorrelated antennas, against the mean of all, if they differ.
+    """
+
+    def __init__(
+        self, grid: Grid, powers: np.ndarray, strengths: np.ndarray | None = None, at: np.ndarray | None = None
+    ) -> None:
+        self._across, self._streams = _across(grid, tuple(powers / powers.max())), np.count_nonzero(powers)
+        self._total, self._reserved = powers.sum() / powers.max(), np.flatnonzero(grid.is_reserved)
         steps = np.zeros(1) if strengths is None else np.log(strengths.clip(1e-9)) / np.log(_SNRS[1] / _SNRS[0])
         self._steps = steps.round().astype(int)
-        self._comb = np.flatnonzero(grid.pilots(streams).any(axis=0))
+        self._comb = np.flatnonzero(grid.pilots(len(powers))[powers > 0].any(axis=0))
         self._analysis = np.hstack([modes.analysis[self._comb] for modes in self._across])
         self._ends = np.cumsum([len(modes.values) for modes in self._across])[:-1]
         dopplers, times = 2 * np.pi * np.array(_DOPPLERS)[:, None, None], np.array(grid.dmrs)
         values, along = np.linalg.eigh(special.j0(dopplers * (times[:, None] - times)))
         self._along = along.astype(np.float32)
-        self._to_data = (special.j0(dopplers * (grid.data[:, None] - times)) @ along).astype(np.float32)
+        self._to_data = (special.j0(dopplers * ((grid.data if at is None else at)[:, None] - times)) @ along).astype(
+            np.float32
+        )
         self._pairs = np.einsum("dik,djk->dkij", self._along, self._along).reshape(-1, len(times) ** 2)
         # For each profile, [Dopplers, modes in time x modes in frequency, SNRs]: a mode's variance over the noise's.
         products = (values.clip(0)[:, :, None] * modes.values for modes in self._across)
@@ -95,8 +105,9 @@ class Wiener:
         heard = (received.reshape(-1, subcarriers)[:, self._comb] @ self._analysis).reshape(slots, antennas, count, -1)
         products = (heard[:, :, None] * heard[:, :, :, None].conj()).real.sum(axis=1).reshape(slots, count**2, -1)
         energies = (self._pairs @ products).reshape(slots, len(_DOPPLERS), count, -1).swapaxes(0, 1).clip(0)
-        total = np.square(received.reshape(slots, -1).view(np.float32)).sum(axis=1, dtype=float)
-        noises, size = np.empty((slots, *self._logs.shape)), antennas * count * subcarriers
+        reserved = received if len(self._reserved) == subcarriers else received.take(self._reserved, axis=3)
+        total = np.square(reserved.reshape(slots, -1).view(np.float32)).sum(axis=1, dtype=float)
+        noises, size = np.empty((slots, *self._logs.shape)), reserved[0].size
         for profile, inside in enumerate(np.split(energies, self._ends, axis=3)):
             inside = inside.reshape(len(inside), slots, -1)
             outside = np.maximum(total - inside[0].sum(axis=1, dtype=float), _NEGLIGIBLE * total)
@@ -123,30 +134,31 @@ class Wiener:
             )
             known[its] = (weights @ modes.reach).swapaxes(1, 2)
         missed = np.maximum(1 - (to_data**2 @ known).transpose(2, 0, 1), 0)
-        return Estimate(to_data @ across, models.noise[:, None] * (0.5 + self._streams * snr.swapaxes(0, 1) * missed))
+        return Estimate(to_data @ across, models.noise[:, None] * (0.5 + self._total * snr.swapaxes(0, 1) * missed))
 
 
 class PluggedIn:
     """Hands a plug-in each antenna's DMRS, four subcarriers to a fade, with the built-in estimates of the powers."""
 
-    def __init__(self, grid: Grid, streams: int, estimator: estimation.Estimator) -> None:
-        self._grid, self._streams, self._estimator, self._wiener = grid, streams, estimator, Wiener(grid, streams)
-        firsts = np.arange(0, grid.subcarriers, 4)
+    def __init__(self, grid: Grid, powers: np.ndarray, estimator: estimation.Estimator) -> None:
+        self._grid, self._powers, self._estimator = grid, powers / powers.max(), estimator
+        self._wiener, firsts, streams = Wiener(grid, powers), np.arange(0, grid.subcarriers, 4), len(powers)
         self._places = np.array([(symbol, first) for symbol in grid.dmrs for first in firsts])
         self._along = _linear(grid.data, np.array(grid.dmrs))
         self._across = np.array([_linear(np.arange(grid.subcarriers), firsts + 1 + x // 2).T for x in range(streams)])
 
     def __call__(self, received: np.ndarray) -> Estimate:
-        grid, streams, (slots, antennas, *_) = self._grid, self._streams, received.shape
+        grid, streams, (slots, antennas, *_) = self._grid, len(self._powers), received.shape
         gains = np.empty((streams, antennas, 2, slots, len(grid.data), grid.subcarriers), np.float32)
         variance = np.empty(gains.shape[3:5])
         models = self._wiener.likeliest(received)
         for slot, (noise, snr) in enumerate(zip(models.noise.tolist(), _SNRS[models.snr], strict=True)):
             variance[slot] = noise / 2
             for antenna, samples in enumerate(received[slot]):
-                prior = np.zeros(streams), np.full(streams, noise * snr), noise / 2
+                prior = np.zeros(streams), self._powers * noise * snr, noise / 2
                 where = self._places.copy(), (grid.symbols, grid.subcarriers)
-                pilots = estimation.Pilots(samples.reshape(-1, 4).copy(), PORTS[:streams] + 0j, *prior, *where)
+                sent = grid.pilots(streams)[:, :4].astype(complex)
+                pilots = estimation.Pilots((samples * grid.is_reserved).reshape(-1, 4), sent, *prior, *where)
                 found, errors = estimation.plugged_in(self._estimator, pilots)
                 if found.ndim == 2:
                     found = self._along @ found.reshape(streams, len(grid.dmrs), -1) @ self._across

@@ -1,5 +1,6 @@
-"""The configuration of an NR slot, and the transport block that follows from it."""
+"""The configuration of an NR slot, and the transport blocks that follow from it."""
 
+import dataclasses
 import functools
 from dataclasses import dataclass
 
@@ -13,33 +14,43 @@ from linksim.standard.grid import SUBCARRIERS_A_PRB, Grid
 
 @dataclass(frozen=True)
 class Slot:
-    """The MCS and the size of a slot, as the options of the same names give them."""
+    """The size of a slot and its table of MCSs, as the options of the same names give them."""
 
-    mcs: int
     mcs_table: int
     prbs: int
     ofdm_symbols: int
     dmrs_symbols: int
     streams: int
+    dmrs_type: int = 1
+    dmrs_groups: int = 2
 
     @functools.cached_property
     def grid(self) -> Grid:
         positions = mcs.dmrs_positions(self.ofdm_symbols, self.dmrs_symbols)
-        return Grid(SUBCARRIERS_A_PRB * self.prbs, self.ofdm_symbols, positions)
+        return Grid(SUBCARRIERS_A_PRB * self.prbs, self.ofdm_symbols, positions, self.dmrs_type, self.dmrs_groups)
 
-    @functools.cached_property
-    def format(self) -> TransportFormat:
-        """The transport block, by TS 38.214, 5.1.3.2. One whose code rate would be too high is refused."""
-        (bits, rate), elements = mcs.modulation_and_rate(self.mcs_table, self.mcs), self.grid.elements
-        size = mcs.transport_block_size(bits, rate, self.prbs, elements // self.prbs, self.streams)
-        format = TransportFormat.of(size, rate, bits, elements, self.streams)
+    def format(self, index: int, rnti: int = 1) -> TransportFormat:
+        """Return the transport block of an MCS, by TS 38.214, 5.1.3.2. One whose code rate is too high is refused."""
+        format = _format(self, index, rnti)
         if format.k > nr.MAX_RATE * format.n:
             raise InputError(
                 f"this slot has {format.n} coded bits for a code block of {format.k} with its CRC, which is above NR's "
-                f"rate limit of {nr.MAX_RATE}; use more --prbs or --ofdm-symbols{', or a lower MCS' * (self.mcs > 0)}"
+                f"rate limit of {nr.MAX_RATE}; use more --prbs or --ofdm-symbols{', or a lower MCS' * (index > 0)}"
             )
         return format
 
-    @property
-    def modulation(self) -> str:
-        return next(name for name, shape in MODULATIONS.items() if shape == (self.format.bits_per_symbol // 2, 2))
+    def usable(self) -> list[int]:
+        """Return the MCSs that are not refused."""
+        formats = (_format(self, index, 1) for index in range(mcs.count(self.mcs_table)))
+        return [index for index, format in enumerate(formats) if format.k <= nr.MAX_RATE * format.n]
+
+
+@functools.lru_cache(maxsize=1024)
+def _format(slot: Slot, index: int, rnti: int) -> TransportFormat:
+    (bits, rate), elements = mcs.modulation_and_rate(slot.mcs_table, index), slot.grid.elements
+    size = mcs.transport_block_size(bits, rate, slot.prbs, elements // slot.prbs, slot.streams)
+    return dataclasses.replace(TransportFormat.of(size, rate, bits, elements, slot.streams), rnti=rnti)
+
+
+def modulation_of(format: TransportFormat) -> str:
+    return next(name for name, shape in MODULATIONS.items() if shape == (format.bits_per_symbol // 2, 2))

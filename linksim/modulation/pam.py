@@ -41,11 +41,14 @@ def priors(bits_per_symbol: int, counts: Composition = ()) -> np.ndarray:
 
 
 @functools.lru_cache(maxsize=1024)
-def _table(bits: int, counts: Composition) -> np.ndarray:
-    """Return the points, their priors, and the priors' logarithms."""
-    chances = priors(bits, counts)
+def table_of(bits: int, counts: Composition = ()) -> np.ndarray:
+    return as_table(points(bits, counts), priors(bits, counts))
+
+
+def as_table(amplitudes: np.ndarray, chances: np.ndarray) -> np.ndarray:
+    """Return the points, their priors, and the priors' logarithms, as the kernels read them."""
     logarithms = np.log(chances, out=np.full(len(chances), _IMPOSSIBLE), where=chances > 0)
-    return np.array([points(bits, counts), chances, logarithms], np.float32)
+    return np.array([amplitudes, chances, logarithms], np.float32)
 
 
 def modulate(planes: np.ndarray, counts: Composition = ()) -> np.ndarray:
@@ -96,7 +99,7 @@ def demap(
         precision = 0.5 / arrays.floats(noise_variance, "noise_variance", samples.shape)
     else:
         precision = np.array(0.5 / float(noise_variance), np.float32, ndmin=2)
-    _demapper(bits_per_symbol, varies, bool(counts))(samples, _table(bits_per_symbol, counts), precision, llr)
+    _demapper(bits_per_symbol, varies, bool(counts))(samples, table_of(bits_per_symbol, counts), precision, llr)
     return llr
 
 
@@ -105,7 +108,7 @@ def soft_symbols(llr: np.ndarray, counts: Composition = ()) -> tuple[np.ndarray,
     llr = arrays.floats(llr, "llr", (None, None, None))
     blocks, bits, count = llr.shape
     mean, variance = np.empty((2, blocks, count), np.float32)
-    _soft_mapper(bits, bool(counts))(llr, _table(bits, counts), mean, variance)
+    _soft_mapper(bits, bool(counts))(llr, table_of(bits, counts), mean, variance)
     return mean, variance
 
 

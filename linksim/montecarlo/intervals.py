@@ -87,6 +87,16 @@ class Ratio(NamedTuple):
             limits.append(_beta_quantile(share, scatter / (base + size) ** 2 * (trials + 1) / (trials + 2), level))
         return Estimate(limits[0], min(limits), max(limits))
 
+    def of_means(self, tail: float = TAIL) -> Estimate:
+        """Return it with Student's interval, for trials that are themselves long averages. One trial gives none."""
+        value, count = self.total / self.base, self.trials
+        if count < 2:
+            return Estimate(value, math.nan, math.nan)
+        scatter = self.squares * self.base**2 - 2 * self.total * self.base * self.products  # exact, in integers
+        variance = (scatter + self.total**2 * self.base_squares) / self.base**4 * count / (count - 1)
+        half = special.stdtrit(count - 1, 1 - tail) * math.sqrt(variance / _worth(count, self.pool))
+        return Estimate(value, max(value - half, 0.0), value + half)
+
     @property
     def largest_burst(self) -> int:
         """The mean size of a trial, all of which one failure may cost."""

@@ -28,11 +28,13 @@ class ComplexCanceller:
         self._precision = np.float32 if (job.signatures**2).max() <= _FLOAT32_SNR else np.float64
         self._combiner = self._of_antennas = Combiner(signals, self._precision)
         self._columns = self._antenna_columns = self._combiner.links.columns(self._users)
-        self._has_filtered, self._unapplied = False, list[tuple[int, np.ndarray]]()
+        self._has_reduced, self._unapplied = False, list[tuple[int, np.ndarray]]()
         self._subtracted: dict[int, np.ndarray] = {}
         self.remaining = np.ones(len(job.streams))
 
     def cancel(self, position: int, symbols: Signal, remaining: float) -> None:
+        if position < self._job.decode_count:
+            self._reduce()
         values, earlier = symbols.values, self._subtracted.pop(position, None)
         amplitude = self._job.streams[position].amplitude
         change = values * -amplitude if earlier is None else (earlier - values) * amplitude
@@ -52,6 +54,9 @@ class ComplexCanceller:
         return np.bincount(self._columns + 1, powers, len(self._combiner.links.transmitters) + 1)[1:]
 
     def _reduce(self) -> None:
+        if self._has_reduced:
+            return
+        self._has_reduced = True
         job, links, powers = self._job, self._combiner.links, self._by_column(self.remaining * self._powers)
         wanted = np.setdiff1d(self._columns[: job.decode_count], -1)
         if len(wanted) and is_worth_reducing(
@@ -63,9 +68,7 @@ class ComplexCanceller:
 
     def sinrs(self, position: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the filter's weights and the SINR of each fade."""
-        if not self._has_filtered:
-            self._has_filtered = True
-            self._reduce()
+        self._reduce()
         weights, sinr = self._combiner.mmse(self._columns[position], self._by_column(self._others(position)))
         return weights, sinr * np.float32(self._powers[position])
 

@@ -1,7 +1,6 @@
 """A link design on a channel: it sends frames, and hands receivers their view of them."""
 
 import hashlib
-import math
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -18,10 +17,10 @@ from linksim.kernels.random_stream import RandomStream
 from linksim.network.backhaul import Backhaul
 from linksim.network.complex_medium import ComplexMedium
 from linksim.network.design import Design
-from linksim.network.frame import Antennas, Frame, Job, Stream
+from linksim.network.frame import Antennas, Frame, Stream
+from linksim.network.jobs import streams_and_jobs
 from linksim.network.real_medium import RealMedium
-from linksim.schemes.plan import SIC
-from linksim.schemes.timetable import Task, Timetable
+from linksim.schemes.timetable import Timetable
 
 
 @dataclass(frozen=True)
@@ -64,30 +63,13 @@ class Network:
     """The transmitters of a design, the medium that they send through, and the jobs of the receivers."""
 
     def __init__(self, timetable: Timetable, design: Design, setup: Setup) -> None:
-        self.timetable, self._design, self.setup, self._gains = timetable, design, setup, setup.channel.topology.gains
+        self.timetable, self.setup, self._gains = timetable, setup, setup.channel.topology.gains
         power = 10 ** (setup.snr_db / 10) * timetable.time_slots
-        # A site that has nothing to decode needs no messages.
-        wanted_by = timetable.of_streams(
-            {s for s, x in enumerate(timetable.streams) if design.layers[x.kind]}
-        ).wanted_by
-        self._streams = {
-            index: Stream(
-                cell,
-                timetable.kinds[kind].layer,
-                math.sqrt(power * layer.share),
-                timetable.time_slot[cell],
-                Transport(layer.format, index, setup.coding),
-                layer.threshold_db,
-                layer.middle_db,
-                timetable.destination[cell],
-                tuple(wanted_by[index]),
-            )
-            for index, (cell, kind) in enumerate(timetable.streams)
-            if (layer := design.layers[kind])
-        }
+        self._streams, self.jobs = streams_and_jobs(
+            timetable, design, self._gains, power, lambda format, index: Transport(format, index, setup.coding)
+        )
         self.kind = {stream: timetable.streams[index].kind for index, stream in self._streams.items()}
         self.blocks = sum(stream.transport.format.blocks for stream in self.kind)
-        self.jobs = tuple(job for job in map(self._job, timetable.tasks) if job.decode_count)
         central = [(task.site, len(task.observed)) for task in timetable.tasks if task.is_central]
         self._cloud = central[0] if central and setup.fronthaul.rate else None
         self.decodings = sum(job.decode_count for job in self.jobs)
@@ -102,22 +84,6 @@ class Network:
             if setup.channel.fading
             else RealMedium(self._gains, powers, setup.impairments)
         )
-
-    def _job(self, task: Task) -> Job:
-        order = [x for x in self._design.orders[task.role] if task.decodes[x] in self._streams]
-        ordered = [task.decodes[position] for position in order]
-        decodes, known, noise = (
-            [self._streams[index] for index in group if index in self._streams]
-            for group in (ordered, task.known, task.noise)
-        )
-        streams = (*decodes, *known, *noise)
-        heard = self._gains[list(task.observed)].toarray()[:, [stream.cell for stream in streams]]
-        signatures = np.ascontiguousarray((heard * [stream.amplitude for stream in streams]).T)
-        signatures.flags.writeable = False
-        positions = tuple(range(len(decodes), len(decodes) + len(known)))
-        weights = self._design.site_weights and self._design.site_weights[task.role]
-        how = task.shares, task.combining == SIC, np.array(weights)[:, order] if weights else None
-        return Job(task.phase, task.site, task.observed, streams, signatures, len(decodes), positions, *how)
 
     def transmit(self, random: RandomStream) -> tuple[dict[Stream, np.ndarray], Any]:
         """Send random payloads. Return them, for the scorer alone, and what is received, for `frame`."""

@@ -14,7 +14,7 @@ from linksim.families.catalogue import DEFAULT_FAMILY, FAMILIES
 from linksim.families.family import CodeFamily
 from linksim.files.text import UNDECODABLE, canonical, locate_all, read_text, shipped, short_names
 from linksim.options import values
-from linksim.options.declared import COMMANDS, OPTIONS
+from linksim.options.declared import COMMANDS, OPTIONS, is_link
 from linksim.options.settings import validate
 from linksim.plugins import loading
 
@@ -44,9 +44,9 @@ def read_experiment(path: Path, given: Collection[str] = ()) -> tuple[str, dict[
     places = [f"{path}: case {number}" for number in range(1, len(cases) + 1)]
     cases = list(map(_respelled, places, cases))
     is_search = any(key in ("max_phases", "max_observes") for part in (table, *cases) for key in part)
-    is_link = any(key in COMMANDS["bler"] and key not in COMMANDS["run"] for part in (table, *cases) for key in part)
+    is_one_link = is_link({key for part in (table, *cases) for key in part})
     try:
-        command = _COMMAND.parse(table.pop("command", "bler" if is_link else "search" if is_search else "run"))
+        command = _COMMAND.parse(table.pop("command", "bler" if is_one_link else "search" if is_search else "run"))
     except ValueError as error:
         raise InputError(f"{path}: command: {error}") from None
 
@@ -164,7 +164,8 @@ def _validated(path: Path | str, table: dict[str, Any], allowed: Collection[str]
             # Either would let a file that someone sent run code here.
             if key == "scheduler" or (option and option.type.loads_code and _may_load(key, text)):
                 whole = ",".join(map(str, value)) if isinstance(value, list) else text
-                raise InputError(f"{path}: {key}: a file may not load code or connect; pass --{key} {whole} yourself")
+                flag = "--" + key.replace("_", "-")
+                raise InputError(f"{path}: {key}: a file may not load code or connect; pass {flag} {whole} yourself")
             is_real = option and option.type.numeric and not option.type.whole
             if is_real and _may_be_decimal_comma(text, in_list=isinstance(value, list)):
                 raise InputError(

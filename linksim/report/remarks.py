@@ -35,7 +35,7 @@ def _remarks(row: Mapping[str, Any]) -> Iterator[str]:
     if "goodput" not in row or not row.get("fits", 1):
         return
     sender, whole = ("cell", f"of {row['cells']} cells") if "cells" in row else ("user", "of the users")
-    if not row["designed_rate"]:
+    if not row.get("designed_rate", row["blocks"]):
         yield (
             "nothing is sent, since no code with the allowed modulations meets target_bler at this SINR; "
             "raise the SNR, symbols or target_bler"

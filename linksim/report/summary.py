@@ -31,6 +31,14 @@ _MEASURES = {
         "bler", "throughput_share", "bler_1", "block_errors blocks", "bler_low bler_high", "code_block_bler",
         "throughput_mbps", "bler_2 bler_3", "tbs", "raw_ber", "mean_iterations",
     ],
+    "adaptive": [
+        "throughput_mbps", "bler_1", "mean_mcs", "bler", "throughput_mbps_low throughput_mbps_high", "frames",
+        "throughput_share",
+    ],
+    "run on slots": [
+        "goodput", "bound", "share_of_bound", "bler", "goodput_low goodput_high", "delay_slots", "bler_1", "goodput_p5",
+        "backhaul_samples backhaul_bits", "goodput_min goodput_jain", "mean_mcs", "frames",
+    ],
     "trace": [
         "crc_ok", "measured_sinr_db", "predicted_sinr_db", "iterations", "correct", "threshold_db", "rate", "sent_to",
     ],
@@ -48,6 +56,9 @@ _HEADINGS = {
     "backhaul_load": "load",
     "block_errors": "errors",
     "mean_iterations": "mean_it",
+    "delay_slots": "delay",
+    "backhaul_samples": "samples",
+    "backhaul_bits": "messages",
     "measured_sinr_db": "sinr_db",
     "predicted_sinr_db": "predicted",
     "threshold_db": "threshold",
@@ -107,7 +118,8 @@ def _cell(column: str, value: Any, is_setting: bool = False) -> str:
         return f"{float(f'{value:.2g}'):.10g}"
     if column.startswith("share_of_") or column == "throughput_share":
         return f"{value:.1%}"
-    return f"{value:.{3 if column.startswith((*SNRS, 'gap_db')) else 2 if '_db' in column or 'iter' in column else 4}f}"
+    is_rough = re.search("_db|iter|mean_mcs|delay_slots", column)
+    return f"{value:.{3 if column.startswith((*SNRS, 'gap_db')) else 2 if is_rough else 4}f}"
 
 
 def _settings(table: pd.DataFrame, command: str) -> tuple[list[str], dict[str, Any]]:
@@ -139,7 +151,8 @@ def _measures(table: pd.DataFrame, command: str) -> list[str]:
         return ["cpu_seconds", "frames", "frame_ms"]
     picked = ["modulation entropy channel_uses"] * ("bits_per_use" in table)  # by the family
     if not curves.target_of(table):
-        usual = _MEASURES["slot" if "mcs" in table else "uncoded" if curves.has_uncoded(table) else command]
+        of_slots = "run on slots" if command == "run" else "adaptive" if "mean_mcs" in table else "slot"
+        usual = _MEASURES[of_slots if "mcs" in table else "uncoded" if curves.has_uncoded(table) else command]
         usual = _with_achievable(usual, table)
         snrs = [name for name in SNRS if command == "bler" and name not in curves.setting_columns(table)]
         return usual[:5] + picked + usual[5:] + snrs

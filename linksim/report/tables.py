@@ -3,9 +3,8 @@
 import csv
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -16,6 +15,8 @@ from linksim.montecarlo.intervals import Estimate
 from linksim.montecarlo.store import Run, Store
 from linksim.montecarlo.tally import Entry, SweepEnds, Tally
 from linksim.options.study import SNRS
+from linksim.report import slot_rows
+from linksim.report.columns import Row, interval, rest
 from linksim.report.drops import over_drops
 from linksim.report.found_plans import plan_name
 from linksim.report.remarks import with_remarks
@@ -24,7 +25,6 @@ from linksim.schemes.catalogue import AS_PRINTED
 from linksim.theory.single_link import shannon_limit_db
 
 TABLES = ("results", "layers", "design", "curves", "required", "cells", "users", "sites")
-Row = dict[str, Any]
 _POINT_COLUMNS = ("array", "scheme", "alpha", "mcs", "snr_db", "ebn0_db")
 _OF_A_FOUND_PLAN = ("phases", "observes", "origin", "plans_tried")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -42,6 +42,8 @@ def result_so_far(tally: Tally) -> str:
     result = f"BLER {errors.estimate().value:.2g} ({errors.total} errors in {tally.frames} frames)"
     if "design" not in (tally.facts or {}):
         return result
+    if "mcs" in tally.entry.labels:
+        return f"goodput {slot_rows.network_row(tally, user_count(tally))['goodput']:.3f}, {result}"
     uses = tally.frames * user_count(tally) * tally.entry.labels["symbols"]
     return f"goodput {tally.sums[0]['delivered_bits'] / uses:.3f}, {result}"
 
@@ -65,6 +67,18 @@ def derive(store: Store, run: Run) -> dict[str, pd.DataFrame]:
             _add_users(rows, tally, users, {})
         elif run.command == "bler":
             rows["results"].append(_labelled(tally, _link_row(tally)))
+            rows["users"] += [_labelled(tally, row) | row for row in slot_rows.link_users(tally)]
+        elif "mcs" in entry.labels:
+            users, (variant,) = (
+                list(user_rows(tally.facts, list(slot_rows.network_users(tally)), False)),
+                entry.variants,
+            )
+            row = slot_rows.network_row(tally, user_count(tally)) | {"silent_cells": silent_cells(tally)}
+            row |= {"stopped_by": tally.stopped_by or "unfinished"} | _impaired_powers(tally) | fairness(users)
+            rows["results"].append(_labelled(tally, row | variant))
+            rows["design"] += [_labelled(tally, layer) for layer in slot_rows.design_rows(tally)]
+            rows["layers"] += [_labelled(tally, layer | variant) for layer in slot_rows.network_layers(tally)]
+            _add_users(rows, tally, users, variant)
         else:
             rows["design"] += [_labelled(tally, layer) for layer in tally.facts["layers"]]
             for number, variant in enumerate(entry.variants):
@@ -129,26 +143,21 @@ def _labelled(tally: Tally, values: Row) -> Row:
     return {**dict.fromkeys(first), **values, **labels}
 
 
-def _interval(name: str, values: Iterable[float]) -> Row:
-    return dict(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
-
-
 def _block_columns(tally: Tally, variant: int, blocks: int, name: str = "errors") -> Row:
     errors, sent = tally.errors(variant, name, blocks), tally.sums[variant]["blocks"] or tally.frames * blocks
     bler = errors.estimate() if tally.frames else (math.nan,) * 3
-    return {"blocks": sent, "block_errors": errors.total, **_interval("bler", bler)}
+    return {"blocks": sent, "block_errors": errors.total, **interval("bler", bler)}
 
 
 def _link_row(tally: Tally) -> Row:
     (sums,), labels = tally.sums, tally.entry.labels
-    rate, payload = labels.get("bits_per_use"), labels.get("tbs") or labels.get("payload_bits") or labels["k"]
+    rate, payload = labels.get("bits_per_use"), labels.get("tbs") or labels.get("payload_bits") or labels.get("k")
     return {
         **({"gap_db": round(labels["snr_db"] - shannon_limit_db(rate), 10)} if rate else {}),
-        **_block_columns(tally, 0, 1),
-        **(_slot_columns(tally) if "tbs" in labels else {}),
+        **(slot_rows.link_columns(tally) if "mcs" in labels else _block_columns(tally, 0, 1)),
         **(tally.facts or {}),
         "bit_errors": sums["bit_errors"],
-        "ber": sums["bit_errors"] / (sums["bits"] or (sums["blocks"] or tally.frames) * payload),
+        "ber": sums["bit_errors"] / (sums["bits"] or (sums["blocks"] or tally.frames) * (payload or 0)),
         **_impaired_powers(tally),
         **({"raw_ber": sums["raw_errors"] / sums["raw_bits"]} if sums["raw_bits"] else {}),  # release 1.0 had none
         "stopped_by": tally.stopped_by or "unfinished",
@@ -162,21 +171,6 @@ def _impaired_powers(tally: Tally) -> Row:
     return {f"{side}_power_db": 10 * math.log10(max(x / n, 1e-30)) for side, (x, n) in counts.items() if n}
 
 
-def _slot_columns(tally: Tally) -> Row:
-    (sums,), labels = tally.sums, tally.entry.labels
-    row: Row = {"code_block_bler": sums["code_block_errors"] / (sums["blocks"] * labels["code_blocks"])}
-    for number in range(1, labels["harq"] + 1) if labels["harq"] > 1 else ():
-        row |= _interval(f"bler_{number}", tally.errors(0, f"errors/{number}").estimate())
-    row |= _interval("throughput_share", _rest(tally.ratio(0, "wasted_slots", "slots").estimate()))
-    row["throughput_mbps"] = row["throughput_share"] * labels["tbs"] * labels["scs_khz"] / 15e3
-    return row | {"frames": tally.frames, "slots": sums["slots"], "undetected_errors": sums["undetected"]}
-
-
-def _rest(lost: Estimate, whole: float = 1) -> Estimate:
-    """Return what is left of `whole`, from the share that is lost."""
-    return Estimate(*(max(1 - share, 0.0) * whole for share in (lost.value, lost.high, lost.low)))
-
-
 def _network_row(tally: Tally, facts: Row, variant: int) -> Row:
     labels, frames, sums = tally.entry.labels, tally.frames, tally.sums[variant]
     uses = user_count(tally) * labels["symbols"]
@@ -186,13 +180,13 @@ def _network_row(tally: Tally, facts: Row, variant: int) -> Row:
         return sums[name] / (frames * uses) if frames else 0.0
 
     goodput = per_use("delivered_bits")
-    _, low, high = _rest(tally.mean(variant, "lost_bits", offered).estimate(), offered / uses) if frames else (0, 0, 0)
+    _, low, high = rest(tally.mean(variant, "lost_bits", offered).estimate(), offered / uses) if frames else (0, 0, 0)
     row: Row = {
         **{name: facts[name] for name in ("bound", "bound_error", "capacity") if name in facts},
         "frames": frames,
         **_block_columns(tally, variant, facts["blocks"]),
         **({"outage": tally.common["outage"] / frames / facts["blocks"]} if tally.common["outage_frames"] else {}),
-        **_interval("goodput", (goodput, min(goodput, low), max(goodput, high))),
+        **interval("goodput", (goodput, min(goodput, low), max(goodput, high))),
         **({"achievable": facts["achievable"]} if "achievable" in facts else {}),
         **{
             f"share_of_{x}": goodput / facts[x] if facts[x] else math.nan for x in ("bound", "achievable") if x in facts
@@ -214,7 +208,7 @@ def _network_row(tally: Tally, facts: Row, variant: int) -> Row:
         row |= _limits_of(tally) | _costs(tally, variant)
     if len(tally.entry.variants) > 1:
         limits = _gain_interval(tally, variant, offered) if variant and frames else (0, 0)
-        row |= _interval("goodput_gain", (per_use("gained_bits"), *(x * offered / uses for x in limits)))
+        row |= interval("goodput_gain", (per_use("gained_bits"), *(x * offered / uses for x in limits)))
     return row
 
 
@@ -261,7 +255,7 @@ def _measured_users(tally: Tally, facts: Row, variant: int) -> Iterator[Row]:
     for cell, offered in enumerate(facts.get("cell_bits", [])):
         lost = tally.mean(variant, f"lost_bits/{cell}", offered).estimate() if offered else Estimate(0, 0, 0)
         rate = offered / tally.entry.labels["symbols"]
-        yield {"designed_rate": rate, **_interval("goodput", _rest(lost, rate))}
+        yield {"designed_rate": rate, **interval("goodput", rest(lost, rate))}
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

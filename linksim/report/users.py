@@ -10,12 +10,12 @@ Row = dict[str, Any]
 RATES = ("bound", "achievable", "goodput")
 
 
-def user_rows(facts: Row, measured: Sequence[Row] = ()) -> Iterator[Row]:
+def user_rows(facts: Row, measured: Sequence[Row] = (), has_achievable: bool = True) -> Iterator[Row]:
     """`measured` has each user's goodput. Stores of earlier releases have neither powers nor an achievable rate."""
     levels = facts.get("designed_levels") or facts.get("power_levels")
     for user, theory in enumerate(facts.get("cells", [])):
         row = {"user": user} | theory
-        if levels:
+        if levels and has_achievable:
             row["achievable"] = facts["achievable_rates"][user] if "achievable_rates" in facts else theory["bound"]
         row |= measured[user] if measured else {}
         if levels:

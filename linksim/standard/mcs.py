@@ -41,6 +41,10 @@ _DMRS: dict[int, dict[int, tuple[int, ...]]] = {
 }
 
 
+def count(table: int) -> int:
+    return sum(map(len, _TABLES[table].values()))
+
+
 def modulation_and_rate(table: int, mcs: int) -> tuple[int, Fraction]:
     """Return the bits in a QAM symbol, and the target code rate."""
     rows = [(bits, Fraction(rate) / 1024) for bits, rates in _TABLES[table].items() for rate in rates]
@@ -65,9 +69,9 @@ def transport_block_size(bits_per_symbol: int, rate: Fraction, prbs: int, elemen
     return 8 * blocks * math.ceil((rounded + 24) / (8 * blocks)) - 24
 
 
-def dmrs_positions(ofdm_symbols: int, count: int) -> tuple[int, ...]:
-    if ofdm_symbols < (least := min(_DMRS[count])):
+def dmrs_positions(ofdm_symbols: int, symbols: int) -> tuple[int, ...]:
+    if ofdm_symbols < (least := min(_DMRS[symbols])):
         raise InputError(
-            f"dmrs_symbols={count} needs at least {least} OFDM symbols, not {ofdm_symbols}; use fewer --dmrs-symbols"
+            f"dmrs_symbols={symbols} needs at least {least} OFDM symbols, not {ofdm_symbols}; use fewer --dmrs-symbols"
         )
-    return _DMRS[count][max(length for length in _DMRS[count] if length <= ofdm_symbols)]
+    return _DMRS[symbols][max(length for length in _DMRS[symbols] if length <= ofdm_symbols)]

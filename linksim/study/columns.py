@@ -20,8 +20,12 @@ def columns_of(point: Settings) -> dict[str, Any]:
         option = OPTIONS[key]
         is_unused = value is None or (option.column is Column.IF_IT_APPLIES and not option.applies(values))
         if option.sweep and (option.column is Column.ALWAYS or not is_unused):
-            columns[key] = " ".join(value) if isinstance(value, tuple) else getattr(value, "name", value)
+            columns[key] = " ".join(map(_word, value)) if isinstance(value, tuple) else getattr(value, "name", value)
     return columns
+
+
+def _word(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def file_names(study: Study, key: str) -> dict[Any, str]:

@@ -24,6 +24,7 @@ from linksim.montecarlo.pools import Pool, open_pool
 from linksim.montecarlo.tally import StopRule
 from linksim.montecarlo.work import Point
 from linksim.options.declared import IN_THEORY
+from linksim.options.declared.common import ADAPTIVE
 from linksim.options.recipe import Recipe
 from linksim.options.study import Study
 from linksim.options.values import is_code
@@ -36,6 +37,7 @@ from linksim.study.points import prepare
 from linksim.study.progress import progress_bar
 
 _WITHOUT_A_RULE = {"run": StopRule(100), "bler": StopRule(100_000, min_errors=100)}
+_FOR_THROUGHPUT = {"run": StopRule(400), "bler": StopRule(2000)}  # some runs of slots, whatever their errors
 _MAX_FRAMES = {"run": 10_000, "bler": 10_000_000}
 _MOST_ERRORS = 1000  # a link's search may take the frames for these at a point, if they are more
 Show = Callable[[pd.DataFrame], None]
@@ -163,6 +165,8 @@ def stop_rule(study: Study) -> StopRule:
     if study.command in IN_THEORY:
         return StopRule()
     chosen, default = study.settings, _WITHOUT_A_RULE[study.command]
+    if any(x == ADAPTIVE or (x is not None and study.command == "run") for case in study.cases for x in case["mcs"]):
+        default = _FOR_THROUGHPUT[study.command]
     if not (chosen.frames or chosen.max_frames or chosen.min_errors or chosen.relative_width or chosen.max_seconds):
         return StopRule(default.max_frames, default.min_errors, stop_below=chosen.stop_below)
     max_frames = chosen.frames or chosen.max_frames or _MAX_FRAMES[study.command]

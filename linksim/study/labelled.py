@@ -14,6 +14,9 @@ from linksim.base.errors import InputError
 from linksim.detection.observation import Observation
 from linksim.families.format import Format
 from linksim.kernels.complex_lanes import as_complex
+from linksim.link.ofdm import symbols_of
+from linksim.link.site_receiver import observations
+from linksim.link.whole_grid import ResourceGrid, resource_grids
 from linksim.modulation import pam
 from linksim.modulation.names import constellation_of
 from linksim.network.design import Design
@@ -31,11 +34,11 @@ class Layer:
     """What one transmitter sent in one layer: `amplitude` times `symbols`.
 
     Attributes:
-        cell: the transmitter, or in an NR slot the stream.
+        cell: the transmitter, or in an NR slot the port.
         name: the layer's name in the scheme.
         time_slot: which of the frame's equal parts it fills. Only time sharing has several.
         amplitude: against noise of unit variance in a real dimension.
-        payload: int8 [blocks, bits], before the CRC and the code. A slot's streams share theirs.
+        payload: int8 [blocks, bits], before the CRC and the code. A user's streams share theirs.
         bits: int8 [real symbols, bits per symbol], as they were mapped: all in-phase parts, then any quadrature parts.
         symbols: [symbols], real or complex, with unit energy in each part. The few that no block fills are 0.
     """
@@ -83,6 +86,8 @@ class LabelledFrame:
         gains: the true ones, [antennas, transmitters], or on a complex channel [antennas, transmitters, symbols].
         layers: a list of `Layer`.
         detections: a list of `Detection`, in the receiver's order.
+        grid: of an NR slot, the `ResourceGrid` that a receiver plug-in would get.
+        grid_bits: the true ones, in the shape of the LLRs that it returns.
     """
 
     settings: dict[str, Any]
@@ -91,13 +96,15 @@ class LabelledFrame:
     gains: np.ndarray
     layers: list[Layer]
     detections: list[Detection]
+    grid: ResourceGrid | None = None
+    grid_bits: np.ndarray | None = None
 
     def __repr__(self) -> str:
         parts = f"samples {self.samples.shape}, {len(self.layers)} layers, {len(self.detections)} detections"
         return f"<labelled frame {self.index}: {parts}>"
 
 
-_Parts = tuple[np.ndarray, np.ndarray, list[Layer], list[Detection]]
+_Parts = tuple[Any, ...]  # the fields of a frame, from its samples on
 
 
 def labelled_frames(simulation: Any, settings: dict[str, Any]) -> Iterator[LabelledFrame]:
@@ -178,22 +185,28 @@ def _of_a_link(simulation: LinkSimulation) -> Iterator[_Parts]:
 
 
 def _of_slots(simulation: SlotSimulation) -> Iterator[_Parts]:
-    """A frame is a transport block's first transmission."""
-    format, link, snr_db = simulation.slot.format, simulation.link(), simulation.snr_db
-    bits = format.bits_per_symbol // 2
-    amplitude, only = math.sqrt(10 ** (snr_db / 10) / link.streams), np.zeros(1, int)
+    """A frame is the first transmission of each user's transport block."""
+    slot, uplink, front_end, only = simulation.slot, simulation.uplink(True), simulation.front_end(), np.zeros(1, int)
+    formats = [slot.format(process.mcs or 0, user + 1) for user, process in enumerate(simulation.processes)]
+    sizes, ports = tuple(x.bits_per_symbol for x in formats for _ in range(slot.streams)), len(uplink.ports)
+    amplitudes, grid = uplink.amplitudes.data, slot.grid
     for index in itertools.count():
         random = simulation.random(index, _PURPOSE)
-        gains = link.channel(1, SYMBOLS_A_SLOT, snr_db, random)(only, only)
-        symbols = link.symbols(format.encode(format.segment(payload := random.bits(1, format.size)), 0))
-        samples = as_complex((arrived := link.received(symbols, gains, random))[0])
-        true = as_complex(gains[0].reshape(link.streams, len(samples), 2, -1)).swapaxes(0, 1) / amplitude
-        layers = [
-            Layer(stream, "data", 0, amplitude, payload, pam.bits_of(real, pam.points(bits)), _paired(real))
-            for stream, real in enumerate(symbols.reshape(link.streams, -1))
-        ]
-        seen = link.observations(link.listen(arrived, gains[0]), 1, bits)
-        yield samples, true, layers, [Detection(x, layers[stream].bits, stream) for stream, x in enumerate(seen)]
+        gains = uplink.channel(1, SYMBOLS_A_SLOT, random)(only, only)
+        payloads = [random.bits(1, x.size) for x in formats]
+        planes = (x.encode(x.segment(payload), 0) for x, payload in zip(formats, payloads, strict=True))
+        symbols = np.vstack([symbols_of(x, slot.streams) for x in planes])
+        (whole,) = resource_grids(grid, *(reception := uplink.received(symbols, gains, random)), sizes)
+        true = as_complex(grid.packed(gains[0]).reshape(len(amplitudes), -1, 2, grid.elements)).swapaxes(0, 1)
+        layers, bits = [], np.zeros((ports, *grid.is_data.shape, max(sizes)), np.int8)
+        for port, real in enumerate(symbols.reshape(ports, -1)):
+            own = payloads[port // slot.streams], pam.bits_of(real, pam.points(sizes[port] // 2)), _paired(real)
+            layers.append(Layer(port, "data", 0, amplitudes[port], *own))
+            bits[port, grid.is_data, : sizes[port]] = np.stack(np.split(own[1], 2), axis=2).reshape(grid.elements, -1)
+        seen = observations(*front_end(reception), 1, [size // 2 for size in sizes])
+        detections = [Detection(x, layers[port].bits, port) for port, x in enumerate(seen)]
+        true = true[:, :ports] / amplitudes[:ports, None].astype(np.float32)
+        yield whole.samples[:, grid.is_data], true, layers, detections, whole, bits
 
 
 def flattened(value: Any, name: str = "") -> dict[str, Any]:

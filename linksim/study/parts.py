@@ -1,5 +1,7 @@
 """Turns the options that links and networks share into the typed parts that their work is made of."""
 
+from typing import Any
+
 from linksim.base.errors import InputError
 from linksim.chain.modem import CodingOptions
 from linksim.channel.catalogue import model_named
@@ -8,6 +10,8 @@ from linksim.channel.impairments import Impairments
 from linksim.channel.plugged_in import PluggedIn, warn_if_not_unit_power
 from linksim.decoders.check_rules import MIN_SUMS
 from linksim.detection.estimation import Estimator, usual_pilots
+from linksim.detection.joint import EP, K_BEST, JointDetector
+from linksim.detection.observation import Detector
 from linksim.options.settings import Settings
 from linksim.plugins.plugin import Plugin, unwrapped
 
@@ -48,6 +52,13 @@ def estimator_of(point: Settings) -> Estimator | None:
 def impairments_of(point: Settings) -> Impairments:
     sent, received = (x if isinstance(x, Plugin) else None for x in (point.sent_impairment, point.received_impairment))
     return Impairments(sent, received)
+
+
+def detector_of(choice: Any, list_size: int | None) -> Detector | None:
+    """Return a plug-in or a built-in detector that acts like one, or None for the linear filter."""
+    if not isinstance(choice, str):
+        return unwrapped(choice)
+    return JointDetector(choice, list_size) if choice in (EP, K_BEST) else None
 
 
 def check_complex(role: str, name: str, choice: object) -> None:

@@ -14,6 +14,7 @@ from linksim.montecarlo.work import Point
 from linksim.options.applicability import check_that_options_apply
 from linksim.options.declared import OPTIONS
 from linksim.options.declared.backhaul import is_compressor
+from linksim.options.declared.common import BY_USER
 from linksim.options.study import Case, Study
 from linksim.options.values import is_code
 from linksim.plugins import calls, dependencies, origin
@@ -21,7 +22,7 @@ from linksim.plugins.plugin import Plugin
 from linksim.study.stored_channels import SionnaModel
 
 _ROLES: tuple[str, ...] = ("decoder", "receiver", "detector", "estimator", "compression", "code", "link")
-_ROLES += ("fading", "sent_impairment", "received_impairment")
+_ROLES += ("fading", "sent_impairment", "received_impairment", "mcs_policy")
 
 
 def prepare(study: Study) -> tuple[list[Point], list[Plugin]]:
@@ -40,7 +41,8 @@ def prepare(study: Study) -> tuple[list[Point], list[Plugin]]:
             taken[role].add(plugins[id(choice)].name)
         return plugins.get(id(choice), choice)
 
-    split = [part for case in study.cases for part in _with_stored_channels(case, models)]
+    given = (case | {"mcs": (BY_USER,)} if any(case.get("user_mcs", ())) else case for case in study.cases)
+    split = [part for case in given for part in _with_stored_channels(case, models)]
     cases = tuple(case | {role: wrapped(role, case[role]) for role in _ROLES if role in case} for case in split)
     _warn_of_stale_modules(plugins.values())
     check_that_options_apply(split)

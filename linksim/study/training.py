@@ -12,9 +12,9 @@ import numpy as np
 from linksim.base import limits
 from linksim.base.errors import InputError, writing_to
 from linksim.files.text import locate, replacing
-from linksim.options.declared import COMMANDS, IN_THEORY, FramesOptions
+from linksim.options.declared import COMMANDS, IN_THEORY, FramesOptions, is_link
 from linksim.options.declared.coding import is_profile
-from linksim.options.declared.common import PathOption
+from linksim.options.declared.common import ADAPTIVE, PathOption
 from linksim.options.files import read_experiment, with_files_located
 from linksim.options.manual import documented
 from linksim.options.settings import validate
@@ -42,12 +42,14 @@ def frames(experiment: PathOption | None = None, **options: Unpack[FramesOptions
     if rule := next((key for key in given if key not in (*COMMANDS["frames"], *_OF_A_MEASUREMENT)), None):
         raise InputError(f"{rule} ends a measurement, and these frames are not measured; give their number as frames")
     common = {} if experiment is None else read_experiment(locate(experiment, "experiments"))[1]
-    is_link = given.keys() - COMMANDS["run"] or not all(map(is_profile, with_files_located(given).get("code", ())))
-    study = resolve("bler" if is_link else "run", experiment, options)
+    has_a_matrix = not all(map(is_profile, with_files_located(given).get("code", ())))
+    study = resolve("bler" if is_link(given) or has_a_matrix else "run", experiment, options)
     if study.command in IN_THEORY or study.search:
         raise InputError(f"{experiment} has no frames at given SNRs; use an experiment of run or bler with those")
     if any(any(case.get("link", ())) for case in study.cases):
         raise InputError("a link of your own shows only its bits, so it has no frames; leave link out")
+    if any(x == ADAPTIVE or (x is not None and study.command == "run") for case in study.cases for x in case["mcs"]):
+        raise InputError("a frame of slots is one site's, at a fixed MCS; give mcs as a number, and no scheme")
     points = [point for point in prepare(study)[0] if point.simulation]
     count = given.get("frames") or common.get("frames") or _USUAL_FRAMES
 

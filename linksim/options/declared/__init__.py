@@ -4,6 +4,8 @@ The declarations are typed dictionaries, so that editors complete the keyword ar
 heading, and a command takes the groups that it inherits.
 """
 
+from collections.abc import Collection
+
 from linksim.options.declared.backhaul import Budget, Faults, Fronthaul, PlanLimits
 from linksim.options.declared.channel import (
     Estimation,
@@ -16,8 +18,8 @@ from linksim.options.declared.channel import (
     Responses,
     Snr,
 )
-from linksim.options.declared.coding import Coding, Link, Matrix, OwnLink, Slot
-from linksim.options.declared.deployment import Deployments, Fairness, Propagation
+from linksim.options.declared.coding import Coding, Link, Matrix, OwnLink, Slot, SlotUsers
+from linksim.options.declared.deployment import Deployments, Fairness, Propagation, Users
 from linksim.options.declared.network import Array, Detection, Gains, Network, Schemes
 from linksim.options.declared.running import LinkOutput, Output, Search, SlotSearch, Stopping, Workers
 from linksim.options.option import Option
@@ -36,7 +38,7 @@ class SearchOptions(Array, Snr, Budget, PlanLimits, Output, Workers, total=False
 
 
 class _Cells(
-    Array, Schemes, NetworkEstimation, Gains, Deployments, Propagation, Fairness, Fronthaul, Budget, total=False
+    Array, Schemes, NetworkEstimation, Gains, Deployments, Users, Propagation, Fairness, Fronthaul, Budget, total=False
 ):
     pass
 
@@ -49,13 +51,14 @@ class TraceOptions(_Coded, _Cells, Network, Faults, total=False):
     pass
 
 
-class RunOptions(TraceOptions, Stopping, Search, Workers, total=False):
+class RunOptions(TraceOptions, Slot, Stopping, Search, Workers, total=False):
     pass
 
 
 class BlerOptions(
-    _Coded, LinkSnr, Slot, Link, Matrix, OwnLink, Stopping, Search, SlotSearch, LinkOutput, Workers, total=False
-):
+    _Coded, LinkSnr, Slot, Users, SlotUsers, Link, Matrix, OwnLink, Stopping, Search, SlotSearch, LinkOutput, Workers,
+    total=False,
+):  # fmt: skip
     pass
 
 
@@ -70,8 +73,8 @@ class FramesOptions(RunOptions, BlerOptions, total=False):
 
 _GROUPS = (
     Array, Schemes, Snr, LinkSnr, Fading, Responses, Grid, Estimation, Estimators, NetworkEstimation, Impairments,
-    Gains, Deployments, Propagation, Fairness, Fronthaul, Budget, Faults, PlanLimits, Network, Detection, Slot, Link,
-    Matrix, OwnLink, Coding, Stopping, Search, SlotSearch, Output, LinkOutput, Workers,
+    Gains, Deployments, Users, Propagation, Fairness, Fronthaul, Budget, Faults, PlanLimits, Network, Detection, Slot,
+    SlotUsers, Link, Matrix, OwnLink, Coding, Stopping, Search, SlotSearch, Output, LinkOutput, Workers,
 )  # fmt: skip
 OPTIONS: dict[str, Option] = {key: x.__metadata__[0] for group in _GROUPS for key, x in group.__annotations__.items()}
 HEADINGS = {key: str(group.__doc__) for group in _GROUPS for key in group.__annotations__}
@@ -91,3 +94,9 @@ COMMANDS["frames"] = [
     and key not in OwnLink.__annotations__
     and (OPTIONS[key].affects or key in ("frames", "out", "label", "progress"))
 ]
+
+
+def is_link(keys: Collection[str]) -> bool:
+    """Tell whether options that name no command are a single link's. A slot is, unless another option needs a network."""
+    of_links, of_networks = (set(keys) & {*COMMANDS[x]} - {*COMMANDS[y]} for x, y in (("bler", "run"), ("run", "bler")))
+    return bool(of_links or (Slot.__annotations__.keys() & keys and not of_networks))

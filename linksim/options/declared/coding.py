@@ -1,5 +1,6 @@
 """The options of the codes: NR slots, one link's code and modulation, a user's matrix, and the decoder."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypedDict
@@ -8,16 +9,17 @@ from linksim.base import limits
 from linksim.modulation.names import MODULATIONS, PSK_BITS
 from linksim.options import values
 from linksim.options.declared.channel import can_correlate, model_takes
-from linksim.options.declared.common import ALWAYS, COUNTS, DESIGN, IN_A_SLOT, OneOrMore, PathOption
+from linksim.options.declared.common import ADAPTIVE, ALWAYS, BY_USER, COUNTS, DESIGN, IN_A_SLOT, OneOrMore, PathOption
 from linksim.options.option import Need, Option
 from linksim.options.puncturing import PATTERN, several_patterns
-from linksim.options.values import CODE, FLAG, name, name_or_plugin, number, ratio, several_paths, whole
+from linksim.options.values import CODE, FLAG, name, name_or_plugin, number, or_word, ratio, several_paths, whole
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from linksim.chain.modem import Decoder
     from linksim.codes.plugged_in import ChannelCode
+    from linksim.link.adaptation import Policy
     from linksim.link.link import WholeLink
 
 
@@ -30,6 +32,7 @@ _BITS = whole(1, 2**31)  # the code itself says why a size is refused
 _SIZES, _MIN_SUMS = ("k", "n", "code_rate", "base_graph", "modulation"), ("min-sum", "normalised-min-sum")
 _A_MATRIX = Need(lambda code: code and not is_profile(code) and not values.is_code(code), "a matrix as --code FILE")
 _AN_LDPC_CODE = Need(lambda code: not values.is_code(code), "an LDPC code, since a code plug-in has its own decoder")
+_ADAPTS = Need(lambda mcs: mcs == ADAPTIVE, "--mcs adaptive")
 _A_MIN_SUM = Need(lambda decoder: isinstance(decoder, str) and decoder in _MIN_SUMS, "--decoder min-sum")
 
 
@@ -38,17 +41,47 @@ class Slot(TypedDict, total=False):
     """NR slots"""
 
     mcs: Annotated[OneOrMore[int] | None, Option(
-        whole(0, 31), "Send NR transport blocks with this modulation and coding scheme.", None, COUNTS,
-        excludes=(*_SIZES, "bits_per_use"), label="MCS {}")]
+        or_word(whole(0, 31), ADAPTIVE), "Send NR transport blocks with this modulation and coding scheme.", None,
+        COUNTS, excludes=(*_SIZES, "bits_per_use"), label="MCS {}",
+        phrases={ADAPTIVE: "adaptive MCS", BY_USER: "an MCS for each user"})]
     mcs_table: Annotated[OneOrMore[int] | None, Option(
         whole(1, 3), "The MCS table of TS 38.214. Table 2 has 256-QAM, and table 3 low rates.", None, COUNTS,
         needs=IN_A_SLOT, fallback=1, label="table {}")]
+    first_bler: Annotated[OneOrMore[float] | None, Option(
+        number(0.01, 0.5), "The BLER of first transmissions at which link adaptation aims.", None, COUNTS,
+        needs=_ADAPTS, fallback=0.1, label="first BLER {}")]
+    mcs_policy: Annotated[OneOrMore["Policy"] | None, Option(
+        name_or_plugin("mcs policy", ["outer-loop"]), "What picks each MCS.", None, COUNTS,
+        needs=_ADAPTS, fallback="outer-loop", label="{}")]
     ofdm_symbols: Annotated[OneOrMore[int] | None, Option(
         whole(2, 14), "The OFDM symbols that a slot uses.", None, COUNTS,
         needs=IN_A_SLOT, fallback=14, label="{} OFDM symbols")]
     dmrs_symbols: Annotated[OneOrMore[int] | None, Option(
-        whole(0, 4), "The OFDM symbols that carry DMRS and no data.", None, COUNTS,
+        whole(0, 4), "The OFDM symbols that carry DMRS.", None, COUNTS,
         needs=IN_A_SLOT, fallback=2, label="{} DMRS symbols", phrases={1: "1 DMRS symbol"})]
+    dmrs_type: Annotated[OneOrMore[int] | None, Option(
+        whole(1, 2), "The configuration type of the DMRS; 1 if not given. It has 8 ports, and type 2 has 12.", None,
+        COUNTS, needs=IN_A_SLOT, label="DMRS type {}", unsaid=(1,))]
+    dmrs_data: Annotated[OneOrMore[bool] | None, Option(
+        FLAG, "Send data on those subcarriers of the DMRS symbols that no port needs.", None, COUNTS,
+        needs=IN_A_SLOT, phrases={True: "data beside the DMRS", False: "no data beside the DMRS"}, unsaid=(False,))]
+    dmrs_groups: Annotated[OneOrMore[int] | None, Option(
+        whole(1, 2), "The CDM groups without data; if not given, the fewest that hold the ports, four in each.", None,
+        COUNTS, needs=Need(lambda dmrs_data: dmrs_data, "--dmrs-data"), label="{} CDM groups",
+        phrases={1: "1 CDM group"})]
+    harq: Annotated[OneOrMore[int] | None, Option(
+        whole(1, limits.HARQ), "The maximum HARQ transmissions of a transport block.", None, COUNTS,
+        needs=IN_A_SLOT, fallback=1, label="up to {} transmissions", phrases={1: "no HARQ"})]
+    harq_slots: Annotated[OneOrMore[int] | None, Option(
+        whole(1, limits.HARQ_SLOTS), "The slots from one transmission to the next, which is also the age of the latest "
+        "SINR that link adaptation knows.", None, COUNTS, fallback=8, label="{} slots apart",
+        needs=Need(lambda fading, harq, mcs, scheme: ((harq or 1) > 1 or mcs == ADAPTIVE) and (
+            scheme or model_takes(fading, "prbs")), "--harq 4 or --mcs adaptive, and a TDL --fading"))]
+
+
+class SlotUsers(TypedDict, total=False):
+    """The users of one site's slot"""
+
     streams: Annotated[OneOrMore[int] | None, Option(
         whole(1, limits.STREAMS), "The spatial layers over which a transport block is sent.", None, COUNTS,
         needs=IN_A_SLOT, fallback=1, label="{} streams", phrases={1: "1 stream"})]
@@ -58,13 +91,21 @@ class Slot(TypedDict, total=False):
                    and can_correlate(fading, 2),
                    "--streams 2 and --fading rayleigh or a TDL, and no level of correlation"),
         label="stream correlation {}")]
-    harq: Annotated[OneOrMore[int] | None, Option(
-        whole(1, limits.HARQ), "The maximum HARQ transmissions of a transport block.", None, COUNTS,
-        needs=IN_A_SLOT, fallback=1, label="up to {} transmissions", phrases={1: "no HARQ"})]
-    harq_slots: Annotated[OneOrMore[int] | None, Option(
-        whole(1, limits.HARQ_SLOTS), "The slots from one transmission to the next, on a channel with memory.",
-        None, COUNTS, needs=Need(lambda fading, harq: (harq or 1) > 1 and model_takes(fading, "prbs"),
-                   "--harq 4 and a TDL --fading"), fallback=8, label="{} slots apart")]
+    user_mcs: Annotated[OneOrMore[Iterable[int]] | None, Option(
+        values.sequence(whole(0, 31)), "An MCS for each user, as 16,9,4, in place of --mcs. Separate alternatives "
+        "with /.", None, COUNTS, sweep=values.several_sets, excludes=("mcs", *_SIZES, "bits_per_use"), label="MCS {}")]
+    user_power_db: Annotated[OneOrMore[Iterable[float]] | None, Option(
+        values.sequence(number(-60, 60)), "Each user's SNR less the stated one, as 0,-3,-6. Separate alternatives "
+        "with /.", None, COUNTS, sweep=values.several_sets, needs=IN_A_SLOT, label="powers {} dB")]
+    interferers: Annotated[OneOrMore[int] | None, Option(
+        whole(0, limits.INTERFERERS), "The users of other cells, of which the receiver is told nothing.", None, COUNTS,
+        needs=IN_A_SLOT, label="{} interferers", phrases={0: "no interferer", 1: "1 interferer"})]
+    inr_db: Annotated[OneOrMore[float] | None, Option(
+        number(-30, 40), "The power of each of them over the noise, at one antenna.", None, COUNTS,
+        needs=Need(lambda interferers: interferers, "--interferers 1"), fallback=10.0, label="INR {} dB")]
+    idd: Annotated[OneOrMore[int] | None, Option(
+        whole(1, limits.ROUNDS), "The rounds of detection and decoding, between which the decoders feed back what "
+        "they know; 1 if not given.", None, COUNTS, needs=IN_A_SLOT, label="{} rounds", phrases={1: "1 round"})]
 
 
 class Link(TypedDict, total=False):
@@ -92,10 +133,11 @@ class Link(TypedDict, total=False):
         None, COUNTS, excludes=_SIZES, label="{} bit/use")]
     uncoded: Annotated[OneOrMore[bool], Option(
         FLAG, "Send without a code. The block length is --n, else --k, else 1200.", False, COUNTS,
-        excludes=("bits_per_use", "mcs"), unsaid=(True,))]
+        excludes=("bits_per_use", "mcs", "user_mcs"), unsaid=(True,))]
     bit_interleaver: Annotated[OneOrMore[bool], Option(
         FLAG, "Put NR's bit interleaver between the code and the symbols.", True, COUNTS,
-        excludes=("bits_per_use", "mcs"), phrases={True: "bit interleaver", False: "no bit interleaver"})]
+        excludes=("bits_per_use", "mcs", "user_mcs"),
+        phrases={True: "bit interleaver", False: "no bit interleaver"})]
 
 
 class OwnLink(TypedDict, total=False):

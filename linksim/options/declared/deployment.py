@@ -32,9 +32,6 @@ class Deployments(TypedDict, total=False):
     sites: Annotated["OneOrMore[int | PathOption | ArrayLike] | None", Option(
         values.count_or_path(limits.SITES), "The number of sites on a grid, or a file of their positions in metres.",
         None, BOUND, sweep=values.counts_or_matrices, excludes=_OF_A_LATTICE, label="{} sites", phrases={1: "1 site"})]
-    users: Annotated["OneOrMore[int | PathOption | ArrayLike] | None", Option(
-        values.count_or_path(limits.USERS), "The number of users at random, or a file of their positions in metres.",
-        None, BOUND, sweep=values.counts_or_matrices, excludes=_OF_A_LATTICE, label="{} users", phrases={1: "1 user"})]
     neighbours: Annotated[OneOrMore[int] | None, Option(
         whole(0, limits.NEIGHBOURS), "The other sites that a cell observes, and the other cells whose layers it "
         "decodes.", None, BOUND, needs=DEPLOYED, fallback=3,
@@ -49,6 +46,15 @@ class Deployments(TypedDict, total=False):
         number(-100, 100), "A decoded message goes to the cells that observe an antenna at which its user, at full "
         "power, is at least this far above the noise.", None, BOUND, needs=DEPLOYED, fallback=-10.0,
         label="messages from {} dB INR")]
+
+
+class Users(TypedDict, total=False):
+    """Deployments"""
+
+    users: Annotated["OneOrMore[int | PathOption | ArrayLike] | None", Option(
+        values.count_or_path(limits.USERS), "The number of users, at random places or in one site's slot; or a file of "
+        "their positions in metres.", None, BOUND, sweep=values.counts_or_matrices, excludes=_OF_A_LATTICE,
+        needs=Need(lambda scheme, mcs: scheme or mcs is not None, "--mcs 16"), label="{} users", phrases={1: "1 user"})]
 
 
 class Propagation(TypedDict, total=False):

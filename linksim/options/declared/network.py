@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from linksim.detection.observation import Detector
+    from linksim.link.whole_grid import GridReceiver
     from linksim.network.frame import Receiver
 
 _ALPHA = "\N{GREEK SMALL LETTER ALPHA}"
@@ -25,6 +26,7 @@ _PLACED = Need(
     ),
     "--drops 20, or --sites and --users, with a fading other than umi or uma",
 )
+_DETECTS = Need(lambda scheme, mcs: scheme or mcs is not None, IN_A_SLOT.example)
 
 
 def _schemes() -> list[str]:
@@ -105,10 +107,6 @@ class Network(TypedDict, total=False):
         number(limits.LOWEST_SNR_DB, limits.DEPLOYMENT_SNR_DB), "Design the links for this SNR, or with positions for "
         "this power in dBm, and not for each point's.", None, DESIGN,
         label="designed for {} dB", phrases={None: "designed for each SNR"})]
-    receiver: Annotated[OneOrMore["Receiver"], Option(
-        several(name_or_plugin("receiver", ["auto", "sic", "iterative"])),
-        "How cells cancel interference; auto iterates. Several receivers are compared on the same frames, all at the "
-        "rates that were designed for the first.", "auto", DESIGN, sweep=None, label="{}")]
     aim_design: Annotated[OneOrMore[bool] | None, Option(
         values.FLAG, "Give each receiver and detector rates of its own, the highest that pass trial frames with all "
         "its plug-ins.", None, DESIGN, phrases={True: "aimed design", False: "usual design"})]
@@ -117,7 +115,15 @@ class Network(TypedDict, total=False):
 class Detection(TypedDict, total=False):
     """Detection"""
 
+    receiver: Annotated[OneOrMore["Receiver | GridReceiver"], Option(
+        several(name_or_plugin("receiver", ["auto", "sic", "iterative"])),
+        "How interference is cancelled. In a network auto iterates, and several receivers are compared on the same "
+        "frames, at the rates that were designed for the first. In one site's slot, only sic cancels decoded users.",
+        "auto", DESIGN, sweep=None, needs=_DETECTS, label="{}")]
     detector: Annotated[OneOrMore["Detector"], Option(
-        several(name_or_plugin("detector", ["mmse"])),
-        "What turns the samples of a network or an NR slot into LLRs. Several are compared on the same frames.", "mmse",
-        COUNTS, sweep=None, needs=Need(lambda scheme, mcs: scheme or mcs is not None, IN_A_SLOT.example), label="{}")]
+        several(name_or_plugin("detector", ["mmse", "lmmse", "irc", "ep", "k-best"])),
+        "What turns the samples of a network or an NR slot into LLRs; lmmse is another name for mmse. Several are "
+        "compared on the same frames.", "mmse", COUNTS, sweep=None, needs=_DETECTS, label="{}")]
+    list_size: Annotated[OneOrMore[int] | None, Option(
+        whole(2, limits.LIST_SIZE), "The paths that K-best keeps.", None, COUNTS, fallback=64, label="K = {}",
+        needs=Need(lambda detector: any(x == "k-best" for x in detector or ()), "--detector k-best"))]

@@ -21,7 +21,6 @@ from linksim.options.files import family_of
 from linksim.options.option import Stage
 from linksim.options.settings import Settings
 from linksim.options.study import SNRS, Study, points_of
-from linksim.plugins.loading import name_of
 from linksim.plugins.plugin import Plugin, holds_any
 from linksim.study.columns import columns_of, file_names
 from linksim.study.link import slots
@@ -56,7 +55,8 @@ def link_points(study: Study) -> list[Point]:
                 raise InputError("at_throughput is for NR slots; add --mcs, or use --at-bler")
             columns = _code_columns(point, names.get(given.code, DEFAULT_FAMILY.name))
             place = _snr_of(point, bool(study.search))
-            points += [_point(point.replace(detector=(detector,)), columns, *place) for detector in point.detector]
+            each = slots.with_each_receiver(point, study.search) if point.mcs is not None else [(point, {})]
+            points += [_point(own, columns | named, *place) for own, named in each]
             if not (point.bits_per_use or point.uncoded or is_own) and point.mcs is None:
                 code = point.code, point.k, point.n, point.base_graph, point.modulation
                 codes[*code, coding_of(point).for_validation()] = point
@@ -73,7 +73,11 @@ def _of_one_link(point: Settings) -> Settings:
         raise InputError(f"fading={point.fading} needs positions; use linksim run, with --sites and --users")
     if not (data := point.responses):
         return point
-    if data.powers.size > 1:
+    if point.interferers:
+        raise InputError(f"{data.name} has no channels for interferers; leave them out, or use a --fading")
+    if data.count("site") == 1 and point.mcs is not None and (users := data.count("user")) != (point.users or 1):
+        raise InputError(f"{data.name} has {users} users, and users is {point.users or 1}; add --users {users}")
+    if data.powers.size > (point.users or 1):
         axes = ",".join(REALISATION if name in ("site", "user") else name for name in data.axes)
         raise InputError(
             f"{data.name} has {data.count('site')} sites and {data.count('user')} users; use linksim run, or take each "
@@ -90,9 +94,10 @@ def _gain_db(point: Settings) -> float:
 
 
 def _outage(point: Settings, snr_db: float) -> list[OutageCalculation]:
-    (bits, dimensions), fading = symbol_of(point.modulation), fading_of(point, point.pilot_symbols)
+    fading = fading_of(point, point.pilot_symbols)
     if point.mcs is not None or not fading or not fading.model.power_cdf(fading.antennas):
         return []
+    bits, dimensions = symbol_of(point.modulation)
     if fading.has_outage(timing := fading.around(symbols_of(point))):
         return [OutageCalculation(fading, timing, snr_db, payload_of(point) * bits / dimensions / point.n)]
     return []
@@ -114,6 +119,8 @@ def _code_columns(point: Settings, name: str) -> dict[str, Any]:
 
 def _snr_of(point: Settings, searched: bool) -> tuple[str, float]:
     """Return the SNR's name and value, as the user gave them."""
+    if searched and point.k is None:
+        return "snr_db", round(-_gain_db(point), 1)
     if searched:
         limit_db = shannon_limit_db(payload_of(point) / uses_of(point) / (point.streams or 1))
         return "ebn0_db", round(limit_db + _offsets_db(point)["ebn0_db"] + _TYPICAL_GAP_DB - _gain_db(point), 1)
@@ -125,6 +132,8 @@ def _snr_of(point: Settings, searched: bool) -> tuple[str, float]:
 
 def _offsets_db(point: Settings) -> dict[str, float]:
     """Return each SNR less `snr_db`. N0 is twice the variance in a real dimension, of which QAM has two."""
+    if point.k is None:  # the users of a slot have no one MCS
+        return {"snr_db": 0.0, "esn0_db": 0.0}
     return {
         "ebn0_db": -10 * math.log10(2 * payload_of(point) / uses_of(point)),
         "snr_db": 0.0,
@@ -139,6 +148,7 @@ def _point(point: Settings, code_columns: dict[str, Any], axis: str, value: floa
     settled = "ebn0_db", "esn0_db", "code_rate", "bits_per_use", "symbols", *ImportOptions._fields
     stand_ins = {key: OPTIONS[key].usual for key in settled}
     highest_db = limits.LINK_SNR_DB if point.mcs is None else limits.FADED_SNR_DB - _gain_db(point)
+    highest_db -= max(point.user_power_db or [0])
     if point.mcs is not None and snrs["snr_db"] > highest_db:
         raise InputError(f"snr_db={snrs['snr_db']:g} is above a slot's limit of {highest_db:.4g} dB; use less")
     if point.antennas > limits.LINK_ANTENNAS:
@@ -147,20 +157,21 @@ def _point(point: Settings, code_columns: dict[str, Any], axis: str, value: floa
         )
     counted = point.up_to(Stage.COUNTS).replace(snr_db=snrs["snr_db"], **stand_ins)
     simulation = LinkSimulation.of(counted) if point.mcs is None else SlotSimulation.of(counted)
-    detector = {"detector": name_of(point.detector[0])} if point.mcs is not None else {}
-    leading = dict.fromkeys(("ebn0_db", "snr_db", "k", "n", "modulation")) | {"channel_uses": uses_of(point)}
+    leading = dict.fromkeys(("ebn0_db", "snr_db", "k", "n", "modulation") if point.k else ["snr_db"]) | {
+        "channel_uses": uses_of(point)
+    }
     outage = _outage(point, snrs["snr_db"])
     entry = Entry(
-        leading | columns_of(point) | code_columns | detector | snrs,
+        leading | columns_of(point) | code_columns | snrs,
         [x.key for x in outage],
         simulation.key,
         *simulation.batch_sizes(),
         realisations=simulation.fading.model.realisations if simulation.fading else None,
     )
     size = f"({point.k}, {point.n})" if point.mcs is None else f"MCS {point.mcs}"
-    name = f"{size} at Eb/N0 {snrs['ebn0_db']:g} dB"
-    values = round(uses_of(point) * point.antennas * (point.streams or 1))
-    cost = Size(point.n * code_columns.get("code_blocks", 1) + values, values)
+    name = f"{size} at Eb/N0 {snrs['ebn0_db']:g} dB" if point.k else f"{size} at {value:g} dB"
+    values = round(uses_of(point) * point.antennas * (point.streams or 1) * (point.users or 1))
+    cost = Size((point.n or values) * code_columns.get("code_blocks", 1) * (point.users or 1) + values, values)
     moved = functools.partial(_point, point, code_columns, axis)
     runs_plugins = holds_any(vars(point).values()) or isinstance(point.code, PluggedInCode)
     return Point(entry, name, outage, simulation, runs_plugins, moved, highest_db, cost)

@@ -17,7 +17,7 @@ from linksim.plugins.loading import name_of
 from linksim.study.link import slots
 from linksim.study.link.rates import with_format
 from linksim.study.link.simulation import chosen_code, code_of
-from linksim.study.link.slot_simulation import slot_of
+from linksim.study.link.slot_simulation import site_slot
 from linksim.study.parts import coding_of, fading_of, pilots_of
 
 _RATE_TOLERANCE = 0.02
@@ -99,14 +99,14 @@ def symbols_of(point: Settings) -> int:
 
 def payload_of(point: Settings) -> int:
     if point.mcs is not None:
-        return slot_of(point).format.size
+        return site_slot(point).format(point.mcs).size
     return int(point.code.payload_bits if point.bits_per_use else point.k)
 
 
 def uses_of(point: Settings) -> int:
     """Return the real channel uses of a block, with the pilots, whose energy thus counts in Eb."""
     if point.mcs is not None:
-        return int(2 * point.ofdm_symbols * slot_of(point).grid.subcarriers)
+        return 2 * site_slot(point).grid.is_data.size
     fading = fading_of(point, point.pilot_symbols)
     pilots = fading.pilots * fading.around(symbols_of(point)).fades if fading else 0
     return symbol_of(point.modulation).dimensions * int(symbols_of(point) + pilots)

@@ -11,13 +11,13 @@ from linksim.options.settings import Settings
 from linksim.plugins.loading import name_of
 from linksim.schemes.timetable import Timetable
 from linksim.study.network.placing import sequences_of
-from linksim.study.parts import pilots_of
+from linksim.study.parts import detector_of, pilots_of
 from linksim.topology.lattice import CellArray
 from linksim.topology.pilot_reuse import pilot_reuses, usual_reuse
 from linksim.topology.topology import Topology
 
 _LEAST_DATA = 128  # real uses of a time slot, for the shortest codes
-_USUAL_SEQUENCES = 10  # of a deployment, as in the field's benchmark
+_USUAL_SEQUENCES, _USUAL_PORTS = 10, 8  # of a deployment: as in the field's benchmark, and on NR slots
 
 
 def with_pilots(point: Settings, timetable: Timetable) -> Settings:
@@ -25,6 +25,7 @@ def with_pilots(point: Settings, timetable: Timetable) -> Settings:
     if point.csi != "estimated":
         return point
     layout, users, symbols = timetable.array, timetable.users, point.pilot_symbols
+    is_slot = vars(point).get("mcs") is not None
     if given := sequences_of(point):
         if len(given) != users:
             raise InputError(
@@ -33,11 +34,13 @@ def with_pilots(point: Settings, timetable: Timetable) -> Settings:
             )
         reuse = max(given) + 1
     elif not isinstance(layout, CellArray):
-        reuse = min(point.pilot_reuse or symbols or _USUAL_SEQUENCES, users)
+        reuse = min(point.pilot_reuse or symbols or (_USUAL_PORTS if is_slot else _USUAL_SEQUENCES), users)
     elif (reuse := point.pilot_reuse or usual_reuse(layout)) not in (possible := pilot_reuses(layout)):
         raise InputError(
             f"pilot_reuse={reuse} does not repeat evenly over {users} cells; use one of {', '.join(map(str, possible))}"
         )
+    if is_slot:
+        return point.replace(pilot_reuse=reuse)
     point = point.replace(pilot_symbols=symbols or (reuse if point.deployment else None), pilot_reuse=reuse)
     frame = vars(point).get("symbols", OPTIONS["symbols"].usual) // timetable.time_slots // 2
     return point.replace(pilot_symbols=pilots_of(point, frame, reuse, are_within=True))
@@ -103,7 +106,7 @@ def check_filters(point: Settings, timetable: Timetable, channel: Channel, snr_n
 def check_local_sums(point: Settings, timetable: Timetable) -> None:
     """Refuse what needs the samples at a processor that gets only the sites' estimates."""
     if any(task.adds_estimates for task in timetable.tasks):
-        for detector in (x for x in point.detector if not isinstance(x, str)):
+        for detector in (x for x in point.detector if detector_of(x, None)):
             raise InputError(
                 f"{timetable.name!r} forwards estimates and no samples, so detector {name_of(detector)!r} cannot act; "
                 "leave it out"

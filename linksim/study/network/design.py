@@ -137,6 +137,7 @@ class DesignCalculation:
         ]
         blocks = sum(cells[index] * layer.format.blocks for index, layer in enumerate(design.layers) if layer)
         facts = dict[str, Any](design=design.to_json(), layers=layers, blocks=blocks, phases=timetable.phases)
+        facts |= {"time_slots": timetable.time_slots} if self.needs.adapts else {}
         bits, levels = [0] * timetable.users, [0.0] * timetable.users
         for user, kind in timetable.streams:
             if layer := design.layers[kind]:

@@ -26,7 +26,7 @@ from linksim.schemes.catalogue import AS_PRINTED, BASELINES
 from linksim.schemes.timetable import Timetable
 from linksim.schemes.unrolling import unroll
 from linksim.study.columns import columns_of, file_names
-from linksim.study.network import checks
+from linksim.study.network import checks, slots
 from linksim.study.network.achievable import AchievableCalculation
 from linksim.study.network.bound import BoundCalculation
 from linksim.study.network.cases import array_of, cases_of
@@ -75,6 +75,8 @@ def run_points(study: Study) -> list[Point]:
             raise InputError(
                 "at_bler and stop_below follow one curve, and each drop has its own; sweep --snr-db instead"
             )
+        if settings.at_bler and case["mcs"] != (None,):
+            raise InputError("at_bler is for a network at fixed rates, or for one site's slot; leave it or mcs out")
         if settings.at_bler and None in case["design_snr_db"]:
             raise InputError("at_bler needs a fixed design, since link design follows the SNR; add --design-snr-db")
         if settings.at_bler and any(x is not None for x in case["power_dbm"]):
@@ -83,9 +85,12 @@ def run_points(study: Study) -> list[Point]:
             with skipped.if_impossible_point(vars(point)):
                 snr_db, drops = point.design_snr_db if settings.at_bler else point.snr_db, []
                 for placed in _each_drop(point, array, point.seed):
-                    checks.check_frame(placed.point, placed.timetable, placed.channel)
                     checks.check_local_sums(placed.point, placed.timetable)
-                    _check_family(placed, family)
+                    if point.mcs is None:
+                        checks.check_frame(placed.point, placed.timetable, placed.channel)
+                        _check_family(placed, family)
+                    else:
+                        slots.check_network_slots(placed.point, family, placed.channel)
                     drops.append(_run_point(placed._replace(columns=files | placed.columns), family, snr_db))
                 measured += drops  # all or none, since a part of them would be biased
         if settings.out and settings.figures and not settings.at_bler and len(measured) > earlier:
@@ -107,7 +112,7 @@ def _possible(case: Case, skipped: Skipped) -> list[tuple[Settings, CellArray | 
 
 def _each_aim(point: Settings) -> list[Settings]:
     """Receivers with rates of their own cannot share their frames."""
-    if not vars(point).get("aim_design"):
+    if not vars(point).get("aim_design") and vars(point).get("mcs") is None:
         return [point]
     usual = OPTIONS["detector"].usual
     pairs = [(x, y) for x in point.receiver for y in (point.detector if isinstance(x, str) else usual)]
@@ -204,6 +209,8 @@ def _run_point(placed: _Placed, family: CodeFamily, snr_db: float) -> Point:
         design_alpha=point.alpha if point.design_alpha is None else point.design_alpha,
         design_snr_db=snr_db if point.design_snr_db is None else point.design_snr_db,
     )
+    if point.mcs is not None:
+        return _slot_point(placed._replace(point=with_coding(point), columns=columns | {"label": label}))
     bound, design = BoundCalculation.of(point, array), DesignCalculation.of(point, array, family)
     design = aimed_design(design, with_coding(point)) if point.aim_design else design
     simulation = NetworkSimulation.of(point := with_coding(point), array, design)
@@ -218,6 +225,23 @@ def _run_point(placed: _Placed, family: CodeFamily, snr_db: float) -> Point:
     runs_plugins, highest_db = holds_any(vars(point).values()), checks.highest_snr_db(channel)
     rest = moved, highest_db, _size(simulation, timetable), later, runs_plugins and bool(point.aim_design)
     return Point(entry, _place(point, columns), [bound, design], simulation, runs_plugins, *rest)
+
+
+def _slot_point(placed: _Placed) -> Point:
+    point, array, timetable, channel, columns = placed
+    bound, design = BoundCalculation.of(point, array), slots.design_for_slots(point, array)
+    simulation = slots.SlotNetworkSimulation.of(point, array, design)
+    labels = {name: x for name, x in _labels(point, columns).items() if name not in slots.WITHOUT_A_COLUMN}
+    variants = [{key: name_of(vars(point)[key][0]) for key in ("receiver", "detector")}]
+    pool = simulation.channel.fading.model.realisations if simulation.channel.fading else None
+    entry = Entry(
+        labels, [bound.key, design.key], simulation.key, *simulation.batch_sizes(), variants, realisations=pool
+    )
+    uses = 2 * simulation.slot.grid.is_data.size
+    size = Size(
+        _work_a_symbol(timetable, channel) * uses, uses * channel.topology.gains.nnz * channel.antennas * point.harq
+    )
+    return Point(entry, _place(point, columns), [bound, design], simulation, holds_any(vars(point).values()), size=size)
 
 
 def _finer(case: Case) -> Iterator[Settings]:

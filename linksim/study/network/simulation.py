@@ -28,7 +28,7 @@ from linksim.plugins.plugin import unwrapped
 from linksim.standard import nr_tables
 from linksim.study.network.design import DesignCalculation
 from linksim.study.network.placing import channel_of, fronthaul_of
-from linksim.study.parts import check_complex, coding_of, estimator_of, impairments_of
+from linksim.study.parts import check_complex, coding_of, detector_of, estimator_of, impairments_of
 from linksim.topology.lattice import CellArray
 
 _SAMPLES_A_BATCH = 2**21
@@ -75,7 +75,7 @@ def _variants(point: Settings, is_complex: bool) -> list[Variant]:
         for name, choice in choices.items():
             check_complex(role, name, choice)
     return [
-        Variant(receiver, None if isinstance(detector, str) else detector, {"receiver": name, "detector": its_name})
+        Variant(receiver, detector_of(detector, point.list_size), {"receiver": name, "detector": its_name})
         for name, receiver in receivers.items()
         for its_name, detector in (detectors.items() if isinstance(receiver, str) else [("", "")])
     ]
@@ -84,6 +84,7 @@ def _variants(point: Settings, is_complex: bool) -> list[Variant]:
 def aimed_design(designed: DesignCalculation, point: Settings) -> DesignCalculation:
     """Return the design that is aimed at the point's one receiver, on a backhaul without faults."""
     needs, parts = designed.needs, {key: x for key, x in vars(point).items() if key in _OF_A_RECEIVER}
+    parts |= {"list_size": point.list_size} if point.list_size else {}
     receiving = fronthaul_of(point), coding_of(point).resolved(), True, estimator_of(point)
     setup = Setup(needs.channel, needs.snr_db, needs.symbols, *receiving, impairments=impairments_of(point))
     aim = Aim(setup, _variants(point, bool(needs.channel.fading))[0].receive)

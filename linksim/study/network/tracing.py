@@ -20,6 +20,8 @@ def trace_frame(study: Study, index: int) -> pd.DataFrame:
         )
     if study.settings.at_bler:
         raise InputError("a trace is of one SNR, and at_bler searches for it; give --snr-db")
+    if any(x is not None for case in study.cases for x in case["mcs"]):
+        raise InputError("a trace follows one frame at fixed rates, and not a run of NR slots; leave mcs out")
     simulations = [point.simulation for point in prepare(study)[0] if isinstance(point.simulation, NetworkSimulation)]
     simulation, variant = simulations[0], simulations[0].variants[0]
     if len(simulations) > 1 or len(simulation.variants) > 1:
