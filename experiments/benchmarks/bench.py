@@ -10,7 +10,7 @@ import sys
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 from commands import large_file, start, workers
-from links import blocks, chain, decoder, drop_in, fading, ours_alone, own_link, slots
+from links import blocks, chain, decoder, drop_in, fading, ours_alone, own_link, slots, users
 from networks import compression, deployments, families, network, scaling, wyner
 
 from linksim.montecarlo.memory import keep_freed_arrays
@@ -25,7 +25,7 @@ def instruction_sets() -> None:
 
 
 ON_ONE_CORE = (
-    *(decoder, chain, drop_in, blocks, network, fading, families, slots),
+    *(decoder, chain, drop_in, blocks, network, fading, families, slots, users),
     *(scaling, deployments, compression, wyner, own_link, large_file, instruction_sets),
 )
 ON_ALL_CORES = (workers, start)

@@ -183,6 +183,35 @@ def _race_slots(channel: dict[str, Any], chain: Callable[[int, float], int]) -> 
     )
 
 
+def users() -> None:
+    """Four users on 8 antennas. Each side takes as many slots at each SNR, and the BLER is of all their blocks."""
+    sionna()
+    sys.path.append(str(Path(__file__).parents[1] / "validation"))
+    from sionna_slots import users_chain
+
+    options = {"mcs": 16, "prbs": 52, "users": 4, "antennas": 8, "fading": "tdl-c300", "csi": "estimated"}
+    for detector, rounds in (("lmmse", 1), ("ep", 1), ("lmmse", 3)):
+        chain, sizes, seconds = users_chain(16, 52, 4, 8, detector, rounds), (1, 4), []
+        size = sizes[np.argmin(np.divide(best_times(*(partial(chain, x, 4) for x in sizes), rounds=2), sizes))]
+        for point in prepare(resolve("bler", None, options | {"detector": detector, "idd": rounds, "snr_db": "2:8:2"}))[
+            0
+        ]:
+            assert point.simulation
+            ours, snr_db = partial(point.simulation, {}, Batch(0, 48)), point.entry.labels["snr_db"]
+            blers = ours().get("0/errors", 0) / (4 * 48), sum(chain(size, snr_db) for _ in range(8 // size)) / (4 * 8)
+            seconds.append(np.divide(best_times(ours, partial(chain, size, snr_db), rounds=2, warm_up=0), [48, size]))
+            print(
+                "  {:g} dB: {:.0f} slots/s against {:.2f}; BLER {:.2f} and {:.2f}".format(
+                    snr_db, *1 / seconds[-1], *blers
+                )
+            )
+        our_speed, speed = 1 / np.mean(seconds, axis=0)
+        print(
+            f"{detector}, {rounds} rounds: {our_speed:.0f} against {speed:.2f} a second = {our_speed / speed:.0f}x",
+            flush=True,
+        )
+
+
 def own_link() -> None:
     def busy(snr_db: float, blocks: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         end, bits = time.perf_counter() + 0.01, rng.integers(0, 2, (blocks, 512), np.int8)

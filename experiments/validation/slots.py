@@ -5,6 +5,7 @@ docs/results/validation.md gives the files and their sources.
 """
 
 import sys
+from collections.abc import Callable
 from fractions import Fraction
 from pathlib import Path
 
@@ -18,14 +19,12 @@ from linksim.chain.interleaver import in_plain_order
 from linksim.chain.modem import CodingOptions, Modem
 from linksim.channel.correlation import Ends, Kronecker
 from linksim.channel.fading import Fading, Timing
-from linksim.channel.links import links_at
 from linksim.channel.model import RAYLEIGH, Rician
 from linksim.channel.propagation import propagate_faded
 from linksim.channel.tdl import PROFILES
 from linksim.codes.nr import nr_code
-from linksim.detection.signals import Signals
 from linksim.kernels.random_stream import RandomStream
-from linksim.link.ofdm import lmmse
+from linksim.link.site_receiver import lmmse
 from linksim.standard import mcs
 
 AS_SIONNA: dict = {"decoder": "sum-product", "schedule": "flooding", "iterations": 20, "progress": False}
@@ -92,7 +91,7 @@ def _four_by_sixteen(ebn0_db: float, blocks: int, is_correlated: bool) -> int:
         sent = modem.modulate(modem.encode(bits)).reshape(step, 2, 64, 4).transpose(3, 1, 0, 2).reshape(4, 2, -1)
         gains = fading.draw(np.full(4, np.sqrt(2 * 10 ** (ebn0_db / 10) / 4)), timing.fades, random)
         samples = propagate_faded(mean, fading, timing, gains, sent, None, random).data
-        llr = lmmse(Signals(samples, np.ones(16), links_at(mean, [0], 16), gains, timing), step, 2)
+        llr = lmmse(samples, gains, step, 2)
         errors += (modem.received(modem.decode(llr))[0] != bits).any(axis=1).sum()
     return errors
 
@@ -108,14 +107,14 @@ def tutorials(folder: Path) -> Verdict:
             errors = linksim.bler(k=600, n=1200, ebn0_db=row.ebn0_db, frames=blocks, **link, **AS_SIONNA).block_errors[
                 0
             ]
-        chances.append(_chance(row.block_errors, row.blocks, errors, blocks))
+        chances.append(chance(row.block_errors, row.blocks, errors, blocks))
         print(
             f"{row.curve} {row.ebn0_db} dB: Sionna {row.bler:.2e}, linksim {errors / blocks:.2e}, p = {chances[-1]:.3f}"
         )
     return min(chances) > FALSE_ALARM / len(chances), f"{len(chances)} points, lowest p {min(chances):.3f}"
 
 
-def _chance(errors: int, blocks: int, other_errors: int, other_blocks: int) -> float:
+def chance(errors: int, blocks: int, other_errors: int, other_blocks: int) -> float:
     return stats.fisher_exact([[errors, blocks - errors], [other_errors, other_blocks - other_errors]]).pvalue
 
 
@@ -131,7 +130,7 @@ def sionna_tdl(_: Path) -> Verdict:
         slot |= {} if profile in PROFILES else {"delay_spread_ns": 300}
         for row in linksim.bler(**slot, snr_db=snrs_db, frames=6000, **AS_SIONNA).itertuples():
             errors = sum(chain(50, row.snr_db) for _ in range(20))
-            chances.append(_chance(errors, 1000, row.block_errors, row.blocks))
+            chances.append(chance(errors, 1000, row.block_errors, row.blocks))
             print(slot, f"{row.snr_db} dB: Sionna {errors / 1000:.3f}, linksim {row.bler:.3f}, p = {chances[-1]:.3f}")
     return min(chances) > FALSE_ALARM / len(chances), f"{len(chances)} points, lowest p {min(chances):.3f}"
 
@@ -191,8 +190,8 @@ def aerial(folder: Path) -> Verdict:
     ) < 1.5, f"{len(differences)} points, from {min(differences):.1f} to {max(differences):+.1f} dB"
 
 
-def main() -> None:
-    checks = {x.__name__: x for x in (tables, uncoded, sionna_awgn, tutorials, sionna_tdl, ts38104, aerial)}
+def main(*parts: Callable[[Path], Verdict]) -> None:
+    checks = {x.__name__: x for x in parts}
     failed = False
     for name in sys.argv[2:] or checks:
         passed, detail = checks[name](Path(sys.argv[1]))
@@ -202,4 +201,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(tables, uncoded, sionna_awgn, tutorials, sionna_tdl, ts38104, aerial)

@@ -203,3 +203,20 @@ def thresholds(
     family = parsed("code", FAMILY, code)
     write_threshold_table(out := out or Path(f"{family}-thresholds.csv"), family)
     print(f"Wrote {out}")
+
+
+@app.command()
+def sys_tables(
+    mcs_table: Annotated[str, typer.Option(metavar="N", help="The MCS table of TS 38.214: 1, 2 or 3.")] = "1",
+    out: Annotated[Path, typer.Option(help="The folder for the two files.")] = Path("results/sys-tables"),
+) -> None:
+    """Measure the BLER tables and EESM factors that Sionna SYS reads. It takes some minutes."""
+    from linksim.options.declared import OPTIONS
+    from linksim.options.values import parsed
+    from linksim.study.system_tables import write_system_tables
+
+    print(
+        "Wrote",
+        *write_system_tables(out.expanduser(), parsed("mcs_table", OPTIONS["mcs_table"].type, mcs_table)),
+        sep="\n  ",
+    )

@@ -84,14 +84,7 @@ class SlotNetwork:
         return FrontEnd(self.grid, ports[self._gains.indices[entries]].tolist(), powers, True, covariance)
 
     def processes(self, mcs: int | None, target: float) -> list[Process]:
-        """A layer also fails with those that it rests on, so each takes only its part of the `target`."""
-        before: list[set[int]] = [set() for _ in self.streams]
-        for job, numbers in self.processes_of.items():
-            for position, stream in enumerate(job.streams[: job.decode_count]):
-                if job.shares or job.cell == stream.destination:
-                    before[numbers[position]].update(numbers[x] for x in (*job.known, *range(position * job.cancels)))
-        part = target / (1 + float(np.mean(list(map(len, before)))))
-        return [Process(mcs, stream.cell, stream.amplitude, part) for stream in self.streams]
+        return [Process(mcs, stream.cell, stream.amplitude, target) for stream in self.streams]
 
     def heard(self, reception: Reception) -> tuple[np.ndarray, np.ndarray]:
         """Return the planar samples of all sites' data, and the gains of all links as the sites know them."""
