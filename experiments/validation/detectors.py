@@ -31,7 +31,6 @@ def _block_errors(ebn0_db: float, rounds: int, frames: int, rng: np.random.Gener
     """The tutorial's chain from linksim's encoder, equaliser and decoder. It returns each frame's wrong blocks."""
     code, symbols, blocks = nr_code(1152, 2304), 576, frames * _USERS
     matrix = code.graph.parity_check.tocoo()
-    decoder = ResumableDecoder(matrix.row, matrix.col, matrix.shape[1], f"float-min-sum 0 {_LIMIT}", _LIMIT)
     bits = rng.integers(0, 2, (blocks, code.k), np.uint8)
     sent = pam.modulate(code.encode(bits).reshape(blocks, 2, -1)).reshape(_USERS, frames, 2, symbols)
     gains = rng.normal(size=(_USERS, _ANTENNAS, frames, 2)) @ [1, 1j]
@@ -40,7 +39,10 @@ def _block_errors(ebn0_db: float, rounds: int, frames: int, rng: np.random.Gener
     noisy = as_planes(samples) + rng.standard_normal((_ANTENNAS, 2, samples.shape[1]), np.float32)
     matched = Matched.of(noisy, as_planes(gains.reshape(-1, frames).repeat(symbols, axis=1)))
     priors, messages = np.zeros((_USERS, 2, 2 * matched.uses), np.float32), None
-    for _ in range(rounds):
+    for round in range(1, rounds + 1):
+        # The tutorial's text has min-sum throughout, but its printed curves of several rounds end with sum-product.
+        rule = "sum-product" if 1 < round == rounds else f"float-min-sum 0 {_LIMIT}"
+        decoder = ResumableDecoder(matrix.row, matrix.col, matrix.shape[1], rule, _LIMIT)
         llr = _max_log(*matched.equalised(*pam.soft_symbols(priors)), priors)
         by_block = llr.reshape(_USERS, 4, frames, symbols).swapaxes(1, 2).reshape(blocks, -1)
         channel = code.recover_rate(by_block).clip(-_LIMIT, _LIMIT)
@@ -53,7 +55,7 @@ def _block_errors(ebn0_db: float, rounds: int, frames: int, rng: np.random.Gener
 def tutorials(folder: Path) -> Verdict:
     published, chances, rng = pd.read_csv(folder / "sionna_tutorials.csv"), [], np.random.default_rng(0)
     for row in published[published["curve"].str.contains("block")].itertuples():
-        rounds, frames = int(row.curve[-1]) if "idd" in row.curve else 1, min(max(row.blocks, 8192), 32768) // _USERS
+        rounds, frames = int(row.curve[-1]) if "idd" in row.curve else 1, min(max(2 * row.blocks, 8192), 65536) // _USERS
         wrong = np.concatenate([_block_errors(row.ebn0_db, rounds, 64, rng) for _ in range(frames // 64)])
         # The users of a frame fail together, which makes both counts worth less.
         bler = wrong.mean() / _USERS

@@ -102,7 +102,8 @@ def flat_chain(block: Any, detector: str) -> Callable[..., Any]:
     }[detector]()
 
     def errors(slots: int, noise: Any) -> Any:
-        sent = mapper(encoder(bits := phy.mapping.BinarySource()([slots, 4, block.size])))
+        bits = phy.mapping.BinarySource()([slots, 4, block.size])
+        sent = mapper(encoder(bits))
         received, gains = channel(tf.reshape(tf.transpose(sent, [0, 2, 1]), (-1, 4)), noise)
         llr = detect(
             received,
