@@ -5,6 +5,7 @@ Usage: python experiments/validation/detectors.py FOLDER [PART ...].
 
 import itertools
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -55,7 +56,10 @@ def _block_errors(ebn0_db: float, rounds: int, frames: int, rng: np.random.Gener
 def tutorials(folder: Path) -> Verdict:
     published, chances, rng = pd.read_csv(folder / "sionna_tutorials.csv"), [], np.random.default_rng(0)
     for row in published[published["curve"].str.contains("block")].itertuples():
-        rounds, frames = int(row.curve[-1]) if "idd" in row.curve else 1, min(max(2 * row.blocks, 8192), 65536) // _USERS
+        rounds, frames = (
+            int(row.curve[-1]) if "idd" in row.curve else 1,
+            min(max(2 * row.blocks, 8192), 65536) // _USERS,
+        )
         wrong = np.concatenate([_block_errors(row.ebn0_db, rounds, 64, rng) for _ in range(frames // 64)])
         # The users of a frame fail together, which makes both counts worth less.
         bler = wrong.mean() / _USERS
@@ -73,10 +77,10 @@ def four_by_four(_: Path) -> Verdict:
     """Both sides have a new, known Rayleigh matrix at each element, so the users' blocks fail almost independently."""
     from sionna_slots import flat_chain, phy
 
-    phy.config.seed, chances, slot = 1, [], {"mcs": 14, "prbs": 2}
+    phy.config.seed, chances, slot = 1, [], dict[str, Any](mcs=14, prbs=2)
     for detector, snrs_db in (("lmmse", (6.5, 7.5)), ("ep", (5.5, 6.5)), ("k-best", (5, 6))):
         chain = flat_chain(linksim.TransportBlock(**slot), detector)
-        options = {"users": 4, "antennas": 4, "fading": "rayleigh", "detector": detector, "snr_db": snrs_db}
+        options: dict = {"users": 4, "antennas": 4, "fading": "rayleigh", "detector": detector, "snr_db": snrs_db}
         for row in linksim.bler(**slot, **options, frames=2000, **AS_SIONNA).itertuples():
             errors = sum(chain(10, row.snr_db) for _ in range(50))
             chances.append(chance(errors, 2000, row.block_errors, row.blocks))

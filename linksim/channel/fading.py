@@ -73,7 +73,8 @@ class Fading:
 
     def draw(self, amplitudes: np.ndarray, fades: int, random: RandomStream) -> np.ndarray:
         """Draw the gains of links with these mean amplitudes, as planar [links x antennas, 2, padded fades]."""
-        return self.model.draw(amplitudes, (self.antennas, padded(fades)), self.coherence or 1, random)
+        shape = self.antennas, fades if self.model.fills_its_grid else padded(fades)
+        return in_whole_vectors(self.model.draw(amplitudes, shape, self.coherence or 1, random))
 
     def draw_blocks(self, blocks: int, fades: int, random: RandomStream) -> np.ndarray:
         """Draw one link's gains for independent code blocks of that many fades, one block after the other."""

@@ -42,6 +42,7 @@ class ChannelModel:
     ends: Ends | None = dataclasses.field(default=None, compare=False)  # of the links that are drawn, if `on` told them
     has_memory: ClassVar[bool] = False  # whether its gains are correlated from one coherence block to the next
     has_grid: ClassVar[bool] = False  # whether it has `over_time`
+    fills_its_grid: ClassVar[bool] = False  # whether the place of a coherence block depends on how many are drawn
 
     @property
     def mean(self) -> float:

@@ -33,6 +33,7 @@ class Responses(ChannelModel):
     is_deployed: bool = False
     has_memory: ClassVar[bool] = True
     has_grid: ClassVar[bool] = True
+    fills_its_grid: ClassVar[bool] = True
 
     def used_for(self, purpose: str) -> "Responses":
         return dataclasses.replace(self, purpose=purpose) if self.realisations else self
@@ -66,17 +67,24 @@ class Responses(ChannelModel):
     def _factors(self, amplitudes: np.ndarray) -> np.ndarray:
         return np.asarray(np.ones(len(amplitudes)) if self.is_deployed else amplitudes, np.float32)
 
-    def _in_order(self, realisations: np.ndarray, elements: np.ndarray, ends: Ends | None) -> np.ndarray:
-        """Return complex [realisations, links, antennas, elements], which fill the grid frequency first."""
-        times, subcarriers = np.divmod(elements, self.data.count("subcarrier"))
+    def _in_order(self, realisations: np.ndarray, fades: int, spacing: int, ends: Ends | None) -> np.ndarray:
+        """Return complex [realisations, links, antennas, fades], which take the grid frequency first.
+
+        They are spread evenly over all of it, since the bound is the mean over all of it.
+        """
+        width = self.data.count("subcarrier")
+        grid = width * max(self.data.count("time"), -(-fades * spacing // width))
+        starts = (np.arange(fades) + 0.5) * grid / fades
+        # Long fades are few in a symbol, and might meet the same subcarriers in each, so they cross the band once.
+        elements = (np.arange(fades) + 0.5) * width / fades + starts // width * width if spacing > 1 else starts
+        times, subcarriers = np.divmod(elements.astype(int), width)
         used, place = np.unique(subcarriers, return_inverse=True)
         return self._of_links(realisations, used, ends)[..., times.clip(0, self.data.count("time") - 1), place]
 
     def draw(self, amplitudes: np.ndarray, shape: tuple[int, int], spacing: int, random: RandomStream) -> np.ndarray:
         """Without ends, each link is a code block with a realisation of its own."""
         chosen = self._drawn(1 if self.ends else len(amplitudes), random.generator())
-        elements = np.arange(shape[1]) * spacing
-        gains = np.concatenate([self._in_order(part, elements, self.ends) for part in self._in_parts(chosen)])
+        gains = np.concatenate([self._in_order(x, shape[1], spacing, self.ends) for x in self._in_parts(chosen)])
         return as_planes((gains.reshape(-1, *shape) * self._factors(amplitudes)[:, None, None]).reshape(-1, shape[1]))
 
     def sample(self, amplitudes: np.ndarray, shape: tuple[int, int], seed: int) -> np.ndarray:
@@ -106,10 +114,12 @@ class Responses(ChannelModel):
     def diversity(self, symbols: int, spacing: int, antennas: int) -> float:
         """It is that of each user's strongest link. A single realisation has no bad frames."""
         ends = Ends(self.data.powers.argmax(axis=0), np.arange(self.data.powers.shape[1]))
-        elements, pool = np.arange(0, min(symbols, self._elements), spacing), np.array(self._pool)
+        fades, pool = min(-(-symbols // spacing), self._elements), np.array(self._pool)
         count = min(max(_VALUES_AT_ONCE // self.data.stored_values, ENOUGH), _DRAWS_FOR_DIVERSITY)
         chosen = pool[np.unique(np.linspace(0, len(pool) - 1, count).astype(int))]
-        powers = np.vstack([(np.abs(self._in_order(x, elements, ends)) ** 2).sum(axis=2) for x in chosen[:, None]])
+        powers = np.vstack(
+            [(np.abs(self._in_order(x, fades, spacing, ends)) ** 2).sum(axis=2) for x in chosen[:, None]]
+        )
         return effective_fades(powers) if len(pool) > 1 else math.inf
 
     @property
@@ -134,10 +144,9 @@ class Responses(ChannelModel):
 
     def _check_length(self, needed: int, what: str) -> None:
         if 1 < (times := self.data.count("time")) < needed:
-            raise InputError(
-                f"{self.data.name} lasts for {times} OFDM symbols, and {what} for {needed}; give more, or only one, "
-                "or call that axis realisation in --response-axes"
-            )
+            remedy = "give more, or only one, or call that axis realisation in --response-axes"
+            remedy = "use a built-in --fading" if self.data.name.startswith("Sionna's") else remedy
+            raise InputError(f"{self.data.name} lasts for {times} OFDM symbols, and {what} for {needed}; {remedy}")
 
     def check_frame(self, coherence: int | None, symbols: int) -> None:
         if not coherence and self._elements > 1:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from linksim.detection import estimation
-from linksim.standard.grid import LONGEST_DELAY, Grid
+from linksim.standard.grid import CDM_GROUPS, LONGEST_DELAY, Grid
 
 _SPREADS = 0, 4e-4, 1.2e-3, 3e-3, 8e-3, 2e-2  # of exponential profiles, as shares of a symbol
 _SPREADS_IN_A_PROFILE = 12
@@ -21,8 +21,15 @@ _NEGLIGIBLE = 1e-7  # a share of the energy that float32 cannot tell from none
 
 
 class Estimate(NamedTuple):
-    gains: np.ndarray  # planar, [streams, antennas, 2, slots, data symbols, subcarriers]
+    """The gains are `in_time @ parts`, or without the first the parts themselves."""
+
+    parts: np.ndarray  # planar, [streams, antennas, 2, slots, any, subcarriers]
+    in_time: np.ndarray | None  # [slots, data symbols, any]
     noise_variance: np.ndarray  # [antennas or 1, slots, data symbols], of a real dimension, with the error of the gains
+
+    @property
+    def gains(self) -> np.ndarray:
+        return self.parts if self.in_time is None else self.in_time @ self.parts
 
 
 class _Modes(NamedTuple):
@@ -36,12 +43,14 @@ class _Modes(NamedTuple):
 
 
 @functools.lru_cache(maxsize=8)
-def _across(grid: Grid, powers: tuple[float, ...]) -> list[_Modes]:
-    used = np.flatnonzero(powers)
-    return [_modes(grid.pilots(len(powers))[used], np.take(powers, used), spread) for spread in _SPREADS]
+def _across(grid: Grid, powers: tuple[float, ...], by_group: bool) -> list[_Modes]:
+    pilots = grid.pilots(len(powers))[used := np.flatnonzero(powers)]
+    groups = np.abs(pilots).argmax(axis=1) // grid.dmrs_type % CDM_GROUPS[grid.dmrs_type] * by_group
+    return [_modes(pilots, np.take(powers, used), groups, spread) for spread in _SPREADS]
 
 
-def _modes(pilots: np.ndarray, port_powers: np.ndarray, spread: float) -> _Modes:
+def _modes(pilots: np.ndarray, port_powers: np.ndarray, groups: np.ndarray, spread: float) -> _Modes:
+    """Ports of different `groups` share no subcarrier, and get modes of their own."""
     subcarriers, roots = pilots.shape[1], np.sqrt(port_powers)
     longest = min(_SPREADS_IN_A_PROFILE * spread, LONGEST_DELAY)
     nodes, weights = special.roots_legendre(int(2 * longest * subcarriers) + 8 if spread else 1)
@@ -51,8 +60,11 @@ def _modes(pilots: np.ndarray, port_powers: np.ndarray, spread: float) -> _Modes
     values, vectors = np.linalg.eigh(taps.conj().T @ taps)
     taps, energies = taps @ vectors[:, kept := values > _NEGLIGIBLE * values[-1]], values[kept]
     heard = np.hstack([pilot[:, None] * taps for pilot in pilots * roots[:, None]])
-    values, vectors = np.linalg.eigh(heard.conj().T @ heard)
-    values, vectors = values[kept := values > _NEGLIGIBLE * values[-1]], vectors[:, kept]
+    gram, values = heard.conj().T @ heard, np.empty(heard.shape[1])
+    vectors = np.zeros_like(gram)
+    for own in (groups.repeat(len(energies)) == group for group in np.unique(groups)):
+        values[own], vectors[np.ix_(own, own)] = np.linalg.eigh(gram[np.ix_(own, own)])
+    values, vectors = values[kept := values > _NEGLIGIBLE * values.max()], vectors[:, kept]
     to_taps = (vectors * values**0.5).T * roots.repeat(len(energies))
     reach = np.abs(to_taps) ** 2 @ np.tile(energies, len(roots)) / (port_powers.sum() * subcarriers)
     matrices = (heard @ (vectors / values**0.5)).conj(), to_taps, taps.T
@@ -73,18 +85,27 @@ class Models(NamedTuple):
 class Wiener:
     """It estimates the ports that have `powers`, of which only the ratios count, at the OFDM symbols `at`.
 
-    `strengths` are the mean powers of uncorrelated antennas, against the mean of all, if they differ.
+    `strengths` are the mean powers of uncorrelated antennas, against the mean of all, if they differ. Going `by_group`
+    is faster, and rounds differently.
     """
 
     def __init__(
-        self, grid: Grid, powers: np.ndarray, strengths: np.ndarray | None = None, at: np.ndarray | None = None
+        self,
+        grid: Grid,
+        powers: np.ndarray,
+        strengths: np.ndarray | None = None,
+        at: np.ndarray | None = None,
+        by_group: bool = True,
     ) -> None:
-        self._across, self._streams = _across(grid, tuple(powers / powers.max())), np.count_nonzero(powers)
+        self._across, self._streams = _across(grid, tuple(powers / powers.max()), by_group), np.count_nonzero(powers)
         self._total, self._reserved = powers.sum() / powers.max(), np.flatnonzero(grid.is_reserved)
         steps = np.zeros(1) if strengths is None else np.log(strengths.clip(1e-9)) / np.log(_SNRS[1] / _SNRS[0])
         self._steps = steps.round().astype(int)
-        self._comb = np.flatnonzero(grid.pilots(len(powers))[powers > 0].any(axis=0))
-        self._analysis = np.hstack([modes.analysis[self._comb] for modes in self._across])
+        analysis, self._parts = np.hstack([modes.analysis for modes in self._across]), []
+        combs = np.unique(grid.pilots(len(powers))[powers > 0] != 0, axis=0)
+        for comb in combs if by_group else [combs.any(axis=0)]:
+            own = np.flatnonzero(analysis[comb].any(axis=0))
+            self._parts.append((np.flatnonzero(comb), own, np.ascontiguousarray(analysis[comb][:, own])))
         self._ends = np.cumsum([len(modes.values) for modes in self._across])[:-1]
         dopplers, times = 2 * np.pi * np.array(_DOPPLERS)[:, None, None], np.array(grid.dmrs)
         values, along = np.linalg.eigh(special.j0(dopplers * (times[:, None] - times)))
@@ -102,7 +123,10 @@ class Wiener:
     def likeliest(self, received: np.ndarray) -> Models:
         """`received` is complex, [slots, antennas, DMRS symbols, subcarriers]."""
         slots, antennas, count, subcarriers = received.shape
-        heard = (received.reshape(-1, subcarriers)[:, self._comb] @ self._analysis).reshape(slots, antennas, count, -1)
+        heard = np.empty((slots, antennas, count, sum(len(modes.values) for modes in self._across)), np.complex64)
+        for comb, own, analysis in self._parts:
+            found = (received.reshape(-1, subcarriers)[:, comb] @ analysis).reshape(slots, antennas, count, -1)
+            heard[..., own if len(self._parts) > 1 else slice(None)] = found
         products = (heard[:, :, None] * heard[:, :, :, None].conj()).real.sum(axis=1).reshape(slots, count**2, -1)
         energies = (self._pairs @ products).reshape(slots, len(_DOPPLERS), count, -1).swapaxes(0, 1).clip(0)
         reserved = received if len(self._reserved) == subcarriers else received.take(self._reserved, axis=3)
@@ -134,7 +158,7 @@ class Wiener:
             )
             known[its] = (weights @ modes.reach).swapaxes(1, 2)
         missed = np.maximum(1 - (to_data**2 @ known).transpose(2, 0, 1), 0)
-        return Estimate(to_data @ across, models.noise[:, None] * (0.5 + self._total * snr.swapaxes(0, 1) * missed))
+        return Estimate(across, to_data, models.noise[:, None] * (0.5 + self._total * snr.swapaxes(0, 1) * missed))
 
 
 class PluggedIn:
@@ -142,7 +166,11 @@ class PluggedIn:
 
     def __init__(self, grid: Grid, powers: np.ndarray, estimator: estimation.Estimator) -> None:
         self._grid, self._powers, self._estimator = grid, powers / powers.max(), estimator
-        self._wiener, firsts, streams = Wiener(grid, powers), np.arange(0, grid.subcarriers, 4), len(powers)
+        self._wiener, firsts, streams = (
+            Wiener(grid, powers, by_group=False),
+            np.arange(0, grid.subcarriers, 4),
+            len(powers),
+        )
         self._places = np.array([(symbol, first) for symbol in grid.dmrs for first in firsts])
         self._along = _linear(grid.data, np.array(grid.dmrs))
         self._across = np.array([_linear(np.arange(grid.subcarriers), firsts + 1 + x // 2).T for x in range(streams)])
@@ -166,7 +194,7 @@ class PluggedIn:
                     found = found[:, grid.data]
                 gains[:, antenna, :, slot] = np.stack([found.real, found.imag], axis=1)
                 variance[slot] += errors.sum() / antennas
-        return Estimate(gains, variance[None])
+        return Estimate(gains, None, variance[None])
 
 
 def _linear(wanted: np.ndarray, known: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ A complex symbol is two real *dimensions*. Each has a Gaussian prior, and gets t
 give when the priors of all others are used. With priors of no information that is LMMSE.
 """
 
+import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,10 +12,11 @@ import numpy as np
 
 from linksim.kernels import arrays
 from linksim.kernels.complex_lanes import STATES, Rows, Sum, in_whole_vectors, lanes_of, scratch_of
-from linksim.kernels.jit import lean_kernel
+from linksim.kernels.jit import Kernel, lean_kernel
 from linksim.kernels.simd import F32, Buffer, Variable, Vector, loop, traced, when
 
 _FLOAT32_SNR = 1e4  # over all antennas
+_UNROLLED = 8
 _LEAST_VARIANCE, _LEAST_GAIN = 1e-10, 1e-18
 
 
@@ -46,7 +48,8 @@ class Matched(NamedTuple):
         size, shape = 2 * self.streams, (self.streams, 2 * self.uses)
         priors = arrays.floats(means, "means", shape), arrays.floats(variances, "variances", shape)
         estimates, noises = np.empty((2, *shape), np.float32)
-        _equalise(self.terms, *priors, size, scratch_of(size * (size + 3), self.terms.dtype.type), estimates, noises)
+        work = scratch_of(size * (size + 3), self.terms.dtype.type)
+        _equaliser(size * (size <= _UNROLLED))(self.terms, *priors, work, estimates, noises)
         return estimates, noises
 
 
@@ -122,7 +125,6 @@ def _invert(matrix: _Reals, size: Vector, column: _Reals) -> None:
         matrix[_row(k) + k] = -scale
 
 
-@traced
 def _emit_equaliser(
     terms: Buffer,
     means: Buffer,
@@ -160,14 +162,23 @@ def _emit_equaliser(
             noises.store(i * uses + first, (-matrix[_row(i) + i] * root[i] * scale).max(1e-12).to(F32))
 
 
-@lean_kernel()
-def _equalise(
-    terms: np.ndarray,
-    means: np.ndarray,
-    variances: np.ndarray,
-    size: int,
-    work: np.ndarray,
-    estimates: np.ndarray,
-    noises: np.ndarray,
-) -> None:
-    _emit_equaliser(terms, means, variances, means.shape[1] // 2, size, work, estimates, noises)
+@functools.cache
+def _equaliser(size: int) -> Kernel:
+    """Up to `_UNROLLED` dimensions, the size is a constant, so that the loops unroll."""
+
+    @traced
+    def emit(terms: Buffer, means: Buffer, variances: Buffer, uses: Vector, given: Vector, *rest: Buffer) -> None:
+        _emit_equaliser(terms, means, variances, uses, given.like(size) if size else given, *rest)
+
+    @lean_kernel(size)
+    def run(
+        terms: np.ndarray,
+        means: np.ndarray,
+        variances: np.ndarray,
+        work: np.ndarray,
+        estimates: np.ndarray,
+        noises: np.ndarray,
+    ) -> None:
+        emit(terms, means, variances, means.shape[1] // 2, 2 * len(means), work, estimates, noises)
+
+    return run

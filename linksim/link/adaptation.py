@@ -17,7 +17,7 @@ from linksim.plugins.loading import name_of
 from linksim.standard import mcs
 
 _CODE_GAP_DB, _WATERFALL_DB = 0.8, 0.15  # from an ideal code to the middle of NR's waterfall, and its deviation
-_FIRST_STEP_DB, _LEAST_STEP_DB = 1.5, 0.3
+_FIRST_STEP_DB, _LEAST_STEP_DB = 3.0, 0.3
 _LAGS, _LEAST_SLOTS = 2, 8  # of the predictor, and the slots that it needs
 
 
@@ -28,7 +28,7 @@ class Feedback:
     sinr_db: np.ndarray  #: [past slots, MCS]: the effective SINR for each one's modulation, the latest slot last
     thresholds_db: np.ndarray  #: [MCS]: about where half of the blocks fail; infinite if the slot is too small for it
     acknowledged: bool | None  #: the first transmission of the previous block; None if its MCS was not to blame
-    target: float  #: the BLER of first transmissions that is asked for
+    target: float  #: how often that should be False
 
 
 class Policy(Protocol):
@@ -80,28 +80,44 @@ def _ladder(slot: Slot) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Scheduler:
-    """That of one HARQ process in one run. It is told of a slot only after that slot's MCS has been chosen."""
+    """That of all HARQ processes in one run. It is told of a slot only after that slot's MCSs have been chosen.
 
-    def __init__(self, slot: Slot, policy: Policy | None, target: float) -> None:
+    In a network, a block also fails with those that it rests on, for which its own MCS is not to blame. So the processes
+    aim at the target times the ratio of such blame to all failures so far.
+    """
+
+    def __init__(self, slot: Slot, processes: int, policy: Policy | None, target: float) -> None:
         (self._bits, self._thresholds), self._policy, self._target = _ladder(slot), policy, target
-        self._past, self._state = np.empty((0, len(self._bits))), dict[str, Any]()
-        self.acknowledged: bool | None = None
+        self._past = np.empty((processes, 0, len(self._bits)))
+        self._states, self._fits = [dict[str, Any]() for _ in range(processes)], dict[int, bool | None]()
+        self._sent = self._failed = self._judged = self._blamed = 1
 
-    def report(self, sinrs: Sequence[np.ndarray]) -> None:
-        """Take a slot's SINRs, float32, at each receiver that is to decode the process. The worst one counts."""
-        each, sizes = [bins(x).ravel() for x in sinrs], range(1, self._bits[-1] + 1)
-        found = [effective_sinr_db(min(information(bits)[x].mean() for x in each), bits) for bits in sizes]
+    def report(self, sinrs: Sequence[Sequence[np.ndarray]]) -> None:
+        """Take a slot's SINRs, float32, at each receiver of each process. The worst receiver counts."""
+        each, sizes = [[bins(x).ravel() for x in own] for own in sinrs], range(1, self._bits[-1] + 1)
+        found = np.array(
+            [
+                effective_sinr_db(np.array([min(information(x)[y].mean() for y in own) for own in each]), x)
+                for x in sizes
+            ]
+        )
         # Where a small modulation is saturated, its information no longer tells the SINR.
-        self._past = np.vstack([self._past, np.minimum(found, found[-1])[self._bits - 1]])
+        self._past = np.hstack([self._past, np.minimum(found, found[-1])[self._bits - 1].T[:, None]])
 
-    def choose(self) -> int:
-        if not len(self._past):
+    def note(self, process: int, acknowledged: bool, fits: bool | None) -> None:
+        """Take the outcome of a first transmission, and whether its MCS was low enough, if that can be told."""
+        self._fits[process], self._sent, self._failed = fits, self._sent + 1, self._failed + (not acknowledged)
+        self._judged, self._blamed = self._judged + (fits is not None), self._blamed + (fits is False)
+
+    def choose(self, process: int) -> int:
+        if not self._past.size:
             return int(np.isfinite(self._thresholds).argmax())
-        feedback = Feedback(self._past.copy(), self._thresholds.copy(), self.acknowledged, self._target)
+        target = min(self._target * (self._blamed * self._sent / (self._judged * self._failed)), 0.5)
+        feedback = Feedback(self._past[process].copy(), self._thresholds.copy(), self._fits.get(process), target)
         if not self._policy:
-            return outer_loop(feedback, self._state)
+            return outer_loop(feedback, self._states[process])
         with calls.blaming("mcs policy", self._policy):
-            index = self._policy(feedback, self._state)
+            index = self._policy(feedback, self._states[process])
         if not isinstance(index, numbers.Integral) or index not in np.flatnonzero(np.isfinite(self._thresholds)):
             raise PluginError(
                 f"mcs policy {name_of(self._policy)!r} returned {index!r:.40}; return a whole number from 0 to "

@@ -17,7 +17,8 @@ KNOWN, WHITE, COLOURED = "known", "white", "coloured"  # what a site assumes of 
 class FrontEnd:
     """It hears a sender on each of `ports`, with these mean `powers`. Senders may share a port.
 
-    `covariance` is that of the gains over its antennas, if they are correlated.
+    `covariance` is that of the gains over its antennas, if they are correlated. One user's streams keep an order of
+    operations that is slower, since their counts are in stores.
     """
 
     def __init__(
@@ -29,21 +30,23 @@ class FrontEnd:
         covariance: np.ndarray | None = None,
         estimator: Estimator | None = None,
         noise: str = KNOWN,
+        is_one_user: bool = False,
     ) -> None:
         self._grid, self._noise, self._senders, on_each = grid, noise, len(ports), np.bincount(ports, powers)
         used, self._port = np.unique(ports, return_inverse=True)
         self._pilots = grid.pilots(len(on_each))[used] if grid.dmrs else np.zeros(0)
         self._shares = (powers / on_each[list(ports)]).astype(np.float32)
         self._contamination = float(powers @ (1 - powers / on_each[list(ports)]))
+        self._is_one_user = is_one_user
         self._estimator: Callable[[np.ndarray], dmrs.Estimate] | None = None
         self._basis, strengths = None, None  # in the basis, correlated antennas are uncorrelated
         if is_estimated and covariance is not None and not estimator:
             values, vectors = np.linalg.eigh(covariance[None])
             self._basis, strengths = vectors.conj().swapaxes(1, 2), values[0]
-        if is_estimated:
-            self._estimator = (
-                dmrs.PluggedIn(grid, on_each, estimator) if estimator else dmrs.Wiener(grid, on_each, strengths)
-            )
+        if is_estimated and estimator:
+            self._estimator = dmrs.PluggedIn(grid, on_each, estimator)
+        elif is_estimated:
+            self._estimator = dmrs.Wiener(grid, on_each, strengths, by_group=not is_one_user)
         if is_estimated and noise == COLOURED:
             self._at_the_dmrs = dmrs.Wiener(grid, on_each, strengths, np.array(grid.dmrs))
 
@@ -59,11 +62,14 @@ class FrontEnd:
             )
             samples, *pilots = turned
         if self._estimator:
-            gains, variance = self._estimator(_by_slot(pilots[0]))
+            found = self._estimator(_by_slot(pilots[0]))
             # The filters take one noise variance for all slots, so it is made 1.
-            scale = (variance + self._contamination)[:, None, :, :, None].astype(np.float32) ** -0.5
+            scale = (found.noise_variance + self._contamination)[:, None, :, :, None].astype(np.float32) ** -0.5
             samples *= scale
-            gains *= scale
+            if self._is_one_user or found.in_time is None:
+                gains = np.multiply(gains := found.gains, scale, out=gains)
+            else:
+                gains = (found.in_time * scale) @ found.parts
             if not np.array_equal(self._port, np.arange(self._senders)):
                 gains = gains[self._port] * self._shares[:, None, None, None, None, None]
         else:

@@ -24,10 +24,9 @@ from linksim.standard.grid import SYMBOLS_A_SLOT
 class Process(NamedTuple):
     """That of one user, or of one of its layers."""
 
-    mcs: int | None  # None adapts
+    mcs: int  # unless it adapts
     sender: int  # the first of its streams
     amplitude: float = 1.0
-    target: float = 0.1  # of the outer loop
 
 
 @dataclass(eq=False)
@@ -92,6 +91,7 @@ class Harq:
     transmissions: int  # at most
     slots_apart: int
     warm_up: int = 0  # the slots before any block counts
+    target: float | None = None  # the BLER of first transmissions, if the MCSs adapt
     policy: Policy | None = None
 
     def count(self, lengths: np.ndarray, random: RandomStream) -> Record:
@@ -101,22 +101,21 @@ class Harq:
         ends, period = start + lengths, self.slots_apart * SYMBOLS_A_SLOT
         send = self.uplink.connect(len(ends), (ends.max() + self.transmissions - 2) * period + SYMBOLS_A_SLOT, random)
         record, receiver = Record(lengths, len(self.processes), self.transmissions), self.new_receiver()
-        schedulers = [x.mcs is None and Scheduler(self.slot, self.policy, x.target) for x in self.processes]
+        scheduler = Scheduler(self.slot, len(self.processes), self.policy, self.target) if self.target else None
         slots, flights = np.zeros(len(ends), int), list[_Flight]()
         while (runs := _next_runs(flights, slots < ends)).size:
             is_counted = (start <= slots) & (slots < ends)
-            flights += self._begin(flights, runs, is_counted, schedulers, random)
+            flights += self._begin(flights, runs, is_counted, scheduler, random)
             planes = [x.grant.format.encode(x.code_blocks, x.grant.version) for x in flights]
             reception = send(self._symbols(flights, planes, runs), runs, slots[runs] * period)
             verdicts = receiver(reception, [x.grant for x in flights], runs)
             if not start or is_counted.all():
                 record.totals.update(receiver.costs)
-            for scheduler, sinrs in zip(schedulers, receiver.sinrs() if any(schedulers) else (), strict=False):
-                assert scheduler
-                scheduler.report(sinrs)
+            if scheduler:
+                scheduler.report(receiver.sinrs())
             for flight, sent, verdict in zip(flights, planes, verdicts, strict=True):
-                if (scheduler := schedulers[flight.grant.process]) and flight.grant.number == 1:
-                    scheduler.acknowledged = verdict.fits
+                if scheduler and flight.grant.number == 1:
+                    scheduler.note(flight.grant.process, bool(verdict.acknowledged[0]), verdict.fits)
                 if verdict.llr is not None and flight.is_counted.any():
                     record.totals.update(raw_errors=raw_errors(sent, verdict.llr), raw_bits=sent.size)
                 self._settle(flight, verdict, record)
@@ -130,7 +129,12 @@ class Harq:
         return record
 
     def _begin(
-        self, flights: list[_Flight], runs: np.ndarray, is_counted: np.ndarray, schedulers: list, random: RandomStream
+        self,
+        flights: list[_Flight],
+        runs: np.ndarray,
+        is_counted: np.ndarray,
+        scheduler: Scheduler | None,
+        random: RandomStream,
     ) -> list[_Flight]:
         """Start a block in each process that has none. After the window, those only interfere."""
         is_free, begun = np.ones((len(self.processes), len(is_counted)), bool), []
@@ -138,7 +142,7 @@ class Harq:
             is_free[flight.grant.process, flight.grant.runs] = False
         for number, process in enumerate(self.processes):
             if (free := runs[is_free[number, runs]]).size:
-                index = schedulers[number].choose() if process.mcs is None else process.mcs
+                index = scheduler.choose(number) if scheduler else process.mcs
                 payload = random.bits(len(free), (format := self.slot.format(index, number + 1)).size)
                 begun.append(
                     _Flight(Grant(number, format, free), index, payload, format.segment(payload), is_counted[free])
@@ -151,7 +155,7 @@ class Harq:
             return each[0]
         symbols = np.zeros((len(self.uplink.ports), 2, len(runs), self.slot.grid.elements), np.float32)
         for flight, own in zip(flights, each, strict=True):
-            _, sender, amplitude, _ = self.processes[flight.grant.process]
+            _, sender, amplitude = self.processes[flight.grant.process]
             places = slice(None) if len(flight.grant.runs) == len(runs) else runs.searchsorted(flight.grant.runs)
             symbols[sender : sender + streams, :, places] += own * np.float32(amplitude)
         return symbols

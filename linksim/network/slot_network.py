@@ -83,8 +83,8 @@ class SlotNetwork:
             covariance = fading.model.scattered * np.average(each, 0, powers) + fading.model.mean**2
         return FrontEnd(self.grid, ports[self._gains.indices[entries]].tolist(), powers, True, covariance)
 
-    def processes(self, mcs: int | None, target: float) -> list[Process]:
-        return [Process(mcs, stream.cell, stream.amplitude, target) for stream in self.streams]
+    def processes(self, mcs: int) -> list[Process]:
+        return [Process(mcs, stream.cell, stream.amplitude) for stream in self.streams]
 
     def heard(self, reception: Reception) -> tuple[np.ndarray, np.ndarray]:
         """Return the planar samples of all sites' data, and the gains of all links as the sites know them."""

@@ -14,6 +14,7 @@ import tomli_w
 from scipy import sparse
 
 from linksim.base import limits
+from linksim.base.tensors import is_instance
 from linksim.channel.response_files import SavedResponses
 from linksim.codes.matrix_files import SavedMatrix
 from linksim.files.text import file_name, is_shipped, read_bytes
@@ -23,10 +24,13 @@ from linksim.options.files import CASE_KEYS, FORMAT_VERSION
 from linksim.options.manual import dashed
 from linksim.options.study import SET_BY_A_FILE, Study
 from linksim.plugins import origin
+from linksim.plugins.fingerprint import Fingerprint
 from linksim.plugins.loading import name_of
 from linksim.plugins.plugin import Plugin
 from linksim.topology.gain_units import SavedGains
 
+_NAMED_BY_A_COLUMN = "code", "responses", "modulation"  # gains are told apart by the keys of their bounds
+_OF_SEQUENCES = "modulations", "response_axes", "user_mcs", "user_power_db"
 _INPUTS = "inputs"  # the folder of the copies
 OF_ONE_MACHINE = ("out", "workers", "scheduler", "progress", "dry_run")
 _NO_MODULE = "python"  # stands in a reference for the module of an object that cannot be imported
@@ -66,7 +70,7 @@ class Recipe:
             return "/".join(value)
         if type(value) is tuple:
             items = [self._written(key, item) for item in value]
-            return items[0] if len(items) == 1 and key not in ("modulations", "response_axes") else items
+            return items[0] if len(items) == 1 and key not in _OF_SEQUENCES else items
         if isinstance(value, Path):
             return value.stem if is_shipped(value) else self._copy_file(key, value)
         if isinstance(value, SavedResponses):
@@ -74,24 +78,32 @@ class Recipe:
         if isinstance(value, SavedGains) and value.place != key:
             return self._copy_file(key, Path(value.place))
         if isinstance(value, SavedGains | SavedMatrix):
+            if key == "modulation":
+                self.digests[value.name] = _digest(value.values.tobytes())
             return self._copy_array(value.name, value.values)
         if value is None or isinstance(value, str | int | float):
             return "none" if value is None else value
+        if is_instance(value, "sionna.phy.channel", "ChannelModel"):
+            self.digests[f"Sionna's {type(value).__name__}"] = Fingerprint(value).digest
         return self._reference(value)
 
     def _copy_file(self, key: str, path: Path) -> str:
         raw = read_bytes(path, limits.MATRIX_FILE_BYTES)
-        if key == "code" and not is_profile(path):
+        if key in _NAMED_BY_A_COLUMN and not is_profile(path):
             self.digests[path.name] = _digest(raw)
         return str(path.resolve()) if len(raw) > limits.COPIED_FILE_BYTES else self._keep({path.name: raw}, path.name)
 
     def _copy_responses(self, saved: SavedResponses) -> str:
         if saved.path:
-            is_large = saved.path.stat().st_size > limits.COPIED_FILE_BYTES
-            return str(saved.path.resolve()) if is_large else self._copy_file("responses", saved.path)
+            if saved.path.stat().st_size <= limits.COPIED_FILE_BYTES:
+                return self._copy_file("responses", saved.path)
+            with saved.path.open("rb") as large:
+                self.digests[saved.path.name] = _digest(hashlib.file_digest(large, "sha256").digest())
+            return str(saved.path.resolve())
         arrays = {"a": saved.gains, "tau": saved.delays} if saved.delays else {"h": saved.gains}
         whole: dict[str, Any] = {name: x.parts([(slice(None),) * len(x.shape)])[0] for name, x in arrays.items()}
         np.savez(file := io.BytesIO(), **whole)
+        self.digests[saved.name] = _digest(b"".join(x.tobytes() for x in whole.values()))
         return self._keep({saved.name + ".npz": file.getvalue()}, saved.name + ".npz")
 
     def _copy_array(self, name: str, values: Any) -> str:

@@ -22,7 +22,7 @@ def backhaul_load(table: pd.DataFrame, sample_bits: int = 16) -> pd.Series:
     load = table.get("backhaul_load", pd.Series(np.nan, table.index)).replace(np.inf, np.nan)
     if "backhaul_bits" not in table:
         return load
-    bits = table["fronthaul_bits"].astype(float).fillna(sample_bits)
+    bits = table.get("fronthaul_bits", load * np.nan).astype(float).fillna(sample_bits)
     return load.fillna(table["backhaul_bits"] + table["backhaul_samples"] * bits)
 
 

@@ -40,6 +40,9 @@ AXIS_LABELS = {
     "throughput_share": "share of the peak throughput",
     "throughput_mbps": "throughput (Mbit/s)",
     "mcs": "MCS",
+    "inr_db": "INR (dB)",
+    "speed_kmh": "speed (km/h)",
+    "idd": "rounds of detection and decoding",
     "prbs": "resource blocks",
     "doppler_hz": "Doppler frequency (Hz)",
 }

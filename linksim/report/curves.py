@@ -27,11 +27,12 @@ _FOLLOWS = {
 _FOLLOWS |= {"sites": ["deployment"], "users": ["deployment"], "doppler_hz": ["speed_kmh"]}
 _FOLLOWS |= {"fading": ["responses"]}
 _FOLLOWS |= {"pilot_reuse": ["array", "csi"], "pilot_symbols": ["csi", "coherence", "pilot_reuse"]}
+_FOLLOWS |= {"first_bler": ["mcs"], "mcs_policy": ["mcs"], "list_size": ["detector"], "inr_db": ["interferers"]}
 _FOLLOWS |= {"harq_slots": ["harq", "fading"], "uncoded": ["code"]}
 _OF_A_FAMILY = {"symbols": OPTIONS["symbols"].usual, "iterations": LAYERED_ITERATIONS}
 # With one of the first two, these set a link's block and modulation.
 _PICK_THE_CODE: tuple[str, ...] = ("bits_per_use", "mcs", "code", "symbols")
-_PICK_THE_CODE += ("mcs_table", "prbs", "ofdm_symbols", "dmrs_symbols", "streams")
+_PICK_THE_CODE += ("mcs_table", "prbs", "ofdm_symbols", "dmrs_symbols", "streams", "dmrs_data", "dmrs_groups")
 _SIZES = ("k", "n", "code_rate")  # any two give the third
 _SAME_AXIS = {"channel_uses": "n", "lifting": "k"}
 # The last two only give other settings.

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from linksim.channel.catalogue import SCENARIOS
 from linksim.report.style import MANY_COLOURS
 from linksim.topology.graph import CellGraph
 
@@ -44,7 +45,8 @@ def plot_map(table: pd.DataFrame, ax: Axes) -> Axes:
     sites, users = table.dropna(subset="site"), table.dropna(subset="user")
     at, phones = sites[["x_m", "y_m"]].to_numpy(), users[["x_m", "y_m"]].to_numpy()
     side_m, size = table.get("area_m", pd.Series([None])).dropna().max(), np.clip(70 / len(at) ** 0.5, 3, 8)
-    side_m, has_colours = None if pd.isna(side_m) else float(side_m), sites["colour"].nunique() > 1
+    wraps = not (pd.isna(side_m) or table.filter(["fading"]).isin(SCENARIOS).any(axis=None))
+    side_m, has_colours = float(side_m) if wraps else None, sites["colour"].nunique() > 1
     _dots(ax, at[sites["colour"].isna()], "site without users", "^", 0.8 * size, "0.6", "white")
     for colour, rows in sites.groupby("colour"):
         tint, places = _COLOURS[int(colour) % len(_COLOURS)], rows[["x_m", "y_m"]].to_numpy()

@@ -110,7 +110,7 @@ def _unfaded(table: pd.DataFrame) -> pd.DataFrame:
     if "fading" not in table:
         return table
     is_faded = table["fading"].notna() & table["fading"].ne("none")
-    return table[~is_faded & ~table.filter(["antennas", "harq"]).gt(1).any(axis=1)]
+    return table[~is_faded & ~table.filter(["antennas", "harq", "users"]).gt(1).any(axis=1)]
 
 
 def _sizes(table: pd.DataFrame) -> pd.DataFrame:
@@ -164,7 +164,11 @@ def plot_required(
     for curve, look in canvas.with_looks(curves):
         rows = curve.rows
         canvas.bars(line := canvas.curve(curve, look, rows[y]), rows[x], rows[f"{y}_low"], rows[f"{y}_high"])
-        if {"channel_uses", "at_bler"} <= set(rows) and x not in ("harq", "antennas") and len(rows := _unfaded(rows)):
+        if (
+            {"k", "channel_uses", "at_bler"} <= set(rows)
+            and x not in ("harq", "antennas")
+            and len(rows := _unfaded(rows))
+        ):
             best.setdefault(tuple(zip(rows[x], _approximation_db(rows, y), strict=True)), line)
     for points, line in best.items():
         canvas.guide("normal approximation", **_BEST_CODE)

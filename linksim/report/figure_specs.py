@@ -58,7 +58,7 @@ def figure_specs(tables: dict[str, pd.DataFrame], x: str | None, limits: bool) -
     if "required" in tables and (required := tables["required"])["snr_db"].count() > 1:
         axis = next(iter(curves.swept_settings(required)), str(curves.target_of(required)))
         yield FigureSpec("required", [[Panel(required)]], partial(plot_required, x=axis), axis)
-        if "mcs" in required and (delivered := slot_plots.delivered(required))["mcs"].nunique() > 1:
+        if "spectral_efficiency" in required and (delivered := slot_plots.delivered(required))["mcs"].nunique() > 1:
             yield FigureSpec("efficiency", [[Panel(delivered)]], slot_plots.plot_efficiency, "mcs")
 
 
@@ -82,12 +82,20 @@ def _link_figures(results: pd.DataFrame, x: str, limits: bool, searched: bool) -
     yield FigureSpec("bler", pages(results), partial(plot_bler, x=x, limits=limits and x in SNRS), x)
     if curves.has_uncoded(results):
         yield FigureSpec("ber", pages(results), partial(plot_bler, x=x, y="ber"), x)
-    if "harq" in results:
-        yield FigureSpec(
-            "throughput", pages(results.dropna(subset="harq")), partial(slot_plots.plot_throughput, x=x), x
-        )
-    if "bler_1" in results and not searched:
+    if "mean_mcs" in results:
+        panels = _pages(results.dropna(subset="mcs"), ["prbs", *_channels(results, x)])
+        yield FigureSpec("throughput", panels, partial(slot_plots.plot_adaptive, x=x), x)
+    elif "harq" in results:
+        slots = pages(results.dropna(subset="harq"))
+        yield FigureSpec("throughput", slots, partial(slot_plots.plot_throughput, x=x), x)
+    if "bler_2" in results and not searched:
         yield FigureSpec("harq", pages(slot_plots.by_transmission(results)), partial(plot_bler, x=x), x)
+
+
+def _channels(results: pd.DataFrame, x: str) -> list[str]:
+    """Return the settings that make panels. With link adaptation, the speed is one."""
+    names = [*_CHANNEL, *["doppler_hz"] * ("mean_mcs" in results)]
+    return [name for name in names if name != x and name in results and results[name].nunique(dropna=False) > 1]
 
 
 def _near(points: pd.DataFrame, required: pd.DataFrame) -> pd.DataFrame:
@@ -103,7 +111,7 @@ def _network_figures(tables: dict[str, pd.DataFrame], x: str, chosen: bool) -> I
         results[x].nunique() > 1,
         [name for name in ("snr_db", "alpha") if name != x.replace("power_dbm", "snr_db")],
     )
-    channels = [name for name in _CHANNEL if name != x and name in results and results[name].nunique(dropna=False) > 1]
+    channels = _channels(results, x)
     by = ["array", *places, *channels]
     shown = _thinned(results, places, _MOST_VALUES)
     name = "goodput" if "goodput" in results else "rates"
@@ -129,13 +137,16 @@ def _network_figures(tables: dict[str, pd.DataFrame], x: str, chosen: bool) -> I
         yield FigureSpec("map", _chunks(_maps(tables["sites"], tables["users"]), _MAPS)[:1], plot_map, "x_m")
     if name == "rates" and "uncompressed_rate" in results:
         yield from _backhaul_figures(_typical(results), channels)
-    if name == "rates" or not (sent := results[results["designed_rate"] > 0]).size:
+    if "mcs" in results:
+        yield from _backhaul_figures(_typical(results.dropna(subset="mcs")), channels)
+        results, shown = (rows[rows["mcs"].isna()] for rows in (results, shown))
+    if name == "rates" or results.empty or not (sent := results[results["designed_rate"] > 0]).size:
         return
 
     typical = _typical(sent)
     if "required" not in tables and len(as_designed := _as_designed(sent)):
         yield FigureSpec("gap", _pages(_typical(as_designed), ["array"]), plot_gap)
-    if "required" not in tables:
+    if "required" not in tables and "mcs" not in results:
         yield from _backhaul_figures(typical, channels)
 
     # With a design for each point, BLER is flat and low.
@@ -158,11 +169,11 @@ def _backhaul_figures(table: pd.DataFrame, channels: list[str]) -> Iterator[Figu
         yield FigureSpec("backhaul", _pages(table, by), plot_backhaul, "fronthaul_bits")
     if table["scheme"].nunique() > 1 and table.filter(COSTS).notna().any(axis=None):
         panels = [
-            Panel(panel.table.drop(columns=[other for other in COSTS if other != name]))
+            Panel(panel.table.drop(columns=[other for other in COSTS if other != name], errors="ignore"))
             for page in _pages(table, by)
             for panel in page
             for name in COSTS
-            if panel.table[name].notna().any()
+            if panel.table.filter([name]).notna().any(axis=None)
         ]
         yield FigureSpec("costs", _chunks(panels, _PANELS_A_PAGE), plot_costs, "fronthaul_bits")
 

@@ -54,11 +54,17 @@ def _subject(run: Run, table: pd.DataFrame) -> str:
         return f"It ran the user's own link, {_listed(table['link'])}, and compared the sent bits with the decided."
     if run.command == "bler":
         sent = "NR transport blocks were sent on the OFDM grid of the PUSCH" if "mcs" in table else "Blocks were sent"
-        return f"{sent} over a single link, with random information bits."
+        way = "from several users to one site" if table.filter(["users"]).gt(1).any(axis=None) else "over a single link"
+        return f"{sent} {way}, with random information bits."
     schemes = f"the scheme{'s' * (table['scheme'].nunique() > 1)} {_listed(table['scheme'])}"
     rates = f"in bit per real channel use per {'user' if table['array'].eq('deployment').any() else 'cell'}"
     if run.command in IN_THEORY:
         return f"It computed the rates of {schemes} with Gaussian codes in a cellular uplink, {rates}."
+    if "mcs" in table and table["mcs"].notna().all():
+        return (
+            f"It simulated {schemes} in a cellular uplink, with each layer as a transport block on the OFDM grid of the "
+            f"NR PUSCH. No receiver saw the sent bits, and goodput counts the payload that was decoded correctly, {rates}."
+        )
     targets = _listed(table.get("target_bler", [OPTIONS["target_bler"].usual]), "or")
     return (
         f"It simulated {schemes} in a cellular uplink, with powers, modulations and code rates that were designed for "
@@ -150,13 +156,18 @@ def _statistics(run: Run, table: pd.DataFrame) -> Iterator[str]:
     unit = "blocks" if run.command == "bler" else "frames"
     least, most = table[unit].min(), table[unit].max()
     count = f"{least:,}" if least == most else f"between {least:,} and {most:,}"
-    yield f"Each point had {count} {'transport ' * ('mcs' in table)}{unit}{_stop_rule(run, table)}."
+    unit = unit if "mcs" not in table else "transport blocks" if unit == "blocks" else "slots"
+    yield f"Each point had {count} {unit}{_stop_rule(run, table)}."
     if "realisations" in table and table["realisations"].ge(ENOUGH).all() and not _drops(table):
         yield "Intervals are 95% confidence intervals, which also allow for the finite set of channel realisations."
     elif len(drops := _drops(table)) == len(table) and max(drops) == 1:
         yield "One drop gives no confidence interval."
     elif len(drops) == len(table):
         yield "Intervals are 95% confidence intervals from Student's t, with the random drops as independent trials."
+    elif "mean_mcs" in table or ("mcs" in table and run.command == "run"):
+        yield "Intervals are 95% confidence intervals, with whole runs of slots, after a warm-up, as independent trials."
+    elif table.filter(["users"]).gt(1).any(axis=None) and "mcs" in table:
+        yield "Intervals are 95% confidence intervals, with the slots, or with HARQ their runs, as independent trials."
     elif "mcs" in table:
         trials = "the blocks, or the runs of blocks that share a slow channel,"
         trials = trials if table["frames"].ne(table["blocks"]).any() else "the blocks"

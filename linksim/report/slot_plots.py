@@ -27,6 +27,19 @@ def plot_throughput(table: pd.DataFrame, ax: Axes, x: str) -> Axes:
     return plot_column(table, Canvas(ax, x, {}), "throughput_share")
 
 
+def plot_adaptive(table: pd.DataFrame, ax: Axes, x: str) -> Axes:
+    """Draw the throughput of link adaptation over that of any fixed MCSs, and the best of those at each place."""
+    canvas, adapts = Canvas(ax, x, {}), table["mean_mcs"].notna()
+    fixed = table[~adapts]
+    for curve in split(fixed, x, "throughput_mbps") if len(fixed) else ():
+        canvas.guide("a fixed MCS", curve.rows[x], curve.rows["throughput_mbps"], color="0.75", linewidth=0.6, zorder=1)
+    if len(best := fixed.groupby(x)["throughput_mbps"].max()):
+        canvas.guide("envelope of the fixed MCSs", best.index, best, color="0.35", linewidth=1.5, zorder=1.5)
+    return (
+        plot_column(table[adapts], canvas, "throughput_mbps") if adapts.any() else canvas.finish("throughput (Mbit/s)")
+    )
+
+
 def delivered(required: pd.DataFrame) -> pd.DataFrame:
     """Add the spectral efficiency that arrives at each required SNR. Under HARQ, a BLER does not tell it."""
     share = required["at_throughput"] if "at_throughput" in required else 1 - required["at_bler"]

@@ -69,6 +69,8 @@ _OUTCOMES = {
     "flat": "flat: the curve stays at the target from low to high, so no one SNR is the answer. Choose another target.",
     "not falling": "not falling: the errors rise with the SNR across the target; see results.csv.",
     "out of frames": "out of frames: the interval is wider than asked, or still open; raise --max-frames.",
+    "few realisations": "few realisations: the interval is wider than asked, or still open, and more frames would not "
+    "narrow it; give more realisations, or raise --tolerance-db.",
     "unfinished": "Time ran out before every point met its stop rule; the same command continues.",
 }
 

@@ -52,7 +52,7 @@ def derive(store: Store, run: Run) -> dict[str, pd.DataFrame]:
     """Return the tables that have rows. A point that has no frames yet is absent."""
     tallies = [store.tally(entry, run.rule) for entry in run.entries]
     ends = SweepEnds(tallies, place_on_curve)
-    rows: dict[str, list[Row]] = {name: [] for name in TABLES} | {"required": run.required}
+    rows: dict[str, list[Row]] = {name: [] for name in TABLES} | {"required": with_remarks(run.required)}
     for tally in tallies:
         entry = tally.entry
         if tally.facts is None or ends.excludes(entry) or not (tally.frames or tally.done):

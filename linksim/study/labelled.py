@@ -187,7 +187,7 @@ def _of_a_link(simulation: LinkSimulation) -> Iterator[_Parts]:
 def _of_slots(simulation: SlotSimulation) -> Iterator[_Parts]:
     """A frame is the first transmission of each user's transport block."""
     slot, uplink, front_end, only = simulation.slot, simulation.uplink(True), simulation.front_end(), np.zeros(1, int)
-    formats = [slot.format(process.mcs or 0, user + 1) for user, process in enumerate(simulation.processes)]
+    formats = [slot.format(process.mcs, user + 1) for user, process in enumerate(simulation.processes)]
     sizes, ports = tuple(x.bits_per_symbol for x in formats for _ in range(slot.streams)), len(uplink.ports)
     amplitudes, grid = uplink.amplitudes.data, slot.grid
     for index in itertools.count():

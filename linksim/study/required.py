@@ -31,10 +31,8 @@ class Search:
     def __init__(self, start: Point, study: Study, max_frames: int, store: Store, versions: PluginVersions) -> None:
         self._start, self._settings, self._store, self._versions = start, study.settings, store, versions
         # Many more frames than realisations would narrow no interval.
-        self._max_frames, self._rounds = (
-            min(max_frames, _FRAMES_A_REALISATION * (start.entry.realisations or max_frames)),
-            0,
-        )
+        self._max_frames = min(max_frames, _FRAMES_A_REALISATION * (start.entry.realisations or max_frames))
+        self._is_pooled, self._rounds = self._max_frames < max_frames, 0
         self._axis, self._is_link = "ebn0_db" if "ebn0_db" in start.entry.labels else "snr_db", study.command == "bler"
         self._targets, self._aim = error_rates(study), str(study.search)
         first, snr_db = start.entry.labels[self._axis], start.entry.labels["snr_db"]
@@ -64,7 +62,9 @@ class Search:
                 if self._rounds < _MOST_ROUNDS and sum(self._ask(*wish, target) for wish in found.wanted.items()):
                     self.open = True
                 else:
-                    found = dataclasses.replace(found, outcome="out of frames")
+                    found = dataclasses.replace(
+                        found, outcome="few realisations" if self._is_pooled else "out of frames"
+                    )
             self._crossings[variant, target] = found
 
     def _samples(self, variant: int) -> Iterator[Sample]:

@@ -38,6 +38,7 @@ class Runs(NamedTuple):
     transmissions: int  # of a transport block, at most
     slots_apart: int
     warm_up: int
+    target: float | None  # of link adaptation
     frames: int
 
     @classmethod
@@ -46,11 +47,13 @@ class Runs(NamedTuple):
         is_network, apart = hasattr(point, "scheme"), point.harq_slots or 1
         if point.mcs == ADAPTIVE:
             warm_up, frames = (round(x / point.first_bler) for x in (_OF_A_NETWORK if is_network else _OF_A_LINK))
-            return cls(point.harq, apart, warm_up, frames)
+            return cls(point.harq, apart, warm_up, point.first_bler, frames)
         if is_network:
-            return cls(point.harq, apart, 2 * point.harq - 1, _STEADY_SLOTS)
+            return cls(point.harq, apart, 2 * point.harq - 1, None, _STEADY_SLOTS)
         is_slow = point.harq_slots and (point.doppler_hz or 0) * apart * 15e-3 / point.scs_khz < _SLOW_CYCLES
-        return cls(point.harq, apart, 0, _BLOCKS_A_RUN * point.harq if is_slow or processes > 1 < point.harq else 1)
+        return cls(
+            point.harq, apart, 0, None, _BLOCKS_A_RUN * point.harq if is_slow or processes > 1 < point.harq else 1
+        )
 
     @property
     def slots(self) -> int:

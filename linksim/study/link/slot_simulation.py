@@ -42,9 +42,9 @@ def site_slot(point: Settings) -> Slot:
     return slot_of(point, (point.users or 1) * point.streams)
 
 
-def indices_of(point: Settings) -> tuple[int | None, ...]:
-    """Return each user's MCS, or None where it adapts."""
-    return point.user_mcs or (None if point.mcs == ADAPTIVE else point.mcs,) * (point.users or 1)
+def indices_of(point: Settings) -> tuple[int, ...]:
+    """Return each user's MCS, or 0 where it adapts."""
+    return point.user_mcs or (0 if point.mcs == ADAPTIVE else point.mcs,) * (point.users or 1)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -84,7 +84,7 @@ class SlotSimulation:
             key,
             site_slot(point),
             Runs.of(point, len(indices)),
-            tuple(Process(x, user * point.streams, target=point.first_bler or 0) for user, x in enumerate(indices)),
+            tuple(Process(x, user * point.streams) for user, x in enumerate(indices)),
             (*(point.snr_db + x for x in point.user_power_db or [0] * len(indices)), *[point.inr_db] * others),
             fading_of(point) or Fading(NO_FADING),
             is_estimated=point.csi == "estimated",
@@ -103,7 +103,7 @@ class SlotSimulation:
 
     def batch_sizes(self) -> tuple[int, int]:
         """Return the frames in the smallest batch, which runs as one pass, and in the largest."""
-        gains = self.slot.grid.elements * self.fading.antennas * self.slot.streams * len(self.snrs_db)
+        gains = self.slot.grid.elements * self.fading.antennas * self.slot.streams * -(-len(self.snrs_db) // 2)
         together = 1 if self.runs.warm_up else min(max(_GAINS_A_PASS // gains, 1), _MOST_IN_A_PASS)
         smallest = together * self.runs.frames
         return smallest, smallest * max(_PASSES_A_BATCH // self.runs.frames, 1)
@@ -126,7 +126,8 @@ class SlotSimulation:
         covariance = model.covariance(self.fading.antennas) if self.is_estimated else None
         covariance = None if covariance is None else model.scattered * covariance[0] + model.mean**2
         powers = np.square(uplink.amplitudes.data[: len(ports)])
-        return FrontEnd(self.slot.grid, ports, powers, self.is_estimated, covariance, self.estimator, self.noise)
+        assumed = covariance, self.estimator, self.noise, len(self.processes) == 1
+        return FrontEnd(self.slot.grid, ports, powers, self.is_estimated, *assumed)
 
     def harq(self) -> Harq:
         trusts_llrs = isinstance(self.detector, JointDetector) and not (self.estimator or self.receiver)
@@ -134,7 +135,7 @@ class SlotSimulation:
         receiving = self.front_end(), self.detector, self.rounds, self.cancels, self.receiver, codec
         method = Method(self.slot, len(self.processes), *receiving, runs.transmissions, trusts_llrs)
         return Harq(
-            self.slot, self.uplink(), self.processes, functools.partial(SiteReceiver, method), *runs[:3], self.policy
+            self.slot, self.uplink(), self.processes, functools.partial(SiteReceiver, method), *runs[:4], self.policy
         )
 
     def random(self, first: int, purpose: str = "slot") -> RandomStream:

@@ -56,7 +56,7 @@ class _Placed(NamedTuple):
 def bound_points(study: Study) -> list[Point]:
     points, skipped, cases = list[Point](), Skipped(study), cases_of(study)
     possible = [pair for case in cases for pair in _possible(case, skipped)]
-    has_flag = not any(is_by_user(x) or _has_losses(x) or x.scheme.name in BASELINES for x, _ in possible)
+    has_flag = not any(is_by_user(x) or _has_losses(x) or x.scheme.name in BASELINES or not y for x, y in possible)
     for point, array in possible:
         with skipped.if_impossible_point(vars(point)):
             points += [_bound_point(placed, has_flag) for placed in _each_drop(point, array, seed=0)]

@@ -94,8 +94,7 @@ class SlotNetworkSimulation:
     channel: Channel
     slot: Slot
     runs: Runs
-    mcs: int | None  # None adapts
-    target: float
+    mcs: int
     ports: tuple[int, ...] | None  # of each user's DMRS, if the gains are estimated
     coding: CodingOptions
     impairments: Impairments
@@ -115,8 +114,7 @@ class SlotNetworkSimulation:
             channel,
             _slot(point),
             Runs.of(point, 1),
-            mcs=None if point.mcs == ADAPTIVE else point.mcs,
-            target=point.first_bler or 0,
+            mcs=0 if point.mcs == ADAPTIVE else point.mcs,
             ports=reuse and (sequences_of(point) or tuple(pilot_colours(channel.topology.layout, reuse).tolist())),
             coding=coding_of(point),
             impairments=impairments_of(point),
@@ -140,9 +138,7 @@ class SlotNetworkSimulation:
                 groups[f"user {stream.cell}"].append(number)
         receiving = TransportCodec(slot.format(slot.usable()[0]), self.coding), self.runs.transmissions, self.detector
         receiver = functools.partial(SlotPlanReceiver, network, *receiving, self.with_hops)
-        return Harq(
-            slot, network.uplink, network.processes(self.mcs, self.target), receiver, *self.runs[:3], self.policy
-        ), groups
+        return Harq(slot, network.uplink, network.processes(self.mcs), receiver, *self.runs[:4], self.policy), groups
 
     def random(self, first: int) -> RandomStream:
         topology = self.channel.topology
