@@ -16,8 +16,7 @@ from linksim.kernels import arrays
 from linksim.kernels.jit import kernel
 from linksim.kernels.random_stream import RandomStream
 from linksim.kernels.simd import Buffer, Variable, Vector, each_chunk, traced
-from linksim.link.link import Connection, Link
-from linksim.standard.grid import SYMBOLS_A_SLOT
+from linksim.link.link import Link
 
 _VALUES_A_PASS, _MOST_VALUES = 2**16, 2**21  # every stage's output then stays in L2, or else in L3
 _WIDEST_VECTOR = 64  # of any processor, since the passes decide which random numbers a block gets
@@ -44,25 +43,16 @@ class Errors(NamedTuple):
 class AwgnLink(NamedTuple):
     modem: Modem
 
-    def connect(self, runs: int, span: int, snr_db: float, random: RandomStream) -> Connection:
-        def carry(planes: np.ndarray, *_: np.ndarray) -> np.ndarray:
-            symbols, noise_variance = self.modem.modulate(planes), 10 ** (-snr_db / 10)
-            random.add_noise(symbols, math.sqrt(noise_variance))
-            return self.modem.demap(symbols, noise_variance)
-
-        return carry
+    def llr_of(self, planes: np.ndarray, snr_db: float, random: RandomStream) -> np.ndarray:
+        symbols, noise_variance = self.modem.modulate(planes), 10 ** (-snr_db / 10)
+        random.add_noise(symbols, math.sqrt(noise_variance))
+        return self.modem.demap(symbols, noise_variance)
 
 
 def send(modem: Modem, snr_db: float, blocks: int, random: RandomStream) -> tuple[np.ndarray, np.ndarray]:
     """Return random bits, [blocks, k], and the LLR planes that arrive through Gaussian noise."""
     bits = random.bits(blocks, modem.input_bits)
-    return bits, _carried(AwgnLink(modem), modem.encode(bits), snr_db, random)
-
-
-def _carried(link: Link, planes: np.ndarray, snr_db: float, random: RandomStream) -> np.ndarray:
-    """Send each block once. A link with fading gives each a channel of its own, which need last only one slot."""
-    runs, first_slot = np.arange(len(planes)), np.zeros(len(planes), int)
-    return link.connect(len(runs), SYMBOLS_A_SLOT, snr_db, random)(planes, runs, first_slot)
+    return bits, AwgnLink(modem).llr_of(modem.encode(bits), snr_db, random)
 
 
 def count_errors(
@@ -73,7 +63,7 @@ def count_errors(
     link = link or AwgnLink(cast(Modem, carrier))
     for done in range(0, blocks, step):
         bits = random.bits(min(step, blocks - done), carrier.input_bits)
-        llr = _carried(link, planes := carrier.encode(bits), snr_db, random)
+        llr = link.llr_of(planes := carrier.encode(bits), snr_db, random)
         raw, (decoded, accepted, iterations) = raw_errors(planes, llr), carrier.receive(llr)
         totals += *_compare(bits, decoded, accepted), iterations, raw
     return Errors(*totals.tolist())

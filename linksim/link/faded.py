@@ -10,19 +10,13 @@ from scipy import sparse
 from linksim.chain.modem import Modem
 from linksim.channel.fading import Fading, Timing
 from linksim.channel.impairments import NO_IMPAIRMENTS, Impairments
-from linksim.channel.links import Links, links_at
+from linksim.channel.links import all_linked
 from linksim.channel.propagation import propagate_faded
 from linksim.detection import estimation
 from linksim.detection.signals import Combiner, Signals
 from linksim.kernels.random_stream import RandomStream
-from linksim.link.link import Connection
 
 _ONE_LINK = sparse.csr_array([[1.0]])
-
-
-@functools.cache
-def _links(antennas: int) -> Links:
-    return links_at(_ONE_LINK, [0], antennas)
 
 
 @dataclass(frozen=True)
@@ -33,8 +27,8 @@ class FadedLink:
     estimator: estimation.Estimator | None = None
     impairments: Impairments = NO_IMPAIRMENTS
 
-    def connect(self, runs: int, span: int, snr_db: float, random: RandomStream) -> Connection:
-        return lambda planes, *_: self.modem.demap(*self.carry(self.modem.modulate(planes), snr_db, random))
+    def llr_of(self, planes: np.ndarray, snr_db: float, random: RandomStream) -> np.ndarray:
+        return self.modem.demap(*self.carry(self.modem.modulate(planes), snr_db, random))
 
     def carry(self, symbols: np.ndarray, snr_db: float, random: RandomStream) -> tuple[np.ndarray, np.ndarray]:
         """Carry real symbols, [blocks, symbols], to their estimates and the variance of each."""
@@ -72,7 +66,7 @@ class FadedLink:
             senders = estimation.Senders(amplitudes, sequences, powers, self._covariance)
             known = estimation.estimate(fading, senders, arrival.pilots, noise, self.estimator)
         samples = known.of_data(arrival.data)
-        return Signals(samples, noise + known.errors, _links(fading.antennas), known.gains, timing), gains
+        return Signals(samples, noise + known.errors, all_linked(1, fading.antennas), known.gains, timing), gains
 
     @functools.cached_property
     def _covariance(self) -> np.ndarray | None:

@@ -27,16 +27,15 @@ _FITTED_SIZE, _FITTED_BLOCKS, _SCATTER_DB = 2000, 2000, 0.6
 _CHANNEL, _DOUBT = Tdl("tdl-c300", 0, 15, 624), 0.01  # the second keeps one outlier from deciding the fit
 
 
-def write_system_tables(folder: Path, table: int, highest: int | None = None) -> list[Path]:
-    """Measure each MCS up to the `highest` on all cores, and return the two files."""
+def write_system_tables(folder: Path, table: int) -> list[Path]:
+    """Measure each MCS on all cores, and return the two files."""
     files, indices = [folder / "bler_table.json", folder / "eesm_beta_table.json"], range(mcs.count(table))
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
     nr_tables.tables()
     executor = loky.ProcessPoolExecutor()
     try:
-        chosen = indices if highest is None else indices[: highest + 1]
-        curves, factors = zip(*executor.map(functools.partial(measure, table), chosen), strict=True)
+        curves, factors = zip(*executor.map(functools.partial(measure, table), indices), strict=True)
     finally:
         executor.shutdown(kill_workers=True)
     of_a_channel = {"index": {table: {"MCS": dict(enumerate(curves))}}}

@@ -124,3 +124,12 @@ def test_a_slot_takes_its_size_from_the_file_and_a_path_loss_is_in_the_snr():
 def test_what_cannot_be_read_is_told_why(stored, change, cause):
     with pytest.raises(linksim.InputError, match=cause):
         linksim.bler(**LINK, snr_db=0, responses=stored, **change)
+
+
+@pytest.mark.parametrize("shape", [(1, 3000), (30, 100)])
+def test_a_short_frame_sees_all_of_a_large_grid(shape):
+    gains = np.where(np.arange(3000) < 750, 1, 0.1).reshape(1, 1, 1, 1, *shape) + 0j
+    link = linksim.bler(responses=gains, uncoded=True, modulation="qpsk", snr_db=10, frames=100, workers=1).iloc[0]
+    assert link.ber == pytest.approx(special.ndtr(-np.sqrt([10, 0.1])) @ [0.25, 0.75], rel=0.02)
+    row = linksim.run(responses=gains, scheme="small-cells", aim_design=True, **NETWORK).iloc[0]
+    assert 0.4 * row.capacity < row.goodput < row.capacity

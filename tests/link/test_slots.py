@@ -1,9 +1,10 @@
 import dataclasses
+import functools
 from fractions import Fraction
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import sparse, special, stats
 
 import linksim
 from linksim.chain.modem import CodingOptions
@@ -14,7 +15,8 @@ from linksim.codes.nr import NrCode
 from linksim.detection import dmrs
 from linksim.kernels.complex_lanes import as_complex
 from linksim.kernels.random_stream import RandomStream
-from linksim.link.ofdm import OfdmLink
+from linksim.link.ofdm import Uplink
+from linksim.link.site_receiver import SiteReceiver
 from linksim.montecarlo.intervals import Mean, Ratio
 from linksim.options.study import resolve
 from linksim.standard import mcs
@@ -91,18 +93,32 @@ def test_a_networks_symbols_fill_the_grid_frequency_first():
     assert powers.var() == pytest.approx(tdl.powers(300, 1, 2000, RandomStream(1)).mean(axis=1).var(), rel=0.15)
 
 
-@pytest.mark.parametrize(("profile", "doppler_hz", "streams"), [("tdl-c300", 100, 4), ("tdl-b100", 400, 1)])
-def test_the_estimator_finds_the_gains_and_knows_its_error(profile, doppler_hz, streams):
-    grid, random = dmrs.Grid(288, 14, (2, 11)), RandomStream(0)
-    link = OfdmLink(grid, Fading(Tdl(profile, doppler_hz, 15, 288), 4), streams, True)
-    data, at_dmrs = (x[:, 0] + 1j * x[:, 1] for x in link.channel(20, 14, 10, random)(np.arange(20), np.zeros(20)))
-    clean = np.einsum("pasdk,pk->sadk", at_dmrs.reshape(streams, 4, 20, 2, -1), grid.pilots(streams))
-    noisy = clean + np.random.RandomState(0).normal(size=(*clean.shape, 2)) @ [1, 1j]
+@pytest.mark.parametrize(
+    ("profile", "doppler_hz", "powers", "dmrs_type", "groups"),
+    [
+        ("tdl-c300", 100, [1] * 4, 1, 2),
+        ("tdl-b100", 400, [1], 1, 2),
+        ("tdl-c300", 100, [1] * 8, 1, 2),
+        ("tdl-a30", 10, [1] * 12, 2, 3),
+        ("tdl-c300", 10, [1, 0.1, 0.01], 1, 1),
+    ],
+)
+def test_the_estimator_finds_the_gains_and_knows_its_error(profile, doppler_hz, powers, dmrs_type, groups):
+    grid, ports, powers = (
+        dmrs.Grid(288, 14, (2, 11), dmrs_type, groups),
+        len(powers),
+        10 * np.array(powers) / sum(powers),
+    )
+    fading, amplitudes = Fading(Tdl(profile, doppler_hz, 15, 288), 4), sparse.csr_array([np.sqrt(powers)])
+    channel = Uplink(grid, fading, amplitudes, range(ports), True, True).channel(20, 14, RandomStream(0))
+    data, at_dmrs = (x[:, 0] + 1j * x[:, 1] for x in channel(np.arange(20), np.zeros(20)))
+    clean = np.einsum("pasdk,pk->sadk", at_dmrs.reshape(ports, 4, 20, 2, -1), grid.pilots(ports))
+    noisy = clean + np.random.RandomState(0).normal(size=(*clean.shape, 2)) @ [1, 1j] + 9 * ~grid.is_reserved
     for scale in (1, 1000):  # it assumes no level of the noise
-        gains, variance = dmrs.Wiener(grid, streams)(np.ascontiguousarray(noisy * scale, np.complex64))
-        error = np.abs((gains[:, :, 0] + 1j * gains[:, :, 1]).reshape(data.shape) / scale - data) ** 2
-        assert error.mean() < 0.02 * 10 / streams
-        assert variance.mean() / scale**2 == pytest.approx(1 + streams * error.mean(), rel=0.08)
+        found = dmrs.Wiener(grid, powers)(np.ascontiguousarray(noisy * scale, np.complex64))
+        error = np.abs((found.gains[:, :, 0] + 1j * found.gains[:, :, 1]).reshape(data.shape) / scale - data) ** 2
+        assert ports * error.mean() < max(0.2, 0.045 * ports)
+        assert found.noise_variance.mean() / scale**2 == pytest.approx(1 + ports * error.mean(), rel=0.08)
 
 
 @pytest.mark.parametrize(("streams", "antennas"), [(1, 2), (2, 4)])
@@ -126,12 +142,9 @@ def test_harq_counts_add_up_and_gain_from_a_channel_that_moves(tmp_path):
 def test_blocks_that_wait_would_not_have_decoded(slot):
     options = SLOT | slot | {"csi": "estimated", "harq": 3}
     harq = prepare(resolve("bler", None, options))[0][0].simulation.harq()
-    waits, tries = (
-        dataclasses.replace(harq, trusts_llrs=trusts).count(
-            np.ones(3000 // slot["prbs"], int), slot["snr_db"], RandomStream(0)
-        )
-        for trusts in (True, False)
-    )
+    methods = (dataclasses.replace(harq.new_receiver.args[0], trusts_llrs=trusts) for trusts in (True, False))
+    receivers = (dataclasses.replace(harq, new_receiver=functools.partial(SiteReceiver, x)) for x in methods)
+    waits, tries = (x.count(np.ones(3000 // slot["prbs"], int), RandomStream(0)).sums({}) for x in receivers)
     assert waits["errors/1"] > waits["blocks"] / 2
     assert waits == tries  # the decodings and their iterations too
 
@@ -230,6 +243,17 @@ def test_networks_on_a_tdl_lie_between_fast_and_slow_fading():
         ("--mcs 5 --doppler-hz 10", "doppler_hz has no effect"),
         ("--mcs 5 --scs-khz 20", "15, 30, 60 or 120"),
         ("--k 100 --n 200 --harq 4", "add --mcs"),
+        ("--k 100 --n 200 --users 2", "add --mcs"),
+        ("--mcs 5 --users 9", "9 DMRS ports are needed"),
+        ("--mcs 5 --users 5 --dmrs-data", "dmrs_data finds no room"),
+        ("--user-mcs 3,4 --user-power-db 0,1,2", "3 values, for 2 users"),
+        ("--user-mcs 3,29", "mcs=29 is reserved"),
+        ("--mcs 5 --detector k-best --idd 2", "no soft feedback"),
+        ("--mcs 5 --receiver iterative", "--idd"),
+        ("--mcs 5 --inr-db 3", "--interferers"),
+        ("--mcs 5 --detector irc --dmrs-symbols 0", "need DMRS"),
+        ("--mcs 5 --first-bler 0.2", "--mcs adaptive"),
+        ("--mcs adaptive --fading tdl-a30 --doppler-hz 5000", "Doppler cycles"),
         ("--k 100 --n 200 --min-sum-factor 0.8", "--decoder min-sum"),
     ],
 )

@@ -39,7 +39,8 @@ OTHER_VALUES = {
     "responses": 3 * STORED, "response_axes": ["antenna", "realisation"], "aim_design": True,
     "link": lambda *given: coin(*given),
     "sent_impairment": lambda samples, rng: samples, "received_impairment": lambda samples, rng: samples,
-    "objective": "max-min", "power_control": "optimal",
+    "objective": "max-min", "power_control": "optimal", "mcs_policy": lambda feedback, state: 0, "dmrs_type": 2,
+    "dmrs_groups": 2, "user_mcs": [3, 4], "user_power_db": [-3],
 }  # fmt: skip
 PLACED = "neighbours", "colours", "message_inr_db", "area_m", "power_dbm", "bandwidth_mhz", "noise_figure_db"
 PLACED += "gain_at_1m_db", "height_m", "shadowing_distance_m"
@@ -57,6 +58,8 @@ SECOND_VALUES = {
     "response_axes": ["realisation", "antenna"], "realisations": 2, "speed_kmh": 9, "carrier_ghz": 2,
     "delay_spread_ns": 9,
     "sent_impairment": "none", "received_impairment": "none", "aim_design": False, "link": coin, "batch_size": 9,
+    "first_bler": 0.2, "mcs_policy": "outer-loop", "dmrs_type": 1, "dmrs_data": False, "dmrs_groups": 1, "idd": 2,
+    "user_mcs": [5, 6], "user_power_db": [2], "interferers": 1, "inr_db": 5, "list_size": 8,
 }  # fmt: skip
 OTHER_VALUES["detector"].complex_channels = True
 FADED = {"fading": "rician", "coherence": 100}
@@ -82,6 +85,11 @@ BRINGS_INTO_PLAY |= {"angular_spread_deg": BRINGS_INTO_PLAY["sites"] | BRINGS_IN
 OPENED = {"responses": STORED, "response_axes": "realisation,subcarrier"}
 BRINGS_INTO_PLAY |= dict.fromkeys(("responses", "response_axes", "normalise"), OPENED)
 BRINGS_INTO_PLAY |= {key: {"k": None, "n": None, "link": coin} for key in ("link", "batch_size")}
+BRINGS_INTO_PLAY |= dict.fromkeys(("dmrs_type", "dmrs_data", "user_power_db", "interferers", "idd"), SLOT)
+BRINGS_INTO_PLAY |= dict.fromkeys((("bler", "users"), ("bler", "receiver"), "mcs"), SLOT)
+BRINGS_INTO_PLAY |= {"dmrs_groups": SLOT | {"dmrs_data": True, "dmrs_type": 2}, "inr_db": SLOT | {"interferers": 1}}
+BRINGS_INTO_PLAY |= {key: SLOT | {"mcs": "adaptive"} for key in ("first_bler", "mcs_policy")}
+BRINGS_INTO_PLAY |= {"list_size": SLOT | {"detector": "k-best"}}
 TWO_VALUES = {("bler", "code"): ["tanner-155", "nr-512-1024"], ("run", "modulations"): [["bpsk"], ["bpsk", "4pam"]]}
 # The first pick the points, and the last needs Sionna, with which tests/standard has it.
 TAKEN = [(command, key) for command in POINTS for key in COMMANDS[command] if key not in (*SEARCHES, "realisations")]
@@ -99,7 +107,7 @@ def another_value(key):
 
 
 def in_play(command, key):
-    return BRINGS_INTO_PLAY.get(key) or BRINGS_INTO_PLAY.get((command, key), {})
+    return BRINGS_INTO_PLAY.get((command, key)) or BRINGS_INTO_PLAY.get(key, {})
 
 
 def only(command, key, value):

@@ -1,5 +1,7 @@
 """Everything that needs TensorFlow, in one file so that one test process imports it."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from plain_decoder import PlainDecoder
@@ -217,3 +219,36 @@ def test_min_sum_has_its_factor_and_offset_on_both_backends(phy):
     plain = PlainDecoder(code.graph, "min-sum", "flooding", 0.8, 0.1)(code.recover_rate(llr[:, 0]), 3).posterior
     for found, tolerance in ((ours, 0.04), (theirs, 1e-4)):
         assert np.abs(found.posterior - plain)[:, : code.k].mean() < tolerance
+
+
+@pytest.mark.parametrize(("kind", "groups", "streams"), [(1, 1, 2), (1, 2, 4), (2, 1, 1), (2, 2, 4), (2, 3, 2)])
+def test_a_slot_with_data_beside_its_dmrs_is_sionnas(phy, kind, groups, streams):
+    config = phy.nr.PUSCHConfig(num_layers=streams, num_antenna_ports=streams)
+    config.carrier.n_size_grid, config.tb.mcs_index, config.dmrs.additional_position = 9, 14, 1
+    config.dmrs.config_type, config.dmrs.num_cdm_groups_without_data = kind, groups
+    config.dmrs.dmrs_port_set = list(range(streams))
+    slot = {"mcs": 14, "prbs": 9, "streams": streams, "dmrs_type": kind}
+    slot |= {"dmrs_data": True, "dmrs_groups": groups} if groups <= kind else {}
+    block, frame = linksim.TransportBlock(**slot), next(linksim.frames(**slot, antennas=4, snr_db=0))
+    assert (block.size, block.n) == (config.tb_size, config.num_coded_bits)
+    transmitter, payload = phy.nr.PUSCHTransmitter(config, return_bits=False), frame.layers[0].payload
+    assert np.array_equal(transmitter._tb_encoder(payload[None].astype("f"))[0], block.encode(payload))
+    ours = frame.grid.dmrs.copy()
+    ours[:, frame.grid.is_data] = [layer.symbols for layer in frame.layers]
+    np.testing.assert_allclose(transmitter(payload[None].astype("f"))[0, 0], ours / 2**0.5, atol=1e-5)
+
+
+@pytest.mark.slow
+def test_sionna_sys_predicts_our_slots_from_the_exported_tables(phy, monkeypatch):
+    from sionna import sys as system
+
+    from linksim.study import system_tables
+
+    monkeypatch.setattr(system_tables.mcs, "count", lambda table: 2)
+    curves, factors = map(str, system_tables.write_system_tables(Path("tables"), 2))
+    abstraction = system.PHYAbstraction(load_bler_tables_from=curves, sinr_effective_fun=system.EESM(factors))
+    slot = {"mcs": 1, "mcs_table": 2, "prbs": 20, "fading": "tdl-b100", "doppler_hz": 0, "snr_db": -2}
+    gains = np.array([x.grid.gains[0, 0, :12] for x in linksim.frames(**slot, frames=1500)])
+    sinrs, each = np.abs(gains[..., None, None]) ** 2, np.ones((len(gains), 1), np.int32)
+    predicted = abstraction(each, sinr=sinrs, mcs_table_index=2, mcs_category=0, transform_precoding=False)[3]
+    assert np.mean(predicted) == pytest.approx(linksim.bler(**slot, frames=6000, workers=1).bler[0], abs=0.04)

@@ -185,7 +185,12 @@ def test_merge_refuses_other_content_under_the_same_name():
         linksim.bler(**LINK, decoder=space["keep"], frames=8, seed=seed, out=f"plugin{seed}")
         np.savetxt("site.csv", GAINS + seed / 10 * np.eye(4), delimiter=",")
         linksim.run(**NETWORK, gains="site.csv", frames=1, seed=seed, out=f"gains{seed}")
-    for name, cause in {"matrix": "content of own.txt", "plugin": "content of keep", "gains": "differ in"}.items():
+        np.save("h.npy", np.full((1,) * 5, 1 + seed + 0j))
+        linksim.bler(**LINK, responses="h.npy", frames=8, seed=seed, out=f"responses{seed}")
+        np.save("c.npy", [-1, 1 + seed])
+        linksim.bler(**LINK, modulation="c.npy", frames=8, seed=seed, out=f"points{seed}")
+    causes = {"matrix": "content of own.txt", "plugin": "content of keep", "gains": "differ in"}
+    for name, cause in (causes | {"responses": "content of h.npy", "points": "content of c"}).items():
         with pytest.raises(linksim.InputError, match=cause):
             linksim.merge(f"{name}0", f"{name}1")
 

@@ -56,11 +56,11 @@ def _slot(point: Settings) -> Slot:
 
 
 def check_network_slots(point: Settings, family: CodeFamily, channel: Channel) -> None:
+    if family != DEFAULT_FAMILY:
+        raise InputError("an MCS fixes the code, which is NR's; give either --code, or --mcs")
     for key, reason in _REFUSED.items():
         if vars(point)[key] not in (OPTIONS[key].usual, None, False):
             raise InputError(f"{key} does not apply to a network on NR slots, since {reason}; leave it or mcs out")
-    if family != DEFAULT_FAMILY:
-        raise InputError("an MCS fixes the code, which is NR's; give either --code, or --mcs")
     if (receiver := point.receiver[0]) not in ("auto", "sic"):
         raise InputError(
             f"a network on NR slots cancels only what it has decoded, so receiver {name_of(receiver)!r} cannot run"
