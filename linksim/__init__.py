@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from linksim.report.rate_plots import plot_cdf, plot_gap, plot_goodput
     from linksim.schemes.plan import Plan, Step, neighbours, own
     from linksim.study.api import bler, bounds, load, merge, plot, run, search, simulate, trace, write_report
+    from linksim.study.replay import replay
     from linksim.study.training import frames
 
 _HOMES = {
@@ -49,6 +50,7 @@ _HOMES = {
     "report.rate_plots": ("plot_cdf", "plot_gap", "plot_goodput"),
     "schemes.plan": ("Plan", "Step", "neighbours", "own"),
     "study.api": ("bler", "bounds", "load", "merge", "plot", "run", "search", "simulate", "trace", "write_report"),
+    "study.replay": ("replay",),
     "study.training": ("frames",),
 }
 
@@ -57,7 +59,7 @@ __all__ = [
     "Observation", "Pilots", "Plan", "PluginError", "Receiver", "ResourceGrid", "Step", "Stream", "TransportBlock",
     "__version__", "awgn", "bler", "bounds", "fades", "frames", "load", "matrix_code", "merge", "neighbours", "nr_code",
     "own", "plot", "plot_backhaul", "plot_bler", "plot_cdf", "plot_gap", "plot_goodput", "plot_required", "plot_trace",
-    "run", "search", "simulate", "trace", "write_report", "wyner_gains",
+    "replay", "run", "search", "simulate", "trace", "write_report", "wyner_gains",
 ]  # fmt: skip
 
 

@@ -7,7 +7,7 @@ import os
 import subprocess
 import sys
 
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["LINKSIM_RECALCULATE"] = "1"
 
 from commands import large_file, start, workers
 from links import blocks, chain, decoder, drop_in, fading, ours_alone, own_link, slots, users

@@ -140,14 +140,20 @@ def race(name: str, folder: Path) -> None:
     print(f"{WORKS[name][0]}: {middle:.2f}x (quartiles {low:.2f} and {high:.2f}; {times}); errors {errors}", flush=True)
 
 
-def main(commit: str, *works: str) -> None:
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+def extract(commit: str, folder: Path) -> Path:
     archive = subprocess.run(["git", "-C", ROOT, "archive", commit], capture_output=True)
     if archive.returncode:
         sys.exit(f"this needs a clone with its history, which has commit {commit}")
-    with tempfile.TemporaryDirectory() as name, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(Path(name, "release"), filter="data")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder / "release", filter="data")
+    return folder / "release"
+
+
+def main(commit: str, *works: str) -> None:
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    with tempfile.TemporaryDirectory() as name:
+        extract(commit, Path(name))
         regular_alist(Path(name, "8000.alist"), 8004)
         for work in works or WORKS:
             race(work, Path(name))

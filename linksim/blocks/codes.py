@@ -17,6 +17,7 @@ from linksim.codes import nr
 from linksim.codes.code import Code
 from linksim.codes.import_options import ImportOptions, read_matrix_code
 from linksim.codes.matrix_files import SavedMatrix
+from linksim.decoders.check_rules import FixedPoint
 from linksim.decoders.decoded import Decoded, decisions
 from linksim.files.text import locate
 from linksim.link.awgn import blocks_a_pass
@@ -96,17 +97,23 @@ class LdpcCode:
         iterations: int | None = None,
         min_sum_factor: float | None = None,
         min_sum_offset: float | None = None,
+        llr_bits: int | None = None,
+        message_bits: int | None = None,
+        llr_max: float | None = None,
     ) -> DecodedBlocks:
         """Run belief propagation on LLRs, log p(0) / p(1), of shape [..., n]. Sionna's LLRs have the opposite sign.
 
         The options are those of `bler`. A block stops once its checks hold, by default after 50 layered or 100
-        flooding iterations at most. Inputs are clipped to 24, or to 22 for `fast` on a long NR code.
+        flooding iterations at most. Inputs are clipped to 24, or to 22 for `fast` on a long NR code. Word lengths
+        need `decoder="min-sum"`, and make the posterior a whole number of steps.
 
         >>> decoded = matrix_code([[1, 1, 0], [0, 1, 1]]).decode([1.0, -2.0, -2.0], decoder="sum-product")
         >>> decoded.bits.tolist(), decoded.posterior.round(3).tolist(), bool(decoded.converged)
         ([1], [-1.0], True)
         """
-        options = coding_options(decoder, schedule, iterations, min_sum_factor, min_sum_offset)
+        options = coding_options(
+            decoder, schedule, iterations, min_sum_factor, min_sum_offset, llr_bits, message_bits, llr_max
+        )
         code, (blocks, shape) = self._code, inputs.llr_rows(llr, self.n)
         run, step = vector_decoder(code.graph, options), blocks_a_pass(code)
         decoded, bits = run.empty(len(blocks)), np.empty((len(blocks), self.k), np.uint8)
@@ -117,8 +124,8 @@ class LdpcCode:
 
 
 def coding_options(*given: Any) -> CodingOptions:
-    """Check the decoder, the schedule, the iterations, and min-sum's factor and offset."""
-    keys = "decoder", "schedule", "iterations", "min_sum_factor", "min_sum_offset"
+    """Check the decoder, the schedule, the iterations, and min-sum's factor, offset and any word lengths."""
+    keys = ("decoder", "schedule", "iterations", "min_sum_factor", "min_sum_offset", *FixedPoint._fields)[: len(given)]
     parsed = [None if x is None else inputs.one_value(key, x) for key, x in zip(keys, given, strict=True)]
     if callable(parsed[0]):
         raise InputError("decoder: a block runs the built-in rules; call your own on the code's parity_check")

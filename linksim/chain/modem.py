@@ -13,7 +13,7 @@ from linksim.codes.code import Code
 from linksim.codes.graph import Graph
 from linksim.codes.nr import NrCode
 from linksim.codes.uncoded import Uncoded
-from linksim.decoders.check_rules import CHANNEL_LIMIT, MIN_SUMS, min_sum_name
+from linksim.decoders.check_rules import CHANNEL_LIMIT, MIN_SUMS, FixedPoint, min_sum_name
 from linksim.decoders.decoded import Decoded, GraphDecoder, decisions
 from linksim.decoders.vector import VectorDecoder
 from linksim.modulation import pam
@@ -24,6 +24,7 @@ from linksim.plugins import calls
 LAYERED_ITERATIONS = 50
 FLOODING_ITERATIONS = 100  # it converges half as fast
 _NEXT_TO_NONE = 1e-4
+_USUAL_BITS = 6
 
 
 class Decoder(Protocol):
@@ -43,6 +44,18 @@ class CodingOptions:
     iterations: int | None = None
     min_sum_factor: float | None = None
     min_sum_offset: float | None = None
+    llr_bits: int | None = None
+    message_bits: int | None = None
+    llr_max: float | None = None
+
+    @property
+    def fixed_point(self) -> FixedPoint | None:
+        """The word lengths, if any was given. By default the step is 1/2, or as much finer as leaves a range of 16."""
+        if not (self.llr_bits or self.message_bits or self.llr_max):
+            return None
+        bits = self.llr_bits or self.message_bits or _USUAL_BITS
+        usual_max = (2 ** (bits - 1) - 1) * min(0.5, 2.0 ** (5 - bits))
+        return FixedPoint(bits, self.message_bits or bits, self.llr_max or usual_max)
 
     @property
     def min_sum(self) -> tuple[float, float] | None:
@@ -57,8 +70,9 @@ class CodingOptions:
         decoder, schedule = ("sum-product", "flooding") if self.backend == "sionna" else ("fast", "layered")
         schedule = self.schedule or schedule
         iterations = self.iterations or (LAYERED_ITERATIONS if schedule != "flooding" else FLOODING_ITERATIONS)
-        rule = decoder if self.decoder is None else self.decoder
-        return replace(self, decoder=rule, schedule=schedule, iterations=iterations)
+        rule = self.decoder if self.decoder is not None else "min-sum" if self.fixed_point else decoder
+        words = self.fixed_point._asdict() if self.fixed_point else {}
+        return replace(self, decoder=rule, schedule=schedule, iterations=iterations, **words)
 
     def for_validation(self) -> "CodingOptions":
         """Return the options for link design.
@@ -131,7 +145,10 @@ class Modem:
 
     def decode(self, llr: np.ndarray, iteration_share: float = 1.0) -> Decoded:
         iterations = max(1, round(iteration_share * (self._options.iterations or 0)))
-        return self._decoder(self.code.recover_rate(self._planes(llr).reshape(len(llr), -1)), iterations)
+        return self._decoder(self.code.recover_rate(self.in_code_order(llr)), iterations)
+
+    def in_code_order(self, planes: np.ndarray) -> np.ndarray:
+        return self._planes(planes).reshape(len(planes), -1)
 
     @functools.cached_property
     def _decoder(self) -> GraphDecoder:
@@ -152,7 +169,7 @@ def graph_decoder(graph: Graph, options: CodingOptions) -> GraphDecoder:
 
 
 def vector_decoder(graph: Graph, options: CodingOptions) -> VectorDecoder:
-    rule = min_sum_name(*options.min_sum) if options.min_sum else str(options.decoder)
+    rule = min_sum_name(*options.min_sum, options.fixed_point) if options.min_sum else str(options.decoder)
     return _vector_decoder(graph, rule, options.schedule)
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from linksim.channel.correlation import Ends
-from linksim.channel.model import ChannelModel
+from linksim.channel.model import NO_FADING, ChannelModel
 from linksim.kernels.complex_lanes import in_whole_vectors, padded
 from linksim.kernels.random_stream import RandomStream
 from linksim.topology.pilot_reuse import pilot_colours
@@ -50,16 +50,21 @@ class Fading:
     def key(self) -> dict[str, Any]:
         return self.model.key | {name: value for name, value in vars(self).items() if name != "model"}
 
+    @property
+    def _period(self) -> int | None:
+        """Gains that never change make one fade, and so need one filter."""
+        return self.coherence if self.pilots or self.model != NO_FADING else None
+
     def within(self, symbols: int) -> Timing:
         """Fit data and pilots into a frame of that many symbols. A rest too short for its pilots stays idle."""
-        period = min(self.coherence or symbols, symbols)
+        period = min(self._period or symbols, symbols)
         (whole, rest), length = divmod(symbols, period), period - self.pilots
         last = max(rest - self.pilots, 0)
         return Timing(whole + (last > 0), length, whole * length + last)
 
     def around(self, symbols: int) -> Timing:
         """Divide that many data symbols into fades, to which the pilots are added."""
-        length = min(self.coherence - self.pilots, symbols) if self.coherence else symbols
+        length = min(self._period - self.pilots, symbols) if self._period else symbols
         return Timing(-(-symbols // length), length, symbols)
 
     def has_outage(self, timing: Timing) -> bool:

@@ -166,6 +166,23 @@ def frames(experiment: Experiment = None, **options: Any) -> None:
 
 
 @app.command()
+@taking(COMMANDS["replay"])
+def replay(
+    source: Annotated[
+        Path, typer.Argument(metavar="DIR", help="A folder of bler --keep-failures, or one of its files.")
+    ],
+    **options: Any,
+) -> None:
+    """Decode kept failures again, with other settings, and tabulate their (a, b) trapping sets."""
+    from linksim.cli.printing import print_files, print_replay
+    from linksim.study import replay
+
+    folder = options["out"] = Path(options["out"] or (source.parent if source.is_file() else source)).expanduser()
+    print_replay(replay.replay(source, **options))
+    print_files([folder / "replay.csv", folder / "trapping-sets.csv"])
+
+
+@app.command()
 def schemes() -> None:
     """List the built-in schemes."""
     from linksim.schemes.catalogue import SUMMARIES

@@ -2,8 +2,10 @@
 
 import shutil
 import textwrap
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from rich import box
@@ -48,6 +50,25 @@ def print_table(table: pd.DataFrame, command: str, rule: StopRule | None = None)
         print(_filled(note, width))
 
 
+def print_replay(table: pd.DataFrame) -> None:
+    """Print the settings that vary, and beside each row's counts its commonest trapping sets."""
+    width, settings = shutil.get_terminal_size((120, 0)).columns, list(table.loc[:, :"blocks"])[:-1]
+    keys = [name for name in settings[1:] if table[name].nunique(dropna=False) > 1]
+    print(
+        _filled(", ".join(f"{x}={_plain(table[x].iloc[0])}" for x in settings[1:] if x not in keys), width), end="\n\n"
+    )
+    sets = defaultdict(list)
+    for row in table.attrs["trapping_sets"]:
+        sets[tuple(_plain(row[name]) for name in settings)].append(f"({row['a']}, {row['b']}) {row['share']:.0%}")
+    commonest = [", ".join(sets[tuple(map(_plain, row))][:3]) for row in table[settings].itertuples(index=False)]
+    shown = table[[*keys, "blocks", "failed"]].assign(share=table["share_failed"].map("{:.1%}".format), sets=commonest)
+    _print_rows({name: [name, *map(_plain, shown[name].head(_MOST_ROWS))] for name in shown}, shown)
+
+
+def _plain(value: Any) -> str:
+    return "-" if pd.isna(value) else f"{value:g}" if isinstance(value, float) else str(value)
+
+
 def _filled(text: str, width: int) -> str:
     return textwrap.fill(text, width, break_long_words=False, break_on_hyphens=False)
 
@@ -66,6 +87,7 @@ def print_files(files: Sequence[Path]) -> None:
         ("Tables", ".csv", ""),
         ("Figures", ".png", " (each also as PDF)"),
         ("Plans, for --scheme", ".toml", ""),
+        ("Failed blocks, for linksim replay", ".npz", ""),
         ("To repeat it", ".toml", ""),
     ):
         is_plans = kind.startswith("Plans")

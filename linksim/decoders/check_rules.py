@@ -3,7 +3,7 @@
 import functools
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
 
@@ -21,6 +21,7 @@ CHANNEL_LIMIT = 24.0
 MESSAGE_LIMIT = 31.0
 MIN_SUM_OFFSET = 0.5
 MIN_SUMS = {"min-sum": (1.0, MIN_SUM_OFFSET), "normalised-min-sum": (0.75, 0.0)}  # their usual factor and offset
+TUNED = "tuned-min-sum"
 _FINE_STEPS = 32  # fixed-point steps in one LLR unit
 # Min-sum runs in int8. Finer steps leave the beliefs too little range, and give an error floor.
 _MIN_SUM_STEPS = 4
@@ -44,10 +45,11 @@ class CheckRule:
     update: Callable[[Incoming, int], Reply]  # with the degree
     pairwise: Pairwise
     dtype: type
-    steps_per_llr: int
+    steps_per_llr: float
     channel_limit: float = CHANNEL_LIMIT
     saturates: bool = True  # its beliefs; otherwise they must not overflow
     registers: int = 1  # of a vector of beliefs
+    tuning: tuple[int, ...] = ()  # the numbers of a tuned min-sum
 
     @functools.cached_property
     def lanes(self) -> int:
@@ -138,8 +140,22 @@ def _fine(incoming: Incoming, degree: int) -> Reply:
     return lambda edge, own: magnitude(edge).signed_by(parity ^ own)
 
 
-def _less_offset(magnitude: Vector) -> Vector:
-    return magnitude.excess(MIN_SUM_OFFSET * _MIN_SUM_STEPS).smaller_magnitude(_MIN_SUM_LIMIT * _MIN_SUM_STEPS)
+def _plain_min_sum() -> CheckRule:
+    """With no more than an offset to take from each message, a tree of minima is cheaper than finding the two weakest."""
+    offset = MIN_SUM_OFFSET * _MIN_SUM_STEPS
+    limit = _MIN_SUM_LIMIT * _MIN_SUM_STEPS + offset
+
+    def update(incoming: Incoming, degree: int) -> Reply:
+        def enter(edge: int) -> Vector:
+            """Every edge hears one of the first two, so that limiting these limits all."""
+            return abs(incoming(edge)).smaller_magnitude(limit) if edge < 2 else abs(incoming(edge))
+
+        weakest = _leave_one_out(Vector.smaller_magnitude, enter, degree, lazily=True)
+        parity = fold(operator.xor, list(map(incoming, range(degree))))
+        return lambda edge, own: weakest(edge).excess(offset).signed_by(parity ^ own)
+
+    pairwise = Pairwise(abs, Vector.smaller_magnitude, lambda x: x.smaller_magnitude(limit).excess(offset))
+    return CheckRule(update, pairwise, np.int8, _MIN_SUM_STEPS)
 
 
 def _min_sum(reduce: Callable[[Vector], Vector], dtype: type, steps: int) -> CheckRule:
@@ -158,21 +174,49 @@ def _min_sum(reduce: Callable[[Vector], Vector], dtype: type, steps: int) -> Che
     return CheckRule(update, Pairwise(abs, Vector.smaller_magnitude, reduce), dtype, steps)
 
 
-def min_sum_name(factor: float, offset: float) -> str:
+class FixedPoint(NamedTuple):
+    """The word lengths of a hardware decoder, signs included, and the LLR that the largest input stands for."""
+
+    llr_bits: int
+    message_bits: int
+    llr_max: float
+
+    @property
+    def steps_per_llr(self) -> float:
+        return (2 ** (self.llr_bits - 1) - 1) / self.llr_max
+
+
+def min_sum_name(factor: float, offset: float, fixed: FixedPoint | None = None) -> str:
     """Return the name of the rule max(factor * least - offset, 0).
 
-    All but the usual one run in int16, where they are not coarse.
+    All but the usual one run in int16, where they are not coarse. Hardware takes off a whole number of steps.
     """
-    usual = (factor, offset) == MIN_SUMS["min-sum"]
-    return "min-sum" if usual else f"min-sum {round(factor * 2**15)} {round(offset * _FINE_STEPS * 2**15)}"
+    if fixed:
+        top, whole = 2 ** (fixed.message_bits - 1) - 1, min(math.floor(offset * fixed.steps_per_llr + 0.5), 2**14)
+        return f"{TUNED} {round(factor * 2**15)} {whole * 2**15} {top} {top} {fixed.steps_per_llr} {fixed.llr_max}"
+    if (factor, offset) == MIN_SUMS["min-sum"]:
+        return "min-sum"
+    return (
+        f"{TUNED} {round(factor * 2**15)} {round(offset * _FINE_STEPS * 2**15)} {2**15} {MESSAGE_LIMIT * _FINE_STEPS}"
+    )
 
 
-def _tuned_min_sum(factor: float, offset: float) -> CheckRule:
-    """Return a min-sum rule whose factor and offset are in units of 2^-15."""
+def _tuned_min_sum(
+    factor: float, offset: float, largest_input: float, largest_output: float, steps: float = _FINE_STEPS,
+    channel_limit: float = CHANNEL_LIMIT,
+) -> CheckRule:  # fmt: skip
+    """Return a min-sum rule whose factor and offset are in units of 2^-15. All such rules share one kernel."""
+    tuning = tuple(map(int, (factor, 2**14 - offset, largest_input, largest_output)))
+    return replace(RULES[TUNED], steps_per_llr=steps, channel_limit=channel_limit, tuning=tuning)
+
+
+def tuned_by(tuning: Sequence[Vector]) -> CheckRule:
+    """Return that rule for numbers that a kernel gets at run time."""
+    factor, bias, largest_input, largest_output = tuning
 
     def reduce(magnitude: Vector) -> Vector:
-        scaled = (magnitude.to(I32) * factor + (2**14 - offset)).max(0) >> 15
-        return scaled.min(MESSAGE_LIMIT * _FINE_STEPS).to(magnitude.element)
+        scaled = (magnitude.to(I32).min(largest_input) * factor + bias).max(0) >> 15
+        return scaled.min(largest_output).to(magnitude.element)
 
     return _min_sum(reduce, np.int16, _FINE_STEPS)
 
@@ -213,11 +257,12 @@ RULES = {
     "fast": _on_bytes(11, 22.0),  # 11 steps make the box-plus's offset nearly whole
     "wide": _on_bytes(8, CHANNEL_LIMIT),
     "fine": CheckRule(_fine, Pairwise(_limited, _fine_box_plus, lambda x: x), np.int16, _FINE_STEPS),
-    "min-sum": _min_sum(_less_offset, np.int8, _MIN_SUM_STEPS),
+    "min-sum": _plain_min_sum(),
+    TUNED: _min_sum(abs, np.int16, _FINE_STEPS),  # it only tells the types; `tuned_by` has the arithmetic
     "sum-product": _sum_product(MESSAGE_LIMIT, CHANNEL_LIMIT),
 }  # fmt: skip
 _MAKERS: dict[str, Callable[..., CheckRule]] = {
-    "min-sum": _tuned_min_sum,
+    TUNED: _tuned_min_sum,
     "float-min-sum": _float_min_sum,
     "sum-product": _sum_product,
 }

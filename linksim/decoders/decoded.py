@@ -12,7 +12,7 @@ class Decoded(NamedTuple):
     beliefs: np.ndarray  # [blocks, variables]: the posterior LLRs in the decoder's own type
     converged: np.ndarray  # [blocks]: every check holds and no bit is undecided
     iterations: np.ndarray  # [blocks]
-    steps_per_llr: int = 1
+    steps_per_llr: float = 1
     channel_limit: float = CHANNEL_LIMIT  # to which the input was clipped
 
     @classmethod

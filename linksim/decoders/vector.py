@@ -7,7 +7,7 @@ import numpy as np
 from linksim.base.errors import InputError
 from linksim.codes.graph import Graph
 from linksim.decoders import vector_kernel
-from linksim.decoders.check_rules import FAST_COLUMN_DEGREE, CheckRule, rule_named
+from linksim.decoders.check_rules import FAST_COLUMN_DEGREE, TUNED, CheckRule, rule_named
 from linksim.decoders.decoded import Decoded
 from linksim.decoders.lanes import TILE
 from linksim.decoders.layout import Layout, lay_out, round_up
@@ -27,7 +27,8 @@ class VectorDecoder:
         if rule in ("fast", "wide") and graph.degrees.max() <= vector_kernel.ALL_UNROLLED_UP_TO:
             graph = graph.without_fillers()
         self._graph, self._rule, self._early_stop = graph.in_order_of(schedule), rule_named(rule), early_stop
-        self._kernel = vector_kernel.build(rule, schedule == "flooding")
+        self._variant, own = (TUNED if self._rule.tuning else rule, schedule == "flooding"), self._rule
+        self._numbers = float(own.channel_limit), float(own.steps_per_llr), np.array(own.tuning, np.int32)
         self._layouts: dict[int, tuple[Layout, tuple[int, ...]]] = {}
 
     def _group(self, blocks: int) -> int:
@@ -43,7 +44,7 @@ class VectorDecoder:
             lanes = self._rule.lanes
             layout = lay_out(self._graph.unlifted() if group == lanes else self._graph, group, lanes)
             pool, row = layout.pool_size + TILE * group, int(self._graph.degrees.max()) * lanes
-            sizes = pool, pool, pool, pool, 2 * TILE * group, row, len(layout.reads) * lanes + row
+            sizes = pool, pool, pool, pool, TILE * group, row, len(layout.reads) * lanes + row
             self._layouts[group] = layout, sizes
         return self._layouts[group]
 
@@ -66,7 +67,8 @@ class VectorDecoder:
         layout, sizes = self._layout(self._group(len(llr)))
         workspace, queue = _workspace(self._rule, sizes), np.empty(2 * len(llr), np.int64)
         outputs = decoded.beliefs, decoded.converged, decoded.iterations
-        self._kernel(llr, layout, int(iterations), self._early_stop, workspace, queue, outputs)
+        kernel = vector_kernel.build(*self._variant, layout.z > 1)
+        kernel(llr, layout, int(iterations), self._early_stop, self._numbers, workspace, queue, outputs)
 
 
 def _default_rule(graph: Graph) -> str:

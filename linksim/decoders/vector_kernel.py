@@ -1,7 +1,7 @@
 """The SIMD belief-propagation kernel, generated for a check-node rule and a schedule.
 
 A `@traced` function runs once, in Python, and emits vector code; `loop`, `when` and `Variable` are its control flow. A
-*group* of blocks is decoded side by side in the *lanes* of a vector. One kernel serves all graphs: common row degrees
+*group* of blocks is decoded side by side in the *lanes* of a vector. One kernel serves all lifted graphs, and one all others: common row degrees
 are unrolled, and the others run in a loop. The arrays are:
 
 - `pool`: the beliefs (posterior LLRs), in a slot for each column of the lifted matrix. A row of checks reads a column
@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from linksim.decoders.check_rules import CheckRule, rule_named
+from linksim.decoders.check_rules import TUNED, CheckRule, rule_named, tuned_by
 from linksim.decoders.lanes import load, unload
 from linksim.decoders.layout import Layout
 from linksim.kernels.jit import Kernel, lean_kernel
@@ -30,6 +30,7 @@ from linksim.kernels.simd import I64, U8, Buffer, Variable, Vector, copy, loop, 
 Traced = Callable[..., Any]
 ALL_UNROLLED_UP_TO = 10
 _UNROLLED = (*range(1, ALL_UNROLLED_UP_TO + 1), 19)  # row degrees, NR's among them; other rows run in a loop
+_UNROLLED_TESTS = range(3, 8)  # in the syndrome test, where LLVM unrolls longer rows by itself
 _KEPT_REGISTERS = 8  # half of what AVX2 has
 _CACHED_BYTES, _EDGES_AHEAD = 2**17, 24  # a larger pool with lifting size 1 is read at random, and so prefetched
 _SYNDROME_ROWS = 16  # with lifting size 1, the syndrome test may end after each run of this many rows
@@ -115,7 +116,7 @@ def _each_edge(degree: Vector | int) -> Iterator[Vector | int]:
             yield edge
 
 
-def _iteration(rule: CheckRule, flooding: bool) -> Traced:
+def _iteration(rule: CheckRule, is_tuned: bool, flooding: bool, is_lifted: bool) -> Traced:
     lanes = rule.lanes
     plus, minus = (Vector.plus, Vector.minus) if rule.saturates else (Vector.__add__, Vector.__sub__)
 
@@ -132,21 +133,23 @@ def _iteration(rule: CheckRule, flooding: bool) -> Traced:
         home_reads: Buffer,
         targets: Buffer,
         width: Vector,
-        wraps: Vector,
+        tuning: Buffer,
         zeros: Vector,
         prefetched: Vector,
     ) -> None:
         """Make one pass over the rows. In the first, `zeros` is the offset of the zeros that stand for old messages.
 
-        A slot holds `width` beliefs. If reads with a shift run past its end (`wraps`), a copy of its start follows it.
+        A slot holds `width` beliefs. If it is lifted, reads with a shift run past its end, so a copy of its start follows it.
         Each of the first `prefetched` edges prefetches the belief of an edge that comes later.
         """
         position = Variable(width.like(0))
+        in_use = tuned_by([tuning.load(index) for index in range(4)]) if is_tuned else rule
 
-        def next_vector(degree: Vector | int, lane: Vector, first: Vector) -> Row:
+        def next_vector(degree: Vector | int, slots: Buffer, first: Vector) -> Row:
             at = position.get()
             position.set(at + degree)
             old_at = zeros.equals(0).choose(at, zeros)
+            written, first = (targets, first) if is_lifted else (reads, at)
 
             def receive(edge: Vector | int) -> tuple[Vector, Vector]:
                 old = messages.load((old_at + edge) * lanes, lanes)
@@ -157,48 +160,49 @@ def _iteration(rule: CheckRule, flooding: bool) -> Traced:
                 belief = plus(rest, message)
                 # An int8 belief saturates, and the next pass must take back only what went in.
                 messages.store((at + edge) * lanes, belief - rest if pool.element == U8 else message)
-                pool.store(targets.load(first + edge).to(I64) + lane, belief)
+                slots.store(written.load(first + edge).to(I64), belief)
 
             return Row(receive, send)
 
         def each_vector(start: Vector, stop: Vector, degree: Vector | int) -> Iterator[Row]:
             with loop(start, stop) as row:
-                first = row_start.load(row)
-                with loop(0, width, lanes) as lane:
-                    yield next_vector(degree, lane, first)
-                with when(wraps > 0):
+                first = row_start.load(row) if is_lifted else position.get()
+                if is_lifted:
+                    with loop(0, width, lanes) as lane:
+                        yield next_vector(degree, pool.from_(lane), first)
                     for edge in _each_edge(degree):
                         slot = targets.load(first + edge).to(I64)
                         pool.store(slot + width, pool.load(slot, lanes))
-                with when(first + degree <= prefetched), loop(first, first + degree) as edge:
-                    pool.prefetch(reads.load(edge + _EDGES_AHEAD).to(I64))
+                else:
+                    yield next_vector(degree, pool, first)
+                    with when(first + degree <= prefetched), loop(first, first + degree) as edge:
+                        pool.prefetch(reads.load(edge + _EDGES_AHEAD).to(I64))
 
         with loop(0, run_count) as run:
             start, stop = runs.load(run), runs.load(run + 1)
             for degree in switch(row_start.load(start + 1) - row_start.load(start), _UNROLLED):
                 for row in each_vector(start, stop, degree):
                     if isinstance(degree, int):
-                        _unrolled(rule, row, degree)
+                        _unrolled(in_use, row, degree)
                     else:
-                        update_any_row(rule, row, degree, scratch, flooding)
+                        update_any_row(in_use, row, degree, scratch, flooding)
 
     return iterate
 
 
-def _lane_tests(lanes: int) -> tuple[Traced, Traced]:
+def _lane_tests(lanes: int, is_lifted: bool) -> tuple[Traced, Traced]:
     @traced
     def failing_lanes(
         pool: Buffer, reads: Buffer, row_start: Buffer, start: Vector, stop: Vector, vectors: Vector
     ) -> Vector:
-        """Return a bit mask of the lanes in which one of these rows has an odd check."""
+        """Return a bit mask of the lanes in which one of these rows, all of one degree, has an odd check."""
         none = pool.load(0, lanes).signs().like(0)
         odd, at = Variable(none), Variable(row_start.load(start) * vectors)
-        with loop(start, stop) as row:
-            degree = row_start.load(row + 1) - row_start.load(row)
-            with loop(0, vectors):
+        for degree in switch(row_start.load(start + 1) - row_start.load(start), _UNROLLED_TESTS):
+            with loop(0, (stop - start) * vectors):
                 parity, first = Variable(none), at.get()
-                with loop(first, first + degree) as edge:
-                    parity.set(parity.get() ^ pool.load(reads.load(edge).to(I64), lanes).signs())
+                for edge in _each_edge(degree):
+                    parity.set(parity.get() ^ pool.load(reads.load(first + edge).to(I64), lanes).signs())
                 odd.set(odd.get() | parity.get())
                 at.set(first + degree)
         return (odd.get() < 0).bitmask()
@@ -214,10 +218,12 @@ def _lane_tests(lanes: int) -> tuple[Traced, Traced]:
             weakest.set(weakest.get().smaller_magnitude(abs(beliefs := pool.load(index, lanes))))
             kept.store(index, mask.choose(beliefs, kept.load(index, lanes)))
 
-        with when(stride.equals(lanes)), loop(0, columns * lanes, lanes) as index:
-            visit(index)
-        with when(stride > lanes), loop(0, columns) as column, loop(0, width, lanes) as lane:
-            visit(column * stride + lane)
+        if is_lifted:
+            with loop(0, columns) as column, loop(0, width, lanes) as lane:
+                visit(column * stride + lane)
+        else:
+            with loop(0, columns * lanes, lanes) as index:
+                visit(index)
         return weakest.get().equals(0).bitmask()
 
     return failing_lanes, keep_lanes
@@ -237,18 +243,18 @@ def _members(found: int, group: int, lanes: int) -> int:
 
 
 @functools.cache
-def build(rule_name: str, flooding: bool) -> Kernel:
+def build(rule_name: str, flooding: bool, is_lifted: bool) -> Kernel:
     rule = rule_named(rule_name)
-    lanes, iterate = rule.lanes, _iteration(rule, flooding)
-    failing_lanes, keep_lanes = _lane_tests(lanes)
-    limit, steps = rule.channel_limit, float(rule.steps_per_llr)
+    lanes, iterate = rule.lanes, _iteration(rule, rule_name == TUNED, flooding, is_lifted)
+    failing_lanes, keep_lanes = _lane_tests(lanes, is_lifted)
 
-    @lean_kernel(rule_name, flooding, lanes)
+    @lean_kernel(rule_name, flooding, is_lifted, lanes)
     def decode(
         llr: np.ndarray,
         layout: Layout,
         max_iterations: int,
         early_stop: bool,
+        numbers: tuple[float, float, np.ndarray],
         workspace: tuple[np.ndarray, ...],
         queue: np.ndarray,
         outputs: tuple[np.ndarray, np.ndarray, np.ndarray],
@@ -259,7 +265,7 @@ def build(rule_name: str, flooding: bool) -> Kernel:
         """
         pool, frozen, spare, flat, tiles, scratch, messages = workspace
         kept = spare if layout.group > 1 else pool
-        beliefs, converged, iterations = outputs
+        (beliefs, converged, iterations), (limit, steps, tuning) = outputs, numbers
         row_start, runs, reads, home_reads, targets, turn, z, group, _, stride, _ = layout
         rows, width, homes = len(row_start) - 1, z * group, len(turn) * stride
         step, vectors = _SYNDROME_ROWS if z == 1 else 1, (width + lanes - 1) // lanes
@@ -281,18 +287,20 @@ def build(rule_name: str, flooding: bool) -> Kernel:
                 zeros = len(reads) if iteration == 1 else 0
                 iterate(
                     pool, frozen, messages, scratch, row_start, runs, len(runs) - 1, reads, home_reads, targets, width,
-                    z - 1, zeros, prefetched,
+                    tuning, zeros, prefetched,
                 )  # fmt: skip
                 last = iteration == max_iterations
                 if not (early_stop or last):
                     continue
 
-                broken = 0
-                for row in range(0, rows, step):
-                    found = failing_lanes(pool, home_reads, row_start, row, min(row + step, rows), vectors)
-                    broken |= _members(found, group, lanes)
-                    if broken & active == active:
-                        break
+                broken = row = run = 0
+                while row < rows and broken & active != active:
+                    run += row == runs[run]
+                    stop = min(row + step, runs[run])
+                    found = failing_lanes(pool, home_reads, row_start, row, stop, vectors)
+                    if found & ~broken:
+                        broken |= _members(found, group, lanes)
+                    row = stop
                 if not (finished := active if last else active & ~broken):
                     continue
                 broken |= _members(keep_lanes(kept, pool, len(turn), stride, width, finished), group, lanes)

@@ -29,13 +29,13 @@ _SPLIT = np.dtype([("start", np.int64), ("layers", np.int64)])
 
 
 def anneal(
-    model: Model, sizes: np.ndarray, shares: np.ndarray, order: np.ndarray, iterative: bool, moves: int
+    model: Model, sizes: np.ndarray, shares: np.ndarray, order: np.ndarray, iterative: bool, moves: int, seed: int = 0
 ) -> tuple[float, State]:
     """Return the best rate that was met, and its state. `sizes` has the number of layers in each power split."""
     splits = np.array(list(zip(np.cumsum(sizes) - sizes, sizes, strict=True)), _SPLIT)[sizes > 1]
     joint = np.flatnonzero(model.tasks["first_noise"] - model.tasks["first"] > 1)
     count = moves if len(splits) or len(joint) else 0
-    draws = np.random.RandomState(0).random(count * len(_NUMBERS)).view(_DRAW)
+    draws = np.random.RandomState(seed).random(count * len(_NUMBERS)).view(_DRAW)
     current, trial, best = (new_state(model, shares, order) for _ in range(3))
     return _annealer(is_faded(model), iterative)(model, splits, joint, draws, current, trial, best), best
 

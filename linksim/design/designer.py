@@ -17,6 +17,7 @@ from linksim.schemes.timetable import Timetable
 # These trade design time against goodput. To set one again, change it and run `experiments/fit_design.py grid`.
 _SHARE_FACTORS = 0, 0.5, 2, 0.7, 1.4, 0, 0.7, 1.4, 0.85, 1.2  # by which each share is tried in turn
 _POLISH_EFFORT = 3  # times the moves
+_SHORT_RUNS, _AGREEMENT = (0.04, 0.2), 2e-3  # shares of the moves, and of the rate
 _SEED_SHARE = 0.02  # of the power, to start a layer that theory leaves empty
 _TIGHT = 1.03  # an SINR within this factor of its layer's lowest has none to spare
 _AVERAGED_PASSES = 8
@@ -61,7 +62,7 @@ class Designer:
         last = np.zeros(len(gaussian_shares))
         last[np.cumsum(self._sizes) - 1] = 1
         starts = np.unique([self._normalised(shares) for shares in (gaussian_shares, last, np.ones(len(last)))], axis=0)
-        best = best_of(self._anneal(x, sinr_model.strongest_first(self._steady, x), False) for x in starts)
+        best = self._search([(x, sinr_model.strongest_first(self._steady, x)) for x in starts], False)
         # With joint steps, tuning would be too dear, and an order has to fit the shares.
         return best if self._rates.is_exact or self.timetable.has_joint_steps else self._tuned(best)
 
@@ -79,34 +80,44 @@ class Designer:
         """Start with all sites taking the colours in one order: no stream is first here and last there."""
         order = sinr_model.common_order(self._model, self._model.kind_share)
         starts = (gaussian_shares, gaussian_shares + _SEED_SHARE)
-        return best_of(self._anneal(self._normalised(shares), order, False) for shares in starts)
+        return self._search([(self._normalised(shares), order) for shares in starts], False)
 
     def at_split(self, shares: np.ndarray) -> Candidate:
         """Search for orders first: with a rate for each stream, a good split would be given up before they fit."""
         shares = self._normalised(shares)
         order = sinr_model.strongest_first(self._steady, shares)
-        _, best = annealing.anneal(self._rough, np.ones(0, int), shares, order, False, self._rates.moves(False))
-        return self._anneal(shares, best.order, iterative=False)
+        return self._search([(shares, self._search([(shares, order)], False, moves_shares=False).order)], False)
 
     def in_sublayers(self, uncut: Timetable, gaussian_shares: np.ndarray) -> Iterator[Candidate]:
         """Yield as many attempts as can be afforded. `uncut` is the timetable before its layers were cut."""
         entries = self._model.tasks["end"] - self._model.tasks["first"]
         for attempt in range(np.clip(int(_CLIMBING_EFFORT / (entries @ entries)), 1, _MOST_CLIMBS)):
             if best := sublayers.climb(self._model, uncut, gaussian_shares + _SEED_SHARE, attempt):
-                yield self._anneal(best.shares, best.order, iterative=False, effort=0)
+                yield self._candidate(best.shares, best.order, iterative=False)
 
     def polished(self, sic: Candidate) -> Candidate:
         """Search again, and longer, from the best candidate so far."""
-        return self._anneal(sic.shares, sic.order, iterative=False, effort=_POLISH_EFFORT)
+        return self._search([(sic.shares, sic.order)], iterative=False, effort=_POLISH_EFFORT)
 
     def for_iteration(self, sic: Candidate) -> Candidate:
-        return self._anneal(sic.shares, sic.order, iterative=True)
+        return self._search([(sic.shares, sic.order)], iterative=True)
 
-    def _anneal(self, shares: np.ndarray, order: np.ndarray, iterative: bool, effort: int = 1) -> Candidate:
-        moves = effort * self._rates.moves(iterative)
-        value, best = annealing.anneal(self._rough, self._sizes, shares, order, iterative, moves)
-        if self._rough is not self._model:
-            value, best = annealing.anneal(self._model, self._sizes, best.shares, best.order, iterative, moves=0)
+    def _search(
+        self, starts: list[tuple[np.ndarray, np.ndarray]], iterative: bool, effort: int = 1, moves_shares: bool = True
+    ) -> Candidate:
+        """Anneal from each start's shares and order, in ever longer runs, until two runs agree on the best rate."""
+        sizes, found = self._sizes if moves_shares else np.ones(0, int), list[tuple[float, sinr_model.State]]()
+        for share in (*_SHORT_RUNS, 1):
+            moves = round(share * effort * self._rates.moves(iterative))
+            for shares, order in starts * (2 if len(starts) == 1 and not found and share < 1 else 1):
+                found.append(annealing.anneal(self._rough, sizes, shares, order, iterative, moves, len(found)))
+            found.sort(key=lambda run: -run[0])
+            if len(found) > 1 and found[1][0] >= (1 - _AGREEMENT) * found[0][0]:
+                break
+        return self._candidate(found[0][1].shares, found[0][1].order, iterative)
+
+    def _candidate(self, shares: np.ndarray, order: np.ndarray, iterative: bool) -> Candidate:
+        value, best = annealing.anneal(self._model, self._sizes, shares, order, iterative, moves=0)
         sinr_model.coded_rate(self._model, best)
         is_tight = (best.entry_sinr > 0) & (best.entry_sinr < _TIGHT * best.sinr[self._model.kind])
         tight = max(int(is_tight[decoded].sum()) for decoded in sinr_model.decoded_entries(self._model))

@@ -28,6 +28,9 @@ _PASS_MARGIN = 5  # a validation run passes if its BLER is this many times under
 _ITERATIVE_BONUSES: tuple[tuple[float, ...], int] = (0.1, 0.2), 10  # in dB, and their pass margin
 _WIDE_BONUSES = (0.05, 0.12, 0.2, 0.3), 3
 _EXPECTED_ERRORS = 10  # a validation run is long enough to see this many at the target BLER
+# Without an error it passes after this share of that, in which a design at the target would err 9 times in 10. Bolder
+# rates than the model's are likelier to be at fault, and need more.
+_CLEAN_SHARE, _BOLD_CLEAN_SHARE = 0.23, 0.4
 # Outage is planned to take half of the target, so there a validation run must tell a half from the whole.
 _OUTAGE_ERRORS, _OUTAGE_PASS_MARGIN = 40, 1 / 0.7
 _LEAST_FRAMES, _MOST_FRAMES = 6, 200
@@ -62,11 +65,12 @@ def validated(
         if not network.blocks:
             return design
         frames = wanted_frames * (_OUTAGE_ERRORS // _EXPECTED_ERRORS if network.medium.has_outage else 1)
+        clean_frames = _CLEAN_SHARE * frames
         frames = max(min(frames, _MOST_FRAMES, _MOST_DECODINGS // network.decodings), _LEAST_FRAMES)
         if is_near_capacity:
             frames = min(frames, max(_MOST_LONG_SYMBOLS // needs.symbols // network.decodings, 1))
         pass_margin = _OUTAGE_PASS_MARGIN if network.medium.has_outage else _PASS_MARGIN
-        culprits = _culprits(network, iterate, frames, needs.target_bler / pass_margin, attempt)
+        culprits = _culprits(network, iterate, (clean_frames, frames), needs.target_bler / pass_margin, attempt)
         if not culprits:
             break
         margins_db[culprits] = _MARGIN_GROWTH * margins_db[culprits] + _FIRST_MARGIN_DB
@@ -82,9 +86,12 @@ def validated(
         bonuses_db, pass_margin = _WIDE_BONUSES
     for bonus_db in bonuses_db:
         bolder, allowed_bler = with_margins(-bonus_db), needs.target_bler / pass_margin
-        if _culprits(Network(timetable, bolder, setup), iterate, wanted_frames, allowed_bler, _MOST_ROUNDS + bonus_db):
+        if bolder.rate <= design.rate:
+            continue
+        lengths = _BOLD_CLEAN_SHARE * wanted_frames, wanted_frames
+        if _culprits(Network(timetable, bolder, setup), iterate, lengths, allowed_bler, _MOST_ROUNDS + bonus_db):
             break
-        design = max(design, bolder, key=lambda found: found.rate)
+        design = bolder
     return design
 
 
@@ -101,9 +108,16 @@ def _without_faint_layers(timetable: Timetable, design: Design) -> Design:
     return replace(design, layers=tuple(layers))
 
 
-def _culprits(network: Network, iterative: bool, frames: int, allowed_bler: float, seed: float) -> list[int]:
-    """Return the kinds of stream that failed first, or none if the design passes."""
-    errors, culprits = 0, set()
+def _culprits(
+    network: Network, iterative: bool, lengths: tuple[float, int], allowed_bler: float, seed: float
+) -> list[int]:
+    """Return the kinds of stream that failed first, or none if the design passes.
+
+    The test is sequential. It takes the first of `lengths` in frames if there is no error, and the second if there are
+    as many as are allowed.
+    """
+    errors, culprits, frames = 0, set(), lengths[1]
+    least, allowed = max(lengths[0], _LEAST_FRAMES), allowed_bler * frames * network.blocks
     for index in range(frames):
         payloads, samples = network.transmit(RandomStream(_STREAM_NAME, seed, index))
         frame, receiver = network.frame(samples), PlanReceiver(iterative)
@@ -113,6 +127,8 @@ def _culprits(network: Network, iterative: bool, frames: int, allowed_bler: floa
             errors += lost
             earliest = min((phase for phase, _ in receiver.first_failures), default=0)
             culprits |= {network.kind[s] for phase, s in receiver.first_failures if phase == earliest}
-        if errors > allowed_bler * frames * network.blocks:
+        if errors > allowed:
             return sorted(culprits)
+        if index + 1 >= least + max(frames - least, 0) * errors / allowed:
+            break
     return []

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy import ndimage
 
 from linksim.standard.grid import SUBCARRIERS_A_PRB
 
@@ -17,6 +16,8 @@ def whiteners(residuals: np.ndarray, filled: float) -> np.ndarray:
     `residuals` is complex, [slots, antennas, DMRS symbols, subcarriers]. Only that share of them is `filled`, and the
     rest are 0.
     """
+    from scipy import ndimage  # every command would wait for it
+
     slots, antennas, symbols, _ = residuals.shape
     by_prb = residuals.reshape(slots, antennas, symbols, -1, SUBCARRIERS_A_PRB).transpose(0, 3, 1, 2, 4)
     by_prb, count = (

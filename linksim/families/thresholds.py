@@ -3,6 +3,7 @@
 A waterfall is modelled as BLER = Q((snr_db - middle_db) / spread_db), the shape that the normal approximation gives it.
 """
 
+import bisect
 import csv
 import functools
 from collections import defaultdict
@@ -29,8 +30,8 @@ class Waterfall(NamedTuple):
         return self._replace(threshold_db=self.threshold_db + limit_db)
 
 
-class Table(dict[tuple[str, int], tuple[np.ndarray, np.ndarray, np.ndarray]]):
-    """For a base graph and a modulation: the lengths, the rates, and [length, rate, (gap, spread, residuals)]."""
+class Table(dict[tuple[str, int], tuple[list[float], list[float], np.ndarray]]):
+    """For a base graph and a modulation: -1 / sqrt(length), the rates, and [length, rate, (gap, spread, residuals)]."""
 
     def interpolated(self, format: Format, length: int, rate: float) -> Waterfall | None:
         """Return the waterfall with its gap to the Shannon limit, or None outside the table but for a greater length.
@@ -38,10 +39,14 @@ class Table(dict[tuple[str, int], tuple[np.ndarray, np.ndarray, np.ndarray]]):
         The gap varies slowly: linearly in the rate, and in 1 / sqrt(length), as the normal approximation has it.
         """
         lengths, rates, values = self[str(format.base_graph), format.bits_per_symbol]
-        if not (lengths[0] <= length and rates[0] <= rate <= rates[-1] and format.payload_bits > 0):
+        if not (
+            lengths[0] <= (position := -(length**-0.5)) and rates[0] <= rate <= rates[-1] and format.payload_bits > 0
+        ):
             return None
-        found = _between(rates, _between(-(lengths**-0.5), values, -(length**-0.5)), rate)
-        return Waterfall(found[0], found[1], found[2:])
+        (row, down), (column, across) = _between(lengths, position), _between(rates, rate)
+        weights = [(1 - down) * (1 - across), (1 - down) * across, down * (1 - across), down * across]
+        found = np.einsum("i,ij", weights, values[row : row + 2, column : column + 2].reshape(4, -1))
+        return Waterfall(float(found[0]), float(found[1]), found[2:])
 
 
 @functools.cache
@@ -60,11 +65,11 @@ def table(file: str, has_few_blocks: bool = False) -> Table:
         grid = np.array([[rows[k, r] for r in rates] for k in lengths])
         if has_few_blocks:  # only the shortest were run on enough to show the tail, which scales as the root
             grid[:, :, 1] = np.maximum(grid[:, :, 1], grid[0, :, 1] * np.sqrt(lengths[0] / np.array(lengths))[:, None])
-        found[key] = np.array(lengths), np.array(rates), grid
+        found[key] = [-(length**-0.5) for length in lengths], rates, grid
     return found
 
 
-def _between(axis: np.ndarray, values: np.ndarray, position: float) -> np.ndarray:
-    above = min(max(int(axis.searchsorted(position)), 1), len(axis) - 1)
-    weight = (position - axis[above - 1]) / (axis[above] - axis[above - 1])
-    return values[above - 1] * (1 - weight) + values[above] * weight
+def _between(axis: list[float], position: float) -> tuple[int, float]:
+    """Return the first of the two nearest places on an axis, and the weight of the second."""
+    above = min(max(bisect.bisect_left(axis, position), 1), len(axis) - 1)
+    return above - 1, (position - axis[above - 1]) / (axis[above] - axis[above - 1])

@@ -203,7 +203,7 @@ class Vector:
         return self._call("rint")
 
     def nearest(self, element: Any) -> Vector:
-        """Floats to the nearest integers, which `element` must hold. Clamping lets LLVM pack them in one step."""
+        """Floats above -2^22 to the nearest integers that `element` holds. LLVM packs and clamps them in one step."""
         top = 2 ** (element.width - 1)
         return ((self + _ROUNDER).view(I32) - _ROUNDER_BITS).min(top - 1).max(-top).to(element)
 
@@ -271,6 +271,9 @@ class Buffer:
 
     def view(self, element: Any) -> Buffer:
         return Buffer(self.builder, self.builder.bitcast(self.pointer, element.as_pointer()), element)
+
+    def from_(self, index: Vector) -> Buffer:
+        return Buffer(self.builder, self._address(index, self.element), self.element)
 
     def load(self, index: Vector | int, lanes: int = 1) -> Vector:
         return Vector(self.builder, self.builder.load(self._address(index, _shaped(self.element, lanes)), align=1))

@@ -5,6 +5,7 @@ each bit of a symbol's label, and takes their LLRs back in the same form.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -40,6 +41,15 @@ class Errors(NamedTuple):
     raw: int  # coded bits whose LLR has the wrong sign
 
 
+class Failed(NamedTuple):
+    """The wrong blocks of one pass."""
+
+    rows: np.ndarray  # their places in it
+    wrong_bits: np.ndarray  # of the information
+    planes: np.ndarray  # the coded bits
+    llr: np.ndarray
+
+
 class AwgnLink(NamedTuple):
     modem: Modem
 
@@ -56,8 +66,9 @@ def send(modem: Modem, snr_db: float, blocks: int, random: RandomStream) -> tupl
 
 
 def count_errors(
-    carrier: Carrier, snr_db: float, blocks: int, random: RandomStream, link: Link | None = None
-) -> Errors:
+    carrier: Carrier, snr_db: float, blocks: int, random: RandomStream, link: Link | None = None,
+    keep: Callable[[Failed], object] | None = None,
+) -> Errors:  # fmt: skip
     """Send random blocks over a link and decode them. A `Modem` needs no link, and then has Gaussian noise."""
     totals, step = np.zeros(len(Errors._fields), int), blocks_a_pass(carrier.code)
     link = link or AwgnLink(cast(Modem, carrier))
@@ -65,7 +76,11 @@ def count_errors(
         bits = random.bits(min(step, blocks - done), carrier.input_bits)
         llr = link.llr_of(planes := carrier.encode(bits), snr_db, random)
         raw, (decoded, accepted, iterations) = raw_errors(planes, llr), carrier.receive(llr)
-        totals += *_compare(bits, decoded, accepted), iterations, raw
+        totals += *(wrong := _compare(bits, decoded, accepted)), iterations, raw
+        if keep and wrong[0]:
+            wrong_bits = np.count_nonzero(bits != decoded, axis=1)
+            rows = np.flatnonzero((wrong_bits > 0) | ~accepted)
+            keep(Failed(rows, wrong_bits[rows], planes[rows], llr[rows]))
     return Errors(*totals.tolist())
 
 

@@ -7,6 +7,8 @@ from scipy import special
 
 TAIL = 0.025  # the chance that the truth lies beyond one limit of an interval
 _FEW_TRIALS = 3
+_FEWEST_WEIGHTS = 20  # Kish's effective number, under which weights do not show their own spread
+_WIDEST_RATIO = 3  # of the upper limit to a weighted mean, beyond which that is a lower bound
 
 
 class Estimate(NamedTuple):
@@ -103,12 +105,63 @@ class Ratio(NamedTuple):
         return -(-self.base // self.trials)
 
 
+class Weighted(NamedTuple):
+    """A rate from importance sampling: the mean weight of the trials, in which one that does not fail weighs 0.
+
+    The weights that were seen say nothing of failures that the sampling does not aim at. Either the trials bound
+    those, since no weight is above `largest`, or a check has shown that they are at most the share `missed` of all.
+    Otherwise the estimate is only a lower bound.
+    """
+
+    trials: int
+    total: float
+    squares: float
+    cubes: float
+    largest: float
+    missed: float | None = None
+
+    @property
+    def is_vouched_for(self) -> bool:
+        return self.missed is not None and self.cubes > 0 and self.total**2 >= _FEWEST_WEIGHTS * self.squares
+
+    @property
+    def is_lower_bound(self) -> bool:
+        return (
+            not self.is_vouched_for and self._limit(self.largest, 1 - TAIL) > _WIDEST_RATIO * self.total / self.trials
+        )
+
+    @property
+    def largest_burst(self) -> float:
+        """The weight of the next failure, against which an interval is kept open."""
+        return self.cubes / self.squares if self.is_vouched_for else self.largest
+
+    def estimate(self, tail: float = TAIL) -> Estimate:
+        """A lower bound is the lower limit, since a single heavy weight could put the mean above the truth."""
+        low, high = self._limit(0, tail), self._limit(self.largest, 1 - tail)
+        if self.is_vouched_for:
+            high = min(high, self._limit(self.largest_burst, 1 - tail) / (1 - (self.missed or 0)))
+        return Estimate(low if self.is_lower_bound else self.total / self.trials, low, min(high, 1.0))
+
+    def _limit(self, extreme: float, level: float) -> float:
+        """Return a quantile of the weights' sum, with one more, and each times an exponential variable.
+
+        It is that of the shifted gamma distribution with the same three moments. For equal weights it is Garwood's
+        exact limit for a Poisson count.
+        """
+        total, squares, cubes = self.total + extreme, self.squares + extreme**2, self.cubes + extreme**3
+        if not cubes:
+            return 0.0
+        scale = cubes / squares
+        shape = squares / scale**2
+        return max(total + scale * float(special.gammaincinv(shape, level) - shape), 0.0) / self.trials
+
+
 def _worth(trials: int, pool: int | None) -> float:
     """Return what a trial is worth. The pool's own chance adds at most the variance of that many trials."""
     return pool / (pool + trials) if pool else 1
 
 
-def weight_of(errors: Mean | Ratio) -> float:
+def weight_of(errors: Mean | Ratio | Weighted) -> float:
     """Return how many single, independent errors would give a rate as precisely as these, which come in bursts.
 
     Each burst is worth at least its share of the largest. If they are smaller, Kish's effective sample size counts more

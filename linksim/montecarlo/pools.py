@@ -7,7 +7,8 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Collection
+from collections import deque
+from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import Any
 
@@ -50,6 +51,15 @@ class Pool:
 
     def result(self, future: Future[Any]) -> Any:
         return future.result()
+
+    def results(self, works: Sequence[Work], runs_plugins: bool) -> list[Any]:
+        """Return the results in their order, with only as much under way as the pool wants."""
+        found, under_way = [], deque[Future[Any]]()
+        for work in works:
+            while under_way and len(under_way) >= self.capacity():
+                found.append(self.result(under_way.popleft()))
+            under_way.append(self.submit(work, runs_plugins))
+        return found + [self.result(future) for future in under_way]
 
     def close(self) -> None:
         pass

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from threadpoolctl import threadpool_limits
 
 from linksim.base.errors import LinksimError
+from linksim.montecarlo import known_facts
 from linksim.montecarlo.plugin_versions import PluginVersions
 from linksim.montecarlo.pools import Pool
 from linksim.montecarlo.store import Store
@@ -30,9 +31,11 @@ class _Piece(NamedTuple):
 
 class Runner:
     def __init__(
-        self, points: Sequence[Point], rule: StopRule, store: Store, pool: Pool, place: Place, versions: PluginVersions
-    ) -> None:
-        self._store, self._pool, self._versions = store, pool, versions
+        self, points: Sequence[Point], rule: StopRule, store: Store, pool: Pool, place: Place, versions: PluginVersions,
+        shares_facts: bool = False,
+    ) -> None:  # fmt: skip
+        """With `shares_facts`, it takes calculations from the user's cache, and leaves its own there."""
+        self._store, self._pool, self._versions, self._shares_facts = store, pool, versions, shares_facts
         everything = [(point, store.tally(point.entry, rule)) for point in points]
         self._ends = SweepEnds((tally for _, tally in everything), place)
         self._open = deque(pair for pair in everything if not pair[1].done)
@@ -91,7 +94,7 @@ class Runner:
             if tally.facts is None:
                 for name, calculation in self._calculations(point).items():
                     if (piece := _Piece(name, None)) not in busy:
-                        self._under_way[self._pool.submit(calculation, point.calculates_with_plugins)] = piece
+                        self._calculate(piece, calculation, point.calculates_with_plugins)
                         return True
             elif key := point.entry.counts_key:
                 for batch in tally.missing():
@@ -101,6 +104,12 @@ class Runner:
                         return True
             index += 1
         return False
+
+    def _calculate(self, piece: _Piece, calculation: Callable[[], Any], runs_plugins: bool) -> None:
+        if self._shares_facts and (facts := known_facts.recall(piece.key)) is not None:
+            self._store.add_facts(piece.key, facts)
+        else:
+            self._under_way[self._pool.submit(calculation, runs_plugins)] = piece
 
     def _collect(self) -> None:
         wait(self._under_way, _POLL_SECONDS, FIRST_COMPLETED)
@@ -112,6 +121,8 @@ class Runner:
                 self._note_loss(piece, future)
             elif piece.batch is None:
                 self._store.add_facts(piece.key, self._pool.result(future))
+                if self._shares_facts:
+                    known_facts.remember(piece.key, self._store.facts(piece.key) or {})
             else:
                 counts = self._versions.accept(piece.key, self._pool.result(future))
                 self._store.add_batch(piece.key, piece.batch, counts)

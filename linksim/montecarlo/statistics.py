@@ -4,15 +4,17 @@ The store keeps a batch's sums as integers under the keys `variant/name`, where 
 decode the same frames. Only this module knows how the keys are spelt.
 """
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from linksim.montecarlo.intervals import Mean, Ratio
+from linksim.montecarlo.intervals import Mean, Ratio, Weighted
 
 Counts = Mapping[str, int]
+_WEIGHT_BITS = 600  # after the binary point, so that the cube of a weight of 1e-55 is still a whole number
 
 
 class Sums(Counter[str]):
@@ -34,6 +36,16 @@ class Sums(Counter[str]):
         self["runs"] = len(sizes)
         for name, each in {**parts, base: sizes}.items():
             self.update({name: each.sum(), f"{name}^2": each @ each, f"{name}*{base}": each @ sizes})
+
+    def add_weights(self, name: str, weights: np.ndarray, powers: int = 3) -> None:
+        for power in range(1, powers + 1):
+            self[f"{name}~{power}"] += int(math.ldexp(math.fsum(weights**power), _WEIGHT_BITS))
+
+    def weight(self, name: str, power: int = 1) -> float:
+        return self[f"{name}~{power}"] / (1 << _WEIGHT_BITS)
+
+    def weighted(self, name: str, trials: int, largest: float, missed: float | None) -> Weighted:
+        return Weighted(trials, self.weight(name), self.weight(name, 2), self.weight(name, 3), largest, missed)
 
     def mean(self, name: str, trials: int, scale: int = 1, reach: int | None = None) -> Mean:
         """A trial counts up to `scale`, of which one failure can cause at most `reach`, if that is known."""

@@ -164,10 +164,13 @@ class Store:
                 for row in other._query(f"SELECT * FROM {table} WHERE key = ?", key):
                     self._query(f"INSERT OR IGNORE INTO {table} VALUES ({', '.join('?' * len(row))})", *row)
 
+    def batches(self, entry: Entry) -> dict[Batch, Counts]:
+        rows = self._query("SELECT * FROM batches WHERE key = ?", entry.counts_key)
+        return {Batch(*row[1:3]): self._verified(row) for row in rows}
+
     def tally(self, entry: Entry, rule: StopRule) -> Tally:
         """Return a point, as far as the stored results take it."""
-        rows = self._query("SELECT * FROM batches WHERE key = ?", entry.counts_key)
-        tally = Tally(entry, rule, {Batch(*row[1:3]): self._verified(row) for row in rows})
+        tally = Tally(entry, rule, self.batches(entry))
         self.offer_facts(tally)
         return tally
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from linksim.montecarlo.intervals import Mean, Ratio, weight_of
+from linksim.montecarlo.intervals import Mean, Ratio, Weighted, weight_of
 from linksim.montecarlo.statistics import Counts, Sums, add_packed
 
 # Stopping at r errors inflates a rate by r / (r - 1), and with 20 it is off by a factor of two once in 300 times.
@@ -43,7 +43,7 @@ class Entry:
     realisations: int | None = None  # from which its frames draw their channels, if that limits the trials
 
 
-def _batches(entry: Entry, first: int, end: int) -> Iterator[Batch]:
+def batches_of(entry: Entry, first: int, end: int) -> Iterator[Batch]:
     """Sizes grow, so that an easy point ends soon and a hard one runs efficiently."""
     smallest = entry.smallest_batch
     while first < end:
@@ -54,7 +54,7 @@ def _batches(entry: Entry, first: int, end: int) -> Iterator[Batch]:
 
 def batch_end(entry: Entry, frames: int) -> int:
     """Return the least count of at least `frames` at which a whole batch ends."""
-    for first, size in _batches(entry, 0, 2 * frames + entry.largest_batch):
+    for first, size in batches_of(entry, 0, 2 * frames + entry.largest_batch):
         if first + size >= frames or size == entry.largest_batch:
             return first + size * max(-((first - frames) // size), 1)
     return frames
@@ -95,7 +95,7 @@ class Tally:
         return (batch for batch in self._batches() if batch not in self._finished)
 
     def _batches(self) -> Iterator[Batch]:
-        return _batches(self.entry, self.frames, self._rule.max_frames)
+        return batches_of(self.entry, self.frames, self._rule.max_frames)
 
     def _advance(self) -> None:
         for batch in self._batches():
@@ -105,8 +105,10 @@ class Tally:
             self.frames += batch.frames
             self.stopped_by = self._reason()
 
-    def errors(self, variant: int, name: str = "errors", blocks: int | None = None) -> Mean | Ratio:
+    def errors(self, variant: int, name: str = "errors", blocks: int | None = None) -> Mean | Ratio | Weighted:
         """Return a count of wrong blocks, as a share of all. By default a frame has `blocks_a_frame` of them."""
+        if weighing := (self.facts or {}).get("weighing"):
+            return self.sums[variant].weighted(name, self.frames, **weighing)
         if self.sums[variant].has_parts:
             return self.ratio(variant, name, "blocks")
         return self.mean(variant, name, blocks or self.blocks_a_frame)

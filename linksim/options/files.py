@@ -23,7 +23,8 @@ _COMMAND = values.name("command", ["bounds", "run", "bler", "search"])
 FAMILY = values.name("family", lambda: FAMILIES)
 _CODE_KEYS = {
     "family", "bits_per_use", "symbols", "modulations", "target_bler", "k", "n", "code_rate", "base_graph",
-    "modulation", "decoder", "schedule", "iterations", "min_sum_factor", "min_sum_offset",
+    "modulation", "decoder", "schedule", "iterations", "min_sum_factor", "min_sum_offset", "llr_bits", "message_bits",
+    "llr_max",
 }  # fmt: skip
 _MATRICES = "gains", "deployment", "serving"
 _CHANNEL_KEYS = {"array", "cells", "fronthaul_bits"}

@@ -28,7 +28,8 @@ _FOLLOWS |= {"sites": ["deployment"], "users": ["deployment"], "doppler_hz": ["s
 _FOLLOWS |= {"fading": ["responses"]}
 _FOLLOWS |= {"pilot_reuse": ["array", "csi"], "pilot_symbols": ["csi", "coherence", "pilot_reuse"]}
 _FOLLOWS |= {"first_bler": ["mcs"], "mcs_policy": ["mcs"], "list_size": ["detector"], "inr_db": ["interferers"]}
-_FOLLOWS |= {"harq_slots": ["harq", "fading"], "uncoded": ["code"]}
+_FOLLOWS |= {"harq_slots": ["harq", "fading"], "uncoded": ["code"], "llr_max": ["llr_bits"]}
+_FOLLOWS |= {"message_bits": ["llr_bits"]}
 _OF_A_FAMILY = {"symbols": OPTIONS["symbols"].usual, "iterations": LAYERED_ITERATIONS}
 # With one of the first two, these set a link's block and modulation.
 _PICK_THE_CODE: tuple[str, ...] = ("bits_per_use", "mcs", "code", "symbols")
@@ -37,7 +38,7 @@ _SIZES = ("k", "n", "code_rate")  # any two give the third
 _SAME_AXIS = {"channel_uses": "n", "lifting": "k"}
 # The last two only give other settings.
 _NO_SETTING: tuple[str, ...] = ("stopped_by", "designed_for", "outcome", "remark", "channel", "lifting")
-_NO_SETTING += ("observes", "origin", "plan")
+_NO_SETTING += ("observes", "origin", "plan", "method")
 
 
 class Curve(NamedTuple):
@@ -138,7 +139,8 @@ def following(table: pd.DataFrame) -> set[str]:
         name
         for name, leaders in follows.items()
         if {name, *leaders} - {"pilot_reuse"} <= set(table) and name in table  # a link has no reuse
-        if table.groupby([x for x in leaders if x in table], dropna=False)[name].nunique().max() <= 1
+        if table[name].nunique() <= 1
+        or table.groupby([x for x in leaders if x in table], dropna=False)[name].nunique().max() <= 1
     }
 
 
@@ -170,9 +172,10 @@ def with_fixed_designs(table: pd.DataFrame) -> pd.DataFrame:
     """The design's columns are emptied where it follows the point."""
     for name in ("alpha", "snr_db"):
         if {name, design := f"design_{name}"} <= set(table):
-            others = [x for x in setting_columns(table, name) if x == design or not x.startswith("design_")]
-            is_elsewhere = table[name].ne(table[design])
-            is_fixed = is_elsewhere.groupby([table[x] for x in others], dropna=False).transform("any")
+            is_fixed = table[name].ne(table[design]) & table[design].notna()
+            if is_fixed.any():
+                others = [x for x in setting_columns(table, name) if x == design or not x.startswith("design_")]
+                is_fixed = is_fixed.groupby([table[x] for x in others], dropna=False).transform("any")
             table = table.assign(**{design: table[design].where(is_fixed)})
     return table
 
@@ -186,12 +189,14 @@ def split(table: pd.DataFrame, x: str, y: str) -> list[Curve]:
         raise unknown_name("axis", x, list(table))
     table = with_fixed_designs(table.dropna(subset=[x, y]).reset_index(drop=True))
     columns, implied = setting_columns(table, x), following(table)
-    keys = [name for name in columns if name not in implied]
+    varying = [name for name in columns if len(table[name].unique()) > 1]  # pandas is slow to group by many
+    keys = [name for name in varying if name not in implied]
     table = table.drop_duplicates([*keys, x, y])
     repeat = table.groupby([*keys, x], dropna=False).cumcount()
     curves = []
     for _, rows in table.groupby([*keys, repeat], sort=False, dropna=False):
-        steady = rows[columns].loc[:, rows[columns].nunique(dropna=False) == 1].iloc[0]
+        moving = {name for name in varying if rows[name].nunique(dropna=False) > 1}
+        steady = rows[[name for name in columns if name not in moving]].iloc[0]
         settings = {name: None if pd.isna(value) or value == "" else value for name, value in steady.items()}
         settings = {name: value for name, value in settings.items() if value is not None or name in MAY_BE_NONE}
         curves.append(Curve(settings, rows.sort_values(x) if is_number(rows[x]) else rows))

@@ -14,11 +14,13 @@ from linksim.base.errors import InputError
 from linksim.options.study import SNRS
 from linksim.report.canvas import AXIS_LABELS, Canvas, axes_or_new, axis_in_use
 from linksim.report.curves import is_number, require, split, sweep_axis, swept_settings, target_of
+from linksim.report.floor_rows import LOWER_BOUND, SAMPLED
 from linksim.report.labels import plain
 from linksim.theory.single_link import normal_approximation, normal_approximation_db, shannon_limit_db
 
 _UPPER_LIMIT: dict[str, Any] = {"linestyle": "none", "marker": r"$\downarrow$", "markersize": 7, "markeredgewidth": 0.3}
-_ARROW_POINTS = 6  # under the curve's own marker
+_LOWER_BOUND = _UPPER_LIMIT | {"marker": r"$\uparrow$"}
+_ARROW_POINTS = 6  # from the curve's own marker
 _BEST_CODE: dict[str, Any] = {"color": "0.7", "linestyle": "-", "linewidth": 2, "zorder": 1}
 _OUTAGE: dict[str, Any] = {"marker": "_", "linewidth": 2.5, "alpha": 0.3, "zorder": 1}
 _ERROR_RATES = {"bler": "block error rate", "ber": "bit error rate", "raw_ber": "bit error rate before decoding"}
@@ -56,10 +58,11 @@ def plot_bler(
     drawn: list[tuple[Line2D, pd.DataFrame]] = []
     for curve, look in canvas.with_looks(split(table, x, "bler")):
         rows = curve.rows
-        line = canvas.curve(curve, look, rows["bler"].where(rows["bler"] > 0))
+        is_bound = rows.get("method", pd.Series("", rows.index)).eq(LOWER_BOUND) & (y != "raw_ber")
+        line = canvas.curve(curve, look, rows["bler"].where((rows["bler"] > 0) & ~is_bound))
         drawn.append((line, rows))
         seen, clean = rows[rows["bler"] > 0], rows[rows["bler"] == 0].dropna(subset="bler_high")
-        canvas.bars(line, seen[x], seen["bler_low"], seen["bler_high"])
+        _draw_intervals(canvas, line, seen, y)
         if len(clean):
             canvas.like(line, clean[x], clean["bler_high"], linestyle="none")
             under = offset_copy(ax.transData, ax.get_figure(root=True), y=-_ARROW_POINTS, units="points")
@@ -80,6 +83,22 @@ def plot_bler(
         _draw_limits(canvas, drawn)
     canvas.scale_x(table[x])
     return canvas.finish(_ERROR_RATES.get(y, y.replace("bler_", "block error rate after transmission ")))
+
+
+def _draw_intervals(canvas: Canvas, line: Line2D, rows: pd.DataFrame, y: str) -> None:
+    """Importance sampling fills its markers. Its lower bounds stand apart from the curve, under an arrow."""
+    method = rows["method"] if "method" in rows and y != "raw_ber" else pd.Series("", rows.index)
+    x, colour, bounds = canvas.x, line.get_color(), rows[method.eq(LOWER_BOUND)]
+    rows = rows[method.ne(LOWER_BOUND)]
+    canvas.bars(line, rows[x], rows["bler_low"], rows["bler_high"])
+    if len(sampled := rows[method[rows.index].eq(SAMPLED)]):
+        canvas.like(line, sampled[x], sampled["bler"], linestyle="none", markerfacecolor=colour)
+        canvas.guide("filled: importance sampling", linestyle="none", marker="o", markersize=5)
+    if len(bounds):
+        canvas.like(line, bounds[x], bounds["bler"], linestyle=":", linewidth=0.8, markerfacecolor=colour)
+        above = offset_copy(canvas.ax.transData, canvas.ax.get_figure(root=True), y=_ARROW_POINTS, units="points")
+        canvas.like(line, bounds[x], bounds["bler"], **_LOWER_BOUND, markerfacecolor=colour, transform=above)
+        canvas.guide("sampled: only a lower bound", **_LOWER_BOUND)
 
 
 def plot_column(table: pd.DataFrame, canvas: Canvas, y: str) -> Axes:

@@ -6,12 +6,13 @@ import pandas as pd
 
 from linksim.channel.catalogue import SCENARIOS
 from linksim.channel.responses import ENOUGH
-from linksim.decoders.check_rules import MIN_SUMS
+from linksim.decoders.check_rules import MIN_SUMS, FixedPoint
 from linksim.families.catalogue import FAMILIES
 from linksim.montecarlo.store import Run
 from linksim.options.declared import IN_THEORY, OPTIONS
 from linksim.options.study import SNRS
 from linksim.report import curves, labels
+from linksim.report.floor_rows import COUNTED, LOWER_BOUND, SAMPLED
 
 _MOST_LISTED = 6
 _DECODERS = {
@@ -31,8 +32,8 @@ _ALWAYS_SAID = (
     *("mcs_table", "scs_khz", "ofdm_symbols", "dmrs_symbols", "antennas"),
 )
 _SAID_IN_WORDS = (
-    *("label", "seed", "scheme", "target_bler", "at_bler", "at_throughput"),
-    *("code", "decoder", "schedule", "iterations", "min_sum_factor", "min_sum_offset"),
+    *("label", "seed", "scheme", "target_bler", "at_bler", "at_throughput", "sampling"),
+    *("code", "decoder", "schedule", "iterations", "min_sum_factor", "min_sum_offset", *FixedPoint._fields),
 )
 
 
@@ -137,7 +138,9 @@ def _decoder(row: pd.Series) -> str:
     if rule in MIN_SUMS:
         factor, offset = MIN_SUMS[rule]
         factor, offset = row.get("min_sum_factor", factor), row.get("min_sum_offset", offset)
-        return f"a fixed-point min-sum decoder with factor {factor:g} and offset {offset:g}"
+        words = " ({:g}-bit LLRs, {:g}-bit messages, inputs up to {:g})" * pd.notna(row.get("llr_bits"))
+        words = words.format(*map(row.get, FixedPoint._fields))
+        return f"a fixed-point min-sum decoder with factor {factor:g} and offset {offset:g}{words}"
     return _DECODERS.get(rule, f"the decoder {rule}")
 
 
@@ -172,11 +175,25 @@ def _statistics(run: Run, table: pd.DataFrame) -> Iterator[str]:
         trials = "the blocks, or the runs of blocks that share a slow channel,"
         trials = trials if table["frames"].ne(table["blocks"]).any() else "the blocks"
         yield f"Intervals are 95% confidence intervals, with {trials} as independent trials."
+    elif (methods := table.get("method", pd.Series())).isin([SAMPLED, LOWER_BOUND]).any():
+        yield from _importance(table, int(methods.eq(LOWER_BOUND).sum()))
     elif run.command == "run":
         trials = "the frames" + ", or the drops where there are any," * bool(drops)
         yield f"Intervals are 95% confidence intervals, with {trials} as independent trials."
     else:
         yield "Intervals are 95% Clopper-Pearson confidence intervals."
+
+
+def _importance(table: pd.DataFrame, lower_bounds: int) -> Iterator[str]:
+    yield (
+        f"At {table['method'].ne(COUNTED).sum()} of {len(table)} points the error rate was estimated by importance "
+        "sampling, from a mixture of plain noise and noise whose mean was shifted on the decoder's trapping sets. "
+        "These were checked against counted failures, at a BLER of "
+        f"{_listed(f'{x:.1g}' for x in table['check_counted'].dropna())}. Intervals are 95% confidence intervals, "
+        "which also allow for the share of failures that the check found to be missed."
+    )
+    if lower_bounds:
+        yield f"Of these estimates, {lower_bounds} {'are only lower bounds' if lower_bounds > 1 else 'is only a lower bound'}."
 
 
 def _stop_rule(run: Run, table: pd.DataFrame) -> str:

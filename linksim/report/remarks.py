@@ -7,6 +7,7 @@ from linksim.channel.impairments import RECEIVED, SENT
 from linksim.channel.responses import ENOUGH
 from linksim.fronthaul.compressors import mantissa_bits
 from linksim.fronthaul.fronthaul import ORAN
+from linksim.report.floor_rows import LOWER_BOUND
 
 NO_REMARK = "none"  # an empty cell would cost a program that calls dropna() its row
 MISSED_TARGET = "the BLER is above target_bler"
@@ -32,6 +33,11 @@ def _remarks(row: Mapping[str, Any]) -> Iterator[str]:
     for side, effect in ((SENT, "the SNR is not the stated one"), (RECEIVED, "the receiver's gains and noise are off")):
         if abs(change := row.get(f"{side}_power_db", 0)) > _TOLERATED_DB:
             yield f"the {side} impairment {CHANGED_POWER} by {change:+.1f} dB, so {effect}"
+    if row.get("method") == LOWER_BOUND:
+        yield (
+            "bler is only a lower bound, and the truth may be as high as bler_high, since sampling may miss failures "
+            "here, as on a waterfall; more --search-blocks or --max-frames may settle it"
+        )
     if "goodput" not in row or not row.get("fits", 1):
         return
     sender, whole = ("cell", f"of {row['cells']} cells") if "cells" in row else ("user", "of the users")

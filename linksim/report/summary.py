@@ -26,6 +26,7 @@ _MEASURES = {
         "bler", "gap_db", "outage", "block_errors blocks", "bler_low bler_high", "base_graph lifting",
         "mean_iterations", "code_rate", "ber", "raw_ber",
     ],
+    "sampled": ["bler method", "bler_low bler_high", "effective_errors blocks", "ber", "mean_iterations"],
     "uncoded": ["ber", "bit_errors", "bler", "blocks", "raw_ber"],
     "slot": [
         "bler", "throughput_share", "bler_1", "block_errors blocks", "bler_low bler_high", "code_block_bler",
@@ -55,6 +56,7 @@ _HEADINGS = {
     "goodput_gain": "gain",
     "backhaul_load": "load",
     "block_errors": "errors",
+    "effective_errors": "effective",
     "mean_iterations": "mean_it",
     "delay_slots": "delay",
     "backhaul_samples": "samples",
@@ -154,7 +156,8 @@ def _measures(table: pd.DataFrame, command: str) -> list[str]:
     picked = ["modulation entropy channel_uses"] * ("bits_per_use" in table)  # by the family
     if not curves.target_of(table):
         of_slots = "run on slots" if command == "run" else "adaptive" if "mean_mcs" in table else "slot"
-        usual = _MEASURES[of_slots if "mcs" in table else "uncoded" if curves.has_uncoded(table) else command]
+        of_others = "sampled" if "check_missed" in table else "uncoded" if curves.has_uncoded(table) else command
+        usual = _MEASURES[of_slots if "mcs" in table else of_others]
         usual = _with_achievable(usual, table)
         snrs = [name for name in SNRS if command == "bler" and name not in curves.setting_columns(table)]
         return usual[:5] + picked + usual[5:] + snrs
@@ -204,6 +207,11 @@ def _notes(table: pd.DataFrame, rule: StopRule | None) -> list[str]:
         notes.append(
             f"{short} of {len(table)} rows ended at the limit of {rule.max_frames} frames, with fewer than "
             f"{rule.min_errors} independent errors; raise --max-frames to go on."
+        )
+    if "check_missed" in table and len(checks := table.filter(like="check_").dropna().drop_duplicates()) == 1:
+        notes.append(
+            "The check at Eb/N0 {:.2f} dB: counting gave {:.2g} and sampling {:.2g}, which misses {:.0%} of the "
+            "counted failures.".format(*checks.iloc[0])
         )
     if "achievable" in table and table["scheme"].eq(AS_PRINTED).any():
         notes.append("overlap-scheduled-as-printed is the paper's uncorrected formula: it is not achievable.")

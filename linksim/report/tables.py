@@ -18,6 +18,7 @@ from linksim.options.study import SNRS
 from linksim.report import slot_rows
 from linksim.report.columns import Row, interval, rest
 from linksim.report.drops import over_drops
+from linksim.report.floor_rows import sampling_columns
 from linksim.report.found_plans import plan_name
 from linksim.report.remarks import with_remarks
 from linksim.report.users import cell_rows, fairness, site_rows, user_rows
@@ -38,8 +39,7 @@ def place_on_curve(entry: Entry) -> tuple[str, float]:
 
 def result_so_far(tally: Tally) -> str:
     """Return the main result of a point that is still running, for the progress bar."""
-    errors = tally.errors(0)
-    result = f"BLER {errors.estimate().value:.2g} ({errors.total} errors in {tally.frames} frames)"
+    result = f"BLER {tally.errors(0).estimate().value:.2g} ({tally.sums[0]['errors']} errors in {tally.frames} frames)"
     if "design" not in (tally.facts or {}):
         return result
     if "mcs" in tally.entry.labels:
@@ -146,18 +146,21 @@ def _labelled(tally: Tally, values: Row) -> Row:
 def _block_columns(tally: Tally, variant: int, blocks: int, name: str = "errors") -> Row:
     errors, sent = tally.errors(variant, name, blocks), tally.sums[variant]["blocks"] or tally.frames * blocks
     bler = errors.estimate() if tally.frames else (math.nan,) * 3
-    return {"blocks": sent, "block_errors": errors.total, **interval("bler", bler)}
+    return {"blocks": sent, "block_errors": tally.sums[variant][name], **interval("bler", bler)}
 
 
 def _link_row(tally: Tally) -> Row:
     (sums,), labels = tally.sums, tally.entry.labels
     rate, payload = labels.get("bits_per_use"), labels.get("tbs") or labels.get("payload_bits") or labels.get("k")
+    bits = sums["bits"] or (sums["blocks"] or tally.frames) * (payload or 0)
+    sampling = sampling_columns(tally, payload or 0)
     return {
         **({"gap_db": round(labels["snr_db"] - shannon_limit_db(rate), 10)} if rate else {}),
         **(slot_rows.link_columns(tally) if "mcs" in labels else _block_columns(tally, 0, 1)),
-        **(tally.facts or {}),
+        **{name: x for name, x in (tally.facts or {}).items() if name == "outage"},
+        **sampling,
         "bit_errors": sums["bit_errors"],
-        "ber": sums["bit_errors"] / (sums["bits"] or (sums["blocks"] or tally.frames) * (payload or 0)),
+        "ber": sampling.get("ber", sums["bit_errors"] / bits),
         **_impaired_powers(tally),
         **({"raw_ber": sums["raw_errors"] / sums["raw_bits"]} if sums["raw_bits"] else {}),  # release 1.0 had none
         "stopped_by": tally.stopped_by or "unfinished",

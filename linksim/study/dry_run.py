@@ -61,6 +61,7 @@ class _Trials:
     def __init__(self, stored: store.Store, rule: StopRule, so_far: Sequence[Tally]) -> None:
         self._stored, self._rule, self._watch = stored, rule, _Stopwatch()
         self._seconds: dict[str, float] = {}  # by the key of the work
+        self._found: dict[str, dict[str, Any]] = {}  # facts, which points may share
         self._by_kind = defaultdict[tuple[str, bool], list[tuple[float, float]]](list)  # seconds, and work
         self.errors_a_frame: dict[str | None, float] = {}
         self.most_values = 0
@@ -80,14 +81,17 @@ class _Trials:
     def _try(self, point: Point) -> None:
         entry, facts = point.entry, []
         for calculation in point.calculations:
-            if (found := self._stored.facts(calculation.key)) is None:
+            if (found := self._stored.facts(calculation.key) or self._found.get(calculation.key)) is None:
                 found, seconds = _Stopwatch().timed(calculation)
+                self._found[calculation.key] = found
                 self._note(point, calculation.key, type(calculation).__name__, seconds)
             facts.append(found)
         (tally := Tally(entry, self._rule, {})).learn(facts)
-        if (later := point.follow_up) and self._stored.facts(later.key) is None:
-            seconds = _Stopwatch().timed(functools.partial(later, tally.facts or {}))[1]
-            self._note(point, later.key, type(later).__name__, seconds)
+        if later := point.follow_up:
+            if (found := self._stored.facts(later.key)) is None:
+                found, seconds = _Stopwatch().timed(functools.partial(later, tally.facts or {}))
+                self._note(point, later.key, type(later).__name__, seconds)
+            tally.learn(facts := [*facts, found])
         if point.simulation and entry.counts_key and tally.blocks_a_frame:
             batch = Batch(0, entry.smallest_batch)
             run = functools.partial(point.simulation, tally.facts or {}, batch)

@@ -18,12 +18,14 @@ import pandas as pd
 from linksim.base.errors import LinksimError
 from linksim.base.version import ENGINE_REVISION, __version__
 from linksim.files.text import is_shipped
+from linksim.floors.kept import kept_files
 from linksim.montecarlo import runner, store
 from linksim.montecarlo.plugin_versions import PluginVersions
 from linksim.montecarlo.pools import Pool, open_pool
 from linksim.montecarlo.tally import StopRule
 from linksim.montecarlo.work import Point
 from linksim.options.declared import IN_THEORY
+from linksim.options.declared.coding import IMPORTANCE
 from linksim.options.declared.common import ADAPTIVE
 from linksim.options.recipe import Recipe
 from linksim.options.study import Study
@@ -33,11 +35,13 @@ from linksim.report import tables
 from linksim.report.folder import write_folder
 from linksim.report.found_plans import found_plans
 from linksim.standard import nr_tables
+from linksim.study.link.failures import check_keeping, keep_failures
 from linksim.study.points import prepare
 from linksim.study.progress import progress_bar
 
 _WITHOUT_A_RULE = {"run": StopRule(100), "bler": StopRule(100_000, min_errors=100)}
 _FOR_THROUGHPUT = {"run": StopRule(400), "bler": StopRule(2000)}  # some runs of slots, whatever their errors
+_FOR_FLOORS = StopRule(10_000_000, min_errors=400)  # fewer weights would hide their own tail
 _MAX_FRAMES = {"run": 10_000, "bler": 10_000_000}
 _MOST_ERRORS = 1000  # a link's search may take the frames for these at a point, if they are more
 Show = Callable[[pd.DataFrame], None]
@@ -61,6 +65,8 @@ def execute(study: Study, show: Show | None = None) -> Outcome:
             show(table)
         return Outcome(table, [])
     settings, (points, plugins) = study.settings, prepare(study)
+    if kept := vars(settings).get("keep_failures"):
+        check_keeping(points, kept, settings.out)
     recipe = Recipe(study, plugins) if settings.out else None
     with store.for_writing(settings.out) as results:
         for draft in settings.out.glob(".*.draft") if settings.out else ():
@@ -68,10 +74,12 @@ def execute(study: Study, show: Show | None = None) -> Outcome:
         is_timed = study.max_seconds < math.inf
         with contextlib.closing(open_pool(settings.workers, settings.scheduler, plugins, is_timed)) as pool:
             pool.start()
-            execution = _Execution(study, recipe, results, pool)
+            execution = _Execution(study, recipe, results, pool, bool(plugins))
             try:
                 with progress_bar(settings.progress, study.max_seconds) as progress:
                     (execution.search if study.search else execution.sweep)(points, progress)
+                if kept:
+                    execution.keep_failures(points, kept)
             except (KeyboardInterrupt, Exception):
                 pool.close()
                 with contextlib.suppress(LinksimError):
@@ -80,11 +88,14 @@ def execute(study: Study, show: Show | None = None) -> Outcome:
         table, files = execution.publish(settings.figures, show)
     if table is None:
         raise LinksimError(f"no frame finished within max_seconds={settings.max_seconds}; allow more time")
-    return Outcome(table, files)
+    return Outcome(table, files + (kept_files(settings.out) if kept else []))
 
 
 class _Execution:
-    def __init__(self, study: Study, recipe: Recipe | None, results: store.Store, pool: Pool) -> None:
+    def __init__(
+        self, study: Study, recipe: Recipe | None, results: store.Store, pool: Pool, has_plugins: bool
+    ) -> None:
+        self._shares_facts = not has_plugins  # what a plug-in gives may rest on files that no key covers
         self._study, self._store, self._pool, self._versions = study, results, pool, PluginVersions(results)
         self._number = max(results.run_numbers(), default=0) + 1
         self._deadline = time.monotonic() + study.max_seconds
@@ -96,6 +107,10 @@ class _Execution:
 
     def publish(self, figures: bool, show: Show | None = None) -> tuple[pd.DataFrame | None, list[Path]]:
         return publish(self._study.settings.out, self._store, self.run, figures, show, self._inputs)
+
+    def keep_failures(self, points: list[Point], count: int) -> None:
+        points = [self._versions.current(point) for point in points]
+        keep_failures(points, self._store, self.run.rule, self._pool, count, self._study.settings.out)
 
     def sweep(self, points: list[Point], progress: runner.Progress) -> None:
         points = [self._versions.current(point) for point in points]
@@ -127,7 +142,8 @@ class _Execution:
         note()
 
     def _runner(self, points: list[Point]) -> runner.Runner:
-        return runner.Runner(points, self.run.rule, self._store, self._pool, tables.place_on_curve, self._versions)
+        where = self._store, self._pool, tables.place_on_curve
+        return runner.Runner(points, self.run.rule, *where, self._versions, self._shares_facts)
 
     def _note(self, points: list[Point], required: list[dict[str, Any]]) -> None:
         self.run = dataclasses.replace(self.run, entries=[point.entry for point in points], required=required)
@@ -167,6 +183,8 @@ def stop_rule(study: Study) -> StopRule:
     chosen, default = study.settings, _WITHOUT_A_RULE[study.command]
     if any(x == ADAPTIVE or (x is not None and study.command == "run") for case in study.cases for x in case["mcs"]):
         default = _FOR_THROUGHPUT[study.command]
+    if any(IMPORTANCE in case.get("sampling", ()) for case in study.cases):
+        default = _FOR_FLOORS
     if not (chosen.frames or chosen.max_frames or chosen.min_errors or chosen.relative_width or chosen.max_seconds):
         return StopRule(default.max_frames, default.min_errors, stop_below=chosen.stop_below)
     max_frames = chosen.frames or chosen.max_frames or _MAX_FRAMES[study.command]

@@ -18,6 +18,7 @@ from linksim.montecarlo.store import Run, Store
 from linksim.montecarlo.tally import Batch, Entry, StopRule, SweepEnds, Tally
 from linksim.montecarlo.work import key_of
 from linksim.options.declared import IN_THEORY, OPTIONS
+from linksim.options.declared.coding import IMPORTANCE
 from linksim.options.study import SNRS
 from linksim.report.tables import place_on_curve
 
@@ -52,6 +53,11 @@ def check_sources(sources: Sequence[Source]) -> None:
             raise InputError(f"{source.folder} has analytic rates, which have no counts to pool")
         if source.run.required:
             raise InputError(f"{source.folder} is a search, whose points depend on its seed; merge sweeps over the SNR")
+        if any(entry.labels.get("sampling") == IMPORTANCE for entry in source.run.entries):
+            raise InputError(
+                f"{source.folder} has importance sampling, whose sets and check depend on its seed; to get more "
+                "blocks, run it again with a higher --min-errors or --max-frames"
+            )
         theirs = _conditions(source)
         if names := [name for name in ours | theirs if ours.get(name) != theirs.get(name)]:
             name = min(names, key=functools.partial(_causes_first, first.run))

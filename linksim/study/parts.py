@@ -8,7 +8,7 @@ from linksim.channel.catalogue import model_named
 from linksim.channel.fading import Fading
 from linksim.channel.impairments import Impairments
 from linksim.channel.plugged_in import PluggedIn, warn_if_not_unit_power
-from linksim.decoders.check_rules import MIN_SUMS
+from linksim.decoders.check_rules import MIN_SUMS, FixedPoint
 from linksim.detection.estimation import Estimator, usual_pilots
 from linksim.detection.joint import EP, K_BEST, JointDetector
 from linksim.detection.observation import Detector
@@ -72,7 +72,9 @@ def check_complex(role: str, name: str, choice: object) -> None:
 
 def coding_of(point: Settings) -> CodingOptions:
     tuning = point.schedule, point.iterations, point.min_sum_factor, point.min_sum_offset
-    return CodingOptions(point.backend, unwrapped(point.decoder), *tuning)
+    return CodingOptions(
+        point.backend, unwrapped(point.decoder), *tuning, *(vars(point)[x] for x in FixedPoint._fields)
+    )
 
 
 def with_coding(point: Settings, coding: CodingOptions | None = None) -> Settings:
@@ -85,5 +87,5 @@ def with_coding(point: Settings, coding: CodingOptions | None = None) -> Setting
     factor, offset = chosen.min_sum if chosen.min_sum and chosen.min_sum != MIN_SUMS[decoder] else (None, None)
     return point.replace(
         backend=chosen.backend, decoder=decoder, schedule=chosen.schedule, iterations=chosen.iterations,
-        min_sum_factor=factor, min_sum_offset=offset,
+        min_sum_factor=factor, min_sum_offset=offset, **{name: vars(chosen)[name] for name in FixedPoint._fields},
     )  # fmt: skip

@@ -18,6 +18,7 @@ from linksim.theory.splits import distinct_best, sample_points, shares_at
 
 _SAMPLES_A_DIMENSION = 96
 _GRADIENT_STEP = 1e-6
+_ALIKE_CLIMBS, _SAME_RATE = 4, 1e-6  # if all of the first climbs end at one rate, there is no sign of another maximum
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,13 @@ def _search(region: Region, sizes: np.ndarray, span: float) -> np.ndarray:
     points, depths = sample_points(sizes, _SAMPLES_A_DIMENSION * dimensions)
     values = _values(region, points, sizes, span)
     starts = distinct_best(values, depths, min(2 + 2 * dimensions, 16))
-    found = np.array([points[starts[0]], *(_climb(region, points[index], sizes, span) for index in starts)])
-    return shares_at(found[np.argmax(_values(region, found, sizes, span))], sizes, span)
+    found, rates = [points[starts[0]]], [values[starts[0]]]
+    for index in starts:
+        found.append(_climb(region, points[index], sizes, span))
+        rates.append(_values(region, found[-1][None], sizes, span)[0])
+        if len(found) > _ALIKE_CLIMBS and np.ptp(rates[1:]) < _SAME_RATE * span:
+            break
+    return shares_at(found[np.argmax(rates)], sizes, span)
 
 
 def _climb(region: Region, start: np.ndarray, sizes: np.ndarray, span: float) -> np.ndarray:

@@ -18,7 +18,8 @@ from linksim.options.declared.channel import (
     Responses,
     Snr,
 )
-from linksim.options.declared.coding import Coding, Link, Matrix, OwnLink, Slot, SlotUsers
+from linksim.options.declared.coding import Coding, Decoding, Floors, Link, Matrix, OwnLink, Slot, SlotUsers
+from linksim.options.declared.common import PathOption
 from linksim.options.declared.deployment import Deployments, Fairness, Propagation, Users
 from linksim.options.declared.network import Array, Detection, Gains, Network, Schemes
 from linksim.options.declared.running import LinkOutput, Output, Search, SlotSearch, Stopping, Workers
@@ -29,7 +30,7 @@ class _Common(Snr, Fading, Responses, Grid, Output, total=False):
     pass
 
 
-class _Coded(_Common, Estimation, Estimators, Impairments, Detection, Coding, total=False):
+class _Coded(_Common, Estimation, Estimators, Impairments, Detection, Coding, Decoding, total=False):
     pass
 
 
@@ -56,8 +57,8 @@ class RunOptions(TraceOptions, Slot, Stopping, Search, Workers, total=False):
 
 
 class BlerOptions(
-    _Coded, LinkSnr, Slot, Users, SlotUsers, Link, Matrix, OwnLink, Stopping, Search, SlotSearch, LinkOutput, Workers,
-    total=False,
+    _Coded, LinkSnr, Slot, Users, SlotUsers, Link, Matrix, Floors, OwnLink, Stopping, Search, SlotSearch, LinkOutput,
+    Workers, total=False,
 ):  # fmt: skip
     pass
 
@@ -67,6 +68,10 @@ class SimulateOptions(Snr, LinkSnr, Stopping, Search, Output, Workers, total=Fal
     seed: int
 
 
+class ReplayOptions(Decoding, total=False):
+    out: PathOption | None
+
+
 class FramesOptions(RunOptions, BlerOptions, total=False):
     pass
 
@@ -74,7 +79,7 @@ class FramesOptions(RunOptions, BlerOptions, total=False):
 _GROUPS = (
     Array, Schemes, Snr, LinkSnr, Fading, Responses, Grid, Estimation, Estimators, NetworkEstimation, Impairments,
     Gains, Deployments, Users, Propagation, Fairness, Fronthaul, Budget, Faults, PlanLimits, Network, Detection, Slot,
-    SlotUsers, Link, Matrix, OwnLink, Coding, Stopping, Search, SlotSearch, Output, LinkOutput, Workers,
+    SlotUsers, Link, Matrix, Floors, OwnLink, Coding, Decoding, Stopping, Search, SlotSearch, Output, LinkOutput, Workers,
 )  # fmt: skip
 OPTIONS: dict[str, Option] = {key: x.__metadata__[0] for group in _GROUPS for key, x in group.__annotations__.items()}
 HEADINGS = {key: str(group.__doc__) for group in _GROUPS for key in group.__annotations__}
@@ -84,6 +89,7 @@ _TAKEN = {
     "bounds": BoundsOptions,
     "trace": TraceOptions,
     "search": SearchOptions,
+    "replay": ReplayOptions,
 }
 IN_THEORY = "bounds", "search"  # the commands that simulate nothing
 COMMANDS = {command: [key for key in OPTIONS if key in takes.__annotations__] for command, takes in _TAKEN.items()}
@@ -91,7 +97,7 @@ COMMANDS["frames"] = [
     key
     for key in OPTIONS
     if key in FramesOptions.__annotations__
-    and key not in OwnLink.__annotations__
+    and key not in OwnLink.__annotations__ | Floors.__annotations__
     and (OPTIONS[key].affects or key in ("frames", "out", "label", "progress"))
 ]
 

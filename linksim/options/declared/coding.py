@@ -28,12 +28,22 @@ def is_profile(code: object) -> bool:
     return isinstance(code, Path) and code.suffix.lower() == ".toml"
 
 
+IMPORTANCE = "importance"
 _BITS = whole(1, 2**31)  # the code itself says why a size is refused
 _SIZES, _MIN_SUMS = ("k", "n", "code_rate", "base_graph", "modulation"), ("min-sum", "normalised-min-sum")
 _A_MATRIX = Need(lambda code: code and not is_profile(code) and not values.is_code(code), "a matrix as --code FILE")
 _AN_LDPC_CODE = Need(lambda code: not values.is_code(code), "an LDPC code, since a code plug-in has its own decoder")
 _ADAPTS = Need(lambda mcs: mcs == ADAPTIVE, "--mcs adaptive")
-_A_MIN_SUM = Need(lambda decoder: isinstance(decoder, str) and decoder in _MIN_SUMS, "--decoder min-sum")
+_A_MIN_SUM = Need(
+    lambda decoder, llr_bits, message_bits, llr_max: (
+        decoder in _MIN_SUMS or (decoder is None and (llr_bits or message_bits or llr_max))
+    ),
+    "--decoder min-sum",
+)
+_OUR_MIN_SUM = Need(
+    lambda decoder, backend, code: decoder in (None, *_MIN_SUMS) and backend != "sionna" and not values.is_code(code),
+    "--decoder min-sum, for an LDPC code on the numba backend",
+)
 
 
 # fmt: off
@@ -140,6 +150,22 @@ class Link(TypedDict, total=False):
         phrases={True: "bit interleaver", False: "no bit interleaver"})]
 
 
+class Floors(TypedDict, total=False):
+    """Error floors"""
+
+    sampling: Annotated[OneOrMore[str] | None, Option(
+        name("sampling", ["counting", IMPORTANCE]), "How a link's errors are found; by counting if not given. "
+        "Importance sampling reaches far lower, for BPSK or QPSK in Gaussian noise.", None, COUNTS,
+        phrases={"counting": "counting", IMPORTANCE: "importance sampling"}, unsaid=("counting",))]
+    search_blocks: Annotated[OneOrMore[int] | None, Option(
+        whole(*limits.SEARCH_BLOCKS), "The blocks that it counts to find trapping sets and to check itself. If not "
+        "given, 1e5 to 5e6, by the size of the code.", None, COUNTS,
+        needs=Need(lambda sampling: sampling == IMPORTANCE, "--sampling importance"), label="search of {} blocks")]
+    keep_failures: Annotated[int | None, Option(
+        whole(1, limits.KEPT_FAILURES), "Write the first N failed blocks of each point to a file, for linksim replay.",
+        excludes=("at_bler",))]
+
+
 class OwnLink(TypedDict, total=False):
     """Your own link"""
 
@@ -167,7 +193,7 @@ class Matrix(TypedDict, total=False):
 
 
 class Coding(TypedDict, total=False):
-    """Code and decoder"""
+    """Code"""
 
     code: Annotated["OneOrMore[PathOption | ChannelCode] | ArrayLike | None", Option(
         CODE, "The codes: nr if not given, nr-shaped, long, a TOML profile, or for bler a matrix file or module:name.",
@@ -177,6 +203,12 @@ class Coding(TypedDict, total=False):
         whole(limits.MIN_SYMBOLS, limits.SYMBOLS),
         "The real channel uses in a network's frame, which --code long raises to 131072.", 16896, DESIGN,
         needs=Need(lambda scheme, bits_per_use: scheme or bits_per_use, "--bits-per-use 1"), label="{} symbols")]
+    seed: Annotated[OneOrMore[int], Option(whole(0, 2**64 - 1), "The seed of the random numbers.", 0, COUNTS)]
+
+
+class Decoding(TypedDict, total=False):
+    """Decoder"""
+
     backend: Annotated[OneOrMore[str], Option(
         name("backend", ["numba", "sionna"]), "The library that encodes, modulates and decodes.", "numba", COUNTS,
         label="{}")]
@@ -184,6 +216,15 @@ class Coding(TypedDict, total=False):
         name_or_plugin("decoder", ["fast", "sum-product", *_MIN_SUMS]),
         "The decoder's check-node rule; fast if not given, or sum-product on the sionna backend.", None, DESIGN,
         needs=_AN_LDPC_CODE, column=ALWAYS, label="{}", unsaid=("fast",))]
+    llr_bits: Annotated[OneOrMore[int] | None, Option(
+        whole(*limits.WORD_BITS), "Decode by min-sum in fixed point, with this many bits for a channel LLR, its sign "
+        "included. If not given, it is --message-bits, or 6.", None, DESIGN, needs=_OUR_MIN_SUM, label="{}-bit LLRs")]
+    message_bits: Annotated[OneOrMore[int] | None, Option(
+        whole(*limits.WORD_BITS), "The bits of that decoder's messages, which have the LLRs' step; --llr-bits if not "
+        "given.", None, DESIGN, needs=_OUR_MIN_SUM, label="{}-bit messages")]
+    llr_max: Annotated[OneOrMore[float] | None, Option(
+        number(0.1, 1000), "The LLR that its largest input stands for. If not given, the step is 0.5 up to 6 bits, and "
+        "halves with each further one.", None, DESIGN, needs=_OUR_MIN_SUM, label="LLRs up to {}")]
     min_sum_factor: Annotated[OneOrMore[float] | None, Option(
         number(0.1, 1), "The factor that scales a min-sum message; 1 if not given, or 0.75 for normalised-min-sum.",
         None, DESIGN, needs=_A_MIN_SUM, label="factor {}")]
@@ -199,4 +240,3 @@ class Coding(TypedDict, total=False):
         whole(1, limits.ITERATIONS),
         "The maximum number of iterations; if not given, 50 layered, 100 flooding, 200 for long codes.", None, DESIGN,
         needs=_AN_LDPC_CODE, column=ALWAYS, label="{} iterations", phrases={1: "1 iteration"}, unsaid=(50,))]
-    seed: Annotated[OneOrMore[int], Option(whole(0, 2**64 - 1), "The seed of the random numbers.", 0, COUNTS)]

@@ -16,7 +16,7 @@ from linksim.montecarlo.work import Point, Size
 from linksim.options.applicability import with_what_applies
 from linksim.options.declared import OPTIONS
 from linksim.options.declared.channel import is_scenario
-from linksim.options.declared.coding import is_profile
+from linksim.options.declared.coding import IMPORTANCE, is_profile
 from linksim.options.files import family_of
 from linksim.options.option import Stage
 from linksim.options.settings import Settings
@@ -24,6 +24,7 @@ from linksim.options.study import SNRS, Study, points_of
 from linksim.plugins.plugin import Plugin, holds_any
 from linksim.study.columns import columns_of, file_names
 from linksim.study.link import slots
+from linksim.study.link.importance import check_importance, with_importance
 from linksim.study.link.own_link import own_point
 from linksim.study.link.simulation import LinkSimulation, OutageCalculation, chosen_code, code_of
 from linksim.study.link.sizes import payload_of, symbols_of, uses_of, warn_if_hopeless, warn_if_unbalanced, with_size
@@ -50,6 +51,7 @@ def link_points(study: Study) -> list[Point]:
         is_own = isinstance(given.code, Plugin)
         matrix = PluggedInCode(given.code) if is_own else None if given.code in families else read(given.code, reading)
         with skipped.if_impossible_point(vars(chosen)):
+            check_importance(given, study.search)
             point = with_size(with_coding(given).replace(code=matrix), families.get(given.code, DEFAULT_FAMILY))
             if study.search == "at_throughput" and point.mcs is None:
                 raise InputError("at_throughput is for NR slots; add --mcs, or use --at-bler")
@@ -174,4 +176,5 @@ def _point(point: Settings, code_columns: dict[str, Any], axis: str, value: floa
     cost = Size((point.n or values) * code_columns.get("code_blocks", 1) * (point.users or 1) + values, values)
     moved = functools.partial(_point, point, code_columns, axis)
     runs_plugins = holds_any(vars(point).values()) or isinstance(point.code, PluggedInCode)
-    return Point(entry, name, outage, simulation, runs_plugins, moved, highest_db, cost)
+    found = Point(entry, name, outage, simulation, runs_plugins, moved, highest_db, cost)
+    return with_importance(found, counted) if point.sampling == IMPORTANCE else found

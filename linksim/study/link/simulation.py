@@ -1,7 +1,10 @@
 """The work of `linksim bler` on one code: its batches of blocks, and its outage probability."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from linksim.chain.framing import FramedModem
 from linksim.chain.interleaver import in_plain_order
@@ -21,6 +24,7 @@ from linksim.modulation.names import constellation_of, symbol_of
 from linksim.montecarlo.statistics import Counts, Sums, packed
 from linksim.montecarlo.tally import Batch
 from linksim.montecarlo.work import kept, key_of
+from linksim.options.declared.coding import IMPORTANCE
 from linksim.options.settings import Settings
 from linksim.study.parts import coding_of, estimator_of, fading_of, impairments_of
 
@@ -64,6 +68,7 @@ class LinkSimulation:
         # Without fading, QAM is PAM on twice as many real symbols, so they share their counts.
         is_pam = point.bit_interleaver and not (fading or constellation_of(point.modulation))
         keyed = point.replace(modulation=_bits_a_plane(point.modulation)) if is_pam else point
+        keyed = keyed if point.sampling == IMPORTANCE else keyed.replace(sampling=None)
         family = point.code.family if isinstance(point.code, Format) else DEFAULT_FAMILY
         sender = chosen_code(point), point.modulation, point.bit_interleaver
         key = key_of("link", keyed, family.code_digest(point.backend))
@@ -90,10 +95,18 @@ class LinkSimulation:
         dimensions = symbol_of(self.modulation).dimensions
         return FadedLink(modem, self.fading, dimensions, self.estimator, self.impairments) if self.fading else None
 
-    def __call__(self, facts: dict[str, Any], batch: Batch) -> Counts:
+    def _errors(self, batch: Batch, keep: Callable[[awgn.Failed], object] | None = None) -> awgn.Errors:
         modem = kept(self.key, self.modem)
-        errors = awgn.count_errors(modem, self.snr_db, batch.frames, self.random(batch.first), self.faded(modem))
-        sums = Sums(bit_errors=errors.bits, raw_errors=errors.raw, raw_bits=batch.frames * modem.code.n)
+        return awgn.count_errors(modem, self.snr_db, batch.frames, self.random(batch.first), self.faded(modem), keep)
+
+    def failures(self, facts: dict[str, Any], batch: Batch) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Return the coded bits, the LLRs and the weights of a batch's wrong blocks, in parts."""
+        self._errors(batch, (found := list[awgn.Failed]()).append)
+        return [(x.planes, x.llr, np.ones(len(x.llr))) for x in found]
+
+    def __call__(self, facts: dict[str, Any], batch: Batch) -> Counts:
+        errors, n = self._errors(batch), kept(self.key, self.modem).code.n
+        sums = Sums(bit_errors=errors.bits, raw_errors=errors.raw, raw_bits=batch.frames * n)
         sums.add_failures("errors", errors.blocks)
         sums["iterations"] = errors.iterations * (self.coding.backend == "numba")  # Sionna stops for a whole batch only
         return packed([sums], self.impairments.counts())

@@ -54,7 +54,7 @@ def _without_a_code(point: Settings) -> Settings:
     if (bits := bits + -bits % symbol_of(point.modulation).bits) > limits.CODE_LENGTH:
         raise InputError(f"{bits} bits are above the limit of {limits.CODE_LENGTH} a block; use a smaller n")
     unused = dict.fromkeys(("code_rate", "base_graph", "decoder", "schedule", "iterations"))
-    unused |= dict.fromkeys(("min_sum_factor", "min_sum_offset"))
+    unused |= dict.fromkeys(("min_sum_factor", "min_sum_offset", "llr_bits", "message_bits", "llr_max"))
     return point.replace(code=Uncoded(bits), k=bits, n=bits, bit_interleaver=True, **unused)
 
 
