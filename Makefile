@@ -58,7 +58,7 @@ figures: $(INSTALLED)
 	for name in $(FIGURES); do $(BIN)/linksim run $$name || exit; done
 
 studies: $(INSTALLED)
-	for name in line-25db best-scheme backhaul fixed-design fading estimation tdl drops cell-free nr-uplink adaptive mcs-curves mcs-required; do $(BIN)/linksim run $$name || exit; done
+	for name in line-25db best-scheme backhaul fixed-design fading estimation tdl drops cell-free nr-uplink adaptive mcs-curves mcs-required floors; do $(BIN)/linksim run $$name || exit; done
 
 bench: $(INSTALLED)
 	$(BIN)/python experiments/benchmarks/bench.py

@@ -1,5 +1,6 @@
 """Measures what link design's constants are set by. Usage: python experiments/fit_design.py grid|tail"""
 
+import os
 import sys
 import time
 
@@ -35,4 +36,5 @@ def tail() -> None:
 
 
 if __name__ == "__main__":
+    os.environ["LINKSIM_RECALCULATE"] = "1"
     {"grid": grid, "tail": tail}[sys.argv[1]]()

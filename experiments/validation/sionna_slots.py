@@ -54,7 +54,7 @@ def pusch_chain(
 
 
 def users_chain(mcs: int, prbs: int, users: int, antennas: int, detector: str, rounds: int) -> Callable[..., Any]:
-    """As `pusch_chain`, for several users on TDL-C300 with estimated gains. Later rounds are those of its IDD tutorial."""
+    """As `pusch_chain`, for several users on TDL-C300 with estimated gains. Later rounds are as in its tutorial."""
     transmitter, taps = _transmitter(mcs, prbs, users), channel_model("tdl-c300", 300, 100, antennas, users)
     grid, streams = transmitter.resource_grid, phy.mimo.StreamManagement(np.ones((1, users), int), 1)
     bits_a_symbol = int(transmitter._num_bits_per_symbol)

@@ -141,7 +141,7 @@ class TransportCodec:
         self.blocks, self.passed = self.blocks[chosen], self.passed[chosen]
 
     def decode(self, may_wait: bool = False, only: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """Decode what has been combined, of all transport blocks or `only` some. Return the payloads, and whether each is acknowledged.
+        """Decode what has been combined, of all transport blocks or `only` some. Return the payloads and their acks.
 
         With `may_wait`, a code block that holds too little information for any decoder waits for the next
         transmission. It counts as a decoding that ran all its iterations, as it would have.

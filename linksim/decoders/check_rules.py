@@ -141,7 +141,7 @@ def _fine(incoming: Incoming, degree: int) -> Reply:
 
 
 def _plain_min_sum() -> CheckRule:
-    """With no more than an offset to take from each message, a tree of minima is cheaper than finding the two weakest."""
+    """With only an offset to take from each message, a tree of minima is cheaper than finding the two weakest."""
     offset = MIN_SUM_OFFSET * _MIN_SUM_STEPS
     limit = _MIN_SUM_LIMIT * _MIN_SUM_STEPS + offset
 

@@ -21,9 +21,8 @@ def _quantise(
     beliefs: Buffer, to: Vector, llr: Buffer, start: Vector, count: Vector, limit: Vector, steps: Vector
 ) -> None:
     for index, lanes in each_chunk(count, _lanes(beliefs)):
-        for line in range(
-            0, lanes if lanes > 1 else 0, 16
-        ):  # a row is read a tile at a time, too short for the hardware
+        # A row is read a tile at a time, which is too short for the hardware's own prefetch.
+        for line in range(0, lanes if lanes > 1 else 0, 16):
             llr.prefetch(start + index + TILE + line)
         value = llr.load(start + index, lanes)
         if beliefs.element == F32:

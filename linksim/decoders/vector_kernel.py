@@ -1,8 +1,8 @@
 """The SIMD belief-propagation kernel, generated for a check-node rule and a schedule.
 
 A `@traced` function runs once, in Python, and emits vector code; `loop`, `when` and `Variable` are its control flow. A
-*group* of blocks is decoded side by side in the *lanes* of a vector. One kernel serves all lifted graphs, and one all others: common row degrees
-are unrolled, and the others run in a loop. The arrays are:
+*group* of blocks is decoded side by side in the *lanes* of a vector. One kernel serves all lifted graphs, and one
+all others: common row degrees are unrolled, and the others run in a loop. The arrays are:
 
 - `pool`: the beliefs (posterior LLRs), in a slot for each column of the lifted matrix. A row of checks reads a column
   with its cyclic shift and writes it to a spare slot. After an iteration, each is back in its own, *home* slot.
@@ -139,7 +139,7 @@ def _iteration(rule: CheckRule, is_tuned: bool, flooding: bool, is_lifted: bool)
     ) -> None:
         """Make one pass over the rows. In the first, `zeros` is the offset of the zeros that stand for old messages.
 
-        A slot holds `width` beliefs. If it is lifted, reads with a shift run past its end, so a copy of its start follows it.
+        A slot holds `width` beliefs. If it is lifted, a copy of its start follows it, for reads with a shift.
         Each of the first `prefetched` edges prefetches the belief of an edge that comes later.
         """
         position = Variable(width.like(0))

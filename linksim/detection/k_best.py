@@ -21,7 +21,7 @@ _BISECTIONS = 30
 def k_best(
     matched: Matched, tables: Sequence[np.ndarray], means: np.ndarray, variances: np.ndarray, paths: int
 ) -> list[np.ndarray]:
-    """Return each stream's max-log LLR planes. Of the priors, as `Matched.equalised` has them, only certainty counts."""
+    """Return each stream's max-log LLR planes. Of the priors, as in `Matched.equalised`, only certainty counts."""
     shape, bits = (2 * matched.streams, matched.uses), np.repeat([bits_in(table) for table in tables], 2)
     points, penalties = np.zeros((2, len(bits), 2 ** bits.max()), np.float32)
     for dimension, count in enumerate(2**bits):

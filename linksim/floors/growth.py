@@ -29,8 +29,8 @@ def _grow(
     """Return each set's members in the order of their joining, and the odd checks after each."""
     members, odd = np.zeros((len(starts), size), np.int64), np.full((len(starts), size), 10**6)
     is_odd, is_member = np.zeros(len(check_start) - 1, np.bool_), np.zeros(len(bit_start) - 1, np.bool_)
-    for row, joining in enumerate(starts):
-        count = length = 0
+    for row in range(len(starts)):
+        joining, count, length = starts[row], 0, 0
         while joining >= 0 and length < size:
             members[row, length], is_member[joining] = joining, True
             for own in check[bit_start[joining] : bit_start[joining + 1]]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from linksim.chain.modem import Modem
 from linksim.codes.plugged_in import PluggedInCode
-from linksim.floors.trapping import fewest_wrong
+from linksim.floors.trapping import least_wrong
 from linksim.kernels.random_stream import RandomStream
 from linksim.link import awgn
 
@@ -90,5 +90,5 @@ class Trials:
             return []
         if not self.has_graph:
             return [np.flatnonzero(x) for x in (modem.encode(modem.receive(failures.llr)[0]) != planes)[:, 0]]
-        wrong = fewest_wrong(modem.decode, failures.llr, planes[:, 0], modem.code.sent)
+        wrong = least_wrong(modem.decode, failures.llr, planes[:, 0], modem.code.sent, lambda x: x.sum(axis=1))
         return [np.unique(self._variable[x]) for x in wrong]

@@ -82,7 +82,7 @@ def _ladder(slot: Slot) -> tuple[np.ndarray, np.ndarray]:
 class Scheduler:
     """That of all HARQ processes in one run. It is told of a slot only after that slot's MCSs have been chosen.
 
-    In a network, a block also fails with those that it rests on, for which its own MCS is not to blame. So the processes
+    In a network, a block also fails with those that it rests on, for which its MCS is not to blame. So the processes
     aim at the target times the ratio of such blame to all failures so far.
     """
 

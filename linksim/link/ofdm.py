@@ -21,7 +21,7 @@ _INTERFERERS_BITS = 2  # in a real dimension
 
 
 class Reception(NamedTuple):
-    """Each list has the data symbols, and then any DMRS symbols. All is planar: [rows, 2, slots, symbols, subcarriers]."""
+    """Each list has the data symbols, then any DMRS symbols. All is planar: [rows, 2, slots, symbols, subcarriers]."""
 
     samples: list[np.ndarray]  # a row for each antenna of each site
     gains: list[np.ndarray] | None  # a row for each antenna of each link, unless they are to be estimated
@@ -79,6 +79,6 @@ class Uplink:
 
 
 def symbols_of(planes: np.ndarray, streams: int) -> np.ndarray:
-    """Modulate [slots, bits per QAM symbol, symbols], which take the streams in turn, to [streams, 2, slots, elements]."""
+    """Modulate [slots, bits per QAM symbol, symbols], dealt to the streams, to [streams, 2, slots, elements]."""
     slots, bits, _ = planes.shape
     return pam.modulate(planes.reshape(slots, bits // 2, -1)).reshape(slots, 2, -1, streams).transpose(3, 1, 0, 2)

@@ -32,7 +32,7 @@ class Record:
         self._mcs[place] += mcs
 
     def sums(self, groups: Mapping[str, Sequence[int]], has_one_format: bool = False) -> Sums:
-        """Return the sums over all processes, and over each group of them, whose names end in @ and that of the group."""
+        """Return the sums over all processes, and over each group of them, whose names end in @ and the group's."""
         sums = Sums(self.totals)
         every = list(range(self._blocks.shape[1]))
         for end, chosen in ({"": every} | {f"@{name}": list(x) for name, x in groups.items()}).items():

@@ -46,7 +46,7 @@ class _Message:
 
 @dataclass(eq=False)
 class _Block:
-    """What the sites have of one transport block. It stands in for a stream's transport where a detector asks for it."""
+    """What the sites have of one transport block. To a detector it stands in for a stream's transport."""
 
     grant: Grant
     held: dict[int, _Message] = field(default_factory=dict)
@@ -137,7 +137,7 @@ class SlotPlanReceiver:
         return ComplexCanceller(job, signals, antennas)
 
     def _held(self, job: Job, slot: _Stored) -> list[int]:
-        """Return the positions of the streams that the job can cancel in a slot, those that it does not decode first."""
+        """Return the places of the streams that the job can cancel in a slot, those that it does not decode first."""
         numbers, positions = self._network.processes_of[job], (*job.known, *range(job.decode_count * job.cancels))
         return [x for x in positions if job.cell in slot.blocks[numbers[x]].held]
 

@@ -63,8 +63,9 @@ def _subject(run: Run, table: pd.DataFrame) -> str:
         return f"It computed the rates of {schemes} with Gaussian codes in a cellular uplink, {rates}."
     if "mcs" in table and table["mcs"].notna().all():
         return (
-            f"It simulated {schemes} in a cellular uplink, with each layer as a transport block on the OFDM grid of the "
-            f"NR PUSCH. No receiver saw the sent bits, and goodput counts the payload that was decoded correctly, {rates}."
+            f"It simulated {schemes} in a cellular uplink, with each layer as a transport block on the OFDM grid of "
+            "the NR PUSCH. No receiver saw the sent bits, and goodput counts the payload that was decoded correctly, "
+            f"{rates}."
         )
     targets = _listed(table.get("target_bler", [OPTIONS["target_bler"].usual]), "or")
     return (
@@ -168,7 +169,7 @@ def _statistics(run: Run, table: pd.DataFrame) -> Iterator[str]:
     elif len(drops) == len(table):
         yield "Intervals are 95% confidence intervals from Student's t, with the random drops as independent trials."
     elif "mean_mcs" in table or ("mcs" in table and run.command == "run"):
-        yield "Intervals are 95% confidence intervals, with whole runs of slots, after a warm-up, as independent trials."
+        yield "Intervals are 95% confidence intervals, with runs of slots, after a warm-up, as independent trials."
     elif table.filter(["users"]).gt(1).any(axis=None) and "mcs" in table:
         yield "Intervals are 95% confidence intervals, with the slots, or with HARQ their runs, as independent trials."
     elif "mcs" in table:
@@ -193,7 +194,7 @@ def _importance(table: pd.DataFrame, lower_bounds: int) -> Iterator[str]:
         "which also allow for the share of failures that the check found to be missed."
     )
     if lower_bounds:
-        yield f"Of these estimates, {lower_bounds} {'are only lower bounds' if lower_bounds > 1 else 'is only a lower bound'}."
+        yield f"Of these estimates, {lower_bounds} {'are lower bounds' if lower_bounds > 1 else 'is a lower bound'}."
 
 
 def _stop_rule(run: Run, table: pd.DataFrame) -> str:

@@ -56,7 +56,7 @@ class Grid:
     def pilots(self, ports: int) -> np.ndarray:
         """Return the DMRS as [ports, subcarriers], against data of unit energy in each part.
 
-        They have the power that the reserved subcarriers save. The standard's sequence has unit modulus, and is left out.
+        They have the power that the reserved subcarriers save. The standard's sequence, of modulus 1, is left out.
         """
         pair, second = np.divmod(np.arange(ports), 2)
         covers = _COVERS[pair // self.dmrs_groups * 2 + second][:, self.place_in_group % len(_COVERS)]

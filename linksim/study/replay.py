@@ -12,7 +12,7 @@ from linksim.base.errors import InputError, writing_to
 from linksim.chain.modem import CodingOptions, graph_decoder
 from linksim.decoders.decoded import Decoded
 from linksim.floors.kept import KeptFailures, kept_files, read_failures
-from linksim.floors.trapping import fewest_wrong
+from linksim.floors.trapping import least_wrong
 from linksim.options import values
 from linksim.options.applicability import check_that_options_apply, with_what_applies
 from linksim.options.declared import COMMANDS, OPTIONS, ReplayOptions
@@ -69,7 +69,7 @@ def _decoders(run: Mapping[str, Any], given: Mapping[str, Any], path: Path) -> I
     kept = {key: run.get(key) for key in _OF_A_DECODER if key not in given}
     if "decoder" in given or (run.get("decoder") == "fast" and given.keys() & {*_OF_A_RULE, "backend"}):
         kept = {key: x for key, x in kept.items() if key not in _OF_A_RULE}
-    elif run.get("decoder") not in OPTIONS["decoder"].type.names():  # a file must not name code to import
+    elif run.get("decoder") not in list(OPTIONS["decoder"].type.names()):  # a file must not name code to import
         raise InputError(f"{path} is of the decoder plug-in {run.get('decoder')}; name it, or another, as --decoder")
     if given.keys() & {"llr_bits", "message_bits", "llr_max"}:  # each has its default from the others
         kept = {key: x for key, x in kept.items() if key not in ("message_bits", "llr_max") or "llr_bits" not in given}
@@ -84,22 +84,24 @@ def _decoders(run: Mapping[str, Any], given: Mapping[str, Any], path: Path) -> I
 
 def _failures(kept: KeptFailures, coding: CodingOptions) -> pd.DataFrame:
     """Return the weight, the wrong bits a and the odd checks b of each block that has a wrong information bit."""
-    run, parts = graph_decoder(kept.graph, coding), []
+    run, parts = graph_decoder(kept.graph, coding), list[tuple[float, int, int]]()
 
     def decode(llr: np.ndarray, share: float) -> Decoded:
         return run(llr, max(1, round(share * (coding.iterations or 0))))
+
+    def odd_checks(wrong: np.ndarray) -> np.ndarray:
+        return (kept.graph.parity_check @ wrong.T.astype(np.uint8) & 1).sum(axis=0)
 
     step = max(_VALUES_AT_ONCE // kept.graph.variables, 1)
     for part in (slice(start, start + step) for start in range(0, len(kept.llr), step)):
         llr, word = kept.llr[part], kept.word[part]
         if (fails := (decode(llr, 1).bits != word)[:, kept.information].any(axis=1)).any():
-            wrong = fewest_wrong(decode, llr[fails], word[fails]).astype(np.uint8)
-            odd = (kept.graph.parity_check @ wrong.T & 1).sum(axis=0)
-            parts += zip(kept.weight[part][fails], wrong.sum(axis=1), odd, strict=True)
+            wrong = least_wrong(decode, llr[fails], word[fails], np.asarray, odd_checks)
+            parts += zip(kept.weight[part][fails], wrong.sum(axis=1), odd_checks(wrong), strict=True)
     return pd.DataFrame(parts, columns=["weight", "a", "b"]).astype({"weight": float, "a": int, "b": int})
 
 
 def _trapping_sets(failed: pd.DataFrame) -> list[dict[str, Any]]:
     classes = failed.groupby(["a", "b"], as_index=False).agg(blocks=("weight", "size"), share=("weight", "sum"))
     classes["share"] /= classes["share"].sum() or 1
-    return classes.sort_values("share", ascending=False, kind="stable").to_dict("records")  # type: ignore[return-value]
+    return classes.sort_values("share", ascending=False, kind="stable").to_dict("records")

@@ -43,7 +43,7 @@ class Runs(NamedTuple):
 
     @classmethod
     def of(cls, point: Settings, processes: int) -> "Runs":
-        """A slot lasts 1 ms at 15 kHz. Stored channels count as slow, and so does any where users wait for each other."""
+        """A slot lasts 1 ms at 15 kHz. Stored channels count as slow, as do those whose users wait for each other."""
         is_network, apart = hasattr(point, "scheme"), point.harq_slots or 1
         if point.mcs == ADAPTIVE:
             warm_up, frames = (round(x / point.first_bler) for x in (_OF_A_NETWORK if is_network else _OF_A_LINK))

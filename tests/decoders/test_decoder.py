@@ -1,3 +1,5 @@
+import itertools
+import math
 import os
 import subprocess
 import sys
@@ -8,7 +10,7 @@ from plain_decoder import PlainDecoder
 from scipy import sparse, stats
 
 import linksim
-from linksim.chain.modem import CodingOptions, Modem
+from linksim.chain.modem import CodingOptions, Modem, graph_decoder
 from linksim.codes.graph import Graph
 from linksim.codes.nr import NrCode
 from linksim.decoders.vector import VectorDecoder
@@ -174,7 +176,7 @@ import numpy as np
 from linksim.kernels import simd
 simd.REGISTER_BYTES = int(sys.argv[1]) or simd.REGISTER_BYTES
 from linksim.kernels.random_stream import RandomStream
-from linksim.chain.modem import CodingOptions, Modem
+from linksim.chain.modem import CodingOptions, Modem, graph_decoder
 from linksim.codes.nr import NrCode
 from linksim.link import awgn
 for rule in ("fast", "min-sum", "sum-product"):
@@ -196,3 +198,48 @@ for rule in ("fast", "min-sum", "sum-product"):
     assert digests(64, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="", LINKSIM_CACHE="wide") == native
     assert digests(0, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="") == native
     assert digests(0, NUMBA_ENABLE_AVX="0") == native
+
+
+def integer_min_sum(matrix, llr, iterations, flooding, llr_bits, message_bits, llr_max, factor, offset):
+    """The manual's fixed-point decoder, for one block and in Python's integers."""
+    top, largest = 2 ** (llr_bits - 1) - 1, 2 ** (message_bits - 1) - 1
+    beliefs = np.rint(llr * np.float32(top / llr_max)).clip(-top, top).astype(int).tolist()
+    checks = [matrix.indices[start:end].tolist() for start, end in itertools.pairwise(matrix.indptr)]
+    messages, steps_off = [[0] * len(check) for check in checks], math.floor(offset * top / llr_max + 0.5)
+    for _ in range(iterations):
+        seen = beliefs.copy() if flooding else beliefs
+        for check, old in zip(checks, messages, strict=True):
+            incoming = [seen[bit] - message for bit, message in zip(check, old, strict=True)]
+            for edge, bit in enumerate(check):
+                others = incoming[:edge] + incoming[edge + 1 :]
+                size = max(math.floor(factor * min(*map(abs, others), largest) + 0.5) - steps_off, 0)
+                message = size * math.prod(-1 if x < 0 else 1 for x in others)
+                beliefs[bit], old[edge] = beliefs[bit] + message - old[edge], message
+        if all(beliefs) and not any(sum(beliefs[bit] < 0 for bit in check) % 2 for check in checks):
+            break
+    return beliefs
+
+
+@pytest.mark.parametrize("bits", [4, 5, 6, 7, 8])
+@pytest.mark.parametrize("schedule", ["layered-in-order", "flooding"])
+def test_fixed_point_equals_a_plain_integer_decoder_bit_for_bit(bits, schedule):
+    """Half of the blocks have large LLRs, which saturate the input and the messages."""
+    random, tanner = np.random.default_rng(bits), linksim.matrix_code("tanner-155").parity_check
+    for matrix, message_bits, factor, offset in (
+        (tanner, bits, 1, 0.5), (tanner[:, random.permutation(155)], bits - 1, 0.75, 0), (tanner, bits + 2, 0.875, 0.3),
+    ):  # fmt: skip
+        llr = (random.normal(2.6, 2.3, (8, 155)) * np.tile([[1], [4]], (4, 1))).astype(np.float32)
+        words = {"llr_bits": bits, "message_bits": message_bits, "llr_max": 7.3}
+        options = CodingOptions("numba", None, schedule, None, factor, offset, **words).resolved()
+        ours = graph_decoder(Graph.from_matrix(sparse.csr_array(matrix).sorted_indices()), options)(llr, 6)
+        rule = schedule == "flooding", *words.values(), factor, offset
+        plain = [integer_min_sum(sparse.csr_array(matrix), block, 6, *rule) for block in llr]
+        assert ours.beliefs.tolist() == plain
+
+
+def test_short_words_cost_errors_and_other_rules_refuse_them():
+    point = {"k": 200, "n": 400, "ebn0_db": 2, "frames": 2000}
+    coarse, fine = linksim.bler(**point, llr_bits=[3, 8], llr_max=6).block_errors
+    assert coarse > 2 * fine > 0
+    with pytest.raises(linksim.InputError, match="llr_bits has no effect here; add --decoder min-sum"):
+        linksim.bler(**point, llr_bits=5, decoder="sum-product")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from linksim.montecarlo.intervals import Mean
+from linksim.montecarlo.intervals import Mean, Weighted
 from linksim.montecarlo.tally import Entry, StopRule, Tally
 
 BLOCKS = 24
@@ -95,3 +95,32 @@ def test_many_frames_approach_the_normal_interval():
     values = np.random.default_rng(0).binomial(BLOCKS, 0.3, 100_000)
     low, high = Mean(len(values), values.sum(), values @ values, BLOCKS).estimate()[1:]
     assert (high - low) * BLOCKS == pytest.approx(2 * 1.96 * stats.sem(values), rel=0.03)
+
+
+def weighted(weights, trials, largest=1.0, missed=None):
+    return Weighted(trials, *(float(np.sum(np.power(weights, power))) for power in (1, 2, 3)), largest, missed)
+
+
+@pytest.mark.parametrize("count", [3, 20, 400])
+def test_equal_weights_give_the_exact_poisson_interval(count):
+    exact = count, stats.chi2.ppf(0.025, 2 * count) / 2, stats.chi2.ppf(0.975, 2 * count + 2) / 2
+    assert weighted(np.ones(count), 10**6).estimate() == pytest.approx(np.divide(exact, 10**6))
+
+
+@pytest.mark.parametrize("unseen", [0.5, 2.5, 3.5, 20])
+def test_weighted_intervals_cover_failures_that_only_plain_draws_find(unseen):
+    """Sampling has its own part precisely, which must not make the whole look precise."""
+    counts = np.random.default_rng(0).poisson(unseen, 400)
+    found = [weighted([*np.full(500, 0.006), *np.ones(count)], 10**6).estimate() for count in counts]
+    assert np.mean([low <= (3 + unseen) / 10**6 <= high for _, low, high in found]) >= 0.94
+
+
+def test_a_precise_sum_of_small_weights_is_a_lower_bound_unless_a_check_vouches_for_it():
+    unchecked, checked = (weighted(np.full(400, 1e-8), 10**6, missed=missed) for missed in (None, 0.2))
+    assert unchecked.is_lower_bound
+    assert unchecked.estimate().high == pytest.approx(3.69e-6, rel=0.01)
+    assert not checked.is_lower_bound
+    assert checked.estimate() == pytest.approx([4e-12, 3.62e-12, 4.41e-12 / 0.8], rel=0.01)
+    surprised = weighted([*np.full(400, 1e-8), 1], 10**6, missed=0.2)
+    assert surprised.is_lower_bound
+    assert surprised.estimate().value < 3e-8

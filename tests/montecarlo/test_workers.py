@@ -258,3 +258,12 @@ def test_under_a_time_limit_calculations_run_where_they_can_be_stopped(monkeypat
     monkeypatch.setattr(BoundCalculation, "__call__", lambda _: pytest.fail("it ran in the calling process"))
     with pytest.raises(linksim.LinksimError, match="no frame finished"):
         linksim.run(scheme="wyner", cells=48, fading="rayleigh", frames=1, max_seconds=1, workers=workers)
+
+
+def test_importance_sampling_and_its_kept_failures_do_not_depend_on_the_workers(scheduler):
+    point = {"code": "tanner-155", "ebn0_db": 6, "sampling": "importance", "search_blocks": 20_000, "frames": 40_000}
+    point |= {"keep_failures": 50, "figures": False}
+    pd.testing.assert_frame_equal(
+        linksim.bler(**point, workers=1, out="here"), linksim.bler(**point, scheduler=scheduler, out="there")
+    )
+    pd.testing.assert_frame_equal(linksim.replay("here", iterations=200), linksim.replay("there", iterations=200))

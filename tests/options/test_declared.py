@@ -40,7 +40,7 @@ OTHER_VALUES = {
     "link": lambda *given: coin(*given),
     "sent_impairment": lambda samples, rng: samples, "received_impairment": lambda samples, rng: samples,
     "objective": "max-min", "power_control": "optimal", "mcs_policy": lambda feedback, state: 0, "dmrs_type": 2,
-    "dmrs_groups": 2, "user_mcs": [3, 4], "user_power_db": [-3],
+    "dmrs_groups": 2, "user_mcs": [3, 4], "user_power_db": [-3], "sampling": "importance", "search_blocks": 20000,
 }  # fmt: skip
 PLACED = "neighbours", "colours", "message_inr_db", "area_m", "power_dbm", "bandwidth_mhz", "noise_figure_db"
 PLACED += "gain_at_1m_db", "height_m", "shadowing_distance_m"
@@ -60,6 +60,7 @@ SECOND_VALUES = {
     "sent_impairment": "none", "received_impairment": "none", "aim_design": False, "link": coin, "batch_size": 9,
     "first_bler": 0.2, "mcs_policy": "outer-loop", "dmrs_type": 1, "dmrs_data": False, "dmrs_groups": 1, "idd": 2,
     "user_mcs": [5, 6], "user_power_db": [2], "interferers": 1, "inr_db": 5, "list_size": 8,
+    "sampling": "counting", "search_blocks": 30000, "llr_bits": 5, "message_bits": 5, "llr_max": 8,
 }  # fmt: skip
 OTHER_VALUES["detector"].complex_channels = True
 FADED = {"fading": "rician", "coherence": 100}
@@ -89,7 +90,7 @@ BRINGS_INTO_PLAY |= dict.fromkeys(("dmrs_type", "dmrs_data", "user_power_db", "i
 BRINGS_INTO_PLAY |= dict.fromkeys((("bler", "users"), ("bler", "receiver"), "mcs"), SLOT)
 BRINGS_INTO_PLAY |= {"dmrs_groups": SLOT | {"dmrs_data": True, "dmrs_type": 2}, "inr_db": SLOT | {"interferers": 1}}
 BRINGS_INTO_PLAY |= {key: SLOT | {"mcs": "adaptive"} for key in ("first_bler", "mcs_policy")}
-BRINGS_INTO_PLAY |= {"list_size": SLOT | {"detector": "k-best"}}
+BRINGS_INTO_PLAY |= {"list_size": SLOT | {"detector": "k-best"}, "search_blocks": {"sampling": "importance"}}
 TWO_VALUES = {("bler", "code"): ["tanner-155", "nr-512-1024"], ("run", "modulations"): [["bpsk"], ["bpsk", "4pam"]]}
 # The first pick the points, and the last needs Sionna, with which tests/standard has it.
 TAKEN = [(command, key) for command in POINTS for key in COMMANDS[command] if key not in (*SEARCHES, "realisations")]
@@ -145,7 +146,7 @@ def test_an_option_is_in_the_keys_that_it_says(command, key):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_commands_and_functions_take_the_declared_options(command):
-    function, own = getattr(linksim, command), {"experiment", "frame"}
+    function, own = getattr(linksim, command), {"experiment", "frame", "source"}
     assert {option.name for option in get_command(app).commands[command].params} - own == set(COMMANDS[command])
     assert set(inspect.signature(function).parameters) - own == set(COMMANDS[command])
     assert re.findall(r"^  (\w+): ", function.__doc__, re.M) == COMMANDS[command]

@@ -79,7 +79,8 @@ class FramesOptions(RunOptions, BlerOptions, total=False):
 _GROUPS = (
     Array, Schemes, Snr, LinkSnr, Fading, Responses, Grid, Estimation, Estimators, NetworkEstimation, Impairments,
     Gains, Deployments, Users, Propagation, Fairness, Fronthaul, Budget, Faults, PlanLimits, Network, Detection, Slot,
-    SlotUsers, Link, Matrix, Floors, OwnLink, Coding, Decoding, Stopping, Search, SlotSearch, Output, LinkOutput, Workers,
+    SlotUsers, Link, Matrix, Floors, OwnLink, Coding, Decoding, Stopping, Search, SlotSearch, Output, LinkOutput,
+    Workers,
 )  # fmt: skip
 OPTIONS: dict[str, Option] = {key: x.__metadata__[0] for group in _GROUPS for key, x in group.__annotations__.items()}
 HEADINGS = {key: str(group.__doc__) for group in _GROUPS for key in group.__annotations__}
@@ -103,6 +104,6 @@ COMMANDS["frames"] = [
 
 
 def is_link(keys: Collection[str]) -> bool:
-    """Tell whether options that name no command are a single link's. A slot is, unless another option needs a network."""
+    """Tell whether options that name no command are a single link's. A slot is, unless an option needs a network."""
     of_links, of_networks = (set(keys) & {*COMMANDS[x]} - {*COMMANDS[y]} for x, y in (("bler", "run"), ("run", "bler")))
     return bool(of_links or (Slot.__annotations__.keys() & keys and not of_networks))
