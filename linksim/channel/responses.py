@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+import warnings
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,9 +15,11 @@ from linksim.channel.response_files import REALISATION
 from linksim.channel.response_set import ResponseSet
 from linksim.kernels.complex_lanes import as_planes
 from linksim.kernels.random_stream import RandomStream
+from linksim.standard.grid import LONGEST_DELAY
 
 ENOUGH = 20  # realisations, from which they stand for a distribution and not only for themselves
 _VALUES_AT_ONCE, _DRAWS_FOR_DIVERSITY = 2**23, 256
+_EARLIEST_DELAY = -1e-3  # as a share of a symbol
 
 
 @dataclasses.dataclass(frozen=True)
@@ -129,14 +132,19 @@ class Responses(ChannelModel):
     def over_time(
         self, amplitudes: np.ndarray, shape: tuple[int, int], span: int, random: RandomStream
     ) -> GainsOverTime:
-        chosen, stored = self._drawn(shape[1], random.generator()), self.data.count("subcarrier")
+        """A run starts at any time that leaves it room. In a network too, `amplitudes` have the users' powers."""
+        chosen, stored = self._drawn(shape[1], draws := random.generator()), self.data.count("subcarrier")
+        starts = draws.integers(max(self.data.count("time") - span, 0) + 1, size=shape[1])
         width = self.subcarriers or stored
         subcarriers = (np.arange(width) + (stored - width) // 2).clip(0, stored - 1)
-        factors = self._factors(amplitudes)[:, None, None, None]
+        if self.is_deployed and self.ends:
+            amplitudes = amplitudes / (self.scale * np.sqrt(self.data.powers[self.ends.sites, self.ends.users]))
+        factors = np.asarray(amplitudes, np.float32)[:, None, None, None]
 
         def gains(runs: Any, times: np.ndarray) -> np.ndarray:
             found = self._of_links(chosen[runs], subcarriers, self.ends) * factors
-            found = np.take_along_axis(found, times.clip(0, found.shape[3] - 1)[:, None, None, :, None], 3)
+            times = (starts[runs, None] + times).clip(0, found.shape[3] - 1)
+            found = np.take_along_axis(found, times[:, None, None, :, None], 3)
             found = found.reshape(len(found), -1, *found.shape[3:]).swapaxes(0, 1)
             return np.stack([found.real, found.imag], axis=1)
 
@@ -161,3 +169,18 @@ class Responses(ChannelModel):
                 f"{self.data.name} has {stored} subcarriers, and the slot {self.subcarriers}; lower --prbs"
             )
         self._check_length(span, "a run of slots")
+        if is_estimated and stored > 1 and not _EARLIEST_DELAY <= (delay := self._worst_delay) <= LONGEST_DELAY:
+            warnings.warn(
+                f"{self.data.name} has a mean delay of {delay:.1%} of a symbol, and a slot's estimator expects paths "
+                f"from 0 to {LONGEST_DELAY:.0%}; take out each user's first delay, as a timing advance would",
+                stacklevel=2,
+            )
+
+    @functools.cached_property
+    def _worst_delay(self) -> float:
+        """The mean delay, as a share of a symbol, of that user's strongest link which is furthest from the usual."""
+        ends = Ends(self.data.powers.argmax(axis=0), np.arange(self.data.powers.shape[1]))
+        some = np.arange(min(self.data.count(REALISATION), max(_VALUES_AT_ONCE // self.data.stored_values, 1), ENOUGH))
+        gains = self._of_links(some, np.arange(self.data.count("subcarrier")), ends).astype(complex)
+        delays = np.angle((gains[..., :-1] * gains[..., 1:].conj()).sum(axis=(0, 2, 3, 4))) / (2 * np.pi)
+        return float(delays[np.abs(delays - LONGEST_DELAY / 2).argmax()])

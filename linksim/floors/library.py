@@ -15,6 +15,7 @@ from linksim.kernels.random_stream import RandomStream
 Library = dict[BitSet, Member]
 PLAIN_IN_LEARNING = 0.1  # all its draws are pushed, so this share only caps their weights
 _PUSHES = 0.3, 4.0  # the least and the most
+_BETTER_FIT = 1.5  # in the logarithm of the likelihood
 _LARGEST_PART = 0.05  # of a round's lesson that one failure may be
 _VALUES_AT_ONCE = 2**20  # of the blocks whose failures are held together
 
@@ -53,6 +54,18 @@ def sightings_of(trials: Trials, sets: Iterable[np.ndarray], drops: np.ndarray, 
     ]
 
 
+def _causes(trials: Trials, failures: Failures, snr_db: float) -> Iterator[np.ndarray]:
+    """Yield each pushed set, without any bits that the noise had clearly given back.
+
+    The cause of a failure need not be the bits that end up wrong. Where a decoder clips its input, it is fewer.
+    """
+    snr, copies = 10 ** (snr_db / 10), trials.copies.clip(1)
+    for bits, own in zip(map(np.flatnonzero, failures.is_pushed), failures.drops, strict=True):
+        order = bits[np.argsort(-own[bits] / copies[bits], kind="stable")]
+        fits = snr / 2 * np.cumsum(own[order]).clip(0) ** 2 / np.cumsum(copies[order])
+        yield np.sort(order[: fits.argmax() + 1]) if fits.max() > fits[-1] + _BETTER_FIT else bits
+
+
 def learnt(library: Library, sightings: list[Sighting], memory: float = 0.5) -> Library:
     """Return the library with its shares and pushes moved towards those of the sightings, and with the new sets.
 
@@ -89,6 +102,6 @@ def sampled(trials: Trials, library: Library, blocks: int, snr_db: float, random
         heavy = failures.only(rows)
         own += sightings_of(trials, trials.wrong_sets(heavy), heavy.drops, weights[rows])
         # The set that was pushed has its credit too, since it leads to failures.
-        pushed += sightings_of(trials, map(np.flatnonzero, heavy.is_pushed), heavy.drops, weights[rows])
-    novelty = sum(x.weight for x in own if x.bits not in library) / total if total else 0.0
+        pushed += sightings_of(trials, _causes(trials, heavy, snr_db), heavy.drops, weights[rows])
+    novelty = sum(x.weight for x in own + pushed if x.bits not in library) / total if total else 0.0
     return Lesson(learnt(library, own + pushed), total / blocks, novelty)

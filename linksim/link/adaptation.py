@@ -23,7 +23,10 @@ _LAGS, _LEAST_SLOTS = 2, 8  # of the predictor, and the slots that it needs
 
 @dataclass(frozen=True, eq=False)
 class Feedback:
-    """What a scheduler knows of one user, or of one layer, when it picks an MCS."""
+    """What a scheduler knows of one user, or of one layer, when it picks an MCS.
+
+    `sinr_db` is [past slots, MCS], and `thresholds_db` is [MCS].
+    """
 
     sinr_db: np.ndarray  #: [past slots, MCS]: the effective SINR for each one's modulation, the latest slot last
     thresholds_db: np.ndarray  #: [MCS]: about where half of the blocks fail; infinite if the slot is too small for it

@@ -19,7 +19,8 @@ from linksim.standard.grid import Grid
 class ResourceGrid:
     """One slot at the antennas: samples = the sum over the ports of gains * (dmrs + data) + noise.
 
-    A port is one stream of one user. Data have unit energy in each of their two parts, and the noise unit variance.
+    A port is one stream of one user. Data and noise each have a variance of 1 in each of their two parts.
+    `samples` is [antennas, OFDM symbols, subcarriers], `dmrs` has ports in the place of antennas, and `gains` both.
     """
 
     samples: np.ndarray  #: complex, [antennas, OFDM symbols, subcarriers]

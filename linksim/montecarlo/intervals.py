@@ -7,7 +7,8 @@ from scipy import special
 
 TAIL = 0.025  # the chance that the truth lies beyond one limit of an interval
 _FEW_TRIALS = 3
-_FEWEST_WEIGHTS = 20  # Kish's effective number, under which weights do not show their own spread
+_FEWEST_WEIGHTS = 100  # Kish's effective number, under which weights do not show their own spread
+_UNSEEN = 3  # weights have a long tail, so the next may be this many times the usual large one
 _WIDEST_RATIO = 3  # of the upper limit to a weighted mean, beyond which that is a lower bound
 
 
@@ -95,7 +96,8 @@ class Ratio(NamedTuple):
         if count < 2:
             return Estimate(value, math.nan, math.nan)
         scatter = self.squares * self.base**2 - 2 * self.total * self.base * self.products  # exact, in integers
-        variance = (scatter + self.total**2 * self.base_squares) / self.base**4 * count / (count - 1)
+        if not (variance := (scatter + self.total**2 * self.base_squares) / self.base**4 * count / (count - 1)):
+            return Estimate(value, value * tail ** (1 / count), value)  # equal trials leave room for one that fails
         half = special.stdtrit(count - 1, 1 - tail) * math.sqrt(variance / _worth(count, self.pool))
         return Estimate(value, max(value - half, 0.0), value + half)
 
@@ -137,9 +139,12 @@ class Weighted(NamedTuple):
 
     def estimate(self, tail: float = TAIL) -> Estimate:
         """A lower bound is the lower limit, since a single heavy weight could put the mean above the truth."""
-        low, high = self._limit(0, tail), self._limit(self.largest, 1 - tail)
+        low, high = 0.0, self._limit(self.largest, 1 - tail)
+        if self.cubes:  # the gamma distribution of the same mean and variance
+            scale = self.squares / self.total
+            low = scale * float(special.gammaincinv(self.total / scale, tail)) / self.trials
         if self.is_vouched_for:
-            high = min(high, self._limit(self.largest_burst, 1 - tail) / (1 - (self.missed or 0)))
+            high = min(high, self._limit(_UNSEEN * self.largest_burst, 1 - tail) / (1 - (self.missed or 0)))
         return Estimate(low if self.is_lower_bound else self.total / self.trials, low, min(high, 1.0))
 
     def _limit(self, extreme: float, level: float) -> float:
@@ -149,11 +154,9 @@ class Weighted(NamedTuple):
         exact limit for a Poisson count.
         """
         total, squares, cubes = self.total + extreme, self.squares + extreme**2, self.cubes + extreme**3
-        if not cubes:
-            return 0.0
         scale = cubes / squares
         shape = squares / scale**2
-        return max(total + scale * float(special.gammaincinv(shape, level) - shape), 0.0) / self.trials
+        return (total + scale * float(special.gammaincinv(shape, level) - shape)) / self.trials
 
 
 def _worth(trials: int, pool: int | None) -> float:

@@ -61,7 +61,7 @@ class Backhaul:
 
     def count_compressed(self, sender: int, recipient: int, count: int, bits: int) -> None:
         """Count real values that have crossed in that many bits."""
-        hops = self.hops(sender, recipient)
+        hops = self.hops(sender, recipient) * self.connected
         self.samples, self.sample_bits = self.samples + hops * count, self.sample_bits + hops * bits
 
     def send_message(

@@ -112,4 +112,8 @@ class Network:
         for stream in self.kind:
             stream.transport.meter = backhaul.meter
         antennas = self.medium.antennas(received, backhaul)
-        return Frame(antennas, None, self._gains.copy(), tuple(self.kind), self.jobs, None, backhaul)
+        # A cloud has no antennas of its own, so without a backhaul it has nothing to decode.
+        jobs = (
+            self.jobs if setup.connected else tuple(x for x in self.jobs if not backhaul.is_cloud(x.cell, x.observed))
+        )
+        return Frame(antennas, None, self._gains.copy(), tuple(self.kind), jobs, None, backhaul)

@@ -231,7 +231,10 @@ def optional(kind: ValueType) -> ValueType:
 
 def or_word(kind: ValueType, *words: str) -> ValueType:
     def parse(value: Any) -> Any:
-        return canonical(value) if isinstance(value, str) and canonical(value) in words else kind.parse(value)
+        try:
+            return canonical(value) if isinstance(value, str) and canonical(value) in words else kind.parse(value)
+        except ValueError as error:
+            raise ValueError(f"{error}, or {' or '.join(words)}" if str(value).isalpha() else error) from None
 
     return replace(kind, parse=parse, allowed=f"{kind.allowed}, or {', '.join(words)}")
 

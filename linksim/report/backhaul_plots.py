@@ -28,7 +28,7 @@ def backhaul_load(table: pd.DataFrame, sample_bits: int = 16) -> pd.Series:
 
 def _fitting(table: pd.DataFrame) -> pd.DataFrame:
     """The compression is no difference between schemes that send no samples."""
-    table = table[~table.get("fits", pd.Series(1, table.index)).eq(0)].drop(columns=_ALONG_A_CURVE, errors="ignore")
+    table = table[~table.get("fits", pd.Series(1, table.index)).lt(1)].drop(columns=_ALONG_A_CURVE, errors="ignore")
     if "compression" not in table:
         return table
     has_samples = table.get("backhaul_samples", table.get("uncompressed_rate", pd.Series(0, table.index))) > 0

@@ -51,7 +51,8 @@ def _joined(drops: list[Row], cells: list[Row], settings: list[str]) -> Row:
     for name, lowest, highest in (("goodput", 0, math.inf), ("goodput_gain", -math.inf, math.inf), ("bler", 0, 1)):
         if len(found := values(name)):
             # Drops that agree by chance must not hide what their few frames leave open.
-            least = [np.linalg.norm(values(f"{name}_{end}") - found) / len(found) for end in ("low", "high")]
+            sides = ([x.get(f"{name}_{end}", 0) - x.get(name, math.nan) for x in drops] for end in ("low", "high"))
+            least = [np.linalg.norm(np.nan_to_num(side)) / len(found) for side in sides]
             row |= _interval(name, found, least, lowest, highest)
     if "bound_error" in row:
         row["bound_error"] = float(np.linalg.norm(values("bound_error"))) / len(drops)

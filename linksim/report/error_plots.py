@@ -89,13 +89,15 @@ def _draw_intervals(canvas: Canvas, line: Line2D, rows: pd.DataFrame, y: str) ->
     """Importance sampling fills its markers. Its lower bounds stand apart from the curve, under an arrow."""
     method = rows["method"] if "method" in rows and y != "raw_ber" else pd.Series("", rows.index)
     x, colour, bounds = canvas.x, line.get_color(), rows[method.eq(LOWER_BOUND)]
+    if len(bounds):
+        canvas.like(line, rows[x], rows["bler"], linestyle=":", linewidth=0.8, marker="none")
     rows = rows[method.ne(LOWER_BOUND)]
     canvas.bars(line, rows[x], rows["bler_low"], rows["bler_high"])
     if len(sampled := rows[method[rows.index].eq(SAMPLED)]):
         canvas.like(line, sampled[x], sampled["bler"], linestyle="none", markerfacecolor=colour)
         canvas.guide("filled: importance sampling", linestyle="none", marker="o", markersize=5)
     if len(bounds):
-        canvas.like(line, bounds[x], bounds["bler"], linestyle=":", linewidth=0.8, markerfacecolor=colour)
+        canvas.like(line, bounds[x], bounds["bler"], linestyle="none", markerfacecolor=colour)
         above = offset_copy(canvas.ax.transData, canvas.ax.get_figure(root=True), y=_ARROW_POINTS, units="points")
         canvas.like(line, bounds[x], bounds["bler"], **_LOWER_BOUND, markerfacecolor=colour, transform=above)
         canvas.guide("sampled: only a lower bound", **_LOWER_BOUND)
@@ -174,7 +176,7 @@ def plot_required(
     if not y and "gap_db" in table and table["bits_per_use"].notna().all():
         y = "gap_db"
     is_one_rate = "designed_rate" in table and table["designed_rate"].nunique() == 1
-    y = y or ("snr_db" if is_one_rate or "mcs" in table else "ebn0_db")
+    y = y or ("snr_db" if is_one_rate or "mcs" in table or "ebn0_db" not in table else "ebn0_db")
     require(table, y, f"{y}_low", f"{y}_high")
     ax = axes_or_new(ax)
     x = x or axis_in_use(ax, table) or next(iter(swept_settings(table)), target)

@@ -89,7 +89,8 @@ def _link_figures(results: pd.DataFrame, x: str, limits: bool, searched: bool) -
         slots = pages(results.dropna(subset="harq"))
         yield FigureSpec("throughput", slots, partial(slot_plots.plot_throughput, x=x), x)
     if "bler_2" in results and not searched:
-        yield FigureSpec("harq", pages(slot_plots.by_transmission(results)), partial(plot_bler, x=x), x)
+        adapted = results.dropna(subset=["mean_mcs"] * ("mean_mcs" in results))  # the fixed MCSs would bury them
+        yield FigureSpec("harq", pages(slot_plots.by_transmission(adapted)), partial(plot_bler, x=x), x)
 
 
 def _channels(results: pd.DataFrame, x: str) -> list[str]:

@@ -31,7 +31,7 @@ _GAP_STAGES = {
     "bound": ("the scheme's bound", "#b5d3ea"),
     "uncompressed_rate": ("with the estimates and powers", "#f2b6d0"),
     "achievable": ("achievable", "#b79ad1"),
-    "sic_rate": ("Gaussian codes with SIC", "#5a9fcf"),
+    "sic_rate": ("Gaussian codes as designed", "#5a9fcf"),
     "pam_rate": ("ideal codes on the sent PAM", "#8fce9c"),
     "designed_rate": ("designed rate", "#fdc98b"),
     "goodput": ("measured goodput", "#08306b"),

@@ -12,6 +12,7 @@ from linksim.report.floor_rows import LOWER_BOUND
 NO_REMARK = "none"  # an empty cell would cost a program that calls dropna() its row
 MISSED_TARGET = "the BLER is above target_bler"
 CHANGED_POWER, _TOLERATED_DB = "changes the power", 0.25
+_SHORT_FRAME = 8192  # symbols
 _FORGETFUL = ("local-mmse", "lsfd")
 
 
@@ -46,11 +47,14 @@ def _remarks(row: Mapping[str, Any]) -> Iterator[str]:
             "nothing is sent, since no code with the allowed modulations meets target_bler at this SINR; "
             "raise the SNR, symbols or target_bler"
         )
-    elif row["silent_cells"]:
+    elif row["silent_cells"] and row.get("fits", 1) == 1:
         yield (
             f"{row['silent_cells']:.3g} {whole} silent{' on average' * ('drops' in row)}, since link design finds no "
             f"code for a {sender}, or gains by its silence"
         )
+    is_short = row.get("symbols", _SHORT_FRAME) < _SHORT_FRAME and row.get("fronthaul_rate") and row["backhaul_samples"]
+    if is_short and row.get("csi") == "estimated" and row["sic_rate"] < row.get("achievable", 0) / 2:
+        yield "the pilots of so short a frame are too few to pay for the compressor's headers; raise symbols"
     if row["scheme"] in _FORGETFUL and row["goodput"] > row.get("achievable", row["bound"]):
         yield "goodput is above achievable, a use-and-then-forget rate, since the receiver knows each fade's gain"
     elif row["goodput"] > row["bound"]:

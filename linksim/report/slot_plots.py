@@ -23,6 +23,8 @@ def by_transmission(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def plot_throughput(table: pd.DataFrame, ax: Axes, x: str) -> Axes:
+    if "user_mcs" in table:  # the share counts blocks, whose sizes then differ
+        return plot_column(table, Canvas(ax, x, {}), "throughput_mbps")
     ax.set_ylim(0, 1.03)
     return plot_column(table, Canvas(ax, x, {}), "throughput_share")
 

@@ -161,7 +161,7 @@ def _measures(table: pd.DataFrame, command: str) -> list[str]:
         usual = _with_achievable(usual, table)
         snrs = [name for name in SNRS if command == "bler" and name not in curves.setting_columns(table)]
         return usual[:5] + picked + usual[5:] + snrs
-    main, other = ("ebn0_db", "snr_db") if command == "bler" and "mcs" not in table else ("snr_db", "ebn0_db")
+    main, other = ("ebn0_db", "snr_db") if _is_by_ebn0(table, command) else ("snr_db", "ebn0_db")
     main, other = ("gap_db", "ebn0_db") if picked and table["gap_db"].notna().all() else (main, other)
     return [
         f"{main} {main}_low {main}_high" + " outcome" * bool(table["outcome"].ne("found").any()),
@@ -175,6 +175,10 @@ def _measures(table: pd.DataFrame, command: str) -> list[str]:
         "esn0_db" if "mcs" in table or not picked else "snr_db",
         "code_rate",
     ]
+
+
+def _is_by_ebn0(table: pd.DataFrame, command: str) -> bool:
+    return command == "bler" and "mcs" not in table and "ebn0_db" in table
 
 
 def _with_achievable(measures: list[str], table: pd.DataFrame) -> list[str]:

@@ -1,6 +1,5 @@
 """Decodes kept failures again, with other settings, and tabulates the sets that trap the decoder."""
 
-import itertools
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Unpack
@@ -19,14 +18,14 @@ from linksim.options.declared import COMMANDS, OPTIONS, ReplayOptions
 from linksim.options.declared.common import PathOption
 from linksim.options.manual import documented
 from linksim.options.settings import Settings, validate
-from linksim.options.study import check_point_count
+from linksim.options.study import check_point_count, points_of
 from linksim.plugins.loading import name_of
 from linksim.report.tables import write_csv
 from linksim.study.parts import coding_of, with_coding
 
 _OF_A_DECODER = [key for key in COMMANDS["replay"] if key != "out"]
 _OF_A_RULE = [key for key in _OF_A_DECODER if key not in ("schedule", "iterations", "backend")]
-_OF_THE_POINT = ("code", "k", "n", "modulation", "ebn0_db")
+_OF_THE_POINT = ("code", "k", "n", "modulation", "sampling", "ebn0_db")
 _VALUES_AT_ONCE = 2**22
 
 
@@ -45,7 +44,7 @@ def replay(source: PathOption, **options: Unpack[ReplayOptions]) -> pd.DataFrame
     for path in files:
         kept = read_failures(path)
         for point in _decoders(kept.settings, given, path):
-            labels = {"file": path.name} | {key: kept.settings.get(key) for key in _OF_THE_POINT}
+            labels = {"file": path.name} | {key: kept.settings[key] for key in _OF_THE_POINT if key in kept.settings}
             labels |= {key: name_of(x) if callable(x) else x for key, x in vars(point).items() if x is not None}
             failed = _failures(kept, coding_of(point))
             share = failed["weight"].sum() / (kept.weight.sum() or 1)
@@ -66,20 +65,20 @@ def replay(source: PathOption, **options: Unpack[ReplayOptions]) -> pd.DataFrame
 
 
 def _decoders(run: Mapping[str, Any], given: Mapping[str, Any], path: Path) -> Iterator[Settings]:
-    kept = {key: run.get(key) for key in _OF_A_DECODER if key not in given}
-    if "decoder" in given or (run.get("decoder") == "fast" and given.keys() & {*_OF_A_RULE, "backend"}):
-        kept = {key: x for key, x in kept.items() if key not in _OF_A_RULE}
-    elif run.get("decoder") not in list(OPTIONS["decoder"].type.names()):  # a file must not name code to import
-        raise InputError(f"{path} is of the decoder plug-in {run.get('decoder')}; name it, or another, as --decoder")
-    if given.keys() & {"llr_bits", "message_bits", "llr_max"}:  # each has its default from the others
-        kept = {key: x for key, x in kept.items() if key not in ("message_bits", "llr_max") or "llr_bits" not in given}
-    case = (
-        {key: (OPTIONS[key].usual,) for key in _OF_A_DECODER} | validate(kept, _OF_A_DECODER, f"{path}: ") | dict(given)
-    )
-    check_point_count([case])
-    check_that_options_apply([case])
-    points = (Settings(**dict(zip(case, x, strict=True))) for x in itertools.product(*case.values()))
-    yield from {repr(x): x for x in (with_coding(with_what_applies(point)) for point in points)}.values()
+    own, cases = run.get("decoder"), []
+    is_implied = own == "fast" and given.keys() & {*_OF_A_RULE, "backend"}  # as word lengths imply min-sum
+    if "decoder" not in given and own not in list(OPTIONS["decoder"].type.names()):  # a file must not import code
+        raise InputError(f"{path} is of the decoder plug-in {own}; name it, or another, as --decoder")
+    for decoder in given.get("decoder", [None if is_implied else own]):
+        kept = {
+            key: run.get(key) for key in _OF_A_DECODER if key != "decoder" and (decoder == own or key not in _OF_A_RULE)
+        }
+        usual = {key: (OPTIONS[key].usual,) for key in _OF_A_DECODER}
+        cases.append(usual | validate(kept, _OF_A_DECODER, f"{path}: ") | dict(given) | {"decoder": (decoder,)})
+    check_point_count(cases)
+    check_that_options_apply(cases)
+    points = (with_coding(with_what_applies(point)) for case in cases for point in points_of(case))
+    yield from {repr(point): point for point in points}.values()
 
 
 def _failures(kept: KeptFailures, coding: CodingOptions) -> pd.DataFrame:

@@ -79,16 +79,19 @@ class Runs(NamedTuple):
 def slot_of(point: Settings, ports: int) -> Slot:
     """`ports` are the DMRS ports that it must hold."""
     kind, streams = point.dmrs_type or 1, vars(point).get("streams", 1)
+    if ports > (most := PORTS_A_GROUP * CDM_GROUPS[kind]):
+        fewer = "a smaller --pilot-reuse" if hasattr(point, "scheme") else "fewer users or streams"
+        other = ", or --dmrs-type 2" * (ports <= limits.SLOT_PORTS)
+        raise InputError(f"{ports} DMRS ports are needed, and these DMRS have {most}; use {fewer}{other}")
     groups = (point.dmrs_groups or math.ceil(ports / PORTS_A_GROUP)) if point.dmrs_data else CDM_GROUPS[kind]
     if point.dmrs_data and not (point.dmrs_symbols and groups < CDM_GROUPS[kind]):
         raise InputError(
             f"dmrs_data finds no room beside {groups} CDM groups of type {kind} in {point.dmrs_symbols} DMRS symbols; "
-            "leave it out, or use fewer ports or --dmrs-type 2"
+            f"leave it out, or use fewer ports{' or --dmrs-type 2' * (kind == 1)}"
         )
     if ports > PORTS_A_GROUP * groups:
         raise InputError(
-            f"{ports} DMRS ports are needed, and these DMRS have {PORTS_A_GROUP * groups}; use fewer users, streams or "
-            f"--pilot-reuse{', or --dmrs-type 2' * (kind == 1)}"
+            f"{ports} DMRS ports are needed, and these DMRS have {PORTS_A_GROUP * groups}; raise --dmrs-groups"
         )
     return Slot(point.mcs_table, point.prbs, point.ofdm_symbols, point.dmrs_symbols, streams, kind, groups)
 

@@ -133,3 +133,13 @@ def test_a_short_frame_sees_all_of_a_large_grid(shape):
     assert link.ber == pytest.approx(special.ndtr(-np.sqrt([10, 0.1])) @ [0.25, 0.75], rel=0.02)
     row = linksim.run(responses=gains, scheme="small-cells", aim_design=True, **NETWORK).iloc[0]
     assert 0.4 * row.capacity < row.goodput < row.capacity
+
+
+def test_slots_start_at_any_stored_time_and_a_late_channel_gets_a_warning():
+    dying = np.ones((1, 1, 1, 1, 140, 24), complex) * (np.arange(140) < 77)[:, None]
+    assert linksim.bler(mcs=4, responses=dying, snr_db=10, frames=400, workers=1).bler[0] == pytest.approx(
+        0.45, abs=0.08
+    )
+    late = np.exp(-2j * np.pi * 0.24 * np.arange(24)).reshape(1, 1, 1, 1, 24)
+    with pytest.warns(UserWarning, match="mean delay of 24.0% of a symbol"):
+        linksim.bler(mcs=4, responses=late, csi="estimated", snr_db=10, frames=4, workers=1)

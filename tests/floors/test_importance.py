@@ -1,3 +1,4 @@
+import functools
 from pathlib import Path
 
 import numpy as np
@@ -112,3 +113,16 @@ def test_a_run_resumes_with_the_counts_of_an_unbroken_one():
 def test_what_it_does_not_compose_with_is_refused_by_name(options, cause):
     with pytest.raises(linksim.InputError, match=cause):
         linksim.bler(**{"k": 100, "n": 200, "ebn0_db": 5, "sampling": "importance"} | options)
+
+
+@pytest.mark.parametrize("llr_max", [4, 15.5])
+def test_a_decoder_that_clips_its_input_meets_its_exact_floor(llr_max):
+    """It adds five quantised LLRs, so far down it fails when only three bits are pushed, though all five end wrong."""
+    chain = {"code": np.eye(4, 5, dtype=int) + np.eye(4, 5, 1, dtype=int), "generator": False, "rows_first": False}
+    words = {"llr_bits": 6, "message_bits": 10, "min_sum_offset": 0, "llr_max": llr_max}
+    for row in linksim.bler(**chain, **words, ebn0_db=[12, 18], **QUICK).itertuples():
+        mean = 2 * 10 ** (row.snr_db / 10)
+        levels = np.diff([0, *stats.norm.cdf(np.arange(-30.5, 31) * llr_max / 31, mean, np.sqrt(2 * mean)), 1])
+        sums = functools.reduce(np.convolve, [levels] * 5)
+        assert row.method == "importance"
+        assert row.bler_low < sums[:155].sum() + sums[155] / 2 < row.bler_high

@@ -23,6 +23,7 @@ def test_every_counted_failure_is_kept_and_fails_again(link):
     run = linksim.bler(**link, **QUIET, keep_failures=1000).iloc[0]
     row = linksim.replay("out").iloc[0]
     assert run.blocks > run.block_errors == row.blocks == row.failed > 3
+    assert linksim.replay("out", decoder=run.decoder).failed[0] == row.failed
     assert linksim.replay("out", iterations=1000, decoder="sum-product").failed[0] < row.failed
 
 

@@ -120,7 +120,7 @@ def test_a_precise_sum_of_small_weights_is_a_lower_bound_unless_a_check_vouches_
     assert unchecked.is_lower_bound
     assert unchecked.estimate().high == pytest.approx(3.69e-6, rel=0.01)
     assert not checked.is_lower_bound
-    assert checked.estimate() == pytest.approx([4e-12, 3.62e-12, 4.41e-12 / 0.8], rel=0.01)
+    assert checked.estimate() == pytest.approx([4e-12, 3.62e-12, 4.44e-12 / 0.8], rel=0.01)
     surprised = weighted([*np.full(400, 1e-8), 1], 10**6, missed=0.2)
     assert surprised.is_lower_bound
     assert surprised.estimate().value < 3e-8

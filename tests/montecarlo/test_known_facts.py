@@ -13,7 +13,7 @@ def test_bounds_are_taken_from_the_cache_in_another_folder(monkeypatch):
     pd.testing.assert_frame_equal(linksim.bounds(**point, out="other"), first)
     with pytest.raises(ZeroDivisionError):
         linksim.bounds(**point | {"alpha": 0.3141})
-    with monkeypatch.context() as edited, pytest.raises(ZeroDivisionError):  # noqa: PT012
+    with monkeypatch.context() as edited, pytest.raises(ZeroDivisionError):
         edited.setattr("linksim.montecarlo.known_facts._software", lambda: "other source")
         linksim.bounds(**point)
     monkeypatch.setenv("LINKSIM_RECALCULATE", "1")

@@ -121,3 +121,19 @@ def test_a_receivers_own_values_cross_at_the_rate():
         row = linksim.run(**SMALL, scheme="naive", cells=4, fronthaul_rate=2, receiver=sends).iloc[0]
     assert 4 * row.backhaul_load == pytest.approx(2, rel=0.02)
     assert 4**-2 < errors[0] < 4**-1.8
+
+
+def test_a_cut_backhaul_carries_nothing_and_leaves_a_cloud_deaf():
+    point = {"cells": 6, "alpha": 0.1, "symbols": 1536, "frames": 2, "cut_backhaul": True, "workers": 1}
+    clouds = linksim.run(**point, scheme="wyner,lsfd", fronthaul_rate=2)
+    assert clouds.goodput.tolist() == clouds.backhaul_load.tolist() == [0, 0]
+    assert linksim.run(**point, scheme="lsfd").backhaul_load[0] == 0
+
+
+def test_no_samples_cross_for_a_silent_user():
+    gains = np.array([[1, 0.3, 1e-4], [0.3, 1, 1e-4], [0.1, 0.1, 1e-3]])
+    table = linksim.run(
+        deployment=gains, scheme="lsfd,user-centric", fronthaul_rate=3, symbols=3072, frames=2, workers=1
+    )
+    assert table.silent_cells.tolist() == [1, 1]
+    np.testing.assert_allclose(table.theory_load, table.backhaul_load, rtol=0.02)

@@ -85,3 +85,18 @@ def test_a_file_with_an_mcs_is_a_link_unless_it_needs_a_network():
 )
 def test_refusals_name_the_cause(arguments, cause, refusal):
     assert cause in refusal("run", "--scheme", "naive", "--mcs", 5, *arguments.split())
+
+
+def test_stored_channels_follow_the_snr_as_a_deployment_does():
+    gains, point = 1e-4 * np.array([[1, 0.3], [0.2, 0.7]]), {"scheme": "scheduled", "mcs": 9, "frames": 50}
+    point |= {"snr_db": [80, 100], "csi": "estimated", **SLOT}
+    stored = linksim.run(responses=gains[None, :, None, :, None] * np.ones(24, complex), **point)
+    assert stored.bler.tolist() == [1, 0]
+    assert stored.goodput.tolist() == linksim.run(deployment=gains, **point | {"csi": None}).goodput.tolist()
+
+
+def test_drops_of_a_single_run_have_an_interval_and_equal_runs_an_open_one():
+    point = LINE | {"scheme": "naive", "mcs": 4}
+    assert linksim.run(**point, drops=2, frames=25).goodput_high.notna().all()
+    row = linksim.run(**point, alpha=0, frames=50).iloc[0]
+    assert row.goodput_low < row.goodput == row.goodput_high

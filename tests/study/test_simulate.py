@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -47,3 +49,10 @@ def test_a_faulty_link_is_told_why(function, change, cause):
 def test_random_numbers_from_elsewhere_get_a_warning():
     with pytest.warns(UserWarning, match="not from rng"):
         linksim.simulate(lambda x, blocks, _: uncoded(x, blocks, np.random.default_rng()), snr_db=0, workers=1)
+
+
+def test_the_required_snrs_of_several_functions_are_drawn_and_reported():
+    linksim.simulate([uncoded, lambda *given: uncoded(*given)], at_bler=0.3, tolerance_db=0.5, workers=1, out="out")
+    assert Path("out/required.png").exists()
+    linksim.write_report("out")
+    assert "low" in Path("out/required.md").read_text()

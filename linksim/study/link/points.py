@@ -152,7 +152,8 @@ def _point(point: Settings, code_columns: dict[str, Any], axis: str, value: floa
     highest_db = limits.LINK_SNR_DB if point.mcs is None else limits.FADED_SNR_DB - _gain_db(point)
     highest_db -= max(point.user_power_db or [0])
     if point.mcs is not None and snrs["snr_db"] > highest_db:
-        raise InputError(f"snr_db={snrs['snr_db']:g} is above a slot's limit of {highest_db:.4g} dB; use less")
+        beside = " with this user_power_db" * bool(point.user_power_db)
+        raise InputError(f"snr_db={snrs['snr_db']:g} is above a slot's limit of {highest_db:.4g} dB{beside}; use less")
     if point.antennas > limits.LINK_ANTENNAS:
         raise InputError(
             f"antennas={point.antennas} is above a single link's limit of {limits.LINK_ANTENNAS}; use fewer"

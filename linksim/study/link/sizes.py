@@ -6,7 +6,7 @@ import warnings
 
 from linksim.base import limits
 from linksim.base.errors import InputError
-from linksim.chain.modem import decodes_without_noise
+from linksim.chain.modem import CodingOptions, decodes_without_noise
 from linksim.codes import nr
 from linksim.codes.plugged_in import PluggedInCode
 from linksim.codes.uncoded import Uncoded
@@ -130,7 +130,9 @@ def warn_if_hopeless(point: Settings) -> None:
     ):
         return
     remedy = "puncture fewer bits"
-    if decodes_without_noise(code_of(chosen_code(point)), dataclasses.replace(coding, iterations=limits.ITERATIONS)):
+    if coding.fixed_point and decodes_without_noise(code_of(chosen_code(point)), CodingOptions()):
+        remedy = "use longer words, or a smaller --min-sum-offset"
+    elif decodes_without_noise(code_of(chosen_code(point)), dataclasses.replace(coding, iterations=limits.ITERATIONS)):
         remedy = "allow more --iterations"
     elif not point.code:
         size = symbol_of(point.modulation).bits

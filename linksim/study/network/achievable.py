@@ -105,6 +105,8 @@ class AchievableCalculation:
         else:
             bound = rate_under(plan, conditions)
         rates = bound.rates * self.data_share
+        if levels := conditions.levels:  # no samples cross for a silent user
+            timetable = timetable.of_streams({s for s, source in enumerate(timetable.streams) if levels[source.user]})
         return Achieved(
             conditions, bound, Traffic.of(timetable, channel, rates, has_cloud, self.theory.with_hops, self.data_share)
         )

@@ -76,7 +76,7 @@ def run_points(study: Study) -> list[Point]:
                 "at_bler and stop_below follow one curve, and each drop has its own; sweep --snr-db instead"
             )
         if settings.at_bler and case["mcs"] != (None,):
-            raise InputError("at_bler is for a network at fixed rates, or for one site's slot; leave it or mcs out")
+            raise InputError("at_bler is for one site's slot, and not for a network on slots; leave it or mcs out")
         if settings.at_bler and None in case["design_snr_db"]:
             raise InputError("at_bler needs a fixed design, since link design follows the SNR; add --design-snr-db")
         if settings.at_bler and any(x is not None for x in case["power_dbm"]):
