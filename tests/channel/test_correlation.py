@@ -58,6 +58,7 @@ def test_achievable_has_the_estimates_and_the_coloured_errors_of_a_plain_simulat
 
 
 @pytest.mark.parametrize("change", [{}, {"fronthaul_rate": 3}, {"fading": "rician", "fronthaul_bits": 4}])
+@pytest.mark.slow
 def test_with_local_scattering_a_receiver_has_the_sinr_that_it_predicts(change):
     point = PLACED | {"angular_spread_deg": 5, "symbols": 24576, "target_bler": 0.1, "scheme": "central-mmse"} | change
     trace = linksim.trace(**point)

@@ -64,6 +64,7 @@ def test_closed_forms_are_met_down_to_1e_22(link, k):
     assert table.raw_ber[0] == pytest.approx(stats.norm.sf(10 ** (table.snr_db[0] / 20)), rel=0.2)
 
 
+@pytest.mark.slow
 def test_an_ldpc_codes_floor_agrees_with_counting_and_is_told_apart(typed):
     point = {"code": "tanner-155", "llr_bits": 4, "ebn0_db": 5.5}
     counted = linksim.bler(**point, min_errors=50, max_frames=10**7, workers=1).iloc[0]

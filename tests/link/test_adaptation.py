@@ -21,6 +21,7 @@ def test_the_outer_loop_holds_its_target(point):
     assert row.bler_1 == pytest.approx(row.first_bler, rel=0.2)
 
 
+@pytest.mark.slow
 def test_in_gaussian_noise_it_follows_the_envelope(tmp_path):
     point = SLOT | {"mcs": "adaptive,12:18:1", "harq": 4, "snr_db": 4.5, "frames": 400, "out": "out"}
     adapted, *fixed = linksim.bler(**point).throughput_mbps

@@ -158,6 +158,7 @@ def test_a_worker_with_other_files_is_refused_by_name(tmp_path):
     pd.testing.assert_frame_equal(linksim.run(**point, workers=1, out="out"), linksim.run(**point, workers=1))
 
 
+@pytest.mark.slow
 def test_a_frozen_scheduler_is_lost_and_the_tables_are_written(tmp_path):
     script = "import linksim.cli, linksim.montecarlo.pools as pools; pools._ANSWER_SECONDS = 3; linksim.cli.main()"
     with cluster(tmp_path, ("--nthreads 1", {})) as (address, scheduler):
@@ -245,6 +246,7 @@ print(table.bit_errors[0])
     assert int(subprocess.run([sys.executable, "script.py", "out"], capture_output=True).stdout) == int(whole)
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard():
     Path("script.py").write_text(
         "import linksim\nprint(len(linksim.bounds(scheme='wyner', alpha='0:1:0.5', workers=2)))"
@@ -260,6 +262,7 @@ def test_under_a_time_limit_calculations_run_where_they_can_be_stopped(monkeypat
         linksim.run(scheme="wyner", cells=48, fading="rayleigh", frames=1, max_seconds=1, workers=workers)
 
 
+@pytest.mark.slow
 def test_importance_sampling_and_its_kept_failures_do_not_depend_on_the_workers(scheduler):
     point = {"code": "tanner-155", "ebn0_db": 6, "sampling": "importance", "search_blocks": 20_000, "frames": 40_000}
     point |= {"keep_failures": 50, "figures": False}

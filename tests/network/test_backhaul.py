@@ -57,6 +57,7 @@ def test_hops_count_every_link_on_the_way():
         {"scheme": "lsfd,user-centric", "deployment": np.eye(4, 3) + 0.3, **FADED},
     ],
 )
+@pytest.mark.slow
 def test_real_compression_carries_most_of_what_theory_promises_at_no_more_load(change):
     table = linksim.run(**SMALL | {"fronthaul_rate": 3} | change)
     assert table.share_of_achievable.between(0.66, 1).all()

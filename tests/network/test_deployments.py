@@ -10,6 +10,7 @@ ESTIMATED = STATIC | {"fading": "rayleigh", "antennas": 2, "coherence": 24, "csi
 BASELINES = "small-cells", "local-mmse", "lsfd", "user-centric", "central-mmse"
 
 
+@pytest.mark.slow
 def test_every_scheme_carries_most_of_its_rate_on_a_static_deployment():
     table = linksim.run(**STATIC, frames=4)
     assert table.share_of_achievable.between(0.65, 1).all()
@@ -83,6 +84,7 @@ def test_a_lattice_has_the_fronthauls_noise_in_achievable():
     assert row.achievable == pytest.approx(expected, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_folder_repeats_its_deployment_and_draws_it():
     point = {"sites": [[0, 0], [90, 0], [40, 70]], "users": 3, "power_dbm": [0, 10], "scheme": "scheduled,lsfd"}
     first = linksim.run(**point, symbols=768, target_bler=0.2, frames=2, workers=1, out="one")

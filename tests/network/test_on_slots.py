@@ -58,6 +58,7 @@ def test_the_papers_schemes_keep_over_half_of_their_bound():
     assert table.bler_1.tolist() == pytest.approx([0.1, 0.1], rel=0.2)
 
 
+@pytest.mark.slow
 def test_counts_are_the_same_on_any_workers_and_with_a_joint_detector_better():
     point = LINE | {"scheme": "naive", "alpha": 0.9, "mcs": 6, "snr_db": 20, "fading": "tdl-a30", "frames": 50}
     table = linksim.run(**point, detector="mmse,k-best")

@@ -158,6 +158,7 @@ def test_sionna_backend_at_extreme_snr(modulation):
     assert table.block_errors.tolist() == [0, 0]
 
 
+@pytest.mark.slow
 def test_backends_give_the_same_network_bler():
     point = {"scheme": "scheduled", "cells": 4, "symbols": 768, "alpha": 0.3, "snr_db": 4, "design_snr_db": 5.2}
     ours, theirs = (linksim.run(**point, frames=30, workers=1, backend=name).iloc[0] for name in ("numba", "sionna"))

@@ -34,6 +34,7 @@ def staircase(snr_db):
         (staircase, 0.45, 0.3),
     ],
 )
+@pytest.mark.slow
 def test_the_interval_covers_a_known_crossing(monkeypatch, bler, target, tolerance_db):
     on_a_known_curve(monkeypatch, bler)
     truth = optimize.brentq(lambda snr_db: bler(snr_db) - target, 1, 20)
@@ -48,6 +49,7 @@ def test_a_curve_that_rises_across_the_target_has_no_answer():
 
 
 @pytest.mark.parametrize("tolerance_db", [0.05, 0.3])
+@pytest.mark.slow
 def test_the_steps_of_harq_are_found_and_its_plateau_is_reported(tolerance_db):
     slot = {"mcs": 16, "prbs": 6, "harq": 4, "workers": 1}
     step, plateau = linksim.bler(**slot, at_throughput=[0.7, 0.5], tolerance_db=tolerance_db).itertuples()
@@ -69,6 +71,7 @@ def test_an_uncoded_link_requires_the_snr_of_the_closed_form():
     assert row.ebn0_db == pytest.approx(row.snr_db - 10 * math.log10(2 * 64 / 155))
 
 
+@pytest.mark.slow
 def test_a_search_resumes_and_is_the_same_on_any_workers(monkeypatch):
     alone = linksim.bler(**LINK, at_bler=[0.1, 0.03])
     linksim.bler(**LINK, at_bler=[0.1, 0.03], max_frames=600, out="out")

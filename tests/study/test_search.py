@@ -29,6 +29,7 @@ def test_the_found_plan_keeps_to_its_limits_and_beats_the_shipped_schemes():
     assert linksim.write_report("out")
 
 
+@pytest.mark.slow
 def test_a_wide_window_comes_close_to_capacity_and_real_codes_confirm_it():
     found = linksim.search(max_phases=3, max_observes=3, workers=1, out="out", figures=False).iloc[0]
     assert 0.98 < found.achievable / found.capacity < 1
