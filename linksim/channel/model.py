@@ -197,7 +197,7 @@ class Rician(ChannelModel):
         """A Latin hypercube gives each link every quantile of its amplitude and its phase once."""
         random, size = np.random.RandomState(seed), (2, len(amplitudes) * shape[0], shape[1])
         level, turn = (random.random(size).argsort() + random.random(size)) / shape[1]
-        radius, angle = np.sqrt(-self.scattered * np.log1p(-level)), 2 * np.pi * turn
+        radius, angle = np.sqrt(-self.scattered * np.log1p(-level)), (2 * np.pi * turn).astype(np.float32)  # for speed
         gains = np.stack([self.mean + radius * np.cos(angle), radius * np.sin(angle)], axis=1)
         return self._correlated(gains, shape[0]) * np.repeat(amplitudes, shape[0])[:, None, None]
 

@@ -13,6 +13,7 @@ from linksim.modulation.information import BINS, bins, carried, effective_sinr_d
 from linksim.modulation.shaping import Composition
 from linksim.network.design import LayerDesign
 from linksim.schemes.timetable import Timetable
+from linksim.theory.outage import independent_fades, outage_rate
 
 _MANY_FADES = 16  # from here on, a third of the outage costs about 1% of the rate
 
@@ -31,8 +32,6 @@ class Formats:
         if needs.adapts:
             self.fades = self.data_symbols / 2
         elif fading := needs.channel.fading:
-            from linksim.theory.outage import independent_fades  # SciPy's statistics are slow to import
-
             self.fades = independent_fades(fading, fading.within(symbols // 2))
         with_safety = needs.channel.topology.by_user and self.fades >= _MANY_FADES
         self.risk = outage_budget(timetable, needs.target_bler, with_safety)
@@ -51,7 +50,6 @@ class Formats:
 
         `sinrs` is float32, with a row of draws for each decoding of a stream, and `kinds` has that stream's kind.
         """
-        from linksim.theory.outage import outage_rate
 
         def lowest_of_each_kind(values: np.ndarray) -> np.ndarray:
             np.minimum.at(lowest := np.full(len(is_sent), np.inf), kinds, values)

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
-from scipy import ndimage
 
 from linksim.report.canvas import AXIS_LABELS, visible
 from linksim.report.labels import plain
@@ -43,6 +42,8 @@ def plot_best(table: pd.DataFrame, ax: Axes) -> Axes:
     grid = winners(table)
     names, alphas, snrs = grid.fillna("").to_numpy(), grid.columns.to_numpy(), grid.index.to_numpy()
     across, up = _edges(alphas), _edges(snrs)
+    from scipy import ndimage  # every figure would wait for it
+
     picture = np.ones((*names.shape, 3))
     for scheme in sorted(set(names.flat) - {""}, key=lambda x: ([*_SIMPLEST_FIRST, x].index(x), x)):
         look = look_of(scheme)

@@ -3,7 +3,7 @@
 import functools
 
 import numpy as np
-from scipy import signal, special, stats
+from scipy import special
 
 from linksim.channel.fading import FEW_FADES, Fading, Timing, diversity
 from linksim.kernels.random_stream import RandomStream
@@ -12,6 +12,11 @@ _GRID = 2**14
 # Where a TDL is matched with independent fades. For a lower risk or a higher SNR, it has more diversity than they.
 _TDL_RISK, _TDL_SNR, _TDL_DRAWS = 0.01, 1.0, 16000
 _TILTS = np.geomspace(1e-3, 3e3, 60)
+
+
+def _convolved(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return the start of their convolution. SciPy's would take half a second to import."""
+    return np.fft.irfft(np.fft.rfft(first, 2 * _GRID) * np.fft.rfft(second, 2 * _GRID))[:_GRID]
 
 
 def link_outage(fading: Fading, timing: Timing, snr: float, rate: float) -> float:
@@ -25,8 +30,8 @@ def link_outage(fading: Fading, timing: Timing, snr: float, rate: float) -> floa
 
     total, doubled, left = contribution(timing.lengths[-1]), contribution(timing.length), timing.fades - 1
     while left:
-        total = signal.fftconvolve(total, doubled)[:_GRID] if left % 2 else total
-        doubled, left = signal.fftconvolve(doubled, doubled)[:_GRID], left // 2
+        total = _convolved(total, doubled) if left % 2 else total
+        doubled, left = _convolved(doubled, doubled), left // 2
     return min(round(float(total.sum()), 13), 1.0) + 0.0  # below that, it is the transforms' rounding
 
 
@@ -70,7 +75,7 @@ def independent_fades(fading: Fading, timing: Timing) -> float:
     elements = timing.fades * (fading.coherence or 1)
     powers = np.vstack([fading.model.powers(elements, antennas, _TDL_DRAWS // 16, random) for _ in range(16)])
     worst = np.quantile(np.log1p(_TDL_SNR * powers).mean(axis=1), _TDL_RISK)
-    values = np.log1p(_TDL_SNR * stats.gamma.ppf((np.arange(4096) + 0.5) / 4096, antennas))
+    values = np.log1p(_TDL_SNR * special.gammaincinv(antennas, (np.arange(4096) + 0.5) / 4096))
     counts = np.geomspace(1, min(FEW_FADES, timing.fades), 25)
     levels = [outage_rate(np.full((1, len(values)), 1 / len(values)), values, count, _TDL_RISK)[0] for count in counts]
     return float(np.interp(worst, levels, counts))

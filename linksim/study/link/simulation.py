@@ -27,6 +27,7 @@ from linksim.montecarlo.work import kept, key_of
 from linksim.options.declared.coding import IMPORTANCE
 from linksim.options.settings import Settings
 from linksim.study.parts import coding_of, estimator_of, fading_of, impairments_of
+from linksim.theory.outage import link_outage
 
 _BITS_A_BATCH = 2**25  # about a quarter of a second
 
@@ -126,6 +127,4 @@ class OutageCalculation:
         return key_of("outage", self.fading, self.timing, self.snr_db, self.rate)
 
     def __call__(self) -> dict[str, Any]:
-        from linksim.theory.outage import link_outage  # SciPy's distributions are slow to import
-
         return {"outage": link_outage(self.fading, self.timing, 10 ** (self.snr_db / 10), self.rate)}
