@@ -14,18 +14,18 @@ import pandas as pd
 import linksim
 
 SHOWN = ["ebn0_db", "bler", "bler_low", "bler_high", "method", "effective_errors", "check_ebn0_db", "check_missed"]
-SEEDS = range(1, 21)
+SEEDS, A_MINUTE = range(1, 21), {"max_seconds": 55, "max_frames": 10**9}
 
 
 def sampled(**options: Any) -> pd.DataFrame:
     return linksim.bler(sampling="importance", progress=False, **options)
 
 
-def published(folder: Path, names: str = "wimax|wran", **limits: Any) -> None:
-    """Each point is a run of its own, and so pays for its search."""
+def published(folder: Path, names: str = "wimax|wran") -> None:
+    """Each point is a run of its own, which pays for its search and ends within a minute."""
     for _, row in (table := pd.read_csv(folder / "floors.csv"))[table["file"].str.contains(names)].iterrows():
         options = row.drop(["file", "bler", "wrong_bits_a_block"]).dropna().to_dict()
-        start, found = time.monotonic(), sampled(code=folder / row["file"], **options, **limits).iloc[0]
+        start, found = time.monotonic(), sampled(code=folder / row["file"], **options, **A_MINUTE).iloc[0]
         ours = f"{found.bler:.2e} ({found.bler_low:.2e} to {found.bler_high:.2e}, {found.method})"
         seconds = f"{time.monotonic() - start:.0f} s"
         print(
@@ -34,7 +34,7 @@ def published(folder: Path, names: str = "wimax|wran", **limits: Any) -> None:
 
 
 def ethernet(folder: Path) -> None:
-    published(folder, "10gbase", max_frames=500_000)
+    published(folder, "10gbase")
 
 
 def coverage(folder: Path) -> None:

@@ -50,7 +50,9 @@ def best_of(candidates: Iterable[Candidate]) -> Candidate:
 class Designer:
     """Searches for the powers and the decoding orders of one timetable, and then fixes its rates."""
 
-    def __init__(self, timetable: Timetable, needs: Requirements, parts: int = 1) -> None:
+    def __init__(self, timetable: Timetable, needs: Requirements, parts: int = 1, is_rugged: bool = False) -> None:
+        """A search that `is_rugged` gets no short runs, which would agree on a poor local maximum."""
+        self._is_rugged = is_rugged
         """`parts` says into how many the timetable has cut each layer of the user's plan."""
         self.timetable, self._needs, self._parts, self._sizes = timetable, needs, parts, np.array(timetable.split_sizes)
         fading = needs.channel.fading
@@ -107,7 +109,7 @@ class Designer:
     ) -> Candidate:
         """Anneal from each start's shares and order, in ever longer runs, until two runs agree on the best rate."""
         sizes, found = self._sizes if moves_shares else np.ones(0, int), list[tuple[float, sinr_model.State]]()
-        for share in (*_SHORT_RUNS, 1):
+        for share in (1,) if self._is_rugged else (*_SHORT_RUNS, 1):
             moves = round(share * effort * self._rates.moves(iterative))
             for shares, order in starts * (2 if len(starts) == 1 and not found and share < 1 else 1):
                 found.append(annealing.anneal(self._rough, sizes, shares, order, iterative, moves, len(found)))

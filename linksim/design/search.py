@@ -101,7 +101,7 @@ def _with_unequal_rates(equal: Candidate, plan: Plan, array: CellArray, needs: R
     """
     if not (finer := _finer_colourings(plan, array, _MOST_COLOURS)):
         return equal
-    designers = (Designer(unroll(plan.recoloured(colours), array), needs) for colours in finer[-2:])
+    designers = (Designer(unroll(plan.recoloured(colours), array), needs, is_rugged=True) for colours in finer[-2:])
     unequal = best_of(designer.in_common_order(bound.shares) for designer in designers)
     unequal = unequal.designer.polished(unequal)
     return unequal if unequal.value > _WORTH_IT * equal.value else equal
