@@ -92,6 +92,10 @@ def _counts_up(column: np.ndarray) -> bool:
     return len(column) > 2 and column[0] in (0, 1) and bool((np.diff(column) == 1).all())
 
 
+def _may_be_numbers(column: np.ndarray) -> bool:
+    return len(column) > 1 and column[0] >= 0 and bool((np.diff(column) > 0).all()) and not (column % 1).any()
+
+
 def _positions(header: list[str], values: np.ndarray, place: str) -> np.ndarray:
     """Return x, y and any height, in metres."""
     words = [re.findall(r"[a-z]+", name.casefold()) for name in header]
@@ -108,9 +112,7 @@ def _positions(header: list[str], values: np.ndarray, place: str) -> np.ndarray:
         values = values.T
     elif values.shape[1] in (3, 4) and _counts_up(values[:, 0]):
         values = values[:, 1:]
-    elif (
-        values.shape[1] == 3 and len(values) > 1 and (np.diff(values[:, 0]) > 0).all() and not (values[:, 0] % 1).any()
-    ):
+    elif values.shape[1] == 3 and _may_be_numbers(values[:, 0]):
         raise InputError(f"{place}: its first column may be numbers or x; add a header line, as id,x,y or x,y,z")
     elif values.shape == (2, 3):
         warnings.warn(
