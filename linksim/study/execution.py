@@ -79,7 +79,7 @@ def execute(study: Study, show: Show | None = None) -> Outcome:
                 with progress_bar(settings.progress, study.max_seconds) as progress:
                     (execution.search if study.search else execution.sweep)(points, progress)
                 if kept:
-                    execution.keep_failures(points, kept)
+                    execution.keep_failures(kept)
             except (KeyboardInterrupt, Exception):
                 pool.close()
                 with contextlib.suppress(LinksimError):
@@ -108,9 +108,8 @@ class _Execution:
     def publish(self, figures: bool, show: Show | None = None) -> tuple[pd.DataFrame | None, list[Path]]:
         return publish(self._study.settings.out, self._store, self.run, figures, show, self._inputs)
 
-    def keep_failures(self, points: list[Point], count: int) -> None:
-        points = [self._versions.current(point) for point in points]
-        keep_failures(points, self._store, self.run.rule, self._pool, count, self._study.settings.out)
+    def keep_failures(self, count: int) -> None:
+        keep_failures(self._points, self._store, self.run.rule, self._pool, count, self._study.settings.out)
 
     def sweep(self, points: list[Point], progress: runner.Progress) -> None:
         points = [self._versions.current(point) for point in points]
@@ -146,6 +145,7 @@ class _Execution:
         return runner.Runner(points, self.run.rule, *where, self._versions, self._shares_facts)
 
     def _note(self, points: list[Point], required: list[dict[str, Any]]) -> None:
+        self._points = points
         self.run = dataclasses.replace(self.run, entries=[point.entry for point in points], required=required)
         self._store.put_run(self._number, self.run)
 

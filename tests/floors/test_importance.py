@@ -53,7 +53,7 @@ def test_the_weights_are_the_ratio_of_the_densities():
     ],
 )
 def test_closed_forms_are_met_down_to_1e_22(link, k):
-    table = linksim.bler(**link, ebn0_db=[4, 13, 17], **QUICK)
+    table = linksim.bler(**link, ebn0_db=[4, 13, 17], **QUICK | {"min_errors": 200})
     ber = stats.norm.sf(np.sqrt(2 * 10 ** (table.ebn0_db / 10)))
     bler = -np.expm1(k * np.log1p(-ber))
     assert table.method.tolist() == ["counted", "importance", "importance"]
@@ -94,8 +94,8 @@ def test_a_waterfall_is_a_lower_bound_whose_upper_limit_holds():
 
 
 def test_a_run_resumes_with_the_counts_of_an_unbroken_one():
-    point = QUICK | {"uncoded": True, "n": 24, "ebn0_db": 14, "figures": False}
-    assert linksim.bler(**point | {"min_errors": 10}, out="out").effective_errors[0] < 100
+    point = QUICK | {"uncoded": True, "n": 24, "ebn0_db": 14, "figures": False, "min_errors": 300}
+    assert linksim.bler(**point | {"min_errors": 100}, out="out").effective_errors[0] < 200
     pd.testing.assert_frame_equal(linksim.bler(**point, out="out"), linksim.bler(**point))
 
 
@@ -117,6 +117,7 @@ def test_what_it_does_not_compose_with_is_refused_by_name(options, cause):
 
 
 @pytest.mark.parametrize("llr_max", [4, 15.5])
+@pytest.mark.slow
 def test_a_decoder_that_clips_its_input_meets_its_exact_floor(llr_max):
     """It adds five quantised LLRs, so far down it fails when only three bits are pushed, though all five end wrong."""
     chain = {"code": np.eye(4, 5, dtype=int) + np.eye(4, 5, 1, dtype=int), "generator": False, "rows_first": False}

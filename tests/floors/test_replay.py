@@ -39,6 +39,7 @@ def test_a_finished_run_gives_its_first_failures_and_a_later_one_replaces_them()
         assert np.array_equal(file["llr"], first[:7])
 
 
+@pytest.mark.slow
 def test_the_tanner_codes_floor_is_its_8_2_trapping_set(typed):
     options = {"sampling": "importance", "search_blocks": 100_000, "frames": 100_000, "keep_failures": 300}
     linksim.bler(code="tanner-155", decoder="min-sum", ebn0_db=7, **options, **QUIET)

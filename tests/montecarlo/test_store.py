@@ -239,6 +239,6 @@ def test_this_engine_revision_keeps_its_counts(name, block_errors):
     """If this fails, results have changed: raise ENGINE_REVISION, so that stores do not mix old and new counts."""
     from linksim.base.version import ENGINE_REVISION
 
-    assert ENGINE_REVISION == 6, "give this test the new revision's counts, and keep the released files as they are"
+    assert ENGINE_REVISION == 7, "give this test the new revision's counts, and keep the released files as they are"
     linksim.run(RELEASED / f"{name}-1.toml", workers=1, out="out", figures=False)
     assert linksim.load("out").block_errors.tolist() == block_errors

@@ -106,6 +106,7 @@ def test_link_counts_do_not_depend_on_the_workers(scheduler, rule):
     pd.testing.assert_frame_equal(linksim.bler(**LINK, **rule, scheduler=scheduler), alone)
 
 
+@pytest.mark.slow
 def test_network_counts_do_not_depend_on_the_workers(scheduler):
     study = {
         "scheme": "scheduled,overlap",
@@ -255,6 +256,7 @@ def test_a_script_needs_no_main_guard():
 
 
 @pytest.mark.parametrize("workers", [1, None])
+@pytest.mark.slow
 def test_under_a_time_limit_calculations_run_where_they_can_be_stopped(monkeypatch, workers):
     """The design of this point takes minutes."""
     monkeypatch.setattr(BoundCalculation, "__call__", lambda _: pytest.fail("it ran in the calling process"))

@@ -241,6 +241,7 @@ def test_an_interval_knows_how_far_an_error_can_travel():
 
 
 @pytest.mark.parametrize(("scheme", "snr_db"), [("naive", 8), ("scheduled", 8.8)])
+@pytest.mark.slow
 def test_intervals_of_real_frames_cover_the_mean_of_many(scheme, snr_db):
     point = {"scheme": scheme, "alpha": 0.3, "snr_db": snr_db, "design_snr_db": 10, "symbols": 384}
     (point,), _ = prepare(resolve("run", None, point))

@@ -11,7 +11,7 @@ from typer.main import get_command
 
 import linksim
 from linksim.cli.commands import app
-from linksim.decoders.check_rules import MIN_SUMS, RULES
+from linksim.decoders.check_rules import MIN_SUMS, RULES, TUNED
 from linksim.options import manual
 from linksim.options.declared import COMMANDS, OPTIONS
 from linksim.options.option import Stage
@@ -168,6 +168,6 @@ def test_the_template_offers_every_key_with_its_default():
 
 
 def test_declared_names_are_those_of_the_code():
-    assert set(OPTIONS["decoder"].type.names()) == {*RULES, *MIN_SUMS} - {"fine", "wide"}  # forms of fast
+    assert set(OPTIONS["decoder"].type.names()) == {*RULES, *MIN_SUMS} - {"fine", "wide", TUNED}  # forms of others
     assert set(OPTIONS["array"].type.names()) == set(DEFAULT_CELLS)
     assert all(getattr(linksim, name) for name in linksim.__all__)

@@ -136,6 +136,7 @@ def assert_round_trip(k, n):
 
 
 @pytest.mark.parametrize(("decoder", "schedule"), [(None, None), ("min-sum", "layered")])
+@pytest.mark.slow
 def test_backends_give_the_same_bler(decoder, schedule):
     settings = {
         "k": 120,

@@ -91,6 +91,7 @@ def test_a_search_that_fails_says_why(typed):
     assert linksim.bler(**LINK, at_bler=0.01, max_frames=300).outcome[0] == "out of frames"
 
 
+@pytest.mark.slow
 def test_a_network_with_a_fixed_design_has_its_target_where_the_search_says():
     network = {"scheme": "naive", "symbols": 768, "design_snr_db": 10, "workers": 1}
     row = linksim.run(**network, at_bler=0.2, tolerance_db=0.15).iloc[0]

@@ -14,6 +14,7 @@ def _a_short_search(monkeypatch):
     monkeypatch.setattr("linksim.study.network.search._EFFORT", 1500)
 
 
+@pytest.mark.slow
 def test_the_found_plan_keeps_to_its_limits_and_beats_the_shipped_schemes():
     point = {"backhaul": 3, "workers": 1}
     found = linksim.search(**point, max_phases=2, max_observes=1, out="out")

@@ -62,6 +62,7 @@ def repeated_elsewhere(folder, typed, monkeypatch):
         ("bounds", {"scheme": "naive", "alpha": "0:0.2:0.1", "frames": None}),
     ],
 )
+@pytest.mark.slow
 def test_a_folder_repeats_elsewhere(command, options, typed, monkeypatch):
     shutil.copy(shipped("codes") / "tanner-155.qc", "own.qc")
     np.savetxt("site.csv", 20 * np.log10(GAINS), delimiter=",")

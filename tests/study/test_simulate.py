@@ -12,6 +12,7 @@ def uncoded(snr_db, blocks, rng):
     return bits, 1 - 2 * bits + rng.normal(0, 10 ** (-snr_db / 20), bits.shape) < 0
 
 
+@pytest.mark.slow
 def test_the_counts_are_the_closed_form_and_the_same_on_any_workers_and_after_a_stop():
     point = {"snr_db": [4, 7], "batch_size": 50}
     whole = linksim.simulate(uncoded, **point, frames=20_025, workers=1)
@@ -24,6 +25,7 @@ def test_the_counts_are_the_closed_form_and_the_same_on_any_workers_and_after_a_
     assert linksim.write_report("out")
 
 
+@pytest.mark.slow
 def test_it_finds_the_snr_at_a_target_and_takes_ebn0():
     row = linksim.simulate(uncoded, at_bler=0.05, tolerance_db=0.1, workers=1, out="search").iloc[0]
     assert row.snr_db_low < 20 * np.log10(stats.norm.isf(1 - 0.95**0.1)) < row.snr_db_high
@@ -51,6 +53,7 @@ def test_random_numbers_from_elsewhere_get_a_warning():
         linksim.simulate(lambda x, blocks, _: uncoded(x, blocks, np.random.default_rng()), snr_db=0, workers=1)
 
 
+@pytest.mark.slow
 def test_the_required_snrs_of_several_functions_are_drawn_and_reported():
     linksim.simulate([uncoded, lambda *given: uncoded(*given)], at_bler=0.3, tolerance_db=0.5, workers=1, out="out")
     assert Path("out/required.png").exists()
