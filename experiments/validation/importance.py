@@ -21,11 +21,11 @@ def sampled(**options: Any) -> pd.DataFrame:
     return linksim.bler(sampling="importance", progress=False, **options)
 
 
-def published(folder: Path, names: str = "wimax|wran") -> None:
-    """Each point is a run of its own, which pays for its search and ends within a minute."""
+def published(folder: Path, names: str = "wimax|wran", limits: dict[str, Any] = A_MINUTE) -> None:
+    """Each point is a run of its own, which pays for its search."""
     for _, row in (table := pd.read_csv(folder / "floors.csv"))[table["file"].str.contains(names)].iterrows():
         options = row.drop(["file", "bler", "wrong_bits_a_block"]).dropna().to_dict()
-        start, found = time.monotonic(), sampled(code=folder / row["file"], **options, **A_MINUTE).iloc[0]
+        start, found = time.monotonic(), sampled(code=folder / row["file"], **options, **limits).iloc[0]
         ours = f"{found.bler:.2e} ({found.bler_low:.2e} to {found.bler_high:.2e}, {found.method})"
         seconds = f"{time.monotonic() - start:.0f} s"
         print(
@@ -34,7 +34,7 @@ def published(folder: Path, names: str = "wimax|wran") -> None:
 
 
 def ethernet(folder: Path) -> None:
-    published(folder, "10gbase")
+    published(folder, "10gbase", {"max_frames": 200_000})
 
 
 def coverage(folder: Path) -> None:
@@ -56,9 +56,8 @@ def coverage(folder: Path) -> None:
 
 
 def deep(folder: Path) -> None:
-    for options in ({"code": "tanner-155", "ebn0_db": 8.2}, {"k": 512, "n": 1024, "ebn0_db": "2:4.5:0.5"}):
-        start, rows = time.monotonic(), sampled(**options)
-        print(rows[SHOWN].to_string(), f"\n{time.monotonic() - start:.0f} s", flush=True)
+    start, rows = time.monotonic(), sampled(code="tanner-155", ebn0_db=8.2)
+    print(rows[SHOWN].to_string(), f"\n{time.monotonic() - start:.0f} s", flush=True)
 
 
 if __name__ == "__main__":

@@ -30,12 +30,12 @@ def _grow(
     members, odd = np.zeros((len(starts), size), np.int64), np.full((len(starts), size), 10**6)
     is_odd, is_member = np.zeros(len(check_start) - 1, np.bool_), np.zeros(len(bit_start) - 1, np.bool_)
     for row in range(len(starts)):
-        joining, count, length = starts[row], 0, 0
+        joining, count, length = int(starts[row]), 0, 0
         while joining >= 0 and length < size:
             members[row, length], is_member[joining] = joining, True
             for own in check[bit_start[joining] : bit_start[joining + 1]]:
                 is_odd[own] ^= True
-                count += 2 * is_odd[own] - 1
+                count += 1 if is_odd[own] else -1
             odd[row, length], length, joining, least = count, length + 1, -1, np.inf
             for member in members[row, :length]:
                 for own in check[bit_start[member] : bit_start[member + 1]]:

@@ -73,7 +73,7 @@ def test_an_ldpc_codes_floor_agrees_with_counting_and_is_told_apart(typed):
     assert table.method.tolist() == ["counted", "importance"]
     assert counted.bler_low < sampled.bler < counted.bler_high
     assert sampled.blocks < counted.blocks
-    assert sampled.check_sampled == pytest.approx(sampled.check_counted, rel=0.3)
+    assert sampled.check_sampled == pytest.approx(sampled.check_counted * (1 - sampled.check_missed), rel=0.3)
     assert "filled: importance sampling" in linksim.plot_bler(table).get_legend_handles_labels()[1]
     typed("report", "out")
     assert "At 1 of 2 points the error rate was estimated by importance sampling" in Path("out/report.html").read_text()

@@ -41,7 +41,7 @@ def test_the_backhaul_counts_what_crosses():
 @pytest.mark.slow
 def test_every_plan_runs_and_stays_under_its_bound():
     point = SLOT | {"mcs": "adaptive", "first_bler": 0.3, "harq": 2, "frames": 17, "csi": "estimated"}
-    line = linksim.run(**point, fading="tdl-a30", alpha=0.6)
+    line = linksim.run(**point | {"frames": 34}, fading="tdl-a30", alpha=0.6)
     assert line.share_of_bound.between(0.25, 0.75).all()
     placed = {"sites": 4, "users": 5, "area_m": 400, "antennas": 2, "fading": "tdl-c", "pilot_reuse": 4, "out": "out"}
     table = linksim.run(**point, **placed, scheme="small-cells,lsfd,overlap-scheduled,central-mmse")

@@ -248,7 +248,8 @@ def test_sionna_sys_predicts_our_slots_from_the_exported_tables(phy, monkeypatch
 
     monkeypatch.setattr(system_tables.mcs, "count", lambda table: 2)
     curves, factors = map(str, system_tables.write_system_tables(Path("tables"), 2))
-    abstraction = system.PHYAbstraction(load_bler_tables_from=curves, sinr_effective_fun=system.EESM(factors))
+    wide = {"snr_db_interp_min_max_delta": (-15, 30.01, 0.1)}  # by default, Sionna takes any lower SINR for -5 dB
+    abstraction = system.PHYAbstraction(load_bler_tables_from=curves, sinr_effective_fun=system.EESM(factors), **wide)
     slot = {"mcs": 1, "mcs_table": 2, "prbs": 20, "fading": "tdl-b100", "doppler_hz": 0, "snr_db": -2}
     gains = np.array([x.grid.gains[0, 0, :12] for x in linksim.frames(**slot, frames=1500)])
     sinrs, each = np.abs(gains[..., None, None]) ** 2, np.ones((len(gains), 1), np.int32)
