@@ -29,7 +29,7 @@ _ITERATIVE_BONUSES: tuple[tuple[float, ...], int] = (0.1, 0.2), 10  # in dB, and
 _WIDE_BONUSES = (0.05, 0.12, 0.2, 0.3), 3
 _EXPECTED_ERRORS = 10  # a validation run is long enough to see this many at the target BLER
 # Without an error it passes after this share of that, in which a design at the target would err 9 times in 10. Bolder
-# rates than the model's are likelier to be at fault, and need more.
+# rates than the model's are likelier to be at fault, and need more, or all if a failure can cost a frame.
 _CLEAN_SHARE, _BOLD_CLEAN_SHARE = 0.23, 0.4
 # Outage is planned to take half of the target, so there a validation run must tell a half from the whole.
 _OUTAGE_ERRORS, _OUTAGE_PASS_MARGIN = 40, 1 / 0.7
@@ -88,7 +88,7 @@ def validated(
         bolder, allowed_bler = with_margins(-bonus_db), needs.target_bler / pass_margin
         if bolder.rate <= design.rate:
             continue
-        lengths = _BOLD_CLEAN_SHARE * wanted_frames, wanted_frames
+        lengths = (1 if timetable.failures_spread else _BOLD_CLEAN_SHARE) * wanted_frames, wanted_frames
         if _culprits(Network(timetable, bolder, setup), iterate, lengths, allowed_bler, _MOST_ROUNDS + bonus_db):
             break
         design = bolder
