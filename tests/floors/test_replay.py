@@ -92,3 +92,8 @@ def test_what_cannot_be_kept_is_refused_before_the_run(options, cause):
     with pytest.raises(linksim.InputError, match=cause):
         linksim.bler(**{"snr_db": 0, "keep_failures": 5} | options)
     assert not Path("out").exists()
+
+
+def test_a_file_of_format_1_still_replays():
+    row = linksim.replay(Path(__file__).parents[1] / "released/failures-1.npz").iloc[0]
+    assert (row.code, row.blocks, row.failed) == ("tanner-155", 5, 5)
