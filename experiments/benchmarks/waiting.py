@@ -1,9 +1,10 @@
 """The CPU time of whole commands against a commit's. Usage: python experiments/benchmarks/waiting.py COMMIT [NAME ...]
 
-Each version has a cache of its own, which a first run fills with kernels. They then take turns on points that neither
-has run, and the median ratio counts. The quickstart starts from an empty cache.
+Each version has a cache of its own. A first pass over the points fills it with kernels, and keeps no bound or design of
+those that are timed. The versions then take turns, and the median ratio counts. The quickstart gets an empty cache.
 """
 
+import itertools
 import os
 import resource
 import subprocess
@@ -25,10 +26,11 @@ COMMANDS = {
 }
 
 
-def cpu_seconds(tree: Path, cache: Path, arguments: str) -> float:
+def cpu_seconds(tree: Path, cache: Path, arguments: str, forgets: bool = False) -> float:
     before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     with tempfile.TemporaryDirectory() as folder:
         variables = os.environ | {"PYTHONPATH": str(tree), "LINKSIM_CACHE": str(cache)}
+        variables["LINKSIM_RECALCULATE"] = "1" * forgets
         variables.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
         command = [sys.executable, "-m", "linksim", *arguments.split()]
         subprocess.run(command, cwd=folder, env=variables, check=True, capture_output=True)
@@ -40,15 +42,12 @@ def main(commit: str, *names: str) -> None:
         trees = ROOT, extract(commit, Path(folder))
         for name in names or COMMANDS:
             is_cold = "{" not in (command := COMMANDS[name])
-            caches = [Path(folder, f"cache-{number}-{is_cold}") for number in range(len(trees))]
-            seconds = [
-                [
-                    cpu_seconds(tree, cache, command.format(alpha, seed))
-                    for tree, cache in zip(trees, caches, strict=True)
-                ]
-                for seed, alpha in enumerate(ALPHAS[: 1 if is_cold else None])
-            ]
-            ours, theirs = np.transpose(seconds[not is_cold :])
+            sides = [(tree, Path(folder, f"cache-{number}-{is_cold}")) for number, tree in enumerate(trees)]
+            first, *points = (command.format(alpha, seed) for seed, alpha in enumerate(ALPHAS))
+            for side, point in itertools.product(sides, [] if is_cold else [first, *points]):
+                cpu_seconds(*side, point, forgets=point != first)
+            timed = [first] if is_cold else points
+            ours, theirs = np.transpose([[cpu_seconds(*side, point) for side in sides] for point in timed])
             print(f"{name}: {np.median(theirs / ours):.2f}x; {ours.round(1)} s against {theirs.round(1)}", flush=True)
 
 

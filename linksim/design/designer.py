@@ -51,9 +51,11 @@ class Designer:
     """Searches for the powers and the decoding orders of one timetable, and then fixes its rates."""
 
     def __init__(self, timetable: Timetable, needs: Requirements, parts: int = 1, is_rugged: bool = False) -> None:
-        """A search that `is_rugged` gets no short runs, which would agree on a poor local maximum."""
+        """`parts` says into how many the timetable has cut each layer of the user's plan.
+
+        A search that `is_rugged` gets no short runs, which would agree on a poor local maximum.
+        """
         self._is_rugged = is_rugged
-        """`parts` says into how many the timetable has cut each layer of the user's plan."""
         self.timetable, self._needs, self._parts, self._sizes = timetable, needs, parts, np.array(timetable.split_sizes)
         fading = needs.channel.fading
         self._rates = rates = ComplexRates(timetable, needs, fading) if fading else RealRates(timetable, needs)

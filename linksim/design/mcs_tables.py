@@ -11,8 +11,9 @@ from scipy import special
 from linksim.chain.modem import CodingOptions, decodes_without_noise
 from linksim.families.family import CodeFamily
 from linksim.families.format import Format
-from linksim.families.thresholds import TABLE_BLER, Waterfall
+from linksim.families.thresholds import TABLE_BLER
 from linksim.modulation.shaping import Composition, class_of
+from linksim.montecarlo import known_facts
 
 # Under this BLER the curves fall more slowly than Q, the more so the denser the modulation. Each decade then costs
 # _TAIL_SPREADS + _TAIL_SPREADS_A_BIT * (bits per symbol) spreads. That line lies above all that
@@ -35,10 +36,14 @@ class McsTable:
 McsChoice = tuple[McsTable, int]  # a table, and an index into it
 
 
-class _Offer(NamedTuple):
-    sinr_db: float
-    format: Format
-    middle_db: float
+class Measured(NamedTuple):
+    """Formats with their waterfalls, as a column for each quantity."""
+
+    formats: np.ndarray
+    rate: np.ndarray
+    blocks: np.ndarray
+    threshold_db: np.ndarray
+    spread_db: np.ndarray
     residual: np.ndarray
 
 
@@ -51,13 +56,17 @@ def _spreads(bler: float, bits_per_symbol: int) -> float:
 
 
 @functools.lru_cache(maxsize=40)
-def measured_formats(family: CodeFamily, symbols: int, bits: int) -> dict[Composition, list[tuple[Format, Waterfall]]]:
+def measured_formats(family: CodeFamily, symbols: int, bits: int) -> dict[Composition, Measured]:
     """Return the formats whose waterfalls are known, grouped by their class of shaping."""
-    found = defaultdict(list)
-    for format in dict.fromkeys(family.formats(symbols, bits)):
-        if measured := format.family.waterfall(format):
-            found[class_of(format.composition)].append((format, measured))
-    return dict(found)
+
+    def gathered() -> dict[Composition, Measured]:
+        rows = defaultdict(list)
+        for format in dict.fromkeys(family.formats(symbols, bits)):
+            if waterfall := format.family.waterfall(format):
+                rows[class_of(format.composition)].append((format, format.rate, format.blocks, *waterfall))
+        return {counts: Measured(*map(np.array, zip(*own, strict=True))) for counts, own in rows.items()}
+
+    return known_facts.tabulated(f"formats {family.name} {family.design_digest()} {symbols} {bits}", gathered)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -73,17 +82,20 @@ def mcs_table(
 
     `only` keeps to one class of shaping.
     """
-    classes = (item for bits in modulations for item in measured_formats(family, symbols, bits).items())
-    offers, best = [], list[_Offer]()
-    for format, measured in (pair for counts, pairs in classes if only in (None, counts) for pair in pairs):
-        middle_db = measured.threshold_db - measured.spread_db * _spreads(TABLE_BLER, format.bits_per_symbol)
-        needed = _spreads(error_rate / format.blocks if whole_stream else error_rate, format.bits_per_symbol)
-        offers.append(_Offer(middle_db + measured.spread_db * needed, format, middle_db, measured.residual))
-    for offer in sorted(offers, key=lambda offer: offer.sinr_db):
-        if (not best or offer.format.rate > best[-1].format.rate) and can_be_decoded(offer.format):
-            best.append(offer)
-    sinr_db, chosen, middle, residual = zip(*best, strict=True)
-    return McsTable(chosen, *map(np.array, ([format.rate for format in chosen], sinr_db, middle, residual)))
+    offers, best, fastest = [], [], -np.inf
+    for bits in modulations:
+        for own in (x for counts, x in measured_formats(family, symbols, bits).items() if only in (None, counts)):
+            middle_db = own.threshold_db - own.spread_db * _spreads(TABLE_BLER, bits)
+            needed = [
+                _spreads(error_rate / blocks if whole_stream else error_rate, bits) for blocks in own.blocks.tolist()
+            ]
+            offers.append((own.formats, own.rate, middle_db + own.spread_db * needed, middle_db, own.residual))
+    formats, rate, sinr_db, middle_db, residual = map(np.concatenate, zip(*offers, strict=True))
+    for index in sinr_db.argsort(kind="stable").tolist():
+        if rate[index] > fastest and can_be_decoded(formats[index]):
+            best.append(index)
+            fastest = rate[index]
+    return McsTable(tuple(formats[best]), rate[best], sinr_db[best], middle_db[best], residual[best])
 
 
 @functools.cache

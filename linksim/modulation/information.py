@@ -10,6 +10,7 @@ from scipy import special
 
 from linksim.modulation import pam
 from linksim.modulation.shaping import Composition, entropy_of
+from linksim.montecarlo import known_facts
 
 # The top bits of a float32 are its logarithm, in 32 steps an octave. The bins reach from -42 to 54 dB.
 _SHIFT, _FIRST, BINS = 18, (127 - 14) << 5, 1024
@@ -30,9 +31,10 @@ def plane_information(bits_per_symbol: int, counts: Composition, sinr_db: np.nda
     labels = np.flatnonzero(priors)
     points, priors = pam.points(bits_per_symbol, counts).astype(float)[labels], priors[labels]
     apart = 10 ** (sinr_db[:, None, None, None] / 20) * (points[:, None] - points)[:, None]
-    likelihoods = np.exp(-((apart + nodes[:, None]) ** 2) / 2) * priors  # [SINR, sent, noise, candidate]
+    # As [SINR, sent, noise, candidate]. The limit spares exp its slow way to the smallest numbers.
+    likelihoods = np.exp(np.square(apart + nodes[:, None]).clip(max=400) * -0.5)
     agree = (labels[:, None] ^ labels) >> np.arange(bits_per_symbol)[::-1, None, None] & 1 == 0
-    posterior = np.einsum("isnc,psc->pisn", likelihoods, agree.astype(float)) / likelihoods.sum(axis=3)
+    posterior = np.moveaxis(likelihoods @ np.moveaxis(agree * priors, 0, 2), 3, 0) / (likelihoods @ priors)
     return np.log2(2 * posterior) @ (weights / weights.sum()) @ priors
 
 
@@ -41,6 +43,12 @@ def information(bits_per_symbol: int, counts: Composition = ()) -> np.ndarray:
     """Return the bits per symbol in each bin: the sum over the label's bits of their mutual information with the
     sample.
     """
+    return known_facts.tabulated(
+        f"information {bits_per_symbol} {counts}", lambda: _information(bits_per_symbol, counts)
+    )
+
+
+def _information(bits_per_symbol: int, counts: Composition) -> np.ndarray:
     sinr_db = np.linspace(_CENTRES_DB[0], _CENTRES_DB[-1], 129)
     total = plane_information(bits_per_symbol, counts, sinr_db).sum(axis=0)
     if counts:

@@ -4,13 +4,17 @@ import functools
 import hashlib
 import json
 import os
+import pickle
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import scipy
 
 from linksim.files import cache
+
+Table = TypeVar("Table")
 
 
 @functools.cache
@@ -32,3 +36,13 @@ def recall(key: str) -> dict[str, Any] | None:
 def remember(key: str, facts: dict[str, Any]) -> None:
     if not _is_off():
         cache.write(f"facts {key} {_software()}", json.dumps(facts).encode())
+
+
+def tabulated(key: str, build: Callable[[], Table]) -> Table:
+    """Return a table that many points share, and build it if the cache has none."""
+    if _is_off():
+        return build()
+    if content := cache.read(key := f"table {key} {_software()}"):
+        return cast(Table, pickle.loads(content))
+    cache.write(key, pickle.dumps(table := build()))
+    return table

@@ -21,7 +21,7 @@ from linksim.report.legends import place_legend, unless_styled, wrapped
 from linksim.report.style import Look, looks
 
 AXIS_LABELS = {
-    "alpha": r"interference gain $\alpha$",
+    "alpha": "interference gain \N{GREEK SMALL LETTER ALPHA}",
     "snr_db": "SNR (dB)",
     "ebn0_db": "$E_b/N_0$ (dB)",
     "esn0_db": "$E_s/N_0$ (dB)",

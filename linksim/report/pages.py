@@ -40,6 +40,8 @@ _SIZES = {  # a column and a page are as wide as in IEEE's journals
     "column": _Size((3.5, 2.6), (3.5, 2.1), 1, 300, _IN_PRINT),
     "page": _Size((7.16, 4), (3.58, 2.6), 2, 220, _IN_PRINT),
 }
+_SAVING: Any = {"pdf.fonttype": 42}  # journals refuse the Type 3 fonts that are matplotlib's default
+_SAVING |= {"savefig.bbox": None, "figure.autolayout": False, "figure.constrained_layout.use": False}
 _BAR_HEIGHT = 2.5  # of the gap figure with its name, in font sizes
 _TALLEST = 40  # inches
 
@@ -68,13 +70,19 @@ def write_page(spec: FigureSpec, panels: list[Panel], stem: Path, size: str) -> 
 
 def save_figure(figure: Figure, stem: Path, dpi: int = _SIZES["screen"].dpi) -> list[Path]:
     paths = [stem.with_name(f"{stem.name}.{suffix}") for suffix in ("png", "pdf")]
-    # Journals refuse the Type 3 fonts that are matplotlib's default.
-    with matplotlib.rc_context({"pdf.fonttype": 42, "savefig.bbox": None}), _one_warning_of_glyphs():
+    with matplotlib.rc_context(_SAVING), _one_warning_of_glyphs():
+        figure.set_dpi(dpi)
+        _lay_out(figure)
+        figure.set_layout_engine(None)  # or each format would be laid out, and drawn twice
         for path in paths:
             with replacing(path) as draft:
                 figure.savefig(draft, format=path.suffix[1:], dpi=dpi)
-            figure.set_layout_engine("none")  # the layout is done, and is most of the cost
     return paths
+
+
+def _lay_out(figure: Figure) -> None:
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
 
 
 def _page(spec: FigureSpec, panels: list[Panel], size: _Size) -> Figure:
@@ -150,7 +158,7 @@ def _legends(figure: Figure, axes: list[Axes], apart: bool) -> None:
                 wrapped(line.get_label(), 0.9 * ax.bbox.width / figure.dpi, matplotlib.rcParams["font.size"] * 0.85)
             )
     if len(axes) == 1 and not apart:
-        figure.draw_without_rendering()  # a legend's place depends on the size of its axes
+        _lay_out(figure)  # a legend's place depends on the size of its axes
         if not place_legend(axes[0], [*each[0][0], *each[0][1]], tallest=math.inf):
             return
         axes[0].legend([], []).remove()
@@ -161,7 +169,7 @@ def _legends(figure: Figure, axes: list[Axes], apart: bool) -> None:
         legend = wide_legend(figure, list(common.values()), 0.98 * figure.bbox.width, loc="outside lower center")
         _grow(figure, legend.get_window_extent().height / figure.dpi)
     if not is_one:
-        figure.draw_without_rendering()
+        _lay_out(figure)
         under: dict[int, float] = {}
         for ax, (lines, _) in zip(axes, each, strict=True):
             row = ax.get_subplotspec().rowspan.start  # type: ignore[union-attr]

@@ -4,6 +4,7 @@ Where many rates are equally good, such a solver ends in the middle of them. A s
 which is the most unfair choice, and the one that breaks the most constraints that are still unknown.
 """
 
+import functools
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -32,6 +33,10 @@ class Programme:
     users: sparse.csr_array
     objective: str = SUM
 
+    @functools.cached_property
+    def _mean(self) -> np.ndarray:
+        return self.users.mean(axis=0)
+
     def value_of(self, variables: np.ndarray) -> float:
         rates = self.users @ variables[: self.users.shape[1]]
         if self.objective == FAIR:
@@ -42,20 +47,21 @@ class Programme:
         """Return the best x >= 0 with `matrix` @ x <= `limits`."""
         count, size = self.users.shape[0], matrix.shape[1]
         extra = {SUM: 0, MAX_MIN: 1, FAIR: count}[self.objective]  # the least rate, or each rate's logarithm
-        users = _widened(self.users, size + extra)
-        rows, right = [_widened(matrix, size + extra), -sparse.eye_array(size, size + extra)], [limits, np.zeros(size)]
+        users, mean = _widened(self.users, size + extra), np.zeros(size + extra)
+        mean[: len(self._mean)] = self._mean
+        rows, right = [_widened(matrix, size + extra), _minus_identity(size, size + extra)], [limits, np.zeros(size)]
         cones = [clarabel.NonnegativeConeT(len(limits) + size + count * (self.objective == MAX_MIN))]
-        gain = np.append(np.zeros(size), np.full(extra, 1 / extra)) if extra else users.mean(axis=0)
+        gain = np.append(np.zeros(size), np.full(extra, 1 / extra)) if extra else mean
         if self.objective == MAX_MIN:
             rows.append(sparse.csr_array(np.tile(gain, (count, 1))) - users)
             right.append(np.zeros(count))
-            gain = gain + _SPARE_WEIGHT * users.mean(axis=0)
+            gain = gain + _SPARE_WEIGHT * mean
         if self.objective == FAIR:  # each user's (logarithm, 1, rate) lies in the exponential cone
             triples = sparse.vstack([sparse.eye_array(count, size + extra, k=size), 0 * users, users], "csr")
             rows.append(-triples[np.arange(3 * count).reshape(3, -1).T.ravel()])
             right.append(np.tile([0, 1, _LEAST_RATE], count))
             cones += [clarabel.ExponentialConeT()] * count
-        found = _solved(gain, sparse.vstack(rows, "csc"), np.concatenate(right), cones)
+        found = _solved(gain, sparse.vstack(rows, "csr").tocsc(), np.concatenate(right), cones)
         variables = np.maximum(found.x[:size], 0)
         return Solution(variables, np.array(found.z[: len(limits)]), self.value_of(variables))
 
@@ -72,6 +78,11 @@ class Programme:
 def _widened(matrix: Any, columns: int) -> sparse.csr_array:
     rows = sparse.csr_array(matrix)
     return sparse.csr_array((rows.data, rows.indices, rows.indptr), (rows.shape[0], columns))
+
+
+@functools.lru_cache(maxsize=16)
+def _minus_identity(rows: int, columns: int) -> sparse.csr_array:
+    return -sparse.eye_array(rows, columns, format="csr")
 
 
 def _solved(gain: np.ndarray, rows: sparse.csc_array, right: np.ndarray, cones: list[Any]) -> Any:

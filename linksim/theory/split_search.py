@@ -73,13 +73,12 @@ class SplitSearch:
         """
         constraints, count = self._constraints, len(point)
         value, slopes = constraints.value(limits := constraints.limits(views)), None
-        parts, last_move = np.ones(count), np.zeros(count)
+        parts, last_move, rates = np.ones(count), np.zeros(count), constraints.matrix.shape[1]
+        box = sparse.eye_array(count, rates + count, k=rates, format="csr")
         for _ in range(most_steps):
             slopes = self._slopes(point, views, limits, draws) if slopes is None else slopes
             low, high = np.maximum(point - radius * parts, 0), np.minimum(point + radius * parts, 1)
-            matrix = sparse.block_array(
-                [[constraints.matrix, sparse.csr_array(-slopes)], [None, sparse.eye_array(count)]]
-            )
+            matrix = sparse.vstack([sparse.hstack([constraints.matrix, sparse.csr_array(-slopes)]), box])
             found = constraints.programme.solve(matrix, np.append(limits + slopes @ (low - point), high - low))
             if (hoped := found.value - value) < least_gain * min(1, 4 * value):
                 break

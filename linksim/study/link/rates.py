@@ -1,6 +1,5 @@
 """The format that `--bits-per-use` stands for."""
 
-import itertools
 from collections.abc import Callable
 
 from linksim.base.errors import InputError
@@ -28,11 +27,12 @@ def with_format(point: Settings, family: CodeFamily, uses_of: Callable[[Settings
 
     uses, offers = dict[int, int](), list[tuple[float, float, Format]]()
     for bits in PAM_NAMES:
-        for format, measured in itertools.chain(*measured_formats(family, point.symbols, bits).values()):
+        classes = measured_formats(family, point.symbols, bits).values()
+        for format, threshold_db in (pair for x in classes for pair in zip(x.formats, x.threshold_db, strict=True)):
             if format.block_symbols not in uses:
                 uses[format.block_symbols] = uses_of(sent_as(format))
             rate = format.payload_bits / uses[format.block_symbols]
-            gap_db = measured.threshold_db - shannon_limit_db(format.rate)
+            gap_db = threshold_db - shannon_limit_db(format.rate)
             offers.append((gap_db + _DB_FOR_A_MISS * abs(rate / wanted - 1), rate, format))
     for _, rate, format in sorted(offers, key=lambda offer: offer[0]):
         if abs(rate / wanted - 1) <= _MOST_MISS and can_be_decoded(format):
