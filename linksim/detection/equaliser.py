@@ -5,15 +5,17 @@ give when the priors of all others are used. With priors of no information that 
 """
 
 import functools
+import itertools
+import operator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from linksim.kernels import arrays
-from linksim.kernels.complex_lanes import STATES, Rows, Sum, in_whole_vectors, lanes_of, scratch_of
+from linksim.kernels.complex_lanes import STATES, Complex, Rows, Sum, in_whole_vectors, lanes_of, scratch_of
 from linksim.kernels.jit import Kernel, lean_kernel
-from linksim.kernels.simd import F32, Buffer, Variable, Vector, loop, traced, when
+from linksim.kernels.simd import F32, Buffer, Variable, Vector, fold, loop, traced, when
 
 _FLOAT32_SNR = 1e4  # over all antennas
 _UNROLLED = 8
@@ -52,6 +54,14 @@ class Matched(NamedTuple):
         _equaliser(size * (size <= _UNROLLED))(self.terms, *priors, work, estimates, noises)
         return estimates, noises
 
+    def linear(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return what `equalised` does for priors of no information."""
+        if 2 * self.streams > _UNROLLED:
+            return self.equalised(*np.multiply.outer([0, 1], np.ones((self.streams, 2 * self.uses))))
+        estimates, noises = np.empty((2, self.streams, 2 * self.uses), np.float32)
+        _linear_equaliser(self.streams)(self.terms, estimates, noises)
+        return estimates, noises
+
 
 @dataclass(frozen=True)
 class _Reals:
@@ -62,14 +72,14 @@ class _Reals:
     stride: Vector | int
     like: Buffer  # the working precision
 
-    def __getitem__(self, index: Vector) -> Vector:
+    def __getitem__(self, index: Vector | int) -> Vector:
         return self.buffer.load(index * self.stride + self.start, lanes_of(self.like)).to(self.like.element)
 
     def __setitem__(self, index: Vector, value: Vector) -> None:
         self.buffer.store(index * self.stride + self.start, value.to(self.buffer.element))
 
 
-def _row(i: Vector) -> Vector:
+def _row(i: Any) -> Any:
     """Return where a row of a lower half starts."""
     return i * (i + 1) >> 1
 
@@ -180,5 +190,51 @@ def _equaliser(size: int) -> Kernel:
         noises: np.ndarray,
     ) -> None:
         emit(terms, means, variances, means.shape[1] // 2, 2 * len(means), work, estimates, noises)
+
+    return run
+
+
+def _complex_inverse(lower: dict[tuple[int, int], Complex], size: int) -> dict[tuple[int, int], Complex]:
+    """Return minus the inverse of the identity plus a Hermitian matrix, of which `lower` has the lower half."""
+    matrix = {(i, j): Complex(x.real + 1, x.real.like(0)) if i == j else x for (i, j), x in lower.items()}
+    for k in range(size):
+        scale, others = 1 / matrix[k, k].real.max(1), [i for i in range(size) if i != k]
+        column = {i: matrix[i, k] if i > k else matrix[k, i].conjugate() for i in others}
+        for j, i in itertools.combinations_with_replacement(others, 2):
+            matrix[i, j] -= column[i].scaled(scale).times_conjugate(column[j])
+        for i in others:
+            matrix[max(i, k), min(i, k)] = matrix[max(i, k), min(i, k)].scaled(scale)
+        matrix[k, k] = Complex(-scale, scale.like(0))
+    return {(i, j): Complex(x.real, x.real.like(0)) if i == j else x for (i, j), x in matrix.items()}
+
+
+@functools.cache
+def _linear_equaliser(streams: int) -> Kernel:
+    """Without priors the problem stays complex, which takes a third of the work."""
+    size, each = 2 * streams, range(streams)
+
+    @traced
+    def emit(terms: Buffer, uses: Vector, estimates: Buffer, noises: Buffer) -> None:
+        with loop(0, uses, lanes_of(terms)) as first:
+            found = _Reals(terms, first * (_row(size) + size), lanes_of(terms), terms)
+            gram = {
+                (i, j): Complex(found[_row(2 * i) + 2 * j], found[_row(2 * i + 1) + 2 * j])
+                for i in each
+                for j in range(i + 1)
+            }
+            heard = [Complex(found[_row(size) + 2 * i], found[_row(size) + 2 * i + 1]) for i in each]
+            inverse = _complex_inverse(gram, streams)
+            for i in each:
+                gain = fold(operator.add, [inverse[place].dot(gram[place]) for place in gram if i in place])
+                parts = [heard[j] * inverse[i, j] if j <= i else heard[j].times_conjugate(inverse[j, i]) for j in each]
+                scale = -1 / (-gain).max(_LEAST_GAIN)
+                estimate, noise = fold(operator.add, parts).scaled(scale), (inverse[i, i].real * scale).max(1e-12)
+                for row, value in enumerate((estimate.real, estimate.imag), 2 * i):
+                    estimates.store(row * uses + first, value.to(F32))
+                    noises.store(row * uses + first, noise.to(F32))
+
+    @lean_kernel(streams)
+    def run(terms: np.ndarray, estimates: np.ndarray, noises: np.ndarray) -> None:
+        emit(terms, estimates.shape[1] // 2, estimates, noises)
 
     return run

@@ -34,6 +34,8 @@ class JointDetector:
         self, matched: Matched, tables: Sequence[np.ndarray], priors: Sequence[np.ndarray | None]
     ) -> list[np.ndarray]:
         """Return each stream's extrinsic LLR planes, [bits, 2 x uses]. Its `priors`, if any, have that shape too."""
+        if self.name not in (EP, K_BEST) and all(known is None for known in priors):
+            return [soft_input.extrinsic(*stream, None) for stream in zip(*matched.linear(), tables, strict=True)]
         means = np.zeros((matched.streams, 2 * matched.uses), np.float32)
         variances = np.ones_like(means)
         for stream, known in enumerate(priors):

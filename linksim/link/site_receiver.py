@@ -140,8 +140,7 @@ class SiteReceiver:
         """They are those of LMMSE. The outer loop finds what a better receiver adds."""
         samples, gains = self._heard or self._method.front_end(self._reception)
         some = sounded(samples.shape[2])
-        matched = Matched.of(samples[:, :, some], gains[:, :, some])
-        _, noises = matched.equalised(*np.multiply.outer([0, 1], np.ones((matched.streams, 2 * matched.uses))))
+        _, noises = Matched.of(samples[:, :, some], gains[:, :, some]).linear()
         return [[x] for x in 1 / noises[:, : len(some)].reshape(self._method.users, -1)]
 
 

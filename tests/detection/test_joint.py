@@ -25,15 +25,20 @@ def sent(bits, antennas, amplitude):
     return labels, real, as_planes(samples, float).reshape(-1, USES).T, matched
 
 
-@pytest.mark.parametrize(("streams", "antennas", "amplitude"), [(4, 8, 1), (3, 2, 3), (6, 6, 300), (1, 1, 0.01)])
-def test_the_equaliser_is_the_textbooks_from_no_prior_to_a_certain_one(streams, antennas, amplitude):
+@pytest.mark.parametrize("has_priors", [False, True])
+@pytest.mark.parametrize(
+    ("streams", "antennas", "amplitude"), [(4, 8, 1), (3, 2, 3), (4, 4, 300), (6, 6, 300), (1, 1, 0.01)]
+)
+def test_the_equaliser_is_the_textbooks_from_no_prior_to_a_certain_one(streams, antennas, amplitude, has_priors):
     labels, real, samples, matched = sent([2] * streams, antennas, amplitude)
     rng = np.random.default_rng(1)
     variances = rng.choice([0, 1e-6, 0.1, 1], (2 * streams, USES))
     means = pam.points(2)[labels].reshape(variances.shape) + np.sqrt(variances) * rng.normal(size=variances.shape)
-    estimates, noises = (
-        x.reshape(means.shape) for x in matched.equalised(*(x.reshape(streams, -1) for x in (means, variances)))
-    )
+    if has_priors:
+        found = matched.equalised(*(x.reshape(streams, -1) for x in (means, variances)))
+    else:
+        found, means, variances = matched.linear(), np.zeros_like(means), np.ones_like(variances)
+    estimates, noises = (x.reshape(means.shape) for x in found)
     for use, own in np.ndindex(10, 2 * streams):
         matrix, others = real[use], np.arange(2 * streams) != own
         weights = np.linalg.solve(np.eye(2 * antennas) + matrix * variances[:, use] * others @ matrix.T, matrix[:, own])
