@@ -163,13 +163,13 @@ class TransportCodec:
 
     def combine(self, llr: np.ndarray, version: int) -> None:
         """Adds a transmission, whose LLRs have the shape of `encode`'s planes."""
-        (slots, bits, _), llr = llr.shape, llr * self.format.signs
+        (slots, bits, _), signs = llr.shape, self.format.signs[None]
         rows = np.arange(len(self._soft)).reshape(slots, -1)
         for code, numbers, symbols in self.format.groups(version):
             if (more := code.graph.variables - self.code.graph.variables) > 0:
                 self.code, self._soft = code, np.pad(self._soft, ((0, 0), (0, more)))
-            each = llr[:, :, symbols].reshape(slots, bits, -1, code.n // bits).swapaxes(1, 2).reshape(-1, code.n)
-            code.add(each, self._soft, rows[:, numbers].ravel())
+            each = (x[:, :, symbols].reshape(len(x), bits, -1, code.n // bits).swapaxes(1, 2) for x in (llr, signs))
+            code.add(np.multiply(*each, order="C").reshape(-1, code.n), self._soft, rows[:, numbers].ravel())
 
     def beliefs(self, version: int, is_soft: bool, is_extrinsic: bool = False) -> np.ndarray:
         """Return what is known of a transmission's bits, as LLR planes.

@@ -1,5 +1,6 @@
 """What became of the transport blocks of some runs, and its sums for the store."""
 
+import copy
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
@@ -17,6 +18,17 @@ class Record:
         shape = len(windows), processes
         self._blocks, self._slots, self._bits, self._sizes, self._code_blocks, self._mcs = np.zeros((6, *shape), int)
         self._delivered = np.zeros((*shape, transmissions), int)
+
+    @classmethod
+    def joined(cls, records: Sequence["Record"]) -> "Record":
+        """Return one with the runs of them all."""
+        whole = copy.copy(records[0])
+        for name in vars(whole).keys() - {"totals"}:
+            setattr(whole, name, np.concatenate([getattr(record, name) for record in records]))
+        whole.totals = Counter()
+        for record in records:
+            whole.totals.update(record.totals)
+        return whole
 
     def add(
         self, process: int, runs: np.ndarray, arrived: np.ndarray, transmissions: int, format: TransportFormat, mcs: int

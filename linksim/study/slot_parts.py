@@ -17,7 +17,6 @@ from linksim.link.adaptation import Policy
 from linksim.link.harq import Harq
 from linksim.link.record import Record
 from linksim.link.slot import Slot
-from linksim.montecarlo.statistics import Sums
 from linksim.montecarlo.tally import Batch
 from linksim.options.declared.common import ADAPTIVE
 from linksim.options.settings import Settings
@@ -60,20 +59,13 @@ class Runs(NamedTuple):
         """Those for which a run can last."""
         return self.warm_up + self.frames + (self.transmissions - 1) * (1 + bool(self.warm_up))
 
-    def counted(
-        self,
-        harq: Harq,
-        batch: Batch,
-        step: int,
-        random: Callable[[int], RandomStream],
-        sums_of: Callable[[Record], Sums],
-    ) -> Sums:
+    def counted(self, harq: Harq, batch: Batch, step: int, random: Callable[[int], RandomStream]) -> Record:
         """Simulate a batch in passes of `step` frames, whose runs are computed together."""
-        end, sums = batch.first + batch.frames, Sums()
+        end, records = batch.first + batch.frames, []
         for first in range(batch.first, end, step):
             lengths = np.minimum(min(step, end - first) - np.arange(0, step, self.frames), self.frames)
-            sums.update(sums_of(harq.count(lengths[lengths > 0], random(first))))
-        return sums
+            records.append(harq.count(lengths[lengths > 0], random(first)))
+        return Record.joined(records)
 
 
 def slot_of(point: Settings, ports: int) -> Slot:

@@ -147,7 +147,7 @@ class SlotSimulation:
         harq, users = kept(self.key, self.harq), range(len(self.processes))
         groups = {f"user {user}": [user] for user in users if len(users) > 1}
         is_plain = not groups and not self.runs.warm_up
-        sums = self.runs.counted(harq, batch, self.batch_sizes()[0], self.random, lambda x: x.sums(groups, is_plain))
+        sums = self.runs.counted(harq, batch, self.batch_sizes()[0], self.random).sums(groups, is_plain)
         if self.coding.backend != "numba":
             sums["iterations"] = 0  # Sionna stops for a whole batch only, so its count says nothing
         return packed([sums], self.impairments.counts())

@@ -146,5 +146,5 @@ class SlotNetworkSimulation:
 
     def __call__(self, facts: dict[str, Any], batch: Batch) -> Counts:
         harq, groups = kept(self.key + key_of(facts["design"]), lambda: self.harq(Design.from_json(facts["design"])))
-        sums = self.runs.counted(harq, batch, self.runs.frames, self.random, lambda record: record.sums(groups))
+        sums = self.runs.counted(harq, batch, self.runs.frames, self.random).sums(groups)
         return packed([sums], self.impairments.counts())
