@@ -1,4 +1,4 @@
-"""Keeps bounds and designs in the user's cache, so that a run in another folder need not find them again."""
+"""Keeps bounds, designs and their tables in the user's cache, so that another run need not find them again."""
 
 import functools
 import hashlib
