@@ -20,6 +20,8 @@ import pytest
 import linksim
 from linksim.study.network.bound import BoundCalculation
 
+pytestmark = pytest.mark.slow
+
 LINK = {"k": 200, "n": 400, "ebn0_db": "1:4:0.75"}
 LONG = "bler --k 512 --n 1024 --ebn0-db 1,1.5 --frames 75000 --workers 2 --no-figures --out out"
 
@@ -106,7 +108,6 @@ def test_link_counts_do_not_depend_on_the_workers(scheduler, rule):
     pd.testing.assert_frame_equal(linksim.bler(**LINK, **rule, scheduler=scheduler), alone)
 
 
-@pytest.mark.slow
 def test_network_counts_do_not_depend_on_the_workers(scheduler):
     study = {
         "scheme": "scheduled,overlap",
@@ -159,7 +160,6 @@ def test_a_worker_with_other_files_is_refused_by_name(tmp_path):
     pd.testing.assert_frame_equal(linksim.run(**point, workers=1, out="out"), linksim.run(**point, workers=1))
 
 
-@pytest.mark.slow
 def test_a_frozen_scheduler_is_lost_and_the_tables_are_written(tmp_path):
     script = "import linksim.cli, linksim.montecarlo.pools as pools; pools._ANSWER_SECONDS = 3; linksim.cli.main()"
     with cluster(tmp_path, ("--nthreads 1", {})) as (address, scheduler):
@@ -195,7 +195,6 @@ assert nr_tables.tables()["table"] == [7]
     assert len(list(Path().glob("asked-*"))) == 1
 
 
-@pytest.mark.slow
 def test_sigkill_at_random_moments(command, undisturbed):
     moments = random.Random(0)
     for _ in range(3):
@@ -207,7 +206,6 @@ def test_sigkill_at_random_moments(command, undisturbed):
     pd.testing.assert_frame_equal(linksim.load("out"), undisturbed)
 
 
-@pytest.mark.slow
 def test_ctrl_c_then_a_killed_worker(undisturbed):
     with under_way(5) as (process, _):
         os.killpg(process.pid, signal.SIGINT)
@@ -222,7 +220,6 @@ def test_ctrl_c_then_a_killed_worker(undisturbed):
     pd.testing.assert_frame_equal(linksim.load("out"), undisturbed)
 
 
-@pytest.mark.slow
 def test_a_scripts_own_link_resumes_after_a_kill_and_keeps_its_cache_on_workers():
     script = """
 import functools, os, sys, time, linksim
@@ -247,7 +244,6 @@ print(table.bit_errors[0])
     assert int(subprocess.run([sys.executable, "script.py", "out"], capture_output=True).stdout) == int(whole)
 
 
-@pytest.mark.slow
 def test_a_script_needs_no_main_guard():
     Path("script.py").write_text(
         "import linksim\nprint(len(linksim.bounds(scheme='wyner', alpha='0:1:0.5', workers=2)))"
@@ -256,7 +252,6 @@ def test_a_script_needs_no_main_guard():
 
 
 @pytest.mark.parametrize("workers", [1, None])
-@pytest.mark.slow
 def test_under_a_time_limit_calculations_run_where_they_can_be_stopped(monkeypatch, workers):
     """The design of this point takes minutes."""
     monkeypatch.setattr(BoundCalculation, "__call__", lambda _: pytest.fail("it ran in the calling process"))
@@ -264,7 +259,6 @@ def test_under_a_time_limit_calculations_run_where_they_can_be_stopped(monkeypat
         linksim.run(scheme="wyner", cells=48, fading="rayleigh", frames=1, max_seconds=1, workers=workers)
 
 
-@pytest.mark.slow
 def test_importance_sampling_and_its_kept_failures_do_not_depend_on_the_workers(scheduler):
     point = {"code": "tanner-155", "ebn0_db": 6, "sampling": "importance", "search_blocks": 20_000, "frames": 40_000}
     point |= {"keep_failures": 50, "figures": False}

@@ -140,6 +140,7 @@ def test_options_override_the_experiment_and_it_overrides_its_code_and_channel()
     assert (point.array, point.cells) == ("hex", 84)
 
 
+@pytest.mark.slow
 def test_every_shipped_file_is_valid():
     studies = [(path, {}) for path in shipped("experiments").glob("*.toml")]
     studies += [(None, {"channel": path, "scheme": "overlap"}) for path in shipped("channels").glob("*.toml")]

@@ -10,6 +10,8 @@ import pytest
 
 import linksim
 
+pytestmark = pytest.mark.slow
+
 LINK = {"code": "tanner-155", "snr_db": 20, "frames": 50, "out": "out", "figures": False}
 WAYS = {
     "early import": "sign = early.SIGN",
@@ -55,7 +57,6 @@ def test_an_edit_counts_however_the_code_was_loaded(way):
     assert linksim.load("out", run=1).block_errors[0] == 0
 
 
-@pytest.mark.slow
 def test_on_workers_only_an_edit_runs_afresh(command):
     def errors_and_batches(workers):
         arguments = "bler --code tanner-155 --snr-db 20 --frames 50 --decoder mine:decoder --no-figures --out out"

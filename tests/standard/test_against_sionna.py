@@ -20,6 +20,8 @@ from linksim.link import awgn
 from linksim.modulation import pam
 from linksim.standard import mcs, nr_tables
 
+pytestmark = pytest.mark.slow
+
 SIONNA = CodingOptions("sionna")
 
 
@@ -136,7 +138,6 @@ def assert_round_trip(k, n):
 
 
 @pytest.mark.parametrize(("decoder", "schedule"), [(None, None), ("min-sum", "layered")])
-@pytest.mark.slow
 def test_backends_give_the_same_bler(decoder, schedule):
     settings = {
         "k": 120,
@@ -159,7 +160,6 @@ def test_sionna_backend_at_extreme_snr(modulation):
     assert table.block_errors.tolist() == [0, 0]
 
 
-@pytest.mark.slow
 def test_backends_give_the_same_network_bler():
     point = {"scheme": "scheduled", "cells": 4, "symbols": 768, "alpha": 0.3, "snr_db": 4, "design_snr_db": 5.2}
     ours, theirs = (linksim.run(**point, frames=30, workers=1, backend=name).iloc[0] for name in ("numba", "sionna"))
@@ -240,7 +240,6 @@ def test_a_slot_with_data_beside_its_dmrs_is_sionnas(phy, kind, groups, streams)
     np.testing.assert_allclose(transmitter(payload[None].astype("f"))[0, 0], ours / 2**0.5, atol=1e-5)
 
 
-@pytest.mark.slow
 def test_sionna_sys_predicts_our_slots_from_the_exported_tables(phy, monkeypatch):
     from sionna import sys as system
 
