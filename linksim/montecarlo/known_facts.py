@@ -42,7 +42,5 @@ def tabulated(key: str, build: Callable[[], Table]) -> Table:
     """Return a table that many points share, and build it if the cache has none."""
     if _is_off():
         return build()
-    if content := cache.read(key := f"table {key} {_software()}"):
-        return cast(Table, pickle.loads(content))
-    cache.write(key, pickle.dumps(table := build()))
-    return table
+    content = cache.read_or_build(f"table {key} {_software()}", lambda: pickle.dumps(build()))
+    return cast(Table, pickle.loads(content))
