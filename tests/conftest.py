@@ -16,6 +16,16 @@ settings.load_profile("seeded")
 def _in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", sys.path.copy())
+    before = set(sys.modules)
+    yield
+    # A module that a test wrote would hide another test's module of the same name.
+    for name in [name for name in sys.modules.keys() - before if _is_written_in(tmp_path, sys.modules[name])]:
+        del sys.modules[name]
+
+
+def _is_written_in(folder, module):
+    spec = getattr(module, "__spec__", None)
+    return bool(spec) and str(folder) in f"{spec.origin} {spec.submodule_search_locations}"
 
 
 @pytest.fixture

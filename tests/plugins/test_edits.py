@@ -37,12 +37,6 @@ def forget():
         sys.modules.pop(name, None)
 
 
-@pytest.fixture(autouse=True)
-def _forgotten():
-    yield
-    forget()
-
-
 def errors(workers=1):
     return linksim.bler(**LINK, decoder="mine:decoder", workers=workers).block_errors[0]
 
