@@ -10,14 +10,16 @@ import types
 from importlib import metadata
 from pathlib import Path
 
-_PACKAGE = Path(__file__).resolve().parents[1]
+_ROOTS = tuple(
+    f"{x}{os.sep}" for x in (Path(sysconfig.get_path("stdlib")).resolve(), Path(__file__).resolve().parents[1])
+)
 
 
 @functools.cache
 def is_library(file: str) -> bool:
-    path = Path(file).resolve()
-    in_python = path.is_relative_to(Path(sysconfig.get_path("stdlib")).resolve())
-    return in_python or path.is_relative_to(_PACKAGE) or not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
+    # This runs on each of the thousands of loaded modules, and pathlib takes several times as long.
+    path = os.path.realpath(file) + os.sep
+    return path.startswith(_ROOTS) or not {"site-packages", "dist-packages"}.isdisjoint(path.split(os.sep))
 
 
 def is_users(module: types.ModuleType | None) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 
 import loky
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize
 
 from linksim.base.errors import writing_to
 from linksim.chain.modem import CodingOptions, Modem
@@ -80,7 +80,8 @@ def _fitted_factor(modem: Modem, snrs_db: np.ndarray, curve: np.ndarray, random:
     symbols = modem.code.n // bits // 2
     powers = np.square(_CHANNEL.draw(np.ones(count), (2, _CHANNEL.subcarriers), 1, random)).sum(axis=1)
     powers = powers[::2] + powers[1::2] * (np.arange(count)[:, None] % 2)  # one antenna or two
-    sinrs = powers[:, np.arange(symbols) * _CHANNEL.subcarriers // symbols].astype(np.float32)
+    subcarriers = np.arange(symbols) * _CHANNEL.subcarriers // symbols
+    sinrs = powers[:, subcarriers].astype(np.float32)
     wanted_db = np.interp(-0.5, -np.minimum.accumulate(curve), snrs_db) + rng.uniform(-_SCATTER_DB, _SCATTER_DB, count)
     for _ in range(8):
         short_db = wanted_db - effective_sinr_db(information(bits)[bins(sinrs)].mean(axis=1), bits)
@@ -89,8 +90,13 @@ def _fitted_factor(modem: Modem, snrs_db: np.ndarray, curve: np.ndarray, random:
     samples = modem.modulate(modem.encode(sent)) + np.sqrt(variances) * rng.standard_normal(variances.shape, np.float32)
     failed = (modem.receive(modem.demap(samples, variances))[0] != sent).any(axis=1)
 
+    # The symbols of a subcarrier have one SINR, and measuring from the least keeps the exponentials in range.
+    _, firsts, repeats = np.unique(subcarriers, return_index=True, return_counts=True)
+    least = sinrs.min(axis=1).astype(float)
+    excess = sinrs[:, firsts] - least[:, None]
+
     def surprise(factor: float) -> float:
-        effective = -factor * (special.logsumexp(-sinrs / factor, axis=1) - math.log(symbols))
+        effective = least - factor * np.log(np.exp(-excess / factor) @ (repeats / symbols))
         chance = np.interp(10 * np.log10(effective), snrs_db, curve).clip(_DOUBT, 1 - _DOUBT)
         return float(-np.log(np.where(failed, chance, 1 - chance)).sum())
 
