@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -8,6 +9,7 @@ from hypothesis import settings
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 os.environ["LINKSIM_RECALCULATE"] = "1"
 os.environ["MPLBACKEND"] = "Agg"
+gc.set_threshold(100_000)  # as the command line does; sweeps of TensorFlow's objects are slow
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 
