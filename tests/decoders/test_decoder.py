@@ -123,6 +123,7 @@ def test_extreme_snr_gives_no_errors_and_no_nan(rule, modulation):
     assert not table.isna().any(axis=None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("k", "n", "ebn0_db"), [(400, 2000, 0.6), (512, 1024, 1.5), (1600, 1800, 3.9)])
 def test_default_decoder_is_within_a_tenth_of_a_db_of_sum_product(k, n, ebn0_db):
     def errors(decoder, ebn0_db):

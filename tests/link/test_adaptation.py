@@ -58,6 +58,7 @@ def test_no_choice_depends_on_a_channel_that_is_still_to_come(monkeypatch, netwo
     assert same[same[:, 0] == 7, 2].sum() > faded[faded[:, 0] == 7, 2].sum()
 
 
+@pytest.mark.slow
 def test_a_policy_that_never_moves_gives_its_fixed_mcs():
     point = SLOT | {"fading": "rayleigh", "coherence": "frame", "harq": 2, "snr_db": 3, "frames": 1600}
     adapted = linksim.bler(**point, mcs_policy=lambda feedback, state: 12).iloc[0]

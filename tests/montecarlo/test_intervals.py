@@ -41,12 +41,14 @@ def coverage(truth, draw, rule, reach=None):
     return np.mean([low <= truth <= high for low, high in intervals])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", RULES, ids=str)
 @pytest.mark.parametrize("name", ERRORS)
 def test_coverage(name, rule):
     assert coverage(*ERRORS[name], rule) >= 0.93
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("frames", [1, 3, 20, 200])
 @pytest.mark.parametrize("rate", [0.003, 0.05, 0.5, 0.98])
 @pytest.mark.parametrize("burst", [1, 4])

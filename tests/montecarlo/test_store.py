@@ -196,6 +196,7 @@ def restore(version):
         connection.executescript((RELEASED / f"store-{version}.sql").read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("version", "number", "tables"),
     [

@@ -25,6 +25,7 @@ def test_goodput_in_fast_fading_nears_the_ergodic_bound():
     assert (table.bler < 0.02).all()
 
 
+@pytest.mark.slow
 def test_estimation_keeps_most_of_the_goodput_and_its_pilots_count():
     point = {"scheme": "scheduled", "alpha": 0.3, "cells": 6, "fading": "rayleigh", "coherence": 200, "frames": 20}
     known, estimated = linksim.run(**point, csi="perfect,estimated", workers=1).itertuples()

@@ -88,6 +88,7 @@ def test_the_formula_as_printed_exceeds_capacity_and_is_marked():
     assert row.scheme not in rates("line", 0.5, 10)
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(arrays, alphas, snrs)
 def test_schemes_are_under_capacity_and_over_their_simpler_forms(array, alpha, snr_db):

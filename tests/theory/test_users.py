@@ -79,6 +79,7 @@ def test_one_link_with_estimates_has_the_closed_form(where):
     assert row.bound == pytest.approx(1.4533, abs=0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("array", "neighbours"), [("line", 2), ("hex", 6)])
 def test_wyners_matrix_as_a_deployment_has_the_lattices_rates(array, neighbours):
     gains, schemes = fitting_array(None, array).gains(0.5).toarray(), "naive,wyner,scheduled,cluster-naive,overlap"
@@ -89,6 +90,7 @@ def test_wyners_matrix_as_a_deployment_has_the_lattices_rates(array, neighbours)
     assert ours[4] >= lattice[4]
 
 
+@pytest.mark.slow
 def test_the_schemes_keep_their_order():
     table = linksim.bounds(deployment=GAINS, snr_db=20, workers=1).set_index("scheme").bound
     assert len(table) == 17
