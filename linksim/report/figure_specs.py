@@ -135,7 +135,9 @@ def _network_figures(tables: dict[str, pd.DataFrame], x: str, chosen: bool) -> I
         users = _thinned(tables["users" if "sites" in tables else "cells"], ["snr_db"], _MOST_VALUES)
         yield FigureSpec("cdf", _by_group(users, list(dict.fromkeys([*by, "snr_db"]))), plot_cdf, "cell")
     if "x_m" in tables.get("sites", ()):
-        yield FigureSpec("map", _chunks(_maps(tables["sites"], tables["users"]), _MAPS)[:1], plot_map, "x_m")
+        maps = _chunks(_maps(tables["sites"], tables["users"]), _MAPS)[:1]
+        has_more = "drop" in tables["sites"] and tables["sites"]["drop"].max() > 0
+        yield FigureSpec("map", maps, plot_map, "x_m", "The first drop" if has_more else "")
     if name == "rates" and "uncompressed_rate" in results:
         yield from _backhaul_figures(_typical(results), channels)
     if "mcs" in results:
