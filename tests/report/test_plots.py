@@ -127,6 +127,13 @@ def test_a_column_that_is_no_error_rate_is_in_sight():
     assert ax.get_ylabel() == "throughput (Mbit/s)"
 
 
+def test_users_with_unequal_blocks_have_their_throughput_drawn_in_bits():
+    table = linksim.bler(users=2, user_mcs="2,20", antennas=2, prbs=4, harq=2, snr_db=[0, 20], frames=8, workers=1)
+    (spec,) = (x for x in figure_specs({"results": table}, None, False) if x.name == "throughput")
+    (line,) = entries(spec.draw(table, new_axes()))[0]
+    assert list(line.get_ydata()) == table.throughput_mbps.tolist()
+
+
 def test_equal_rows_share_a_bar():
     table = linksim.run(scheme="naive,overlap", fronthaul_bits=[1, 4], symbols=768, frames=1, workers=1)
     names = [label.get_text() for label in linksim.plot_gap(table, new_axes()).get_yticklabels()]
