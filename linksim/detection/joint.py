@@ -50,10 +50,15 @@ class JointDetector:
         return [soft_input.extrinsic(*stream) for stream in streams]
 
     def __call__(self, seen: Observation) -> np.ndarray:
-        """Detect one stream of a network, as a plug-in would. Two real samples are taken for one complex sample."""
+        """Detect one stream of a network, as a plug-in would.
+
+        Two real samples are taken for one complex sample, except by K-best, whose paths they would have to share.
+        """
         samples, gains = seen.samples, np.concatenate([seen.gains[:, None], seen.interference], axis=1)
         symbols = samples.shape[1] * (1 + np.iscomplexobj(samples))
-        if gains.ndim == 2:
+        if is_unpaired := gains.ndim == 2 and self.name == K_BEST:
+            samples, gains = samples + 0j, np.broadcast_to(gains[:, :, None], (*gains.shape, symbols))
+        elif gains.ndim == 2:
             real, imag = np.pad(samples, ((0, 0), (0, symbols % 2))).reshape(len(samples), 2, -1).swapaxes(0, 1)
             samples, gains = real + 1j * imag, np.broadcast_to(gains[:, :, None], (*gains.shape, real.shape[1]))
         scale = seen.noise_variance[:, None] ** -0.5
@@ -70,5 +75,10 @@ class JointDetector:
             signals = reduced(signals, wanted, np.ones(len(powers)), powers.max())
             samples, gains = as_planes(signals.samples), as_planes(np.vstack([signals.gains_of(x) for x in wanted]))
         tables = [pam.as_table(points[x], chances[x]) for x in wanted]
-        llr = self.detect(Matched.of(samples, gains), tables, [None] * len(tables))[0]
+        matched = Matched.of(samples, gains)
+        if is_unpaired:  # the imaginary parts are known to be 0
+            variances = np.tile(np.repeat([1, 0], matched.uses), (len(tables), 1))
+            llr = k_best(matched, tables, np.zeros(variances.shape, np.float32), variances, self.list_size or 1)[0]
+        else:
+            llr = self.detect(matched, tables, [None] * len(tables))[0]
         return llr.reshape(len(llr), 2, -1)[:, :, :uses].reshape(len(llr), -1)[:, :symbols].T

@@ -7,6 +7,7 @@ from scipy import special
 import linksim
 from linksim.detection.equaliser import Matched
 from linksim.detection.joint import JointDetector
+from linksim.detection.observation import Observation
 from linksim.kernels.complex_lanes import as_planes
 from linksim.modulation import pam, soft_input
 
@@ -65,6 +66,16 @@ def test_k_best_with_all_paths_is_max_log_and_with_few_keeps_its_decisions():
     )
     np.testing.assert_allclose(whole[0], exact, atol=2e-3)
     assert (np.sign(few[0]) == np.sign(exact)).mean() > 0.99
+
+
+def test_on_a_real_channel_a_path_for_each_candidate_makes_k_best_max_log():
+    rng, points, gains = np.random.default_rng(0), pam.points(2), np.array([2, 0.5, 0.4])
+    samples, labels = rng.normal(0, 2.3, (1, 101)), np.indices((4,) * 3).reshape(3, -1)
+    metrics = -((samples.T - gains @ points[labels]) ** 2) / 2
+    exact = [metrics[:, ~ones].max(1) - metrics[:, ones].max(1) for ones in (labels[0] > 1, labels[0] % 2 == 1)]
+    priors = pam.priors(2)
+    seen = Observation(samples, gains[:1], points, gains[None, 1:], (points,) * 2, np.ones(1), priors, (priors,) * 2)
+    np.testing.assert_allclose(JointDetector("k-best", 64)(seen).T, np.clip(exact, -20, 20), atol=2e-3)
 
 
 def test_ep_comes_nearer_to_the_exact_posterior_than_lmmse():
