@@ -69,6 +69,10 @@ def _decoders(run: Mapping[str, Any], given: Mapping[str, Any], path: Path) -> I
     is_implied = own == "fast" and given.keys() & {*_OF_A_RULE, "backend"}  # as word lengths imply min-sum
     if "decoder" not in given and own not in list(OPTIONS["decoder"].type.names()):  # a file must not import code
         raise InputError(f"{path} is of the decoder plug-in {own}; name it, or another, as --decoder")
+    if (bits := run.get("llr_bits")) and "llr_bits" in given:  # what followed from the old width follows the new one
+        implied = CodingOptions(llr_bits=bits).fixed_point
+        assert implied
+        run = {key: x for key, x in run.items() if key not in implied._fields or x != getattr(implied, key)}
     for decoder in given.get("decoder", [None if is_implied else own]):
         kept = {
             key: run.get(key) for key in _OF_A_DECODER if key != "decoder" and (decoder == own or key not in _OF_A_RULE)

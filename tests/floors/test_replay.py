@@ -51,6 +51,13 @@ def test_the_tanner_codes_floor_is_its_8_2_trapping_set(typed):
     assert sets.groupby("iterations").blocks.sum().tolist() == table.failed.tolist()
 
 
+@pytest.mark.parametrize(("own", "expected"), [({}, (7, 15.75)), ({"message_bits": 3, "llr_max": 6}, (3, 6))])
+def test_words_follow_a_new_width_unless_the_run_chose_them(own, expected):
+    linksim.bler(**TANNER, **QUIET, **own, llr_bits=4, keep_failures=20)
+    row = linksim.replay("out", llr_bits=7).iloc[0]
+    assert (row.message_bits, row.llr_max) == expected
+
+
 def test_a_plug_in_is_never_imported_by_a_files_word():
     def gives_up(parity_check):
         return lambda llr, iterations: llr
