@@ -71,6 +71,12 @@ class Fronthaul:
         bits = float(np.interp(self.rate, self.needed_bits(4 ** ideal[:, None] - 1, packet), ideal))
         return min(1 / math.expm1(2 * math.log(2) * bits), NOTHING) if bits else NOTHING
 
+    def for_pilots(self, packet: int | None) -> "Fronthaul":
+        """Return the way in which that many pilot samples cross. If they are few, headers would use up their bits."""
+        if not (packet and self.rate and self.rate >= 1 and self.compression in (INDEPENDENT, WYNER_ZIV)):
+            return self
+        return min(self, Fronthaul(bits=math.floor(self.rate)), key=lambda way: way.share(packet))
+
     def forward(self, samples: np.ndarray, variance: float | None = None) -> tuple[np.ndarray, float]:
         """Return one antenna's samples behind the uniform quantiser, and the noise variance that it added.
 

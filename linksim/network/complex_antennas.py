@@ -151,7 +151,7 @@ class ComplexAntennas:
             gains = self._known_gains[time_slot][entries.start * antennas : entries.stop * antennas]
             return _Channel(estimation.Estimates(gains, np.zeros(antennas)), 0, 0)
         assert slot.sequences is not None and received is not None
-        pilots = self._forwarded(self._of_site(received, site, time_slot), compressed)
+        heard, fronthaul = self._of_site(received, site, time_slot), self._backhaul.fronthaul
         users, covariances = (
             slot.mean_gains.indices[entries],
             None if slot.covariances is None else slot.covariances[entries],
@@ -159,6 +159,13 @@ class ComplexAntennas:
         senders = estimation.Senders(
             slot.mean_gains.data[entries], slot.sequences[users], slot.powers[users], covariances
         )
+        if compressed and fronthaul.rate and (uniform := fronthaul.for_pilots(heard.size)).bits:
+            # Both ends know the pilots' mean power, so nothing crosses beside them.
+            variance = 1 + np.square(slot.mean_gains.data[entries]) @ np.square(abs(slot.sequences[users, 0])) / 2
+            arrived, noise = uniform.forward(heard, float(variance))
+            pilots = Forwarded(arrived, np.full(antennas, noise), heard.size * uniform.bits)
+        else:
+            pilots = self._forwarded(heard, compressed)
         found = estimation.estimate(slot.fading, senders, pilots.samples, 1 + pilots.noise, self._estimator)
         return _Channel(found, pilots.samples.size, pilots.bits)
 

@@ -85,9 +85,10 @@ def _draw_limits(canvas: Canvas, table: pd.DataFrame, y: str, end: float) -> Non
     if "hops" in central and central["hops"].any():  # a bit that reaches the cloud has then been counted several times
         rising = central[central.get("cut_set", central["bound"]) < central["bound"] - 1e-3]
         slopes = rising.get("cut_set", rising["bound"]) / rising.get("theory_load", rising["load"])
-    if len(capacities := central["bound"].round(3).unique()) == 1 and len(slopes):
+    highest = central.filter(["bound", "cut_set"]).max(axis=1)  # a fair goal lowers the first alone
+    if central["bound"].round(3).nunique() == 1 and len(slopes):
         loads = np.append(np.linspace(0, 1, 11), np.geomspace(1, end, 200))
-        rates = (loads * slopes.max()).clip(0, capacities[0])
+        rates = (loads * slopes.max()).clip(0, highest.max())
         canvas.guide("cut-set bound of wyner", loads, rates, color="0.84", **wide)
 
 

@@ -35,6 +35,8 @@ def _joined(drops: list[Row], cells: list[Row], settings: list[str]) -> Row:
         found = np.array([drop.get(name, math.nan) for drop in drops], float)
         return found[~np.isnan(found)]
 
+    if any("uncompressed_rate" in drop for drop in drops):  # a drop in which no samples cross has none
+        drops = [drop | {"uncompressed_rate": drop.get("uncompressed_rate", drop["achievable"])} for drop in drops]
     row: Row = {}
     for name in dict.fromkeys(name for drop in drops for name in drop if name != "drop"):
         each = [drop[name] for drop in drops if name in drop]

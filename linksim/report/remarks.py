@@ -7,12 +7,13 @@ from linksim.channel.impairments import RECEIVED, SENT
 from linksim.channel.responses import ENOUGH
 from linksim.fronthaul.compressors import mantissa_bits
 from linksim.fronthaul.fronthaul import ORAN
+from linksim.options.declared import OPTIONS
 from linksim.report.floor_rows import LOWER_BOUND
 
 NO_REMARK = "none"  # an empty cell would cost a program that calls dropna() its row
 MISSED_TARGET = "the BLER is above target_bler"
 CHANGED_POWER, _TOLERATED_DB = "changes the power", 0.25
-_SHORT_FRAME = 8192  # symbols
+_SHORT_FRAME, _FEW_FADES = 8192, 50  # the first is in real symbols
 _FORGETFUL = ("local-mmse", "lsfd")
 
 
@@ -52,15 +53,22 @@ def _remarks(row: Mapping[str, Any]) -> Iterator[str]:
             f"{row['silent_cells']:.3g} {whole} silent{' on average' * ('drops' in row)}, since link design finds no "
             f"code for a {sender}, or gains by its silence"
         )
-    is_short = row.get("symbols", _SHORT_FRAME) < _SHORT_FRAME and row.get("fronthaul_rate") and row["backhaul_samples"]
-    if is_short and row.get("csi") == "estimated" and row["sic_rate"] < row.get("achievable", 0) / 2:
-        yield "the pilots of so short a frame are too few to pay for the compressor's headers; raise symbols"
+    if _lacks_pilots(row):
+        yield "a frame has too few pilots for them to be compressed well; raise symbols or the fronthaul rate"
     if row["scheme"] in _FORGETFUL and row["goodput"] > row.get("achievable", row["bound"]):
         yield "goodput is above achievable, a use-and-then-forget rate, since the receiver knows each fade's gain"
     elif row["goodput"] > row["bound"]:
         yield f"goodput is above bound, which takes every {sender} for a Gaussian interferer and lets none fall silent"
     if row["bler_low"] > row.get("target_bler", 1):  # release 1.0 did not record it
         yield MISSED_TARGET + _off_design(row)
+
+
+def _lacks_pilots(row: Mapping[str, Any]) -> bool:
+    if not (row.get("csi") == "estimated" and row.get("fronthaul_rate") and "uncompressed_rate" in row):
+        return False
+    symbols = row.get("symbols", OPTIONS["symbols"].usual)
+    is_few = symbols < max(_SHORT_FRAME, 2 * _FEW_FADES * (row.get("coherence") or 1))
+    return bool(is_few and row["sic_rate"] < row["achievable"] / 2)
 
 
 def _on_mantissas(row: Mapping[str, Any]) -> Iterator[str]:

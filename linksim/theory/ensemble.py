@@ -57,7 +57,7 @@ class Ensemble:
         self._estimators = [self._estimator(0)] if self.fading.pilots else []
         if self.fading.pilots and fronthaul.is_limited:
             in_pilots = packet and self.fading.within(packet // 2).fades * 2 * self.fading.pilots * self.fading.antennas
-            self._estimators.append(self._estimator(fronthaul.share(in_pilots)))
+            self._estimators.append(self._estimator(fronthaul.for_pilots(in_pilots).share(in_pilots)))
         versions = self._estimators or [_Version(np.empty(0), np.empty(0))]
         self._received, self._errors = (
             [

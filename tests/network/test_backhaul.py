@@ -33,6 +33,21 @@ def test_a_budget_sets_the_fronthaul_rate_or_says_that_the_scheme_does_not_fit()
     assert 2.6 < run.backhaul_load[3] < 3.03
 
 
+def test_the_uncompressed_rate_is_over_all_drops_and_not_those_that_fit():
+    placed = {"sites": 4, "users": 3, "area_m": 300, "drops": 6}
+    row = linksim.bounds(**placed, scheme="overlap-scheduled", backhaul=1, workers=1).iloc[0]
+    assert 0 < row.fits < 1
+    assert row.uncompressed_rate == pytest.approx(row.bound)
+
+
+def test_few_pilots_cross_without_headers_and_at_no_more_load():
+    point = SMALL | FADED | {"scheme": "central-mmse", "cells": 3, "coherence": 192, "antennas": 1, "snr_db": 20}
+    starved, row = linksim.run(**point, fronthaul_rate=[0.9, 3]).itertuples()
+    assert row.goodput > 0.4 * row.achievable
+    assert row.backhaul_load == pytest.approx(3, rel=0.01)
+    assert "too few pilots" in starved.remark
+
+
 def test_oran_says_when_it_cannot_send_what_theory_has():
     table = linksim.run(**SMALL, scheme="cluster-naive", compression="oran", fronthaul_rate="1,1.34,1.5")
     assert [remark[:14] for remark in table.remark] == ["oran sends no ", "oran has a man", "none"]

@@ -68,13 +68,18 @@ class AchievableCalculation:
             found = self._at(_with_rate(conditions, rate)) if (rate := facts["design"]["fronthaul_rate"]) else None
         else:
             found = self.within_budget(conditions) if self._is_budgeted else self._at(conditions)
+
+        def uncompressed_rate() -> float:
+            unlimited = replace(conditions, fronthaul=Fronthaul())
+            return exact if is_as_bound else self._at(unlimited).bound.rate * self.data_share
+
         if found is None:
-            return {"achievable": 0.0, "fits": False, "achievable_rates": [0.0] * len(facts.get("cells", ()))}
+            nothing = {"achievable": 0.0, "fits": False, "achievable_rates": [0.0] * len(facts.get("cells", ()))}
+            return nothing | {"uncompressed_rate": uncompressed_rate()}
         more: dict[str, Any] = {"achievable": found.bound.rate * self.data_share, "traffic": list(found.traffic)}
         fronthaul = found.conditions.fronthaul
         if fronthaul.is_limited and found.traffic.samples:
-            more["sample_bits"], uncompressed = fronthaul.sample_bits, replace(conditions, fronthaul=Fronthaul())
-            more["uncompressed_rate"] = exact if is_as_bound else self._at(uncompressed).bound.rate * self.data_share
+            more |= {"sample_bits": fronthaul.sample_bits, "uncompressed_rate": uncompressed_rate()}
             more |= {"fronthaul_rate": fronthaul.rate} if self._is_budgeted else {}
         if fronthaul.rate and not self.theory.scheme.plan:
             sites, users = conditions.channel.topology.gains.shape
