@@ -44,11 +44,11 @@ def design_link(
 def _by_user(plan: Plan | None, needs: Requirements, receiver: str, coding: CodingOptions) -> tuple[Any, Design]:
     """Return a design with its value. The rates are those that SIC reaches, so a receiver that iterates has slack.
 
-    Fair rates lie between the corners of a MAC region. SIC gets there if each user is cut in two
+    Fair rates lie between the corners of a MAC region. SIC gets there if each layer is cut in two
     (Rimoldi and Urbanke, 1996).
     """
     designers = [UserDesigner(whole := timetable_on(plan, topology := needs.channel.topology), needs)]
-    if needs.goal.objective != SUM and whole.has_joint_steps and max(whole.split_sizes) == 1:
+    if needs.goal.objective != SUM and whole.has_joint_steps and 2 * max(whole.split_sizes) <= limits.LAYERS:
         designers.append(UserDesigner(timetable_on(sublayered(plan, 2), topology), needs, 2))
     makers = [(x, functools.partial(x.fix_rates, x.search())) for x in designers]
     designer, with_margins = max(makers, key=lambda pair: pair[0].value(pair[1]()))

@@ -13,7 +13,7 @@ from matplotlib.transforms import offset_copy
 from linksim.base.errors import InputError
 from linksim.options.study import SNRS
 from linksim.report.canvas import AXIS_LABELS, Canvas, axes_or_new, axis_in_use
-from linksim.report.curves import is_number, require, split, sweep_axis, swept_settings, target_of
+from linksim.report.curves import has_powers, is_number, require, split, sweep_axis, swept_settings, target_of
 from linksim.report.floor_rows import LOWER_BOUND, SAMPLED
 from linksim.report.labels import plain
 from linksim.theory.single_link import normal_approximation, normal_approximation_db, shannon_limit_db
@@ -202,7 +202,8 @@ def plot_required(
     if missing := int(table[y].isna().sum()) - len(flat):
         canvas.guide(f"{missing} of {len(table)} not found", linestyle="none")
     canvas.scale_x(table[x])
-    return canvas.finish(f"required {AXIS_LABELS[y]}")
+    is_power = y == "snr_db" and has_powers(table.dropna(subset=y))
+    return canvas.finish("required full power of a user (dBm)" if is_power else f"required {AXIS_LABELS[y]}")
 
 
 def _approximation_db(rows: pd.DataFrame, y: str) -> pd.Series:

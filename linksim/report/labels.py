@@ -31,6 +31,7 @@ _FIRST += "mcs", "mcs_table", "prbs"
 _THEN = "size", "k", "n", "code_rate", "base_graph", "modulation", "alpha", "gains", "gain_unit", "drops", "fading"
 _ORDER = [*_FIRST, *_THEN, *OPTIONS, "transmissions", "phase", "layer"]
 _OTHER_LABELS = {"transmissions": "after transmission {}", "phase": "phase {}"}
+_OTHER_LABELS |= {"design_power_dbm": "designed for {} dBm"}
 _IN_EVERY_TITLE = ("link", "array", "scheme", "alpha", "power_dbm", "modulation")
 _IN_A_LINK_TITLE = ("code", "decoder", "schedule", "iterations")
 _NEVER_IN_A_TITLE = ("name", "note", "source", "phase", "layer")
@@ -74,6 +75,8 @@ def describe(settings: CurveLabels) -> str:
 def _worded(name: str, value: Any) -> str:
     if not (option := OPTIONS.get(name)):
         return _OTHER_LABELS.get(name, "{}").format(_text(name, value))
+    if name in ("sites", "users") and isinstance(value, str) and not value.isdigit():  # a file's name is no count
+        return f"{name} from {plain(value)}"
     return option.phrases.get(value) or (option.label or name.replace("_", " ") + " {}").format(_text(name, value))
 
 
@@ -95,6 +98,8 @@ def title(settings: CurveLabels) -> str:
     always = (*_IN_EVERY_TITLE, *_IN_A_LINK_TITLE * ("modulation" in settings))
     said = {name: x for name, x in settings.items() if name in always or not is_usual(name, x)}
     said |= {"decoder": f"{said['decoder']} decoder"} if "decoder" in said else {}
+    if settings.get("noise_figure_db") is not None and said.get("design_snr_db") is not None:  # there are positions
+        said["design_power_dbm"] = said.pop("design_snr_db")
     lines = plain(said.pop("label", "")), describe({x: said[x] for x in said if x not in _NEVER_IN_A_TITLE})
     return "\n".join(filter(None, lines))
 

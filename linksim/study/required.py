@@ -111,7 +111,8 @@ class Search:
             }
             result = {self._aim: self._targets[target], **snrs, "frames": frames, "outcome": found.outcome}
             result |= {} if self._is_link else self._design()[0]
-            rows.append(leading | result | entry.variants[variant] | settings)
+            power = {"power_dbm": found.position} if "power_dbm" in settings else {}
+            rows.append(leading | result | entry.variants[variant] | settings | power)
         return rows
 
     def _offsets_db(self) -> dict[str, float]:
@@ -121,7 +122,8 @@ class Search:
             offsets = {name: labels[name] - labels[self._axis] for name in SNRS if name in labels}
             rate = labels.get("bits_per_use")
             return offsets | ({"gap_db": offsets["snr_db"] - shannon_limit_db(rate)} if rate else {})
-        return {"snr_db": 0, "ebn0_db": self._design()[1]}
+        # A power in dBm says nothing of the noise, so it has no Eb/N0.
+        return {"snr_db": 0} | ({} if "power_dbm" in labels else {"ebn0_db": self._design()[1]})
 
     def _design(self) -> tuple[dict[str, float], float]:
         """Return a network's columns on its design, and its Eb/N0 less its SNR. Silent layers spend no energy."""

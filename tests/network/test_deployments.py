@@ -67,6 +67,19 @@ def test_the_required_snr_of_a_deployment_lies_under_its_designs():
     assert row.ebn0_db == pytest.approx(row.snr_db - 10 * np.log10(2 * row.designed_rate))
 
 
+def test_with_positions_the_answer_is_a_power_and_has_no_ebn0():
+    point = {"sites": 2, "users": 2, "area_m": 200, "scheme": "wyner", "symbols": 768, "target_bler": 0.1}
+    table = linksim.run(**point, design_snr_db=10, at_bler=0.5, tolerance_db=0.5, workers=1)
+    assert 7 < table.power_dbm[0] == table.snr_db[0] < 10
+    assert "ebn0_db" not in table
+
+
+@pytest.mark.slow
+def test_a_plan_with_layers_is_cut_too_for_fair_rates():
+    row = linksim.run(scheme="overlap", alpha=0.8, snr_db=20, objective="max-min", frames=2, workers=1).iloc[0]
+    assert row.goodput_min > 0.7 * row.bound_min
+
+
 def test_a_silent_cell_is_silent_in_achievable():
     row = linksim.run(
         gains=[[1, 0.9, 0], [0, 0.02, 0], [0, 0, 1]], snr_db=20, scheme="naive", frames=2, workers=1
