@@ -6,6 +6,7 @@ import struct
 from typing import Protocol
 
 import numpy as np
+from scipy import fft
 
 from linksim.fronthaul import entropy, trellis
 
@@ -33,7 +34,7 @@ _RATES = (
 )
 _STEPS = 2.5, 2.2, 1.8, 1.6, 1.4, 1.2, 1.05, 0.9, 0.8, 0.7, 0.6, 0.5, 0.42, 0.35, 0.25, 0.18, 0.1, 0.04
 _CLASSES_AN_OCTAVE, _CLASS_RANGE = 2, (-10, 4)
-_ATTEMPTS, _MOST_RATE, _ALLOWED_EXCESS = 4, 18.0, 1.005
+_ATTEMPTS, _MOST_RATE, _ALLOWED_EXCESS, _FILLED = 4, 18.0, 1.005, 0.95
 BLOCK = 24  # real values with one exponent: a resource block
 _FIXED_POINT, _LEVEL = 16, 2.0**11  # O-RAN's sample width; the root mean square is put 24 dB under its full scale
 
@@ -64,10 +65,39 @@ def _classes(deviations: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray
     return (is_used.cumsum() - 1).astype(np.uint8)[places], relative, counts[is_used] / len(places)
 
 
+def _rotated(values: np.ndarray, classes: np.ndarray, backwards: bool = False) -> np.ndarray:
+    """Apply fixed random signs and a DCT to each class, which keeps the energy and makes the values nearly Gaussian."""
+    signs, found = np.random.RandomState(0).choice(np.array([-1, 1], np.float32), len(values)), np.empty_like(values)
+    for own in (classes == x for x in np.unique(classes)):
+        part = values[own]
+        found[own] = (
+            fft.idct(part, norm="ortho") * signs[own] if backwards else fft.dct(part * signs[own], norm="ortho")
+        )
+    return found
+
+
 class TrellisCompressor:
-    """All samples have one step, so a larger variance takes more bits. The step is searched to fit the rate."""
+    """All samples have one step, so a larger variance takes more bits. The step is searched to fit the rate.
+
+    For nearly discrete samples the rate jumps with the step, as from 1 bit to none for BPSK, so that no step may fit.
+    They are then also tried rotated, which a negative step tells.
+    """
 
     def compress(self, samples: np.ndarray, deviations: np.ndarray, rate: float) -> bytes:
+        plain = self._fitted(samples, deviations, rate, 1)
+        is_filled = 8 * len(plain) >= _FILLED * min(rate, _MOST_RATE) * len(samples)
+        if is_filled or not (level := _root_mean_square(samples)):
+            return plain
+
+        def agreement(data: bytes) -> float:
+            arrived = self.decompress(data, deviations).astype(float) / level if data else 0 * unit
+            return float(arrived @ unit / (np.linalg.norm(arrived) or 1))
+
+        unit = samples.astype(float) / level
+        rotated = (_rotated(unit, _classes(deviations)[0]) * level).clip(-1e37, 1e37).astype(np.float32)
+        return max(plain, self._fitted(rotated, deviations, rate, -1), key=agreement)
+
+    def _fitted(self, samples: np.ndarray, deviations: np.ndarray, rate: float, sign: int) -> bytes:
         (classes, relative, shares), level = _classes(deviations), _root_mean_square(samples)
         rate, count, best = min(rate, _MOST_RATE), len(samples), b""
         if level < 1e-30 or (aim := rate - 8 * (8 + 8 * len(shares)) / count) <= 0:
@@ -78,7 +108,7 @@ class TrellisCompressor:
         octave, too_fine, too_coarse = float(np.interp(aim, rates, octaves)), -math.inf, math.inf
         for attempt in range(100):
             step = np.float32(min(level * 2**octave, 1e38))
-            data = struct.pack("<f", step) + entropy.encode(trellis.quantise(samples, float(step)), classes)
+            data = struct.pack("<f", sign * step) + entropy.encode(trellis.quantise(samples, float(step)), classes)
             if (excess := 8 * len(data) / count - rate) > (_ALLOWED_EXCESS - 1) * rate:
                 too_fine = octave
             else:
@@ -90,8 +120,9 @@ class TrellisCompressor:
         return best
 
     def decompress(self, data: bytes, deviations: np.ndarray) -> np.ndarray:
-        levels = entropy.decode(data[4:], _classes(deviations)[0])
-        return np.multiply(levels, struct.unpack_from("<f", data)[0], dtype=np.float32)
+        (step,), levels = struct.unpack_from("<f", data), entropy.decode(data[4:], classes := _classes(deviations)[0])
+        levels = _rotated(levels.astype(float), classes, backwards=True) if step < 0 else levels
+        return np.multiply(levels, abs(step), dtype=np.float32)
 
 
 def mantissa_bits(rate: float) -> int:

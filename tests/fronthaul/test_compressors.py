@@ -22,6 +22,17 @@ def test_the_trellis_quantiser_is_near_the_rate_distortion_function(rate):
     assert 0.98 < 8 * len(data) / len(samples) / rate < 1.01
 
 
+@pytest.mark.parametrize("rate", [0.3, 0.8, 1, 1.5])
+@pytest.mark.parametrize("levels", [(-1, 1), (-3, -1, 1, 3)])
+@pytest.mark.parametrize("spread", [1, 3])
+def test_discrete_samples_arrive_no_worse_than_gaussian_ones(rate, levels, spread):
+    deviations, fronthaul = np.resize(np.float32([1, spread]), NORMALS.shape[1]), Fronthaul(rate=rate)
+    discrete = np.random.default_rng(0).choice(np.float32(levels), len(deviations)) + 0.05 * NORMALS[1]
+    ours, gaussian = (fronthaul.carry(x * deviations / x.std(), deviations) for x in (discrete, NORMALS[0]))
+    assert ours.noise < 1.1 * gaussian.noise
+    assert ours.bits < 1.01 * rate * len(deviations)
+
+
 def test_what_arrives_has_the_noise_that_is_told():
     arrived = Fronthaul(rate=1.5).carry(samples := 3 * NORMALS[0])
     assert np.var(arrived.values - samples) == pytest.approx(arrived.noise, rel=0.01)
