@@ -9,11 +9,13 @@ from linksim.fronthaul.compressors import mantissa_bits
 from linksim.fronthaul.fronthaul import ORAN
 from linksim.options.declared import OPTIONS
 from linksim.report.floor_rows import LOWER_BOUND
+from linksim.theory.programme import MAX_MIN
 
 NO_REMARK = "none"  # an empty cell would cost a program that calls dropna() its row
 MISSED_TARGET = "the BLER is above target_bler"
 CHANGED_POWER, _TOLERATED_DB = "changes the power", 0.25
 _SHORT_FRAME, _FEW_FADES = 8192, 50  # the first is in real symbols
+_FAIR_SHARE = 0.7
 _FORGETFUL = ("local-mmse", "lsfd")
 
 
@@ -55,6 +57,9 @@ def _remarks(row: Mapping[str, Any]) -> Iterator[str]:
         )
     if _lacks_pilots(row):
         yield "a frame has too few pilots for them to be compressed well; raise symbols or the fronthaul rate"
+    is_fair = row.get("objective") == MAX_MIN and "mcs" not in row and row["bler"] <= row["target_bler"]
+    if is_fair and row.get("goodput_min", 0) < _FAIR_SHARE * row.get("achievable_min", row.get("bound_min", 0)):
+        yield f"the weakest user has under {_FAIR_SHARE:.0%} of its rate in theory, so a better design may exist"
     if row["scheme"] in _FORGETFUL and row["goodput"] > row.get("achievable", row["bound"]):
         yield "goodput is above achievable, a use-and-then-forget rate, since the receiver knows each fade's gain"
     elif row["goodput"] > row["bound"]:
@@ -67,7 +72,8 @@ def _lacks_pilots(row: Mapping[str, Any]) -> bool:
     if not (row.get("csi") == "estimated" and row.get("fronthaul_rate") and "uncompressed_rate" in row):
         return False
     symbols = row.get("symbols", OPTIONS["symbols"].usual)
-    is_few = symbols < max(_SHORT_FRAME, 2 * _FEW_FADES * (row.get("coherence") or 1))
+    coherence = row.get("coherence") or 1
+    is_few = coherence == "frame" or symbols < max(_SHORT_FRAME, 2 * _FEW_FADES * int(coherence))
     return bool(is_few and row["sic_rate"] < row["achievable"] / 2)
 
 

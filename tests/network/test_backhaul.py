@@ -40,6 +40,16 @@ def test_the_uncompressed_rate_is_over_all_drops_and_not_those_that_fit():
     assert row.uncompressed_rate == pytest.approx(row.bound)
 
 
+def test_a_cloud_carries_its_share_at_one_bit_where_interference_is_weak():
+    table = linksim.run(**SMALL, scheme="wyner", cells=3, alpha=0.1, snr_db=20, fronthaul_rate=[0.9, 1])
+    assert table.share_of_achievable.gt(0.6).all()
+
+
+def test_a_fade_of_a_whole_frame_has_too_few_pilots_for_less_than_a_bit():
+    point = SMALL | FADED | {"coherence": "frame", "antennas": 1, "cells": 3}
+    assert "too few pilots" in linksim.run(**point, scheme="central-mmse", fronthaul_rate=0.8).remark[0]
+
+
 def test_few_pilots_cross_without_headers_and_at_no_more_load():
     point = SMALL | FADED | {"scheme": "central-mmse", "cells": 3, "coherence": 192, "antennas": 1, "snr_db": 20}
     starved, row = linksim.run(**point, fronthaul_rate=[0.9, 3]).itertuples()

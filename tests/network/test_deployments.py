@@ -76,8 +76,10 @@ def test_with_positions_the_answer_is_a_power_and_has_no_ebn0():
 
 @pytest.mark.slow
 def test_a_plan_with_layers_is_cut_too_for_fair_rates():
-    row = linksim.run(scheme="overlap", alpha=0.8, snr_db=20, objective="max-min", frames=2, workers=1).iloc[0]
-    assert row.goodput_min > 0.7 * row.bound_min
+    point = {"alpha": 0.8, "snr_db": 20, "objective": "max-min", "frames": 20, "workers": 1}
+    table = linksim.run(**point, scheme="overlap,han-kobayashi")
+    assert table.goodput_min[0] > 0.7 * table.bound_min[0]
+    assert table.remark.str.contains("weakest user").tolist() == table.goodput_min.lt(0.7 * table.bound_min).tolist()
 
 
 def test_a_silent_cell_is_silent_in_achievable():
