@@ -65,14 +65,17 @@ def _classes(deviations: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray
     return (is_used.cumsum() - 1).astype(np.uint8)[places], relative, counts[is_used] / len(places)
 
 
+@functools.lru_cache(maxsize=8)
+def _signs(length: int) -> np.ndarray:
+    return np.random.RandomState(0).choice(np.array([-1, 1], np.float32), length)
+
+
 def _rotated(values: np.ndarray, classes: np.ndarray, backwards: bool = False) -> np.ndarray:
     """Apply fixed random signs and a DCT to each class, which keeps the energy and makes the values nearly Gaussian."""
-    signs, found = np.random.RandomState(0).choice(np.array([-1, 1], np.float32), len(values)), np.empty_like(values)
+    found = np.empty_like(values)
     for own in (classes == x for x in np.unique(classes)):
-        part = values[own]
-        found[own] = (
-            fft.idct(part, norm="ortho") * signs[own] if backwards else fft.dct(part * signs[own], norm="ortho")
-        )
+        part, signs = values[own], _signs(len(values))[own]
+        found[own] = fft.idct(part, norm="ortho") * signs if backwards else fft.dct(part * signs, norm="ortho")
     return found
 
 
@@ -89,11 +92,12 @@ class TrellisCompressor:
         if is_filled or not (level := _root_mean_square(samples)):
             return plain
 
+        unit = samples.astype(float) / level
+
         def agreement(data: bytes) -> float:
             arrived = self.decompress(data, deviations).astype(float) / level if data else 0 * unit
             return float(arrived @ unit / (np.linalg.norm(arrived) or 1))
 
-        unit = samples.astype(float) / level
         rotated = (_rotated(unit, _classes(deviations)[0]) * level).clip(-1e37, 1e37).astype(np.float32)
         return max(plain, self._fitted(rotated, deviations, rate, -1), key=agreement)
 

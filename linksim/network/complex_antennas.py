@@ -151,7 +151,6 @@ class ComplexAntennas:
             gains = self._known_gains[time_slot][entries.start * antennas : entries.stop * antennas]
             return _Channel(estimation.Estimates(gains, np.zeros(antennas)), 0, 0)
         assert slot.sequences is not None and received is not None
-        heard, fronthaul = self._of_site(received, site, time_slot), self._backhaul.fronthaul
         users, covariances = (
             slot.mean_gains.indices[entries],
             None if slot.covariances is None else slot.covariances[entries],
@@ -159,15 +158,18 @@ class ComplexAntennas:
         senders = estimation.Senders(
             slot.mean_gains.data[entries], slot.sequences[users], slot.powers[users], covariances
         )
-        if compressed and fronthaul.rate and (uniform := fronthaul.for_pilots(heard.size)).bits:
-            # Both ends know the pilots' mean power, so nothing crosses beside them.
-            variance = 1 + np.square(slot.mean_gains.data[entries]) @ np.square(abs(slot.sequences[users, 0])) / 2
-            arrived, noise = uniform.forward(heard, float(variance))
-            pilots = Forwarded(arrived, np.full(antennas, noise), heard.size * uniform.bits)
-        else:
-            pilots = self._forwarded(heard, compressed)
+        pilots = self._forwarded_pilots(self._of_site(received, site, time_slot), senders, compressed)
         found = estimation.estimate(slot.fading, senders, pilots.samples, 1 + pilots.noise, self._estimator)
         return _Channel(found, pilots.samples.size, pilots.bits)
+
+    def _forwarded_pilots(self, samples: np.ndarray, senders: estimation.Senders, compressed: bool) -> Forwarded:
+        fronthaul = self._backhaul.fronthaul
+        if not (compressed and fronthaul.rate and (uniform := fronthaul.for_pilots(samples.size)).bits):
+            return self._forwarded(samples, compressed)
+        # Both ends know the pilots' mean power, so nothing crosses beside them.
+        variance = 1 + np.square(senders.amplitudes) @ np.square(abs(senders.sequences[:, 0])) / 2
+        arrived, noise = uniform.forward(samples, float(variance))
+        return Forwarded(arrived, np.full(len(samples), noise), samples.size * uniform.bits)
 
     def _forwarded(self, samples: np.ndarray, compressed: bool) -> Forwarded:
         """Return planar samples as they arrive. At a rate, all antennas go in one packet."""
