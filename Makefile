@@ -4,16 +4,19 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 FIGURES := paper-line-5db paper-line-10db paper-hex-10db paper-line-snr paper-hex-snr
 
-.PHONY: demo test test-slow test-floors test-sionna2 notebooks lint docs site figures studies bench
+.PHONY: demo test test-slow test-long test-floors test-sionna2 notebooks lint docs site figures studies bench
 
 demo: $(INSTALLED)
 	$(BIN)/linksim run quickstart --out results/quickstart
 
 test: $(INSTALLED)
-	$(BIN)/pytest -q -n auto --dist loadfile -m 'not slow'
+	$(BIN)/pytest -q -n auto --dist loadfile -m 'not slow and not long'
 
 test-slow: $(INSTALLED)
-	$(BIN)/pytest -q -n auto --dist loadfile -m slow
+	$(BIN)/pytest -q -n auto --dist loadfile -m 'slow and not long'
+
+test-long: $(INSTALLED)
+	$(BIN)/pytest -q -n auto --dist loadfile -m long
 
 # The tests on the lowest version of each dependency that pyproject.toml allows.
 test-floors:

@@ -169,8 +169,19 @@ def test_published_points(experiment, ebn0_db, frames, errors):
     )
 
 
+GENERIC_PROCESSOR = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+
+
 @pytest.mark.slow
-def test_results_do_not_depend_on_the_instruction_set():
+@pytest.mark.parametrize(
+    ("register_bytes", "processor"),
+    [
+        pytest.param(64, GENERIC_PROCESSOR | {"LINKSIM_CACHE": "wide"}, id="lanes-of-avx-512"),
+        pytest.param(0, GENERIC_PROCESSOR, id="generic", marks=pytest.mark.long),
+        pytest.param(0, {"NUMBA_ENABLE_AVX": "0"}, id="no-avx", marks=pytest.mark.long),
+    ],
+)
+def test_results_do_not_depend_on_the_instruction_set(register_bytes, processor):
     script = """
 import hashlib, sys
 import numpy as np
@@ -195,10 +206,7 @@ for rule in ("fast", "min-sum", "sum-product"):
 
     native = digests(0)
     assert len(set(native)) == 3
-    # A generic processor, with the lanes of AVX-512 and with its own.
-    assert digests(64, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="", LINKSIM_CACHE="wide") == native
-    assert digests(0, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="") == native
-    assert digests(0, NUMBA_ENABLE_AVX="0") == native
+    assert digests(register_bytes, **processor) == native
 
 
 def integer_min_sum(matrix, llr, iterations, flooding, llr_bits, message_bits, llr_max, factor, offset):

@@ -69,7 +69,7 @@ def test_a_policy_that_never_moves_gives_its_fixed_mcs():
         linksim.bler(**point, mcs_policy=lambda feedback, state: 29)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_interval_of_few_runs_in_slow_fading_covers():
     point = SLOT | {"prbs": 1, "antennas": 1, "fading": "tdl-a30", "doppler_hz": 2, "first_bler": 0.5}
     table = linksim.bler(**point, snr_db=8, frames=160, seed="0:59:1")

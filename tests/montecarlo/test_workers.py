@@ -195,6 +195,7 @@ assert nr_tables.tables()["table"] == [7]
     assert len(list(Path().glob("asked-*"))) == 1
 
 
+@pytest.mark.long
 def test_sigkill_at_random_moments(command, undisturbed):
     moments = random.Random(0)
     for _ in range(3):

@@ -97,6 +97,7 @@ def test_fronthaul_quantisation():
     assert (table.bler <= 0.02).all()
 
 
+@pytest.mark.slow
 def test_iteration_decodes_what_sic_cannot():
     iterative, sic = run(
         array="hex", scheme="han-kobayashi", alpha=0.5, receiver="iterative,sic", frames=10

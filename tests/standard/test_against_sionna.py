@@ -240,6 +240,7 @@ def test_a_slot_with_data_beside_its_dmrs_is_sionnas(phy, kind, groups, streams)
     np.testing.assert_allclose(transmitter(payload[None].astype("f"))[0, 0], ours / 2**0.5, atol=1e-5)
 
 
+@pytest.mark.long
 def test_sionna_sys_predicts_our_slots_from_the_exported_tables(phy, monkeypatch):
     from sionna import sys as system
 

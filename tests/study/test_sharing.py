@@ -115,6 +115,7 @@ def test_a_users_experiment_file_is_never_replaced():
     assert Path("experiment.toml").read_text() == mine
 
 
+@pytest.mark.slow
 def test_the_store_names_shipped_files():
     linksim.run(scheme="naive", code="nr", channel="ring-12", symbols=768, frames=1, out="a", **QUICK)
     with store.for_reading(Path("a")) as stored:
